@@ -1,0 +1,118 @@
+"""The paper's vertex-centred finite-volume scheme, extended to contacts, losses and a radial direction.
+
+The scheme is a linear network, C·dT/dt = −K·T + b·q(t), so its modes integrate it exactly in time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import eigh, eigh_tridiagonal
+
+from flashd.physics import pulses
+from flashd.physics.stack import Stack
+from flashd.shot import Array, Pulse
+
+_MOST_VALUES_AT_ONCE = 1 << 21
+
+
+class _Network(NamedTuple):
+    """Nodes with a heat capacity and a loss to the furnace, joined in pairs. All per unit area of the disc."""
+
+    capacity: Array
+    loss: Array
+    ends: NDArray[np.intp]
+    conductance: Array
+    heated: Array
+    seen: Array
+
+
+def _axial(stack: Stack, nodes: int) -> tuple[Array, Array, Array, Array]:
+    """Each node's heat capacity, width and conductivity × width, and the conductance from each to the next."""
+    # Cells of equal diffusion time spread the error evenly; a thin layer still gets two.
+    depth = np.array([slab.thickness / np.sqrt(slab.diffusivity) for slab in stack.slabs])
+    counts = np.maximum(2, np.diff(np.round(np.append(0.0, depth.cumsum()) / depth.sum() * (nodes - 1)))).astype(int)
+    cells: list[tuple[float, float, float, float]] = []
+    for slab, count in zip(stack.slabs, counts, strict=True):
+        if slab.contact_resistance > 1e-9 * stack.resistance:
+            cells.append((0.0, 0.0, 0.0, 1 / slab.contact_resistance))
+        width = slab.thickness / count
+        cells += [(slab.heat_capacity * width, width, slab.conductivity * width, slab.conductivity / width)] * count
+    table = np.array(cells)
+    shared = np.zeros((len(table) + 1, 3))
+    shared[1:] += table[:, :3] / 2
+    shared[:-1] += table[:, :3] / 2
+    return shared[:, 0], shared[:, 1], shared[:, 2], table[:, 3]
+
+
+def _network(stack: Stack, nodes: int, rings: int) -> _Network:
+    capacity, width, sheet, along = _axial(stack, nodes)
+    h, g = stack.biot / stack.resistance, stack.exchange / stack.resistance
+    rings = rings if stack.radius else 1
+    # Ring boundaries, as fractions of the radius, lie midway between nodes that run from the axis to the rim.
+    bounds = np.concatenate([[0.0], (np.arange(rings - 1) + 0.5) / max(rings - 1, 1), [1.0]])
+    area = np.diff(bounds**2)
+    index = np.arange(len(capacity) * rings).reshape(-1, rings)
+    links = [(index[:-1], index[1:], np.outer(along, area))]
+    loss, heated, seen = np.zeros((3, *index.shape))
+    loss[[0, -1]] = h * area
+    heated[0] = area
+    seen[-1] = np.diff(np.minimum(bounds, max(stack.view, 1e-6)) ** 2)
+    if g:
+        links.append((index[0], index[-1], g * area))
+    if stack.radius:
+        links.append((index[:, :-1], index[:, 1:], np.outer(sheet, 2 * bounds[1:-1] * (rings - 1) / stack.radius**2)))
+        loss[:, -1] += max(h, 0.0) * 2 * width / stack.radius
+    one, other, conductance = (np.concatenate([link[i].ravel() for link in links]) for i in range(3))
+    return _Network(
+        np.outer(capacity, area).ravel(),
+        loss.ravel(),
+        np.array([one, other]),
+        conductance,
+        heated.ravel(),
+        seen.ravel() / seen.sum(),
+    )
+
+
+def _modes(network: _Network) -> tuple[Array, Array]:
+    """Decay rates (1/s, ascending) and node temperatures of each mode, orthonormal under the capacities."""
+    one, other = network.ends
+    size, root = len(network.capacity), np.sqrt(network.capacity)
+    joined = np.bincount(network.ends.ravel(), np.tile(network.conductance, 2), size)
+    diagonal = (network.loss + joined) / network.capacity
+    coupling = -network.conductance / (root[one] * root[other])
+    if len(coupling) == size - 1:
+        rates, vectors = eigh_tridiagonal(diagonal, coupling, check_finite=False)
+    else:
+        matrix = np.diag(diagonal)
+        matrix[other, one] = coupling
+        rates, vectors = eigh(matrix, driver="evd", check_finite=False)
+    shapes = vectors / root[:, None]
+    # The solver's rounding scales with the fastest rate, and would show as a leak in the slowest mode.
+    slowest = shapes[:, 0]
+    rates[0] = network.conductance @ (slowest[one] - slowest[other]) ** 2 + network.loss @ slowest**2
+    return rates, shapes
+
+
+def _observe(network: _Network, pulse: Pulse, time: Array, probe: Array) -> Array:
+    rates, shapes = _modes(network)
+    weights = (network.heated @ shapes) * (probe @ shapes) * network.capacity.sum()
+    rows = max(1, _MOST_VALUES_AT_ONCE // len(rates))
+    return np.concatenate(
+        [pulses.drive(pulse, -rates, time[start : start + rows]) @ weights for start in range(0, len(time), rows)]
+    )
+
+
+def simulate(stack: Stack, pulse: Pulse, time: Array, nodes: int = 500, rings: int = 9) -> Array:
+    """The rear face's rise at ascending times, as a fraction of the insulated sample's T∞.
+
+    `nodes` lie through the thickness; `rings` lie along the radius, where the stack has one.
+    """
+    network = _network(stack, nodes, rings)
+    return _observe(network, pulse, time, network.seen)
+
+
+def stored_heat(stack: Stack, pulse: Pulse, time: Array, nodes: int = 500, rings: int = 9) -> Array:
+    """The heat in the sample, as a fraction of the pulse's energy."""
+    network = _network(stack, nodes, rings)
+    return _observe(network, pulse, time, network.capacity / network.capacity.sum())
