@@ -1,0 +1,59 @@
+"""Running means over bins that widen with the sample count, so that a record of any length stays small."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flashd.shot import Array
+
+
+def _edges() -> Array:
+    edges = [0]
+    while edges[-1] < 1 << 40:
+        edges.append(edges[-1] + 1 + edges[-1] // 16)
+    return np.array(edges, dtype=np.float64)
+
+
+_EDGES = _edges()
+
+
+class Binned(NamedTuple):
+    """Per bin: sample count, mean time, mean signal, and mean size of the signal's second difference."""
+
+    samples: Array
+    time: Array
+    signal: Array
+    roughness: Array
+
+
+class GrowingBins:
+    """Keeps cumulative sums at fixed sample counts. They add up in sample order, so chunking cannot change a bit."""
+
+    def __init__(self) -> None:
+        self._marks = [np.zeros(4)]
+        self._total = np.zeros(4)
+        self._recent: Array | None = None
+
+    @property
+    def closed(self) -> int:
+        return len(self._marks) - 1
+
+    def add(self, time: Array, signal: Array) -> None:
+        for start in range(0, len(time), 1 << 16):
+            self._add(time[start : start + (1 << 16)], signal[start : start + (1 << 16)])
+
+    def _add(self, time: Array, signal: Array) -> None:
+        joined = np.concatenate([signal[[0, 0]] if self._recent is None else self._recent, signal])
+        self._recent = joined[-2:]
+        sums = np.empty((4, len(time) + 1))
+        sums[:, 0] = self._total
+        sums[0, 1:], sums[1, 1:], sums[2, 1:], sums[3, 1:] = 1.0, time, signal, np.abs(np.diff(joined, 2))
+        np.cumsum(sums, axis=1, out=sums)
+        reached = _EDGES[len(self._marks) : np.searchsorted(_EDGES, sums[0, -1], side="right")]
+        self._marks += list(sums[:, (reached - self._total[0]).astype(int)].T)
+        self._total = sums[:, -1].copy()
+
+    def means(self, with_open_bin: bool) -> Binned:
+        unfinished = with_open_bin and self._total[0] > self._marks[-1][0]
+        samples, *sums = np.diff([*self._marks, self._total] if unfinished else self._marks, axis=0).T
+        return Binned(samples, *(total / samples for total in sums))

@@ -1,0 +1,56 @@
+"""A detector at the end of its range, recognised by what happens to the noise there."""
+
+from typing import Literal
+
+import numpy as np
+
+from flashd.analysis.noise import middle, quantisation_step, white_noise
+from flashd.shot import Array, Trace
+
+Rail = Literal["top", "bottom"]
+
+_BLOCK = 24
+# With a third of its samples on the rail, a stretch's mean is off by a quarter of the noise.
+_PILED_UP = 0.33
+# Blocks of 24 estimate their noise to 25 %, and a detector's noise may double with its level.
+_COLLAPSED = 0.3
+
+
+def _longest_stay(on_rail: Array) -> float:
+    """The largest share of samples on the rail in any stretch of two blocks."""
+    width = min(2 * _BLOCK, len(on_rail))
+    total = np.append(0.0, on_rail.cumsum())
+    return float((total[width:] - total[:-width]).max() / width)
+
+
+def clipped_rail(window: Trace, height: float) -> Rail | None:
+    """Which end of the signal's own range is cut off, if any. `height` is the signed rise."""
+    stride = 1 + len(window) // 20_000
+    signal = window.signal[::stride]
+    # A digitiser with missing codes rests on a level for as long as its widest gaps allow.
+    step, low, high = quantisation_step(signal, 0.8), signal.min(), signal.max()
+    size = int(np.clip(len(signal) // 16, 8, _BLOCK))
+    blocks = signal[: len(signal) // size * size].reshape(-1, size)
+    if len(blocks) < 4:
+        return None
+    level = np.sort(blocks, axis=1)[:, size // 2]
+    roughness = np.sort(np.abs(np.diff(blocks, 3)), axis=1)[:, (size - 3) * 2 // 3] / (0.97 * np.sqrt(20))
+    rails: tuple[tuple[Rail, float, float], ...] = (("top", high, level.max()), ("bottom", low, level.min()))
+    for rail, extreme, shelf in rails:
+        near = np.abs(level - shelf) < 0.1 * abs(height)
+        free = blocks[~near & (blocks != extreme).all(axis=1)].ravel()
+        noise = middle(roughness[~near]) if (~near).any() else 0.0
+        # A quiet or coarsely quantised record rests on one value quite properly; there the fit has to tell.
+        if noise < max(0.8 * step, 3e-4 * abs(height)) or (len(free) > 8 and white_noise(free, step) < noise / 3):
+            continue
+        on_rail = signal == extreme
+        if on_rail.sum() >= 8 and _longest_stay(on_rail.astype(float)) > _PILED_UP + 0.4 * step / noise:
+            return rail
+        # A soft shelf is not quite flat, but the amplifier has no gain left there for the noise either.
+        is_peak = (rail == "top") == (height > 0)
+        at_rest = roughness[np.abs(level - (level.min() if height > 0 else level.max())) < 0.1 * abs(height)]
+        if is_peak and near.sum() >= 3:
+            quietest = np.convolve(roughness[near], np.ones(3) / 3, "valid")
+            if middle(quietest, 0.25) < _COLLAPSED * min(noise, middle(at_rest)):
+                return rail
+    return None

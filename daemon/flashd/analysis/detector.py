@@ -1,0 +1,114 @@
+"""Streaming detection of T∞."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from flashd.analysis.bins import Binned, GrowingBins
+from flashd.analysis.noise import middle
+from flashd.analysis.template import Match, best_match
+from flashd.shot import Array
+
+State = Literal["waiting", "rising", "plateau", "cooling"]
+
+# Noise alone reaches about four standard errors somewhere in the bank of shapes.
+_RISE_SIGNIFICANCE = 6.0
+_SLOPE_SIGNIFICANCE = 3.5
+# In half-times. From 4.5 on, less than 0.5 % of the rise is still to come; past 20 there is nothing more to learn.
+_SETTLED, _DECIDED, _LAST = 4.5, 6.0, 20.0
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the samples so far show, in the signal's unit and seconds from the trigger.
+
+    `height` is the signed peak above the baseline. `t_inf` is set on a plateau only. `cooling_rate` is in 1/s.
+    """
+
+    state: State = "waiting"
+    baseline: float | None = None
+    noise: float | None = None
+    height: float | None = None
+    half_time: float | None = None
+    cooling_rate: float = 0.0
+    t_inf: float | None = None
+    t_inf_uncertainty: float | None = None
+
+    @property
+    def decided(self) -> bool:
+        return self.state in ("plateau", "cooling")
+
+
+class Detector:
+    """Feed it the rear trace chunk by chunk. A chunk costs its own length, plus a look at a few hundred bins.
+
+    The reading is a function of the samples alone, whatever chunks they came in.
+    """
+
+    def __init__(self) -> None:
+        self._before, self._after = GrowingBins(), GrowingBins()
+        self._reading, self._read_at = Reading(), (0, 0)
+
+    def feed(self, time: Array, signal: Array) -> None:
+        trigger = np.searchsorted(time, 0.0)
+        self._before.add(time[:trigger], signal[:trigger])
+        self._after.add(time[trigger:], signal[trigger:])
+
+    def reading(self) -> Reading:
+        """The state as of the last full bin, which is at most 6 % of the record behind."""
+        position = (self._before.closed, self._after.closed)
+        if position != self._read_at:
+            self._reading, self._read_at = self._read(final=False), position
+        return self._reading
+
+    def finish(self) -> Reading:
+        """The state with every sample counted."""
+        return self._read(final=True)
+
+    def bins(self, final: bool = False) -> Binned:
+        before, after = self._before.means(final or self._after.closed > 0), self._after.means(final)
+        return Binned(*(np.concatenate(pair) for pair in zip(before, after, strict=True)))
+
+    def _read(self, final: bool) -> Reading:
+        bins = self.bins(final)
+        if len(bins.time) < 8:
+            return Reading()
+        # For Gaussian noise the mean size of a second difference is σ·√(12/π).
+        noise = middle(bins.roughness[bins.samples >= middle(bins.samples)]) / math.sqrt(12 / math.pi)
+        quiet = Reading("waiting", middle(bins.signal[: max(8, int((bins.time < 0).sum()))]), noise)
+        if (bins.time > 0).sum() < 8:
+            return quiet
+        match = best_match(bins, noise)
+        if abs(match.height) <= max(_RISE_SIGNIFICANCE * match.error, 1e-9 * abs(match.baseline)):
+            return quiet
+        rising = Reading("rising", match.baseline, noise, match.height, match.half_time, match.cooling_rate)
+        return _judge_tail(bins, match, noise, rising)
+
+
+def _judge_tail(bins: Binned, match: Match, noise: float, rising: Reading) -> Reading:
+    """Fit a line to the settled part of the curve: level is a plateau, falling is cooling."""
+    age = bins.time / match.half_time
+    # A quiet record shows the last of the rise for longer: it fades as 2·exp(−1.37·age).
+    visible = math.log(2 * abs(match.height) / max(match.error, 1e-5 * abs(match.height))) / 1.37
+    chosen = (age >= min(max(_SETTLED, visible), 0.75 * age[-1])) & (age <= _LAST)
+    if age[-1] < _SETTLED or chosen.sum() < 4:
+        return rising
+    dark = age < (0.0 if bins.samples[age < 0].sum() >= 8 else 0.25)
+    dark_samples = bins.samples[dark].sum()
+    baseline = float(bins.samples[dark] @ bins.signal[dark] / dark_samples) if dark_samples else match.baseline
+    samples, rise = bins.samples[chosen], bins.signal[chosen] - baseline
+    offset = bins.time[chosen] - samples @ bins.time[chosen] / samples.sum()
+    level, leverage = float(samples @ rise / samples.sum()), float(samples @ offset**2)
+    slope = float(samples @ (offset * rise)) / leverage
+    scatter = max(noise, math.sqrt(samples @ (rise - level - slope * offset) ** 2 / (len(rise) - 2)))
+    length = float(offset[-1] - offset[0])
+    allowed = max(_SLOPE_SIGNIFICANCE * scatter / math.sqrt(leverage), 1e-3 * abs(match.height) / length)
+    climb = slope * math.copysign(1.0, match.height)
+    if climb < -allowed or level / match.height < 0.5:
+        return replace(rising, state="cooling")
+    if climb > allowed or age[-1] < _DECIDED:
+        return rising
+    uncertainty = math.hypot(scatter * math.sqrt(1 / samples.sum() + 1 / max(dark_samples, 1)), slope * length / 4)
+    return replace(rising, state="plateau", baseline=baseline, t_inf=level, t_inf_uncertainty=uncertainty)

@@ -1,0 +1,110 @@
+"""The rear-surface integral of a record, with and without heat loss.
+
+The integral runs only to where the curve has settled; beyond that it would add noise and nothing else. The tail
+gives the height and the cooling rate. What little of the rise is still to come at the cut is taken from the
+theoretical curve at the estimate itself, and the two are iterated until they agree.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flashd.analysis.fit import Model, Problem
+from flashd.analysis.noise import slow_variance
+from flashd.physics import integral, pulses
+from flashd.physics.stack import Stack
+from flashd.physics.transfer import Tail, loss_rate_per_biot, tail
+from flashd.shot import Array, Pulse
+
+_MOST_UNSETTLED = 0.1
+_MOST_STEPS = 25
+
+
+@dataclass(frozen=True)
+class IntegralEstimate:
+    """`height` is the insulated T∞ in the series' unit. Rates are in 1/s."""
+
+    model: Model
+    relative_uncertainty: float
+    height: float
+    cooling_rate: float
+    cooling_error: float
+
+
+def _tail_of(stack: Stack) -> Tail:
+    return tail(stack) if stack.biot or stack.exchange else Tail(0.0, 1.0, integral.delay(stack.slabs))
+
+
+def _cut(time: Array, unsettled: Array, noise: float) -> int | None:
+    """The first point from which the rise still to come is lost in the noise, if that leaves a tail to measure."""
+    latest = int(np.searchsorted(time, 0.7 * time[-1]))
+    cut = min(int(np.flatnonzero(np.abs(unsettled) > min(0.01, noise / 2)).max(initial=0)) + 1, latest)
+    return cut if abs(unsettled[cut]) < _MOST_UNSETTLED and cut > 3 and len(time) - cut > 4 else None
+
+
+def integrate(
+    problem: Problem, pulse: Pulse, rise: Array, noise: float, baseline_error: float, model: Model, lossy: bool
+) -> IntegralEstimate | None:
+    """Estimate the unknown from `rise`, the series less its baseline. None if the record does not allow it.
+
+    `model` is the starting point. `noise` and `baseline_error` are standard deviations in the unit of `rise`.
+    """
+    series, unknown = problem.series, problem.unknown
+    lit = slice(max(int(np.searchsorted(series.time, 0.0, side="right")) - 1, 0), None)
+    time, rise, weights = series.time[lit], rise[lit], (series.weights * problem.used)[lit]
+    model = model if lossy else Model(model.value, 0.0)
+    cut = None
+    for _ in range(_MOST_STEPS):
+        stack = model.stack(unknown)
+        slowest = _tail_of(stack)
+        area, _ = pulses.tilted(pulse, slowest.rate)
+        if not (slowest.height > 0 and math.isfinite(area) and abs(slowest.rate) * time[-1] < 200):
+            return None
+        curve = problem.forward.curve(stack)[lit]
+        settled = curve * np.exp(slowest.rate * time) / (slowest.height * area)
+        # Where a lossy sample has cooled right down, growing the curve again would only magnify its rounding.
+        end = int(np.searchsorted(time * slowest.rate, 6.0)) if slowest.rate > 0 else len(time)
+        cut = cut or _cut(time[:end], 1 - settled[:end], noise)
+        if cut is None or not weights[cut:].any():
+            return None
+
+        # The tail is A·exp(−λt): regress it on the present guess and on that guess's change with λ.
+        shapes = np.array([curve[cut:], -time[cut:] * curve[cut:]] if lossy else [curve[cut:]])
+        covariance = np.linalg.pinv((shapes * weights[cut:]) @ shapes.T, hermitian=True, rcond=1e-30)
+        reach = covariance @ (shapes * weights[cut:])
+        height, *extra = reach @ rise[cut:]
+        if not height > 0:
+            return None
+        faster = float(np.clip(extra[0] / height, -1 / time[-1], 2 / time[cut])) if lossy else 0.0
+        gain = np.exp((slowest.rate + faster) * time[: cut + 1]) / (height * slowest.height * area)
+        widths = np.convolve(np.diff(time[: cut + 1]), [0.5, 0.5])
+        grown = np.where(weights[: cut + 1] > 0, rise[: cut + 1] * gain, settled[: cut + 1])
+        # ∫(1 − T·e^λt/A) dt − I_q(λ), written as the guess's own exact value plus the difference between the curves.
+        ratio = 1 + float(widths @ (settled[: cut + 1] - grown)) / slowest.delay
+        value = integral.solve(unknown, integral.delay(stack.slabs) * min(max(ratio, 0.5), 2.0))
+        if value is None:
+            return None
+        per_biot = slowest.rate / model.biot if abs(model.biot) > 1e-6 else loss_rate_per_biot(stack)
+        slower = loss_rate_per_biot(stack) / loss_rate_per_biot(stack._replace(slabs=unknown.filled(value)))
+        model = replace(model, value=value, biot=(slowest.rate + faster) / per_biot * slower)
+        if abs(ratio - 1) + abs(faster) * slowest.delay < noise / 50 + 2e-5:
+            break
+    else:
+        return None
+
+    # How much each point moves the integral: directly before the cut, and through A and λ after it.
+    influence = np.zeros_like(time)
+    influence[: cut + 1] = -widths * gain * (weights[: cut + 1] > 0)
+    influence[cut:] += np.array([widths @ grown, -widths @ (grown * time[: cut + 1])])[: len(reach)] @ reach / height
+    counted = weights > 0
+    misses = (rise - height * curve)[counted]
+    variance = slow_variance(misses, weights[counted], 3, noise**2)
+    error = math.sqrt(variance * (influence[counted] ** 2 / weights[counted]).sum() + (influence.sum() * baseline_error) ** 2)
+    return IntegralEstimate(
+        model,
+        relative_uncertainty=error / abs(slowest.delay) / integral.sensitivity(unknown, value),
+        height=float(height),
+        cooling_rate=slowest.rate + faster,
+        cooling_error=math.sqrt(variance * covariance[-1, -1]) / float(height) if lossy else 0.0,
+    )

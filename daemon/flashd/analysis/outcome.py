@@ -1,0 +1,55 @@
+"""What an analysis is asked for and what it gives back."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from flashd.analysis.check import Check
+from flashd.analysis.detector import Reading
+from flashd.physics.stack import Unknown
+from flashd.reasons import Reason
+from flashd.shot import Array, Mask, Pulse
+
+Method = Literal["fit", "integral_loss", "integral"]
+MethodChoice = Literal["auto", "fit", "integral_loss", "integral"]
+ESTIMATES = ("integral", "integral_loss", "fit", "parker", "clark_taylor", "cowan", "cowan_5", "cowan_10")
+
+
+@dataclass(frozen=True)
+class Repair:
+    code: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The analysed points beside the simulation, on the record's clock and in its unit."""
+
+    time: Array
+    signal: Array
+    simulated: Array
+    used: Mask
+    spike_times: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """`value`, `uncertainty` and `estimates` are of the unknown, in SI units. `pulse` starts at `pulse_start`."""
+
+    unknown: Unknown
+    reading: Reading
+    reasons: list[Reason]
+    pulse: Pulse
+    pulse_start: float
+    value: float | None = None
+    uncertainty: float | None = None
+    view_uncertainty: float = 0.0
+    method: Method | None = None
+    model: str | None = None
+    estimates: dict[str, float | None] = field(default_factory=lambda: dict.fromkeys(ESTIMATES))
+    t_inf: float | None = None
+    half_time: float | None = None
+    biot: float | None = None
+    exchange: float | None = None
+    check: Check | None = None
+    repairs: list[Repair] = field(default_factory=list)
+    comparison: Comparison | None = None

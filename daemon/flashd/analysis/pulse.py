@@ -1,0 +1,115 @@
+"""From a pulse detector's raw trace to the pulse itself."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from flashd.analysis.noise import middle, quantisation_step, spread, white_noise
+from flashd.shot import Array, Pulse, Trace
+
+_MOST_KNOTS = 256
+
+
+class CleanPulse(NamedTuple):
+    """The pulse with its offset gone and its clock starting at zero, `start` seconds into the record.
+
+    `timing_error` is the standard error of its centroid, in seconds.
+    """
+
+    pulse: Pulse | None
+    start: float = 0.0
+    flashes: int = 1
+    timing_error: float = 0.0
+
+
+def _resting_level(trace: Trace) -> float:
+    ends = max(1, len(trace) // 50)
+    head, tail = middle(trace.signal[:ends]), middle(trace.signal[-ends:])
+    # A trace that begins or ends in mid-pulse rests at whichever end is nearer zero.
+    return min(head, tail, key=abs) if abs(head - tail) > 0.3 * np.ptp(trace.signal) else (head + tail) / 2
+
+
+def _lobes(power: Array, noise: float) -> Array:
+    """Start and end indices of the stretches that stand clear of the noise and hold a real share of the energy."""
+    strong = power > max(5 * noise, 0.1 * power.max())
+    runs = np.flatnonzero(np.diff(strong, prepend=False, append=False)).reshape(-1, 2)
+    if not len(runs):
+        return np.empty((0, 2))
+    area = np.diff(np.append(0.0, power.cumsum())[runs])[:, 0]
+    kept = (area >= 0.05 * area.max()) & ((np.diff(runs)[:, 0] > 1) | (area == area.max()))
+    return runs[kept].astype(np.float64)
+
+
+def _reach(power: Array, lobe_end: int, noise: float) -> int:
+    """Where the last flank ends. It sinks into the noise before that, so its fall from half height is doubled."""
+    below = np.flatnonzero(power[lobe_end:] <= 0)
+    crossing = lobe_end + int(below[0]) if len(below) else len(power)
+    half_height = int(np.flatnonzero(power[:lobe_end] >= power[:lobe_end].max() / 2)[-1]) + 1
+    return min(len(power), crossing + 1 + (crossing - half_height if noise > 0 else 0))
+
+
+def _offset(outside: Array, noise: float, step: float) -> float:
+    centre = middle(outside)
+    if not noise:
+        # Without noise the trace either rests on one value or is still falling towards it.
+        return centre if (outside == centre).sum() > max(2, len(outside) / 4) else float(outside.min())
+    level = float(outside[np.abs(outside - centre) <= 4 * max(noise, step)].mean())
+    # An offset that the noise could account for is better left at zero than estimated.
+    return level if abs(level) > 3 * noise / math.sqrt(len(outside)) else 0.0
+
+
+def _thin(time: Array, power: Array) -> tuple[Array, Array]:
+    """Fewer knots with the same area and centroid: each sample is shared between the two knots beside it."""
+    knots = np.linspace(time[0], time[-1], _MOST_KNOTS)
+    width = np.convolve(np.diff(time), [0.5, 0.5])
+    position = (time - time[0]) / (knots[1] - knots[0])
+    left = np.minimum(position.astype(int), _MOST_KNOTS - 2)
+    share, mass = position - left, power * width
+    height = np.bincount(left, mass * (1 - share), _MOST_KNOTS) + np.bincount(left + 1, mass * share, _MOST_KNOTS)
+    height[[0, -1]] *= 2
+    return knots, height
+
+
+def clean_pulse(trace: Trace) -> CleanPulse | None:
+    """Remove the offset, turn the pulse upright and cut away the noise around it. None if no pulse stands out."""
+    if len(trace) < 3 or np.ptp(trace.signal) == 0:
+        return None
+    level = _resting_level(trace)
+    sign = 1.0 if trace.signal.max() - level >= level - trace.signal.min() else -1.0
+    signal, level = sign * trace.signal, sign * level
+    step = quantisation_step(signal)
+    noise = white_noise(signal, step if step < 0.2 * np.ptp(signal) else 0.0) if len(signal) >= 32 else 0.0
+    if signal.max() - level < 7 * noise:
+        return None
+    noise = noise if noise > 1e-4 * (signal.max() - level) else 0.0
+    lobes = _lobes(signal - level, noise).astype(int)
+    if not len(lobes):
+        return None
+    rise, fall = lobes[0, 0], lobes[-1, 1]
+    for _ in range(6):
+        first = len(signal) - _reach(signal[::-1] - level, len(signal) - rise, noise)
+        last = _reach(signal - level, fall, noise)
+        # A trace that stops soon after its pulse must lend the very end of the flank to the offset.
+        rest = min(last - 1, max(fall + (fall - rise) // 2, len(signal) * 17 // 20)) if noise else last - 1
+        outside = np.concatenate([signal[: first + 1], signal[rest:]])
+        outside = outside[outside < level + 0.1 * (signal.max() - level)]
+        if not len(outside):
+            break
+        level, earlier = _offset(outside, noise, step), level
+        if abs(level - earlier) < noise / 20:
+            break
+    time, power = trace.time[first:last], signal[first:last] - level
+    if len(time) < 2 or np.trapezoid(power, time) <= 0:
+        return None
+    # Hum or wander on a dead channel is as large outside the supposed pulse as within it.
+    if len(outside) > 4 and power.max() < 5 * spread(outside - level):
+        return None
+    widths = np.convolve(np.diff(time), [0.5, 0.5])
+    lever = widths * (time - (widths * power) @ time / (widths @ power)) / (widths @ power)
+    timing_error = noise * math.sqrt(lever @ lever + bool(level) * lever.sum() ** 2 / max(len(outside), 1))
+    if len(time) > _MOST_KNOTS:
+        time, power = _thin(time, power)
+    gaps = lobes[1:, 0] - lobes[:-1, 1]
+    flashes = 1 + int((gaps > 3 * np.diff(lobes).max()).sum())
+    return CleanPulse(Pulse("measured", trace=Trace(time - time[0], power)), float(time[0]), flashes, timing_error)

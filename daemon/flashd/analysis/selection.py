@@ -1,0 +1,159 @@
+"""Choosing the model: start plain, and add only what the data calls for."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from flashd.analysis.candidates import SINGLE, Offer, Scorer, best_repair, suspected_faults
+from flashd.analysis.fit import Fit, Model, Problem, fit
+from flashd.analysis.masking import leak_end, spiked
+from flashd.analysis.series import NOISE_FLOOR
+from flashd.shot import Mask, Sample
+
+ModelChoice = Literal["auto", "opaque", "translucent"]
+
+_MOST_ADDITIONS = 7
+_ROUGH = 1.5  # standard errors: close enough for a fit that only guides the next decision
+_DEAD_TIME = 0.25  # half-times after the flash in which an opaque sample's rear face has not yet warmed
+# Leaving out the side's loss moves α by up to 0.4 × Bi·L/R: by 1.2 % at the first figure, by 0.2 % at the second.
+_SIDE_MATTERS, _SIDE_NEGLIGIBLE = 0.03, 0.005
+_LEAST_EXCHANGE = 0.004  # moves α by 0.4 %
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """`best` has the repairs only. `explained` has the fault as well, and is `best` where there is none.
+
+    `other_view` is the unknown's value had the detector seen the other extreme of the rear face, where that is open.
+    """
+
+    best: Fit
+    explained: Fit
+    spikes: Mask
+    leak_end: float
+    other_view: float | None
+
+
+def _masked(problem: Problem, spikes: Mask, end_of_leak: float) -> Problem:
+    time = problem.series.time
+    return replace(problem, used=~spikes & ~((time >= 0) & (time < end_of_leak)))
+
+
+def _misfit(one: Fit, weights_of: Fit) -> float:
+    return float(np.minimum(one.weights, weights_of.weights) @ one.residuals**2)
+
+
+def _with_side_loss(flat: Fit, sample: Sample) -> tuple[Fit, float | None]:
+    """Where the detector's spot is not stated, the data chooses between the whole face and its centre."""
+    if sample.diameter is None:
+        return flat, None
+    radius = sample.diameter / 2
+    aspect = sample.thickness / radius
+    if flat.model.biot * aspect < _SIDE_NEGLIGIBLE:
+        return flat, None
+    matters = flat.model.biot * aspect > _SIDE_MATTERS
+
+    def viewing(view: float) -> Model:
+        return replace(flat.model, biot=flat.model.biot / (1 + aspect), radius=radius, view=view)
+
+    def refit(view: float) -> Fit:
+        return fit(flat.problem, viewing(view), flat)
+
+    if sample.viewed_diameter is not None:
+        return refit(min(1.0, sample.viewed_diameter / sample.diameter)), None
+    if not matters:
+        # A slight loss shows only at the centre, and a linear estimate of what that would gain is enough.
+        change = flat.amplitude * (flat.problem.forward.curve(viewing(0.0).stack(flat.problem.unknown)) - flat.curve)
+        left = flat.residuals - change
+        left -= flat.covariance @ ((flat.jacobian * flat.weights) @ left) @ flat.jacobian
+        gain = flat.weights @ (flat.residuals**2 - left**2)
+        return (refit(0.0) if gain > SINGLE**2 * flat.variance else flat), None
+    face, centre = refit(1.0), refit(0.0)
+    best, other = (centre, face) if _misfit(centre, face) < _misfit(face, centre) else (face, centre)
+    return best, other.model.value
+
+
+def _weakest(current: Fit, keep_exchange: bool) -> Model | None:
+    """The model without the addition that later ones have made needless, if there is one."""
+    model, row = current.model, len(current.jacobian)
+    options = []
+    kinds = [term.kind for term in model.terms]
+    for term, amounts in reversed(list(zip(model.terms, current.amounts, strict=True))):
+        row -= len(amounts)
+        # A line in the spectrum was judged against its own neighbourhood, and a curved drift needs its slope.
+        if term.kind != "hum" and not (term.kind == "drift" and "curved_drift" in kinds):
+            rest = tuple(other for other in model.terms if other is not term)
+            options.append((current.significance(row, amounts[0]), replace(model, terms=rest), term))
+    weakest = min(options, key=lambda option: option[0], default=None)
+    if model.exchange is not None and not keep_exchange:
+        strength = current.significance(2, model.exchange) * (model.exchange > _LEAST_EXCHANGE)
+        if strength < SINGLE and (weakest is None or strength < weakest[0]):
+            return replace(model, exchange=None)
+    # A leak's size and rate trade off, which makes its size alone look less certain than the leak is.
+    if weakest is not None and weakest[0] < (1.0 if weakest[2].kind == "flash_leak" else SINGLE - 0.8):
+        return weakest[1]
+    return None
+
+
+def _with_fault(current: Fit, scorer: Scorer, suspects: list[Offer]) -> Fit | None:
+    fits = [fit(current.problem, offer.model, current, _ROUGH / 2) for offer in suspects]
+    best = min(fits, key=lambda each: _misfit(each, current))
+    return best if scorer.confirms(best) else None
+
+
+def _grown(current: Fit, end_of_leak: float, choice: ModelChoice) -> Fit:
+    """Repairs and faults compete, so that a repair is not used to paper over a fault that explains more."""
+    cleared, trials = False, True
+    for _ in range(_MOST_ADDITIONS):
+        if len(current.jacobian) > current.problem.used.sum() / 5:
+            break
+        scorer = Scorer(current)
+        repair = best_repair(current, scorer, end_of_leak, choice == "auto", trials)
+        suspects = [] if current.model.fault else suspected_faults(current, scorer)
+        if suspects and (repair is None or (not cleared and max(each.gain for each in suspects) > repair.gain)):
+            if faulty := _with_fault(current, scorer, suspects):
+                current = faulty
+                continue
+            cleared = True
+        if repair is None:
+            break
+        larger = fit(current.problem, repair.model, current, _ROUGH / 2)
+        if repair.on_trial and larger.variance > 1.6 * max(larger.problem.series.noise, NOISE_FLOOR) ** 2:
+            trials = False
+        else:
+            current = larger
+    while (smaller := _weakest(current, keep_exchange=choice == "translucent")) is not None:
+        current = fit(current.problem, smaller, current, _ROUGH / 2)
+    return current
+
+
+def select(problem: Problem, start: Model, sample: Sample, pulse_end: float, choice: ModelChoice) -> Selection:
+    time = problem.series.time
+    after_pulse = time[min(np.searchsorted(time, pulse_end) + 2, len(time) - 1)]
+    suspect = min(max(after_pulse, _DEAD_TIME * problem.half_time), problem.centroid + 0.6 * problem.half_time)
+    start = replace(start, exchange=0.05) if choice == "translucent" else start
+    current = fit(_masked(problem, np.zeros(len(time), dtype=bool), suspect), start, tolerance=_ROUGH)
+    end_of_leak = leak_end(current, suspect)
+    # A fit that has not seen the start of the record may simply be a little off there.
+    if end_of_leak and not leak_end(fit(problem, current.model, current, _ROUGH), suspect):
+        end_of_leak = 0.0
+    spikes = spiked(current, end_of_leak)
+    current = fit(_masked(problem, spikes, end_of_leak), current.model, current, _ROUGH / 2)
+    current, other_view = _with_side_loss(current, sample)
+    plain = current
+    current = _grown(current, end_of_leak, choice)
+
+    if current is not plain:
+        # What was taken for a leak may have been a jump or a hum, and spikes show better on quieter residuals.
+        if not any(term.kind == "flash_leak" for term in current.model.terms):
+            end_of_leak = leak_end(current, suspect)
+        spikes = spiked(current, end_of_leak)
+    explained = best = fit(_masked(problem, spikes, end_of_leak), current.model, current)
+    if explained.model.fault:
+        best = fit(explained.problem, replace(explained.model, fault=None, value=plain.model.value), explained)
+        # Repairs found after the fault may have taken over what it seemed to explain.
+        explained = explained if Scorer(best).confirms(explained) else best
+    if other_view is not None:
+        other_view *= best.model.value / plain.model.value
+    return Selection(best, explained, spikes, end_of_leak, other_view)

@@ -1,0 +1,82 @@
+"""A first look at a record: which of a bank of ideal rises is it most like?
+
+Matching whole shapes finds the rise whatever its sign and time scale, with or without a baseline, and is not
+taken in by a spike or by a flash leak taller than the signal.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from flashd.analysis.bins import Binned
+from flashd.shot import Array
+
+# Parker's curve in half-times, times exp(−λt) for a range of cooling rates, tabulated against log time.
+_STEPS_PER_E = 100
+_AT = np.exp(np.arange(-3 * _STEPS_PER_E, 10 * _STEPS_PER_E) / _STEPS_PER_E)
+_ORDERS = np.arange(1, 30)
+_RISE = 1 + 2 * np.exp(-1.3698 * np.outer(_AT, _ORDERS**2)) @ (-1.0) ** _ORDERS
+_COOLING = np.array([0.0, 0.0003, 0.001, 0.003, 0.01, 0.025, 0.06, 0.12, 0.25, 0.5])
+_SHAPES = np.maximum(_RISE, 0.0) * np.exp(-np.minimum(np.outer(_COOLING, _AT), 50.0))
+_SHAPES /= _SHAPES.max(axis=1, keepdims=True)
+_HALF_TIMES = _AT[(_SHAPES >= 0.5).argmax(axis=1)]
+_DEAD_TIME = 0.25
+
+
+class Match(NamedTuple):
+    """`height` is the signed peak rise and `error` its standard error. Time counts from zero; rates are in 1/s."""
+
+    baseline: float
+    height: float
+    error: float
+    half_time: float
+    cooling_rate: float
+
+
+def _half_time(bins: Binned, rise: Array, shape: Array) -> float | None:
+    """The time that best parts the samples below half height from those above, up to where the shape falls again."""
+    first, last = int(np.searchsorted(bins.time, 0.0)), int(np.flatnonzero(shape >= 0.7 * shape.max())[-1])
+    below = np.cumsum((bins.samples * np.clip(0.5 - rise, -0.25, 0.25))[first : last + 1])
+    if len(below) < 3 or not 0 < below.argmax() < len(below) - 1 or below.max() <= 0:
+        return None
+    at = first + int(below.argmax())
+    return float(np.interp(0.5, rise[at : at + 2], bins.time[at : at + 2]))
+
+
+def best_match(bins: Binned, noise: float) -> Match:
+    """Fit baseline + drift + height × shape for every shape, and keep the closest.
+
+    Misses count by their square root, so that a tall, brief leak weighs less than a low, lasting rise.
+    """
+    lit = bins.time[bins.time > 0]
+    scales = np.exp(np.arange(math.log(max(lit[1], lit[-1] * 1e-5)), math.log(lit[-1] * 1.5), 0.18))
+    ratio = np.maximum(bins.time, 1e-300) / scales[:, None]
+    shapes = _SHAPES.T[np.clip((np.log(ratio) + 3) * _STEPS_PER_E, 0, len(_AT) - 1).astype(int)]
+    centre = float(bins.signal[0])
+    signal = bins.signal - centre
+
+    # The flash can leak into the detector during each shape's dead time, so that stretch has no say in its fit.
+    weights = bins.samples * np.where((bins.time >= 0) & (ratio < _DEAD_TIME), 1e-3, 1.0)
+    line = np.stack([np.ones_like(signal), bins.time / lit[-1]], axis=1)
+    columns = np.column_stack([line, signal])
+    weighted = (weights[:, :, None] * columns).transpose(0, 2, 1)
+    own, cross = weighted @ columns, weighted @ shapes
+    # A slight penalty on drift keeps it from standing in for the rise of a record that ends early.
+    own[:, 1, 1] += 1e-3 * own[:, 0, 0]
+    inverse = np.linalg.inv(own[:, :2, :2])
+    signal_line, shape_line = inverse @ own[:, :2, 2:], inverse @ cross[:, :2]
+    power = (weights[:, None, :] @ shapes**2)[:, 0] - (cross[:, :2] * shape_line).sum(axis=1) + 1e-9
+    height = (cross[:, 2] - (cross[:, :2] * signal_line).sum(axis=1)) / power
+    offsets = signal_line - shape_line * height[:, None, :]
+    misses = np.abs(signal[:, None] - line @ offsets - shapes * height[:, None, :])
+    cost = bins.samples**0.75 @ np.sqrt(misses + noise / np.sqrt(bins.samples)[:, None])
+    scale, cooling = np.unravel_index(cost.argmin(), cost.shape)
+    rise = (signal - line @ offsets[scale, :, cooling]) / (height[scale, cooling] or 1.0)
+    return Match(
+        baseline=centre + float(offsets[scale, 0, cooling]),
+        height=float(height[scale, cooling]),
+        error=noise / math.sqrt(power[scale, cooling]),
+        half_time=_half_time(bins, rise, shapes[scale, :, cooling]) or float(scales[scale] * _HALF_TIMES[cooling]),
+        cooling_rate=float(_COOLING[cooling] / scales[scale]),
+    )

@@ -1,0 +1,53 @@
+"""Why a shot got its verdict. Codes are stable; docs/verdicts.md explains each."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+Verdict = Literal["pass", "warn", "fail"]
+Severity = Literal["note", "warn", "fail"]
+
+ADVICE = {
+    "no_rise": "Check that the flash fired, that the shutter is open and that the detector sees the sample.",
+    "clipped": "Lower the detector gain or the pulse energy, or move the offset so that the whole curve fits.",
+    "record_too_short": "Record for at least six half-times after the flash.",
+    "undersampled": "Raise the sample rate to at least ten samples a half-time.",
+    "two_flashes": "Make sure that the lamp fires once a record.",
+    "trigger_offset": "Check the trigger delay, the pulse's stated length and the detector's response time.",
+    "pulse_unknown": "Record the pulse, or set `pulse` for the sample (--pulse).",
+    "pulse_unusable": "Check the pulse detector's gain and its channel.",
+    "pulse_too_long": "Shorten the pulse or use a thicker sample.",
+    "pulse_measured": "Remove the pulse trace to use a nominal pulse.",
+    "insensitive": "Make the unknown a larger part of the stack: thicken it, or thin the known layers.",
+    "baseline_hidden": "Record a baseline before the flash, and coat the sample or shield the detector.",
+    "model_mismatch": "Check the sample's description, its coating and seating, and that the beam covers it evenly.",
+    "methods_disagree": "Look at the residuals (--plot), then repeat the shot.",
+    "noisy": "Raise the pulse energy or the detector gain, or average several shots.",
+    "fit_failed": "Look at the record (--plot), then repeat the shot.",
+    "method_unavailable": "Set `method` to auto, or record for longer.",
+    "no_plateau": "Nothing to change: `integral_loss` and the fit allow for it.",
+    "partner_missing": "The result is revised if that file arrives later.",
+    "partial_record": "Check the rig and the network; a file copy from the publisher completes the shot.",
+    "rows_dropped": "Look at those lines of the file.",
+    "conflicting_inputs": "Correct whichever is wrong and run `flashd reprocess`.",
+    "outside_table": "Extend the table to cover the shot's temperature, which the record must state.",
+}
+
+
+@dataclass(frozen=True)
+class Reason:
+    """A `note` leaves the verdict alone; the worst of the others becomes the verdict."""
+
+    code: str
+    message: str
+    severity: Severity
+
+
+def reason(code: str, severity: Severity, finding: str) -> Reason:
+    """What was found, followed by what the operator should change."""
+    return Reason(code, f"{finding}. {ADVICE[code]}", severity)
+
+
+def verdict(reasons: Iterable[Reason]) -> Verdict:
+    severities = {found.severity for found in reasons}
+    return "fail" if "fail" in severities else "warn" if "warn" in severities else "pass"

@@ -1,0 +1,1 @@
+"""Independent truth and scaffolding for the tests."""

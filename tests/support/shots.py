@@ -1,0 +1,137 @@
+"""Random simulated shots over wide ranges, and the faults that real rigs add to them."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from flashd.shot import Layer, Pulse, Sample, Shot, Trace
+from tests.support import truth
+
+
+def pulse_of(spec):
+    kind, *size = spec
+    return Pulse(kind, peak=size[0]) if kind == "exponential" else Pulse(kind, *size)
+
+
+def shot_of(t, y, thickness, pulse=("instantaneous",), **sample):
+    return Shot(Trace(t, y), Sample((Layer(thickness),), **sample), pulse and pulse_of(pulse))
+
+
+def log_uniform(rng, low, high):
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+@dataclass(frozen=True)
+class Case:
+    """The record is offset + gain × after(curve + extra + noise). `stated` is the pulse that flashd is told."""
+
+    rng: np.random.Generator
+    thickness: float
+    alpha: float
+    biot: float
+    pulse: tuple
+    stated: tuple | None
+    noise: float
+    t: np.ndarray
+    gain: float
+    extra: np.ndarray | float = 0.0
+    delay: float = 0.0
+    after: object = field(default=lambda y: y)
+
+    @property
+    def half(self):
+        return truth.half_time(self.thickness, self.alpha)
+
+    def curve(self, delay=0.0):
+        """With a peak of 1."""
+        peak = truth.slab(np.linspace(0, 10, 200) * self.half, self.thickness, self.alpha, self.biot, self.pulse).max()
+        return truth.slab(self.t - delay, self.thickness, self.alpha, self.biot, self.pulse) / peak
+
+    def shot(self):
+        y = self.after(self.curve(self.delay) + self.extra + self.rng.normal(0, self.noise, len(self.t)))
+        return shot_of(self.t, self.gain * (y + self.rng.uniform(-3, 3)), self.thickness, self.stated)
+
+
+def random_case(seed):
+    rng = np.random.default_rng(seed)
+    thickness, alpha = log_uniform(rng, 0.5e-3, 5e-3), log_uniform(rng, 1e-7, 2e-4)
+    half = truth.half_time(thickness, alpha)
+    length = half * log_uniform(rng, 0.01, 0.6)
+    shapes = [("instantaneous",), ("rectangular", length), ("triangular", length, length / 4), ("exponential", length / 4)]
+    pulse = shapes[rng.integers(4)]
+    count = int(rng.integers(1000, 4000))
+    t = np.arange(-int(count * rng.uniform(0.1, 0.4)), count) * half * rng.uniform(8, 16) / count
+    biot = log_uniform(rng, 0.005, 1.0) * (rng.random() < 0.85)
+    return Case(rng, thickness, alpha, biot, pulse, pulse, log_uniform(rng, 5e-4, 1e-2), t, log_uniform(rng, 1e-3, 1e3))
+
+
+def _sign(c):
+    return c.rng.choice([-1, 1])
+
+
+def _spikes(c):
+    hit = np.convolve(c.rng.random(len(c.t)) < 0.008, np.ones(c.rng.integers(1, 4)), "same") > 0
+    return replace(c, extra=hit * c.rng.uniform(0.2, 3, len(c.t)) * (_sign(c) if c.rng.random() < 0.5 else 1))
+
+
+def _leak(c):
+    lit = np.exp(-np.maximum(c.t, 0) / (c.half * log_uniform(c.rng, 0.01, 0.12))) * (c.t >= 0)
+    if len(c.pulse) > 1 and c.rng.random() < 0.5:
+        lit = truth.power(c.t, c.pulse) / truth.power(np.linspace(0, 5 * c.pulse[1], 500), c.pulse).max()
+    return replace(c, extra=lit * log_uniform(c.rng, 0.1, 8))
+
+
+def _hum(c):
+    turns = log_uniform(c.rng, 1.5, 200) * (c.t - c.t[0]) / np.ptp(c.t) + c.rng.random()
+    return replace(c, extra=log_uniform(c.rng, 0.01, 0.15) * np.sin(2 * np.pi * turns))
+
+
+def _quantised(c):
+    step, shift = log_uniform(c.rng, 0.005, 0.06), c.rng.random()
+    return replace(c, noise=max(c.noise, step * 0.3) if step > 0.02 else c.noise, after=lambda y: np.round(y / step + shift) * step)
+
+
+def _saturated(c):
+    knee = c.rng.uniform(0.4, 0.9)
+    return replace(c, after=lambda y: np.where(y < knee, y, knee + 0.08 * np.tanh((y - knee) / 0.08)))
+
+
+def _clipped_top(c):
+    level = c.rng.uniform(0.3, 0.99)
+    return replace(c, after=lambda y: np.minimum(y, level))
+
+
+def _clipped_bottom(c):
+    level = c.rng.uniform(0.01, 0.5)
+    return replace(c, after=lambda y: np.maximum(y, level))
+
+
+def _long_pulse(c):
+    length = c.half * c.rng.uniform(2, 8)
+    return replace(c, pulse=("triangular", length, 0.3 * length), stated=("rectangular", length))
+
+
+REPAIRABLE = {
+    "spikes": _spikes,
+    "flash_leak": _leak,
+    "hum": _hum,
+    "drift": lambda c: replace(c, extra=_sign(c) * log_uniform(c.rng, 0.02, 0.5) * c.t / c.t[-1]),
+    "inverted": lambda c: replace(c, gain=-c.gain),
+    "no_baseline": lambda c: replace(c, t=c.t[c.t > 0]),
+    "quantised": _quantised,
+    "window": lambda c: replace(c, t=np.arange(-2000, c.rng.integers(10_000, 40_000)) * c.half / 60),
+}
+FATAL = {
+    "clipped_top": _clipped_top,
+    "clipped_bottom": _clipped_bottom,
+    "soft_shelf": _saturated,
+    "no_rise": lambda c: replace(c, extra=-c.curve()),
+    "too_short": lambda c: replace(c, t=c.t[c.t < c.half * c.rng.uniform(0.3, 3.5)]),
+    "two_flashes": lambda c: replace(c, extra=c.rng.uniform(0.1, 1) * c.curve(c.half * log_uniform(c.rng, 0.3, 8))),
+    "trigger": lambda c: replace(c, delay=_sign(c) * c.half * log_uniform(c.rng, 0.05, 2)),
+    "long_pulse": _long_pulse,
+    "pulse_not_given": lambda c: replace(c, pulse=("rectangular", c.half * c.rng.uniform(0.1, 1)), stated=None),
+    "wrong_model": lambda c: replace(
+        c, extra=c.rng.uniform(0.15, 0.5) * (replace(c, alpha=c.alpha * c.rng.choice([0.2, 0.3, 4])).curve() - c.curve())
+    ),
+}

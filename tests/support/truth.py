@@ -1,0 +1,95 @@
+"""Solutions that share no code with flashd: eigenfunction series, and cell-centred differences for stacks."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.linalg import eigh
+from scipy.optimize import brentq
+from scipy.special import j0, j1, jn_zeros
+
+ALUMINIUM = {"thickness": 2e-3, "alpha": 222 / (2700 * 896)}
+# Thickness, diffusivity, ρc and contact resistance to the layer in front: the paper's two-layer sample.
+COATED = [(1.76e-3, 222 / (2700 * 896), 2700 * 896, 0.0), (0.24e-3, 16.3 / (7810 * 480), 7810 * 480, 0.0)]
+PAPER_T_INF = 7000 / (2700 * 896 * 2e-3)
+PAPER_PULSES = [("rectangular", 5e-3), ("triangular", 5e-3, 1e-3), ("exponential", 1e-3)]
+
+
+def _convolved(t, rates, weights, pulse, earliest):
+    """Σ w·exp(−rate·t) convolved with the pulse by Gauss quadrature.
+
+    The series needs ever more terms as t → 0, so it is held level before `earliest`, when no heat has arrived yet.
+    """
+    keep = rates < 36 / earliest
+    grid = np.geomspace(earliest, max(t.max(), 2 * earliest), 800)
+    spline = CubicSpline(np.log(grid), np.exp(-np.outer(grid, rates[keep])) @ weights[keep])
+
+    def instant(at):
+        return spline(np.log(np.maximum(at, earliest))) * (at > 0)
+
+    kind, *size = pulse
+    if kind == "instantaneous":
+        return instant(t)
+    breaks = {
+        "rectangular": lambda: [0, size[0] / 2, size[0]],
+        "triangular": lambda: [0, size[1], size[0]],
+        "exponential": lambda: size[0] * np.array([0, 1.5, 3, 5, 8, 13, 24]),
+    }[kind]()
+    x, w = np.polynomial.legendre.leggauss(16)
+    at = (np.array(breaks[:-1])[:, None] + np.diff(breaks)[:, None] * (x + 1) / 2).ravel()
+    mass = (np.diff(breaks)[:, None] * w / 2).ravel() * power(at, pulse)
+    return instant(t[:, None] - at) @ mass
+
+
+def power(t, pulse):
+    kind, *size = pulse
+    if kind == "rectangular":
+        return ((t >= 0) & (t <= size[0])) / size[0]
+    if kind == "triangular":
+        return np.interp(t, [0, size[1], size[0]], [0, 2 / size[0], 0])
+    return np.maximum(t, 0) / size[0] ** 2 * np.exp(-np.maximum(t, 0) / size[0])
+
+
+def _slab_modes(biot, exchange, count=120):
+    """Even modes feel Bi alone; odd ones feel Bi + 2G, since the faces then differ in sign."""
+    roots, weights = [], []
+    for n in range(count):
+        b = biot + 2 * exchange * (n % 2)
+        mu = n * np.pi
+        if b:
+            mu = brentq(lambda m, b=b, n=n: m - 2 * np.arctan2(b, m) - n * np.pi, n * np.pi, (n + 1) * np.pi)
+        roots.append(mu)
+        weights.append((-1) ** n * 2 * mu**2 / (mu**2 + b**2 + 2 * b) if mu else 1.0)
+    return np.array(roots), np.array(weights)
+
+
+def slab(t, thickness, alpha, biot=0.0, pulse=("instantaneous",), exchange=0.0, radius=None, view="face"):
+    """The rear face of a slab, or of a disc that also loses heat from its side, with insulated T∞ = 1."""
+    mu, weights = _slab_modes(biot, exchange)
+    rates = mu**2 * alpha / thickness**2
+    if radius:
+        side = biot * radius / thickness
+        brackets = zip(np.append(1e-9, jn_zeros(1, 11)), jn_zeros(0, 12), strict=True)
+        beta = np.array([brentq(lambda b: b * j1(b) - side * j0(b), *bracket) for bracket in brackets])
+        radial = 2 * j1(beta) / (beta * (j0(beta) ** 2 + j1(beta) ** 2)) * (2 * j1(beta) / beta if view == "face" else 1)
+        rates, weights = np.add.outer(rates, beta**2 * alpha / radius**2).ravel(), np.outer(weights, radial).ravel()
+    return _convolved(t, rates, weights, pulse, 0.002 * thickness**2 / alpha)
+
+
+def layered(t, layers, h=0.0, pulse=("instantaneous",), cells=120):
+    """A stack of (thickness, α, ρc, contact resistance) with loss coefficient h, by cell-centred differences."""
+    width, alpha, rho_c, _ = (np.repeat(column, cells) for column in np.array(layers).T)
+    width = width / cells
+    half = width / (2 * alpha * rho_c)
+    between = half[:-1] + half[1:]
+    between[cells - 1 :: cells] += [layer[3] for layer in layers[1:]]
+    matrix = np.diag(np.append(1 / between, 0) + np.append(0, 1 / between))
+    matrix -= np.diag(1 / between, 1) + np.diag(1 / between, -1)
+    to_face = 1 / (1 + h * half[[0, -1]])
+    matrix[[0, -1], [0, -1]] += h * to_face
+    rates, shapes = eigh(matrix, np.diag(width * rho_c))
+    weights = shapes[0] * shapes[-1] * to_face.prod() * (width @ rho_c)
+    rates[0] = rates[0] if h else 0.0
+    return _convolved(t, rates, weights, pulse, 0.002 * (width @ alpha**-0.5) ** 2)
+
+
+def half_time(thickness, alpha):
+    return 0.138785 * thickness**2 / alpha
