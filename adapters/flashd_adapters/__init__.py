@@ -1,0 +1,1 @@
+"""Instrument formats. Each module turns the bytes of one format into `flashd.record.Part`s."""

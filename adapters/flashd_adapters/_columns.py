@@ -1,0 +1,210 @@
+"""Which column is the time, the rear face and the pulse, and in what unit; and traces from those columns."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flashd.record import Layout, Metadata, Part, RecordError, Want
+from flashd.shot import Array, Trace
+from flashd.units import TIME, unit_factor
+from flashd_adapters._cells import number, split
+from flashd_adapters._table import Rows, Table
+
+_TIME = {"t", "time", "x", "zeit", "temps", "tiempo", "tempo", "tijd", "second", "seconds", "elapsed", "время"}
+_PULSE = {"pulse", "puls", "laser", "flash", "photodiode", "lamp"}
+_REAR = {"rear", "signal", "detector", "detektor", "rise", "response"}
+_COUNTER = {"index", "nr", "no", "n", "sample", "row", "comment", "sequence"}
+_UNIT = re.compile(r"[\[(].{0,12}[\])]|[mµμuk]?(v|volts?|k|a|w)|°?c|a\.?u\.?|arb.*|counts?|-|", re.IGNORECASE)
+_PULSE_FILE = re.compile(r"(.+)\.pulse(\.[^.]+)?", re.IGNORECASE)
+
+
+def _words(name: str) -> list[str]:
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name))
+    return re.findall(r"[^\W_]+", name.lower())
+
+
+def is_time(name: str) -> bool:
+    words = _words(name)
+    return bool(words) and words[0] in _TIME and words[-1] not in ("k", "c") and not _REAR & set(words)
+
+
+def seconds_per_unit(name: str) -> float | None:
+    """From a header such as `time_s`, `t_in_ms`, `Time (µs)` or `#Time/ms`. None for `Time (10 ms)` and the like."""
+    words = _words(name)
+    return unit_factor(words[-1], TIME) if words and not any(word[0].isdigit() for word in words) else None
+
+
+def _header_cells(line: str, table: Table) -> list[str]:
+    line = line.lstrip("#% ")
+    if table.delimiter is not None and table.delimiter in line:
+        return split(line, table.delimiter)
+    for pattern in (r"[\t;,]", r"\s{2,}", r"(?<!\sin)\s+(?![\[(/]|in\s)(?<!/\s)"):
+        cells = [cell.strip("\"' ") for cell in re.split(pattern, line.strip())]
+        if len(cells) >= len(table.first_row()):
+            break
+    return cells if len(table.first_row()) > 1 else [line]
+
+
+def column_names(table: Table) -> list[str]:
+    """From the header, with a row of units beneath it joined on. Empty names where there is no header."""
+    row = table.first_row()
+    width = max((index + 1 for index, cell in enumerate(row) if cell), default=0)
+    rows = [_header_cells(line, table) for line in table.preamble[-6:] if re.search(r"\w", line)]
+    rows = [cells for cells in rows if sum(map(bool, cells)) >= min(2, width) or seconds_per_unit(cells[0])]
+    names = rows[-1] if rows else []
+    if len(rows) > 1 and (
+        all(_UNIT.fullmatch(cell) or unit_factor(cell, TIME) for cell in names)
+        or any(unit_factor(cell, TIME) and is_time(above) for above, cell in zip(rows[-2], names, strict=False))
+    ):
+        names = [f"{above} {unit}".strip() for above, unit in zip(rows[-2], [*names, *[""] * width], strict=False)]
+    if table.delimiter == "," and 2 <= 2 * sum(map(bool, names)) <= width and "." not in table.start.text:
+        raise RecordError(f"line {table.start.number} has more columns than the header. Look there for a decimal comma")
+    return [*names, *[""] * width][:width]
+
+
+def traces(time: Array, signals: Sequence[Array], rows: Rows) -> tuple[list[Trace], list[int]]:
+    """A trace for each signal, and every line dropped. A row that repeats the time before it is one of them."""
+    if len(time) < 2:
+        raise RecordError("it holds fewer than two rows of numbers. Check that the rig finished writing it")
+    if not max(np.abs(each).max() for each in (time, *signals)) < 1e30:
+        line = rows.lines[np.argmax([np.abs(each) for each in (time, *signals)], axis=1).max()]
+        raise RecordError(f"line {line}: a value beyond 1e30 marks an overload, not a reading. Lower the gain")
+    step = np.diff(time)
+    if (step < 0).any():
+        at = int((step < 0).argmax()) + 1
+        raise RecordError(
+            f"line {rows.lines[at]}: time runs backwards, from {time[at - 1]:g} s to {time[at]:g} s. "
+            "Keep one shot a file in the order recorded, and check which column is the time"
+        )
+    if step.all():
+        return [Trace(time, signal) for signal in signals], rows.dropped_lines
+    fresh = np.append(True, step > 0)
+    dropped = sorted([*rows.dropped_lines, *rows.lines[~fresh].tolist()])
+    return [Trace(time[fresh], signal[fresh]) for signal in signals], dropped
+
+
+def timed_trace(table: Table, unit: float) -> tuple[Trace, list[int]]:
+    """The first two columns, as time and signal."""
+    rows = table.read([0, 1])
+    (trace,), dropped = traces(in_seconds(rows.values[0], unit), [rows.values[1]], rows)
+    return trace, dropped
+
+
+def in_seconds(time: Array, unit: float) -> Array:
+    with np.errstate(over="ignore"):
+        return time * unit
+
+
+def required_unit(name: str, layout: Layout) -> float:
+    unit = seconds_per_unit(name) or layout.seconds_per_unit
+    if unit is None:
+        raise RecordError(
+            f"the time column{f' {name[:40]!r}' if name else ''} gives no unit. "
+            "Head it `time_s` or `time_ms`, or set `time_unit` (--time-unit)"
+        )
+    return unit
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Named columns of numbers from any kind of file. `clock` is the start and step (s) where the file states them."""
+
+    names: list[str]
+    numeric: list[int]
+    read: Callable[[Sequence[int]], Rows]
+    clock: tuple[float, float] | None = None
+
+    @classmethod
+    def of(cls, table: Table, names: list[str] | None = None) -> "Columns":
+        names = names or column_names(table)
+        cells = table.first_row()[: len(names)]
+        return cls(names, [index for index, cell in enumerate(cells) if number(cell) is not None], table.read)
+
+    def chosen(self, choice: str | None, setting: str) -> int | None:
+        if choice is None:
+            return None
+        wanted = _words(choice)
+        if choice.isdigit() and 0 < int(choice) <= len(self.names):
+            return int(choice) - 1
+        for exact in (True, False):
+            for index, name in enumerate(self.names):
+                if _words(name)[: None if exact else len(wanted)] == wanted:
+                    return index
+        raise RecordError(f"it has no column {choice!r}. Set `{setting}` to one of {self.listing()}")
+
+    def listing(self) -> str:
+        return ", ".join(f"{index + 1} ({self.names[index][:30] or 'unnamed'})" for index in self.numeric[:12])
+
+
+def _time_column(columns: Columns, layout: Layout, free: list[int]) -> int | None:
+    stated = columns.chosen(layout.time_column, "time_column")
+    if stated is not None or columns.clock:
+        return stated
+    named = next((index for index in free if is_time(columns.names[index])), None)
+    if layout.sample_rate and (named is None or not (seconds_per_unit(columns.names[named]) or layout.seconds_per_unit)):
+        return None
+    if named is None and len(free) < 2:
+        raise RecordError("it has no time column. Set `sample_rate`, or name the column with `time_column`")
+    return free[0] if named is None else named
+
+
+def _duty(signal: Array) -> float:
+    """The share of samples away from where the signal starts: small for a pulse, large for a rise."""
+    size = max(1, len(signal) // 500)
+    means = signal[: len(signal) // size * size].reshape(-1, size).mean(axis=1)
+    departure = np.abs(means - np.median(means[: max(1, len(means) // 50)]))
+    return float((departure > 0.15 * departure.max()).mean())
+
+
+def _signal_columns(columns: Columns, layout: Layout, free: list[int], is_pulse_file: bool) -> tuple[list[int], bool]:
+    """The rear's column and the pulse's, if any, and whether it is known which is which."""
+
+    def named(words: set[str]) -> int | None:
+        return next((index for index in free if words & set(_words(columns.names[index]))), None)
+
+    if not free:
+        raise RecordError("it has no signal column beside the time. Save time and signal side by side")
+    if is_pulse_file:
+        return [free[0] if named(_PULSE) is None else named(_PULSE) or 0], True
+    rear, pulse = columns.chosen(layout.rear_column, "rear_column"), columns.chosen(layout.pulse_column, "pulse_column")
+    free = [index for index in free if index not in (rear, pulse)]
+    pulse = named(_PULSE) if pulse is None and (rear is not None or len(free) > 1) else pulse
+    free = [index for index in free if index != pulse]
+    rear = rear if rear is not None else free[0] if len(free) == 1 else named(_REAR)
+    if rear is not None:
+        return [rear] if pulse is None else [rear, pulse], True
+    if len(free) == 2 and pulse is None:
+        return free, False
+    raise RecordError(f"it is not clear which column is the rear face. Set `rear_column` to one of {columns.listing()}")
+
+
+def to_part(name: str, columns: Columns, layout: Layout, metadata: Metadata) -> Part:
+    """`NAME.pulse.csv` becomes the partner of `NAME.csv`; any other file is a shot."""
+    free = [index for index in columns.numeric if " ".join(_words(columns.names[index])) not in _COUNTER]
+    at = _time_column(columns, layout, free)
+    free = [index for index in free if index != at and not is_time(columns.names[index])]
+    of_shot = _PULSE_FILE.fullmatch(name)
+    chosen, known = _signal_columns(columns, layout, free, of_shot is not None)
+    unit = None if at is None else required_unit(columns.names[at], layout)
+    rows = columns.read(chosen if at is None else [*chosen, at])
+    if unit is None:
+        # Counting the dropped rows too keeps the clock right after them.
+        start, step = columns.clock or (0.0, 1 / (layout.sample_rate or 1.0))
+        time = start + in_seconds(np.arange(len(rows.lines)) + np.searchsorted(rows.dropped_lines, rows.lines) + 0.0, step)
+    else:
+        time = in_seconds(rows.values[-1], unit)
+    found, dropped = traces(time - layout.trigger_time, list(rows.values[: len(chosen)]), rows)
+    if of_shot:
+        return Part(pulse_trace=found[0], key=f"pulse:{of_shot[1].lower()}", dropped_lines=dropped)
+    if not known:
+        found.sort(key=lambda trace: -_duty(trace.signal))
+        if _duty(found[1].signal) > _duty(found[0].signal) / 3:
+            raise RecordError(f"neither column looks like a pulse. Set `rear_column` to one of {columns.listing()}")
+    part = Part(found[0], metadata=metadata, dropped_lines=dropped)
+    if len(found) > 1:
+        return replace(part, pulse_trace=found[1])
+    stem = name.rpartition(".")[0] or name
+    return replace(part, wants=(Want(f"pulse:{stem.lower()}", "*.pulse.*", f"{stem}.pulse.csv"),))

@@ -1,0 +1,169 @@
+"""A block of numbers in a text file, under whatever title and header precede it."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flashd.record import MOST_SAMPLES, RecordError
+from flashd.shot import Array
+from flashd_adapters._cells import MOST_LINE_LENGTH, Shape, find_delimiter, is_missing, number, split
+
+_MOST_HEADER_LINES = 2000
+_MOST_FOOTER_LINES = 200
+_BLOCK = 1 << 18
+_DIGIT_FIRST = re.compile(r"[\s\"',;|]*[-+−]?[.,]?\d")
+
+
+class Rows(NamedTuple):
+    """`values` has a row for each column asked for. Lines count from 1."""
+
+    values: Array
+    lines: NDArray[np.int32]
+    dropped_lines: list[int]
+
+
+class Line(NamedTuple):
+    number: int
+    offset: int
+    text: str
+
+
+def lines_of(text: str, offset: int = 0, first: int = 1) -> Iterator[Line]:
+    while offset < len(text):
+        end = text.find("\n", offset)
+        end = len(text) if end < 0 else end
+        if end - offset > MOST_LINE_LENGTH:
+            raise RecordError(f"line {first} is over {MOST_LINE_LENGTH:,} characters long. Save one sample a line")
+        yield Line(first, offset, text[offset:end])
+        offset, first = end + 1, first + 1
+
+
+def _is_blank(line: str) -> bool:
+    return not line.strip(" \t,;|\"'\xa0\0")
+
+
+@dataclass(frozen=True)
+class Table:
+    """`preamble` is the lines above the data, blank ones left out. The data runs from `start` to the end of `text`."""
+
+    text: str
+    preamble: list[str]
+    start: Line
+    delimiter: str | None
+
+    @classmethod
+    def find(cls, text: str, skip_rows: int = 0) -> "Table":
+        if text.count("\n") > MOST_SAMPLES + _MOST_HEADER_LINES:
+            raise RecordError(f"it has more than the limit of {MOST_SAMPLES:,} rows. Record less, or more slowly")
+        head: list[Line] = []
+        data: list[str] = []
+        for line in islice(lines_of(text), skip_rows, skip_rows + _MOST_HEADER_LINES):
+            if not _is_blank(line.text):
+                head.append(line)
+                data += [line.text] * bool(_DIGIT_FIRST.match(line.text))
+            if len(data) >= 40:
+                break
+        body = data or [line.text for line in head]
+        delimiter, usual = find_delimiter(body[len(body) // 2 :][-20:]) if body else (None, Shape(0, 0))
+        for index, line in enumerate(head if usual.numbers else []):
+            shape = Shape.of(line.text, delimiter)
+            if shape.numbers >= min(2, usual.numbers) and shape.words <= usual.words and not line.text.startswith("#"):
+                return cls(text, [above.text for above in head[:index]], line, delimiter)
+        raise RecordError("it holds no table of numbers. Expected rows like `0.001,0.25` under a header `time_s,signal`")
+
+    def first_row(self) -> list[str]:
+        return split(self.start.text, self.delimiter)
+
+    def read(self, columns: Sequence[int]) -> Rows:
+        """Rows with an empty or non-finite value are dropped; text amid the numbers is refused."""
+        reader = _Reader(self, list(columns))
+        offset, first = self.start.offset, self.start.number
+        while offset < len(self.text):
+            end = self.text.find("\n", offset + _BLOCK) + 1 or len(self.text)
+            block = self.text[offset:end]
+            if not reader.read_quickly(block, first):
+                reader.read_carefully(block, first)
+            offset, first = end, first + block.count("\n")
+        values, lines = np.concatenate(reader.values, axis=1), np.concatenate(reader.lines)
+        finite = np.isfinite(values).all(axis=0)
+        if finite.all():
+            return Rows(values, lines, reader.dropped)
+        return Rows(values[:, finite], lines[finite], sorted([*reader.dropped, *lines[~finite].tolist()]))
+
+
+class _Reader:
+    """Reads clean blocks at NumPy's speed, and any other block cell by cell so as to name the line at fault."""
+
+    def __init__(self, table: Table, columns: list[int]) -> None:
+        self._delimiter, self._columns = table.delimiter, columns
+        self._width = len(table.first_row())
+        self._mark: str | None = None
+        self._text_at: tuple[int, str] | None = None
+        self.values: list[Array] = []
+        self.lines: list[NDArray[np.int32]] = []
+        self.dropped: list[int] = []
+
+    def read_quickly(self, block: str, first: int) -> bool:
+        commas = self._delimiter != "," and "," in block
+        mark = "," if commas else "." if "." in block else self._mark
+        if self._text_at or (commas and "." in block) or self._mark not in (None, mark) or not block.isascii():
+            return False
+        lines = (block.replace(",", ".") if commas else block).split("\n")
+        filled = [index for index, line in enumerate(lines) if line]
+        # A row with extra commas may be a decimal comma, which would shift every cell after it.
+        if not block.strip() or (self._delimiter == "," and block.count(",") != len(filled) * (self._width - 1)):
+            return False
+        try:
+            values = np.loadtxt(lines, delimiter=self._delimiter, usecols=self._columns, ndmin=2, comments=None, quotechar='"')
+        except ValueError:
+            return False
+        if len(values) != len(filled):
+            return False
+        self._mark = mark
+        self.values.append(values.T)
+        self.lines.append(np.array(filled, dtype=np.int32) + first)
+        return True
+
+    def read_carefully(self, block: str, first: int) -> None:
+        rows, lines = [], []
+        for line in lines_of(block, first=first):
+            if _is_blank(line.text) or line.text.lstrip().startswith("#"):
+                continue
+            cells = split(line.text, self._delimiter)
+            wanted = [cells[column] if column < len(cells) else "" for column in self._columns]
+            row = [number(cell) for cell in wanted]
+            if None not in row:
+                self._accept(line, cells, wanted)
+                rows.append(row)
+                lines.append(line.number)
+                continue
+            self.dropped.append(line.number)
+            words = [cell for cell, value in zip(wanted, row, strict=True) if value is None and not is_missing(cell)]
+            if words and self._text_at is None:
+                self._text_at = (line.number, words[0])
+            if self._text_at and line.number - self._text_at[0] > _MOST_FOOTER_LINES:
+                self._refuse_text()
+        self.values.append(np.array(rows, dtype=np.float64).reshape(-1, len(self._columns)).T)
+        self.lines.append(np.array(lines, dtype=np.int32))
+
+    def _refuse_text(self) -> None:
+        assert self._text_at is not None
+        line, word = self._text_at
+        raise RecordError(f"line {line}: {word[:40]!r} stands amid the numbers. Correct or delete that line")
+
+    def _accept(self, line: Line, cells: list[str], wanted: list[str]) -> None:
+        # Text is a footer only if no numbers follow it.
+        if self._text_at:
+            self._refuse_text()
+        if self._delimiter == "," and any(number(cell) is not None for cell in cells[self._width :]):
+            raise RecordError(f"line {line.number} has more columns than the first row. Look there for a decimal comma")
+        for cell in wanted:
+            mark = max(".,", key=cell.rfind) if "." in cell or "," in cell else None
+            if mark and self._mark not in (None, mark):
+                raise RecordError(f"line {line.number}: {cell!r} mixes decimal points and commas. Use one of them only")
+            self._mark = self._mark or mark

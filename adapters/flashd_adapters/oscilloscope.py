@@ -1,0 +1,52 @@
+"""Oscilloscope CSV in the layouts of Tektronix, Keysight, Rigol, LeCroy and Siglent. Their clocks are in seconds."""
+
+import re
+from dataclasses import replace
+
+from flashd.record import LIKELY, NO, Layout, Metadata, Part, RecordError
+from flashd.text import decode
+from flashd_adapters._cells import number, split
+from flashd_adapters._columns import Columns, column_names, is_time, seconds_per_unit, to_part
+from flashd_adapters._table import Table, lines_of
+
+_MARKS = re.compile(
+    r"^\W*(record length|sample interval|horizontal units|lecroy|x-axis\W|x\W+(ch\w+\W+)+start\W+increment)",
+    re.IGNORECASE | re.MULTILINE,
+)
+
+
+def match(name: str, head: bytes) -> int:
+    return LIKELY if _MARKS.search(decode(head[:4096])) else NO
+
+
+def _beside_settings(text: str) -> Columns | None:
+    """Older Tektronix models put their settings in the first three columns, beside the data."""
+    first = next((line for line in lines_of(text[:4096]) if line.text.lstrip('"').lower().startswith("record length")), None)
+    delimiter = next((mark for mark in ";\t," if first and mark in first.text), ",")
+    cells = split(first.text, delimiter) if first else []
+    if first is None or len(cells) < 5 or number(cells[3]) is None or number(cells[4]) is None:
+        return None
+    # Each further channel repeats the whole block of six columns.
+    channels = [index for index in range(4, len(cells), 6) if number(cells[index]) is not None]
+    names = ["time s" if index == 3 else f"CH{index // 6 + 1}" * (index in channels) for index in range(len(cells))]
+    return Columns(names, [3, *channels], Table(text, [], first, delimiter).read)
+
+
+def _under_header(text: str, layout: Layout) -> Columns:
+    table = Table.find(text, layout.skip_rows)
+    above = [split(line, table.delimiter) for line in table.preamble[-2:]]
+    labels = [cell.lower() for cell in above[0]] if len(above) == 2 else []
+    if "start" in labels and "increment" in labels:
+        # Rigol numbers its rows, and gives the clock in the second line.
+        start, step = (number("".join(above[1][labels.index(key) :][:1])) for key in ("start", "increment"))
+        if start is None or step is None or step <= 0:
+            raise RecordError("line 2 should give the clock's start and increment. Save the waveform again")
+        columns = Columns.of(table, ["index", *above[0][1 : labels.index("start")]])
+        return replace(columns, clock=(start + step * (number(table.first_row()[0]) or 0.0), step))
+    names = column_names(table)
+    return Columns.of(table, [f"{name} s" if is_time(name) and not seconds_per_unit(name) else name for name in names])
+
+
+def read(name: str, content: bytes, layout: Layout) -> list[Part]:
+    text = decode(content, layout.encoding)
+    return [to_part(name, _beside_settings(text) or _under_header(text, layout), layout, Metadata())]

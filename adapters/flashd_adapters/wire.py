@@ -1,0 +1,83 @@
+"""A shot's ZeroMQ messages, as the subscriber spools them and as the publisher's `.flash` copy holds them."""
+
+import numpy as np
+
+from flashd.messages import FILE_MAGIC, Header, Message, unpack
+from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Metadata, Part, RecordError
+from flashd.shot import Trace
+from flashd.text import parse_date
+from flashd.units import PULSE_FORMS, TEMPERATURE, parse_pulse, parse_quantity
+from flashd_adapters._columns import traces
+from flashd_adapters._table import Rows
+
+
+def match(name: str, head: bytes) -> int:
+    return CERTAIN if head.startswith(FILE_MAGIC) or name.lower().endswith(".flash") else NO
+
+
+def _metadata(rig: str, header: Header) -> Metadata:
+    hot = header.temperature if header.temperature_k is None else f"{header.temperature_k} K"
+    try:
+        pulse = None if header.pulse is None else parse_pulse(str(header.pulse))
+        if header.pulse is not None and pulse is None:
+            raise ValueError(f"`pulse` must be {PULSE_FORMS}")
+        temperature = None if hot is None else parse_quantity(hot, TEMPERATURE)
+    except ValueError as error:
+        raise RecordError(f"in the `begin` message, {error}") from None
+    settings = dict(header.sample) if isinstance(header.sample, dict) else None
+    name = header.sample if settings is None else settings.pop("name", None)
+    return Metadata(
+        rig=rig,
+        shot=header.shot,
+        sample=None if name is None else str(name),
+        sample_settings=settings or None,
+        acquired_at=None if header.acquired_at is None else parse_date(str(header.acquired_at)),
+        temperature=temperature,
+        pulse=pulse,
+    )
+
+
+def _trace(messages: list[Message], kind: str) -> tuple[Trace | None, list[int]]:
+    chunks = [message.samples() for message in messages if message.header.kind == kind]
+    count = sum(map(len, chunks))
+    if count > MOST_SAMPLES:
+        raise RecordError(f"it has more than the limit of {MOST_SAMPLES:,} samples. Record less, or more slowly")
+    if count < 2:
+        return None, []
+    values, lines = np.concatenate(chunks).T, np.arange(1, count + 1, dtype=np.int32)
+    finite = np.isfinite(values).all(axis=0)
+    rows = Rows(values[:, finite], lines[finite], lines[~finite].tolist())
+    try:
+        (trace,), dropped = traces(rows.values[0], [rows.values[1]], rows)
+    except RecordError as error:
+        raise RecordError(f"in the {kind} samples, counted as lines, {error}") from None
+    return trace, dropped
+
+
+def _missing(messages: list[Message]) -> str | None:
+    first, last = messages[0].header, messages[-1].header
+    gaps = last.seq - first.seq + 1 - len(messages) + max(first.seq - (first.kind != "begin"), 0)
+    lacks = ["its `begin`"] * (first.kind != "begin") + [f"{gaps} message(s) of its sequence"] * (gaps > 0)
+    return " and ".join(lacks + ["its `end`"] * (last.kind != "end")) or None
+
+
+def read(name: str, content: bytes, layout: Layout) -> list[Part]:
+    if not content.startswith(FILE_MAGIC):
+        raise RecordError("it does not start like a .flash file. Copy it from the rig again")
+    by_seq = {message.header.seq: message for message in map(Message.parse, unpack(content))}
+    messages = [by_seq[seq] for seq in sorted(by_seq)]
+    rear, dropped = _trace(messages, "rear")
+    if rear is None:
+        shot = f"shot {messages[0].header.shot!r}" if messages else "the shot"
+        raise RecordError(f"{shot} holds no rear samples. Check that the rig sends `rear` messages")
+    first = messages[0]
+    return [
+        Part(
+            rear,
+            _trace(messages, "pulse")[0],
+            _metadata(first.rig, first.header),
+            identity=first.header.token and f"{first.header.token}:{first.header.shot}",
+            missing=_missing(messages),
+            dropped_lines=dropped,
+        )
+    ]

@@ -1,0 +1,67 @@
+"""Excel workbooks. The first sheet with a table of numbers is read like a plain table; its rows count as lines."""
+
+import io
+import re
+import zipfile
+from itertools import islice
+from typing import Any
+
+from flashd.record import LIKELY, NO, Layout, Part, RecordError
+from flashd_adapters import table as plain
+from flashd_adapters._columns import column_names, is_time
+from flashd_adapters._library import foreign_reader
+from flashd_adapters._table import Table
+
+# A full sheet of three columns unpacks to about 150 MB. Everything but the sheets is held in memory.
+_MOST_SHEET_BYTES = 400 << 20
+_MOST_OTHER_BYTES = 16 << 20
+_MOST_EXPANSION = 100
+_MOST_ROWS, _MOST_COLUMNS, _MOST_SHEETS = 1 << 20, 32, 16
+_FEWEST_ROWS = 16
+
+
+def match(name: str, head: bytes) -> int:
+    return LIKELY if name.lower().endswith((".xlsx", ".xlsm")) or (head[:2] == b"PK" and b"xl/workbook" in head) else NO
+
+
+def _check_size(content: bytes) -> None:
+    """The zip reader never yields more than an entry declares, so the declared sizes can be trusted."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        sheets = sum(entry.file_size for entry in archive.infolist() if "worksheets/" in entry.filename)
+        other = sum(entry.file_size for entry in archive.infolist() if "media/" not in entry.filename) - sheets
+    if sheets > min(_MOST_SHEET_BYTES, _MOST_EXPANSION * len(content) + (1 << 20)) or other > _MOST_OTHER_BYTES:
+        raise RecordError(
+            f"it unpacks to {(sheets + other) >> 20} MB, beyond the limit of {_MOST_SHEET_BYTES >> 20} MB of sheets, "
+            f"{_MOST_OTHER_BYTES >> 20} MB besides, and {_MOST_EXPANSION} times its size. Save the shot as CSV"
+        )
+
+
+def _text_of(sheet: Any) -> str:
+    sheet.reset_dimensions()
+    rows = islice(sheet.iter_rows(max_col=_MOST_COLUMNS, values_only=True), _MOST_ROWS)
+    return "\n".join("\t".join(map(_cell, row)).rstrip("\t") for row in rows)
+
+
+def _cell(value: object) -> str:
+    return re.sub(r"[\t\r\n]", " ", value[:64]) if isinstance(value, str) else "" if value is None else str(value)
+
+
+def _is_shot(text: str, layout: Layout) -> bool:
+    try:
+        table = Table.find(text, layout.skip_rows)
+    except RecordError:
+        return False
+    return any(map(is_time, column_names(table))) or text.count("\n", table.start.offset) >= _FEWEST_ROWS
+
+
+def read(name: str, content: bytes, layout: Layout) -> list[Part]:
+    with foreign_reader("xlsx", "Open it in a spreadsheet and save it again"):
+        from openpyxl import load_workbook
+
+        _check_size(content)
+        book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+        try:
+            text = next((text for text in map(_text_of, book.worksheets[:_MOST_SHEETS]) if _is_shot(text, layout)), None)
+        finally:
+            book.close()
+    return [] if text is None else plain.read_text(name, text, layout)

@@ -1,0 +1,99 @@
+"""What adapters are given and what they give back. With `flashd.shot`, this is all that an adapter needs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Literal, Protocol
+
+from flashd.shot import Pulse, Trace
+
+MOST_FILE_BYTES = 1 << 30
+MOST_SAMPLES = 25_000_000
+HEAD_BYTES = 1 << 16
+
+# How sure an adapter is that a file is its own. The surest adapter reads the file.
+NO, MAYBE, LIKELY, CERTAIN = 0, 1, 2, 3
+
+
+class RecordError(ValueError):
+    """A record cannot be used. The message gives the cause, the line where there is one, and the cure."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a home-built rig lays out its tables. Columns are given by name, or by number counting from 1."""
+
+    time_column: str | None = None
+    rear_column: str | None = None
+    pulse_column: str | None = None
+    seconds_per_unit: float | None = None
+    sample_rate: float | None = None
+    trigger_time: float = 0.0
+    skip_rows: int = 0
+    encoding: str | None = None
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What a record says of its shot, in SI units.
+
+    `thickness` is at room temperature and `hot_thickness` at the shot's. `sample` is a name, and `sample_settings`
+    a description in the configuration's form. `vendor` holds the diffusivities from the instrument's own software.
+    """
+
+    rig: str | None = None
+    shot: str | None = None
+    sample: str | None = None
+    sample_settings: Mapping[str, Any] | None = None
+    acquired_at: datetime | None = None
+    temperature: float | None = None
+    thickness: float | None = None
+    hot_thickness: float | None = None
+    diameter: float | None = None
+    pulse: Pulse | None = None
+    sample_rate: float | None = None
+    vendor: Mapping[str, float] | None = None
+
+
+@dataclass(frozen=True)
+class Want:
+    """A partner that a rear trace looks for in its own folder: the part with this `key`, in a file like `pattern`.
+
+    `if_missing` is the severity with which the shot is marked without it; None if the partner is optional.
+    """
+
+    key: str
+    pattern: str
+    description: str
+    if_missing: Literal["note", "warn"] | None = None
+
+
+@dataclass(frozen=True)
+class Part:
+    """A file's contribution to one shot. A part with a `rear_trace` is a shot; any other is a partner with a `key`.
+
+    Partners must agree on the `tags` that both have. Where `counted`, the traces' times are sample numbers and a
+    `sample_rate` makes them seconds. `identity` names the shot where files that differ can hold the same one.
+    `missing` says what a partial record lacks, and `dropped_lines` lists rows that were passed over.
+    """
+
+    rear_trace: Trace | None = None
+    pulse_trace: Trace | None = None
+    metadata: Metadata = field(default_factory=Metadata)
+    key: str | None = None
+    wants: tuple[Want, ...] = ()
+    tags: Mapping[str, str] = field(default_factory=dict)
+    counted: bool = False
+    identity: str | None = None
+    missing: str | None = None
+    dropped_lines: Sequence[int] = ()
+
+
+class Adapter(Protocol):
+    """Any object or module with these two functions, named in the entry-point group `flashd.adapters`."""
+
+    def match(self, name: str, head: bytes) -> int:
+        """NO, MAYBE, LIKELY or CERTAIN, from the file's name and its first HEAD_BYTES."""
+
+    def read(self, name: str, content: bytes, layout: Layout) -> Sequence[Part]:
+        """The file's parts: none if it turns out to be unrelated. Raises RecordError if it is broken."""

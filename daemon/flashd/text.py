@@ -1,0 +1,66 @@
+"""Bytes to text, however the file was saved, and text made safe to show."""
+
+import codecs
+import re
+from datetime import UTC, datetime
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[:512:2], content[1:512:2]
+    if odd.count(0) > 0.6 * len(odd) and not even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > 0.6 * len(even) and not odd.count(0) else None
+
+
+def decode(content: bytes, code_page: str | None = None) -> str:
+    """Text with `\\n` line ends. What is neither marked nor UTF-8 is read in `code_page`, or else Windows-1252."""
+    encoding = _marked_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8", "replace" if encoding else "strict")
+    except UnicodeDecodeError as error:
+        cut_mid_character = error.reason == "unexpected end of data" and not content[: error.start].isascii()
+        text = content.decode("utf-8" if cut_mid_character else code_page or "cp1252", "replace")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def printable(text: str) -> str:
+    """With control characters and stray surrogates escaped, so that it cannot forge a log line or upset a database."""
+    return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def parse_date(text: str) -> datetime | None:
+    """A moment in UTC; local time unless a zone is given. None if it is no date, or could be two (01/02/2024)."""
+    from dateutil import parser
+
+    text = re.sub(r"(?<=:\d\d),(?=\d)", ".", text.strip())[:80]
+    day_first = [False] if re.match(r"\d{4}", text) else [True] if re.match(r"\d\d?\.\d\d?\.", text) else [True, False]
+    # Two different defaults expose any part of the date that the text leaves out.
+    defaults = (datetime(2000, 1, 1), datetime(2001, 2, 2))
+    try:
+        readings = {
+            parser.parse(text, default, dayfirst=first, tzinfos=_zone).astimezone(UTC)
+            for first in day_first
+            for default in defaults
+        }
+    except (ValueError, ArithmeticError, OSError):
+        return None
+    return readings.pop() if len(readings) == 1 else None
+
+
+def _zone(_name: str | None, offset: int | None) -> int | None:
+    """An offset is taken as given; a bare abbreviation such as CET is taken for local time."""
+    return offset
