@@ -144,7 +144,9 @@ def _time_column(columns: Columns, layout: Layout, free: list[int]) -> int | Non
     if stated is not None or columns.clock:
         return stated
     named = next((index for index in free if is_time(columns.names[index])), None)
-    if layout.sample_rate and (named is None or not (seconds_per_unit(columns.names[named]) or layout.seconds_per_unit)):
+    if layout.sample_rate and (
+        named is None or not (seconds_per_unit(columns.names[named]) or layout.seconds_per_unit)
+    ):
         return None
     if named is None and len(free) < 2:
         raise RecordError("it has no time column. Set `sample_rate`, or name the column with `time_column`")
@@ -193,7 +195,9 @@ def to_part(name: str, columns: Columns, layout: Layout, metadata: Metadata) -> 
     if unit is None:
         # Counting the dropped rows too keeps the clock right after them.
         start, step = columns.clock or (0.0, 1 / (layout.sample_rate or 1.0))
-        time = start + in_seconds(np.arange(len(rows.lines)) + np.searchsorted(rows.dropped_lines, rows.lines) + 0.0, step)
+        time = start + in_seconds(
+            np.arange(len(rows.lines)) + np.searchsorted(rows.dropped_lines, rows.lines) + 0.0, step
+        )
     else:
         time = in_seconds(rows.values[-1], unit)
     found, dropped = traces(time - layout.trigger_time, list(rows.values[: len(chosen)]), rows)

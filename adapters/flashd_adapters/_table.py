@@ -74,7 +74,9 @@ class Table:
             shape = Shape.of(line.text, delimiter)
             if shape.numbers >= min(2, usual.numbers) and shape.words <= usual.words and not line.text.startswith("#"):
                 return cls(text, [above.text for above in head[:index]], line, delimiter)
-        raise RecordError("it holds no table of numbers. Expected rows like `0.001,0.25` under a header `time_s,signal`")
+        raise RecordError(
+            "it holds no table of numbers. Expected rows like `0.001,0.25` under a header `time_s,signal`"
+        )
 
     def first_row(self) -> list[str]:
         return split(self.start.text, self.delimiter)
@@ -119,7 +121,9 @@ class _Reader:
         if not block.strip() or (self._delimiter == "," and block.count(",") != len(filled) * (self._width - 1)):
             return False
         try:
-            values = np.loadtxt(lines, delimiter=self._delimiter, usecols=self._columns, ndmin=2, comments=None, quotechar='"')
+            values = np.loadtxt(
+                lines, delimiter=self._delimiter, usecols=self._columns, ndmin=2, comments=None, quotechar='"'
+            )
         except ValueError:
             return False
         if len(values) != len(filled):

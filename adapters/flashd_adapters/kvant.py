@@ -30,4 +30,6 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     trace, dropped = timed_trace(table, 1.0)
     if first == str(len(trace)):
         raise RecordError("line 1 is a row count, not a Kvant temperature. Replace it by a header such as `time_s`")
-    return [Part(trace, metadata=Metadata(temperature=quantity(first, "C", TEMPERATURE, "line 1")), dropped_lines=dropped)]
+    return [
+        Part(trace, metadata=Metadata(temperature=quantity(first, "C", TEMPERATURE, "line 1")), dropped_lines=dropped)
+    ]

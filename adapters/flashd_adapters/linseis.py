@@ -75,7 +75,7 @@ def _results(text: str) -> Iterator[Part]:
             usable = 0 < (number(diffusivity) or 0) <= 100
             metadata = Metadata(
                 temperature=quantity(hot, "C", TEMPERATURE, where) if hot else None,
-                vendor={"linseis": quantity(diffusivity, "cm2/s", DIFFUSIVITY, where)} if usable else None,
+                vendor_diffusivity=quantity(diffusivity, "cm2/s", DIFFUSIVITY, where) if usable else None,
             )
             stem = re.split(r"[\\/]", file)[-1].lower().removesuffix(".lf").removesuffix(".txt")
             yield Part(key=f"lfr:{stem}", metadata=metadata)

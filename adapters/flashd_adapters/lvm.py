@@ -34,7 +34,9 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     rows = (split(line, delimiter) for line in text[: names.start()].split("\n"))
     header = {cells[0].lower(): cells[1] for cells in rows if len(cells) > 1}
     label = header.get("x_unit_label") or ("s" if header.get("x_dimension", "time").lower() == "time" else "")
-    columns = Columns.of(table, [f"time {label}" if cell.lower() == "x_value" else cell for cell in split(names[0], delimiter)])
+    columns = Columns.of(
+        table, [f"time {label}" if cell.lower() == "x_value" else cell for cell in split(names[0], delimiter)]
+    )
     if 0 not in columns.numeric and not layout.sample_rate:
         start, step, unit = number(header.get("x0", "0")), number(header.get("delta_x", "")), unit_factor(label, TIME)
         # LabVIEW writes a step of exactly 1 for an array that had no clock.

@@ -59,7 +59,7 @@ def _metadata(header: _Header) -> Metadata:
         hot_thickness=header.quantity(LENGTH, "thicknesst"),
         diameter=header.quantity(LENGTH, "diameter"),
         pulse=Pulse("rectangular", width) if width and width > 0 else None,
-        vendor={"netzsch": result} if result else None,
+        vendor_diffusivity=result,
     )
 
 

@@ -21,7 +21,9 @@ def match(name: str, head: bytes) -> int:
 
 def _beside_settings(text: str) -> Columns | None:
     """Older Tektronix models put their settings in the first three columns, beside the data."""
-    first = next((line for line in lines_of(text[:4096]) if line.text.lstrip('"').lower().startswith("record length")), None)
+    first = next(
+        (line for line in lines_of(text[:4096]) if line.text.lstrip('"').lower().startswith("record length")), None
+    )
     delimiter = next((mark for mark in ";\t," if first and mark in first.text), ",")
     cells = split(first.text, delimiter) if first else []
     if first is None or len(cells) < 5 or number(cells[3]) is None or number(cells[4]) is None:

@@ -61,7 +61,9 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
         _check_size(content)
         book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
         try:
-            text = next((text for text in map(_text_of, book.worksheets[:_MOST_SHEETS]) if _is_shot(text, layout)), None)
+            text = next(
+                (text for text in map(_text_of, book.worksheets[:_MOST_SHEETS]) if _is_shot(text, layout)), None
+            )
         finally:
             book.close()
     return [] if text is None else plain.read_text(name, text, layout)

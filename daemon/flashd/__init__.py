@@ -1,1 +1,22 @@
-"""flashd"""
+"""flashd: checked thermal diffusivity from a laser flash rig.
+
+The public API is the names below, and `flashd.shot` and `flashd.record` for adapters. All else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from flashd.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from flashd.history import History
+    from flashd.publisher import Publisher
+
+__all__ = ["History", "Publisher", "__version__"]
+
+
+def __getattr__(name: str) -> object:
+    """Each is imported on first use: a rig that only publishes does not load the database code."""
+    if name not in __all__:
+        raise AttributeError(f"module 'flashd' has no attribute {name!r}")
+    return getattr(import_module(f"flashd.{name.lower()}"), name)

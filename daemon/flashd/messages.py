@@ -63,7 +63,9 @@ class Message:
             header = Header.model_validate_json(frames[1])
         except ValidationError as error:
             first = error.errors()[0]
-            raise RecordError(f"bad header: {' '.join(map(str, first['loc']))} {first['msg']}".replace("  ", " ")) from None
+            raise RecordError(
+                f"bad header: {' '.join(map(str, first['loc']))} {first['msg']}".replace("  ", " ")
+            ) from None
         if len(data) % 16 or (header.kind in ("pulse", "rear") and len(frames) < 3):
             raise RecordError(f"a data frame must be pairs of little-endian float64, not {len(data)} bytes")
         return cls(frames[0][len(TOPIC) :].decode("utf-8", "replace"), header, frames)

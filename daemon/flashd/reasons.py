@@ -43,6 +43,14 @@ class Reason:
     severity: Severity
 
 
+@dataclass(frozen=True)
+class Repair:
+    """Something that was wrong with the record and was put right. It does not bear on the verdict."""
+
+    code: str
+    message: str
+
+
 def reason(code: str, severity: Severity, finding: str) -> Reason:
     """What was found, followed by what the operator should change."""
     return Reason(code, f"{finding}. {ADVICE[code]}", severity)
@@ -51,3 +59,7 @@ def reason(code: str, severity: Severity, finding: str) -> Reason:
 def verdict(reasons: Iterable[Reason]) -> Verdict:
     severities = {found.severity for found in reasons}
     return "fail" if "fail" in severities else "warn" if "warn" in severities else "pass"
+
+
+def gravest_first(reasons: Iterable[Reason]) -> list[Reason]:
+    return sorted(reasons, key=lambda each: ("fail", "warn", "note").index(each.severity))

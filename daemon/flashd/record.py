@@ -38,7 +38,7 @@ class Metadata:
     """What a record says of its shot, in SI units.
 
     `thickness` is at room temperature and `hot_thickness` at the shot's. `sample` is a name, and `sample_settings`
-    a description in the configuration's form. `vendor` holds the diffusivities from the instrument's own software.
+    a description in the configuration's form. `vendor_diffusivity` is the instrument's own result.
     """
 
     rig: str | None = None
@@ -52,7 +52,7 @@ class Metadata:
     diameter: float | None = None
     pulse: Pulse | None = None
     sample_rate: float | None = None
-    vendor: Mapping[str, float] | None = None
+    vendor_diffusivity: float | None = None
 
 
 @dataclass(frozen=True)

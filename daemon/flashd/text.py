@@ -52,7 +52,7 @@ def parse_date(text: str) -> datetime | None:
     defaults = (datetime(2000, 1, 1), datetime(2001, 2, 2))
     try:
         readings = {
-            parser.parse(text, default, dayfirst=first, tzinfos=_zone).astimezone(UTC)
+            parser.parse(text, default=default, dayfirst=first, tzinfos=_zone).astimezone(UTC)
             for first in day_first
             for default in defaults
         }

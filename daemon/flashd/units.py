@@ -24,7 +24,9 @@ _SECONDS |= {"sec": 1.0, "second": 1.0, "seconds": 1.0, "msec": 1e-3, "usec": 1e
 _SECONDS |= {"millisecond": 1e-3, "milliseconds": 1e-3, "microsecond": 1e-6, "microseconds": 1e-6}
 TIME = Dimension("time", "5 ms", _SECONDS | {"h": 3600.0}, -1e8, 1e8)
 LENGTH = Dimension("length", "2 mm", {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254}, 0, 0.5)
-RATE = Dimension("rate", "10 kHz", {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "S/s": 1.0, "kS/s": 1e3, "MS/s": 1e6}, 1e-3, 1e12)
+RATE = Dimension(
+    "rate", "10 kHz", {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "S/s": 1.0, "kS/s": 1e3, "MS/s": 1e6}, 1e-3, 1e12
+)
 TEMPERATURE = Dimension("temperature", "400 C", {"K": 1.0, "C": 1.0, "degC": 1.0}, 0, 1e4)
 DIFFUSIVITY = Dimension("diffusivity", "91.8 mm2/s", {"m2/s": 1.0, "cm2/s": 1e-4, "mm2/s": 1e-6}, 0, 1e-2)
 DENSITY = Dimension("density", "2700 kg/m3", {"kg/m3": 1.0, "g/cm3": 1e3, "g/cc": 1e3}, 25, 3e4)
@@ -97,7 +99,9 @@ def parse_pulse(text: str) -> Pulse | None:
         raise ValueError(f"{text!r} is not a pulse: write {PULSE_FORMS}")
     if kind == "exponential":
         return Pulse("exponential", peak=times[0])
-    return Pulse("instantaneous") if not times else Pulse("rectangular" if wanted == 1 else "triangular", *times)
+    if kind == "triangular":
+        return Pulse("triangular", times[0], times[1])
+    return Pulse("rectangular", times[0]) if times else Pulse()
 
 
 def write_pulse(pulse: Pulse) -> str:

@@ -57,7 +57,12 @@ def random_case(seed):
     thickness, alpha = log_uniform(rng, 0.5e-3, 5e-3), log_uniform(rng, 1e-7, 2e-4)
     half = truth.half_time(thickness, alpha)
     length = half * log_uniform(rng, 0.01, 0.6)
-    shapes = [("instantaneous",), ("rectangular", length), ("triangular", length, length / 4), ("exponential", length / 4)]
+    shapes = [
+        ("instantaneous",),
+        ("rectangular", length),
+        ("triangular", length, length / 4),
+        ("exponential", length / 4),
+    ]
     pulse = shapes[rng.integers(4)]
     count = int(rng.integers(1000, 4000))
     t = np.arange(-int(count * rng.uniform(0.1, 0.4)), count) * half * rng.uniform(8, 16) / count
@@ -88,7 +93,9 @@ def _hum(c):
 
 def _quantised(c):
     step, shift = log_uniform(c.rng, 0.005, 0.06), c.rng.random()
-    return replace(c, noise=max(c.noise, step * 0.3) if step > 0.02 else c.noise, after=lambda y: np.round(y / step + shift) * step)
+    return replace(
+        c, noise=max(c.noise, step * 0.3) if step > 0.02 else c.noise, after=lambda y: np.round(y / step + shift) * step
+    )
 
 
 def _saturated(c):
@@ -132,6 +139,7 @@ FATAL = {
     "long_pulse": _long_pulse,
     "pulse_not_given": lambda c: replace(c, pulse=("rectangular", c.half * c.rng.uniform(0.1, 1)), stated=None),
     "wrong_model": lambda c: replace(
-        c, extra=c.rng.uniform(0.15, 0.5) * (replace(c, alpha=c.alpha * c.rng.choice([0.2, 0.3, 4])).curve() - c.curve())
+        c,
+        extra=c.rng.uniform(0.15, 0.5) * (replace(c, alpha=c.alpha * c.rng.choice([0.2, 0.3, 4])).curve() - c.curve()),
     ),
 }

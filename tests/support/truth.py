@@ -69,7 +69,9 @@ def slab(t, thickness, alpha, biot=0.0, pulse=("instantaneous",), exchange=0.0, 
         side = biot * radius / thickness
         brackets = zip(np.append(1e-9, jn_zeros(1, 11)), jn_zeros(0, 12), strict=True)
         beta = np.array([brentq(lambda b: b * j1(b) - side * j0(b), *bracket) for bracket in brackets])
-        radial = 2 * j1(beta) / (beta * (j0(beta) ** 2 + j1(beta) ** 2)) * (2 * j1(beta) / beta if view == "face" else 1)
+        radial = (
+            2 * j1(beta) / (beta * (j0(beta) ** 2 + j1(beta) ** 2)) * (2 * j1(beta) / beta if view == "face" else 1)
+        )
         rates, weights = np.add.outer(rates, beta**2 * alpha / radius**2).ravel(), np.outer(weights, radial).ravel()
     return _convolved(t, rates, weights, pulse, 0.002 * thickness**2 / alpha)
 

@@ -13,16 +13,18 @@ from flashd.analysis.clipping import clipped_rail
 from flashd.analysis.detector import Detector
 from flashd.analysis.fit import Fit, Model
 from flashd.analysis.integrals import IntegralEstimate, integrate
-from flashd.analysis.outcome import Analysis, Comparison, Method, MethodChoice
+from flashd.analysis.outcome import Analysis, Comparison
 from flashd.analysis.pulse import CleanPulse, clean_pulse
 from flashd.analysis.repairs import repairs
-from flashd.analysis.selection import ModelChoice
 from flashd.analysis.series import within
 from flashd.analysis.window import FEWEST_POINTS, Windowed, fit_windows, peak_of
+from flashd.choices import Method, MethodChoice, ModelChoice
 from flashd.physics import integral
 from flashd.physics.stack import Unknown
-from flashd.reasons import Reason, reason
+from flashd.reasons import Reason, gravest_first, reason
 from flashd.shot import Array, Pulse, Shot, Trace
+
+_SYMPTOMS = ("trigger_offset", "two_flashes", "model_mismatch", "methods_disagree", "noisy", "pulse_too_long")
 
 
 class _Estimate(NamedTuple):
@@ -69,9 +71,11 @@ def _failed(analysis: Analysis, *why: Reason) -> Analysis:
 def _one_each(reasons: list[Reason]) -> list[Reason]:
     """The gravest reason of each code, gravest first."""
     kept: dict[str, Reason] = {}
-    for found in sorted(reasons, key=lambda each: ("fail", "warn", "note").index(each.severity)):
+    for found in gravest_first(reasons):
         kept.setdefault(found.code, found)
-    return list(kept.values())
+    # A clipped curve misfits in every way, and advice on those would only send the operator astray.
+    symptoms = _SYMPTOMS if "clipped" in kept and kept["clipped"].severity == "fail" else ()
+    return [found for found in kept.values() if found.code not in symptoms]
 
 
 def _usable_pulse(pulse: Pulse | None, spare: Pulse | None) -> tuple[CleanPulse, list[Reason]]:
@@ -80,7 +84,9 @@ def _usable_pulse(pulse: Pulse | None, spare: Pulse | None) -> tuple[CleanPulse,
         return CleanPulse(pulse), []
     cleaned = clean_pulse(pulse.trace)
     if cleaned is None:
-        return CleanPulse(spare), [reason("pulse_unusable", "warn", "No pulse stands out of the pulse trace, so it was not used")]
+        return CleanPulse(spare), [
+            reason("pulse_unusable", "warn", "No pulse stands out of the pulse trace, so it was not used")
+        ]
     twice = [reason("two_flashes", "warn", f"The pulse trace shows {cleaned.flashes} flashes")] * (cleaned.flashes > 1)
     return cleaned, twice
 
@@ -119,7 +125,9 @@ def _headline(found: dict[Method, _Estimate], pinned: MethodChoice) -> tuple[Met
     if pinned != "auto":
         if pinned in found:
             return pinned, []
-        return None, [reason("method_unavailable", "fail", f"The method is set to `{pinned}`, which gives no value here")]
+        return None, [
+            reason("method_unavailable", "fail", f"The method is set to `{pinned}`, which gives no value here")
+        ]
     method = next(iter(found), None)
     if method == "fit":
         return method, []

@@ -62,7 +62,9 @@ class Scorer:
 
     def share(self, gain: float) -> float:
         """The gain as a part of all that the residuals hold beyond that noise."""
-        return gain / max(self.residuals @ self.residuals - self.cell_variance * len(self.residuals), gain, 1e-300)
+        return gain / max(
+            float(self.residuals @ self.residuals) - self.cell_variance * len(self.residuals), gain, 1e-300
+        )
 
     def goes_on(self, explained: Array, rise_ends: float) -> bool:
         """Whether a wave is as strong in the baseline and the tail, each freed of its own trend, as it is overall."""
@@ -109,7 +111,9 @@ class Scorer:
     def confirms(self, larger: Fit) -> bool:
         """Whether a larger model, fitted in full, improves on this fit beyond chance."""
         left = self.mean(larger.residuals) * self._root
-        return left @ left < self.residuals @ self.residuals and self.stands_out(self.residuals - left, left, BANK)
+        return bool(left @ left < self.residuals @ self.residuals) and self.stands_out(
+            self.residuals - left, left, BANK
+        )
 
 
 def _spectral_line(fit: Fit) -> tuple[float, float] | None:

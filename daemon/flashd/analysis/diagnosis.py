@@ -120,7 +120,7 @@ def setup_reasons(selection: Selection, pulse: Pulse | None, half_time: float, e
         # A measured pulse is known in full, so it may be twice as long as one whose shape is taken on trust.
         lit = np.linspace(*pulses.span(pulse), 200)
         power = pulses.power(pulse, lit)
-        width = math.sqrt(max(power @ (lit - centroid) ** 2 / (power.sum() or 1.0), 0.0) * 12)
+        width = math.sqrt(max(float(power @ (lit - centroid) ** 2 / (power.sum() or 1.0)), 0.0) * 12)
         finding = f"The pulse lasts about {_ms(width)} and the half-time is {_ms(half_time)}"
         yield from _found("pulse_too_long", width / half_time / (2 if pulse.trace else 1), 1.5, 5.0, finding)
     # Errors of 0.2 % in timing or in the known layers are as good as a lab gets, and 1/share magnifies them.

@@ -55,8 +55,7 @@ class Model:
 
 def solve_normal(gram: Array, right: Array) -> Array:
     """Solve normal equations whose columns may differ hugely in size or nearly repeat each other."""
-    solution: Array = np.linalg.solve(gram + np.diag(1e-11 * gram.diagonal() + 1e-300), right)
-    return solution
+    return np.asarray(np.linalg.solve(gram + np.diag(1e-11 * gram.diagonal() + 1e-300), right), float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +175,9 @@ def _evaluate(problem: Problem, model: Model, weights: Array) -> Fit:
         residuals=residuals,
         scale=scale,
         weights=series.weights * problem.used * (_HUBER * scale / np.maximum(size, _HUBER * scale)),
-        jacobian=np.concatenate([(curves[1:] - curves[0]) * (solved[0] / _NUDGE), *([tuning] if tuning else []), linear]),
+        jacobian=np.concatenate(
+            [(curves[1:] - curves[0]) * (solved[0] / _NUDGE), *([tuning] if tuning else []), linear]
+        ),
     )
 
 

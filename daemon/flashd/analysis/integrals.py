@@ -100,7 +100,9 @@ def integrate(
     counted = weights > 0
     misses = (rise - height * curve)[counted]
     variance = slow_variance(misses, weights[counted], 3, noise**2)
-    error = math.sqrt(variance * (influence[counted] ** 2 / weights[counted]).sum() + (influence.sum() * baseline_error) ** 2)
+    error = math.sqrt(
+        variance * (influence[counted] ** 2 / weights[counted]).sum() + (influence.sum() * baseline_error) ** 2
+    )
     return IntegralEstimate(
         model,
         relative_uncertainty=error / abs(slowest.delay) / integral.sensitivity(unknown, value),

@@ -1,23 +1,15 @@
 """What an analysis is asked for and what it gives back."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
 from flashd.analysis.check import Check
 from flashd.analysis.detector import Reading
+from flashd.choices import Method
 from flashd.physics.stack import Unknown
-from flashd.reasons import Reason
+from flashd.reasons import Reason, Repair
 from flashd.shot import Array, Mask, Pulse
 
-Method = Literal["fit", "integral_loss", "integral"]
-MethodChoice = Literal["auto", "fit", "integral_loss", "integral"]
 ESTIMATES = ("integral", "integral_loss", "fit", "parker", "clark_taylor", "cowan", "cowan_5", "cowan_10")
-
-
-@dataclass(frozen=True)
-class Repair:
-    code: str
-    message: str
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,7 +68,7 @@ def _thin(time: Array, power: Array) -> tuple[Array, Array]:
     share, mass = position - left, power * width
     height = np.bincount(left, mass * (1 - share), _MOST_KNOTS) + np.bincount(left + 1, mass * share, _MOST_KNOTS)
     height[[0, -1]] *= 2
-    return knots, height
+    return knots, height.astype(np.float64)
 
 
 def clean_pulse(trace: Trace) -> CleanPulse | None:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from flashd.analysis.outcome import Repair
 from flashd.analysis.window import Windowed, peak_of
+from flashd.reasons import Repair
 from flashd.shot import Trace
 
 
@@ -31,7 +31,9 @@ def repairs(windowed: Windowed, trace: Trace, half_time: float) -> Iterator[Repa
             shape = "Curved" if "curved_drift" in kinds else "Linear"
             yield Repair("drift", f"{shape} baseline drift, {size:.1%} of the rise over the window, fitted.")
     if series.step > 0.01 * peak:
-        yield Repair("quantised", f"The digitiser's steps are {series.step / peak:.1%} of the rise, and were allowed for.")
+        yield Repair(
+            "quantised", f"The digitiser's steps are {series.step / peak:.1%} of the rise, and were allowed for."
+        )
     if trace.time[-1] > series.time[-1] + half_time:
         why = "the model does not hold for longer" if windowed.long is not selection else "the rest adds nothing"
         yield Repair("window", f"Analysed up to {series.time[-1] / half_time:.0f} half-times: {why}.")

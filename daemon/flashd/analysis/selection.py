@@ -1,7 +1,6 @@
 """Choosing the model: start plain, and add only what the data calls for."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -9,9 +8,8 @@ from flashd.analysis.candidates import SINGLE, Offer, Scorer, best_repair, suspe
 from flashd.analysis.fit import Fit, Model, Problem, fit
 from flashd.analysis.masking import leak_end, spiked
 from flashd.analysis.series import NOISE_FLOOR
+from flashd.choices import ModelChoice
 from flashd.shot import Mask, Sample
-
-ModelChoice = Literal["auto", "opaque", "translucent"]
 
 _MOST_ADDITIONS = 7
 _ROUGH = 1.5  # standard errors: close enough for a fit that only guides the next decision
@@ -130,7 +128,7 @@ def _grown(current: Fit, end_of_leak: float, choice: ModelChoice) -> Fit:
 
 def select(problem: Problem, start: Model, sample: Sample, pulse_end: float, choice: ModelChoice) -> Selection:
     time = problem.series.time
-    after_pulse = time[min(np.searchsorted(time, pulse_end) + 2, len(time) - 1)]
+    after_pulse = time[min(int(np.searchsorted(time, pulse_end)) + 2, len(time) - 1)]
     suspect = min(max(after_pulse, _DEAD_TIME * problem.half_time), problem.centroid + 0.6 * problem.half_time)
     start = replace(start, exchange=0.05) if choice == "translucent" else start
     current = fit(_masked(problem, np.zeros(len(time), dtype=bool), suspect), start, tolerance=_ROUGH)

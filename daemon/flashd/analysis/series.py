@@ -64,5 +64,7 @@ def prepare(window: Trace, zero: float, scale: float) -> Series:
     cell = np.floor(series.time * (_MOST_POINTS / (time[-1] - time[0])))
     edges = np.flatnonzero(np.diff(cell, prepend=-np.inf))
     weights = np.add.reduceat(series.weights, edges)
-    time_means, signal_means = (np.add.reduceat(series.weights * x, edges) / weights for x in (series.time, series.signal))
+    time_means, signal_means = (
+        np.add.reduceat(series.weights * x, edges) / weights for x in (series.time, series.signal)
+    )
     return replace(series, time=time_means, signal=signal_means, weights=weights, spike_times=time[spiked])

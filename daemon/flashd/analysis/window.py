@@ -11,8 +11,9 @@ import numpy as np
 from flashd.analysis.check import compare
 from flashd.analysis.detector import Reading
 from flashd.analysis.fit import Fit, Model, Problem
-from flashd.analysis.selection import ModelChoice, Selection, select
+from flashd.analysis.selection import Selection, select
 from flashd.analysis.series import prepare, within
+from flashd.choices import ModelChoice
 from flashd.physics import integral, pulses
 from flashd.physics.forward import ForwardModel
 from flashd.physics.stack import Stack, Unknown

@@ -68,7 +68,7 @@ def _network(stack: Stack, nodes: int, rings: int) -> _Network:
         np.outer(capacity, area).ravel(),
         loss.ravel(),
         np.array([one, other]),
-        conductance,
+        conductance.astype(np.float64),
         heated.ravel(),
         seen.ravel() / seen.sum(),
     )

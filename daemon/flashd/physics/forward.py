@@ -26,7 +26,9 @@ def _contour(earliest: float, latest: float) -> tuple[Complex, Complex]:
     size = math.pi * excess / reach * count / latest
     angle = 1j * (np.arange(count) + 0.5) * reach / count - _ANGLE
     # The shift to the right makes room for the slow growth that a slightly negative Biot number gives.
-    return size * (1 + np.sin(angle)) + 0.5 / latest, size * np.cos(angle) * reach / (count * math.pi)
+    return size * (1 + np.sin(angle)) + 0.5 / latest, np.asarray(
+        size * np.cos(angle) * reach / (count * math.pi), complex
+    )
 
 
 class ForwardModel:

@@ -43,7 +43,9 @@ def _through(stack: Stack, s: Complex, sinks: list[Array] | None = None) -> Comp
     # Each layer's matrix is divided by eᶻ, which keeps it finite; `scale` collects the factors.
     for i, slab in enumerate(stack.slabs):
         k = slab.conductivity
-        z = np.sqrt((s if sinks is None else s + sinks[i] / slab.heat_capacity) * (slab.thickness**2 / slab.diffusivity))
+        z = np.sqrt(
+            (s if sinks is None else s + sinks[i] / slab.heat_capacity) * (slab.thickness**2 / slab.diffusivity)
+        )
         fade = np.exp(-z)
         sinh = 0.5 - 0.5 * fade * fade
         cosh, stiffness = 1 - sinh, z * (k / slab.thickness)
@@ -55,8 +57,7 @@ def _through(stack: Stack, s: Complex, sinks: list[Array] | None = None) -> Comp
             a, b, c, d = a * cosh + b * stored, a * across + b * cosh, c * cosh + d * stored, c * across + d * cosh
             scale = scale * fade
     below = c + (h + g) * (a + d) + (h * (h + 2 * g)) * b
-    result: Complex = stack.capacity * ((scale + g * b) / (below - 2 * g * scale) if g else scale / below)
-    return result
+    return np.asarray(stack.capacity * ((scale + g * b) / (below - 2 * g * scale) if g else scale / below), complex)
 
 
 def transfer(stack: Stack, s: Complex) -> Complex:
@@ -94,10 +95,10 @@ def tail(stack: Stack) -> Tail:
     lumped = stack.biot * loss_rate_per_biot(stack)
     rate = lumped / (1 + abs(lumped) * scale / 2)
     # D is analytic, so four points on a small circle give its Taylor coefficients.
-    turn = np.exp(0.5j * np.pi * (np.arange(4) + 0.5))
+    turn: Complex = np.exp(0.5j * np.pi * (np.arange(4) + 0.5))
     radius = 0.02 / scale
     for _ in range(30):
-        ring = 1 / transfer(stack, radius * turn - rate)
+        ring = 1 / transfer(stack, np.asarray(radius * turn - rate, dtype=complex))
         value, slope, bend = ((ring @ turn**-n).real / (4 * radius**n) for n in range(3))
         step = value / slope
         step /= max(0.5, 1 - step * bend / slope)

@@ -1,0 +1,6 @@
+"""`python -m flashd`."""
+
+from flashd.cli import main
+
+if __name__ == "__main__":
+    main()

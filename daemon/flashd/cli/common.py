@@ -1,0 +1,99 @@
+"""Options and error handling that the commands share."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+from flashd.text import printable
+
+if TYPE_CHECKING:
+    from flashd.record import Layout
+    from flashd.settings.config import Config
+    from flashd.settings.sample import SampleSettings
+    from flashd.store.database import Database
+
+REFUSED, USAGE = 1, 2
+
+ConfigFile = Annotated[Path | None, typer.Option("--config", "-c", help="Default: ./flashd.yaml, if there is one.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one result a line, and nothing else.")]
+SampleFile = Annotated[Path | None, typer.Option(help="A YAML file that describes the sample.")]
+Thickness = Annotated[str | None, typer.Option(help="As in 2mm.")]
+Diameter = Annotated[str | None, typer.Option(help="As in 12.7mm. It allows for loss from the side.")]
+Temperature = Annotated[str | None, typer.Option(help="As in 400C or 673K.")]
+PulseSpec = Annotated[
+    str | None, typer.Option(help="instantaneous, rectangular:5ms, triangular:5ms,1ms, exponential:1ms, or a file.")
+]
+Method = Annotated[str | None, typer.Option(help="Pin the headline: auto, fit, integral_loss or integral.")]
+Model = Annotated[str | None, typer.Option(help="Pin the model: auto, opaque or translucent.")]
+
+_FILTERS = "Filters"
+Sample = Annotated[str | None, typer.Option(help="The sample's name.", rich_help_panel=_FILTERS)]
+Rig = Annotated[str | None, typer.Option(help="The rig's name.", rich_help_panel=_FILTERS)]
+Verdict = Annotated[str | None, typer.Option(help="pass, warn or fail.", rich_help_panel=_FILTERS)]
+Since = Annotated[str | None, typer.Option(help="From this date, as in 2026-03-31.", rich_help_panel=_FILTERS)]
+Until = Annotated[str | None, typer.Option(help="Up to and including this date.", rich_help_panel=_FILTERS)]
+Coolest = Annotated[str | None, typer.Option(help="As in 400C.", rich_help_panel=_FILTERS)]
+Hottest = Annotated[str | None, typer.Option(help="As in 1200K.", rich_help_panel=_FILTERS)]
+
+
+def complain(message: str) -> None:
+    print(f"flashd: {printable(message)}", file=sys.stderr)
+
+
+def fail(message: str, status: int = REFUSED) -> NoReturn:
+    complain(message)
+    raise typer.Exit(status)
+
+
+@contextmanager
+def usage() -> Iterator[None]:
+    """A setting or an option that cannot be read is wrong usage."""
+    try:
+        yield
+    except ValueError as error:
+        fail(str(error), USAGE)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        fail(f"cannot write {path}: {error.strerror}")
+
+
+def load_config(path: Path | None) -> "Config":
+    from flashd.settings.config import Config
+
+    with usage():
+        return Config.find(path)
+
+
+def sample_from(file: Path | None, layout: "Layout | None" = None, **flags: str | None) -> "SampleSettings | None":
+    """The sample as the command line describes it, with the flags laid over the file."""
+    from flashd.settings.sample import SampleSettings
+
+    given = {key: value for key, value in flags.items() if value is not None}
+    with usage():
+        stated = SampleSettings.parse(given, "the options", Path.cwd(), layout)
+        return SampleSettings.load(file).overlaid(stated) if file else stated if given else None
+
+
+@contextmanager
+def open_database(config: "Config") -> Iterator["Database"]:
+    from sqlalchemy.exc import SQLAlchemyError
+
+    from flashd.store.database import Database, StoreError, describe
+
+    try:
+        with closing(Database(config.database)) as database:
+            database.prepare(create=False)
+            yield database
+    except StoreError as error:
+        fail(str(error))
+    except SQLAlchemyError as error:
+        fail(f"the database is not available: {describe(error)}")

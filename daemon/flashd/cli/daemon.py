@@ -1,0 +1,107 @@
+"""`flashd run`, `demo` and `init`."""
+
+import signal
+import socket
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+from importlib.resources import files
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from flashd.cli import common
+
+if TYPE_CHECKING:
+    from flashd.service import Service
+    from flashd.settings.config import Config
+
+
+def _serve(config: "Config", json_logs: bool = False, beside: Callable[["Service"], None] | None = None) -> None:
+    """Run until a signal comes. `beside` runs on a thread of its own once the daemon is up."""
+    from flashd.runtime.logs import set_up_logging
+    from flashd.service import Service, StartError
+    from flashd.store.database import StoreError
+
+    set_up_logging(json_logs or config.json_logs, config.secrets(), to_stdout=beside is not None)
+    service = Service(config)
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda *_: setattr(service, "stopping", True))
+    try:
+        with service:
+            if beside:
+                threading.Thread(target=beside, args=(service,), daemon=True).start()
+            service.wait()
+    except (StartError, StoreError) as error:
+        common.fail(str(error))
+    if service.failed:
+        raise typer.Exit(1)
+
+
+def run(
+    config: common.ConfigFile = None,
+    json_logs: Annotated[bool, typer.Option("--json-logs", help="Log one JSON object a line.")] = False,
+) -> None:
+    """Run the daemon. With no configuration it watches ./inbox, stores in SQLite and listens on loopback."""
+    _serve(common.load_config(config), json_logs)
+
+
+def _free_port(wanted: int) -> int:
+    try:
+        with socket.create_server(("127.0.0.1", wanted)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError:
+        return _free_port(0)
+
+
+def demo(
+    shots: Annotated[int | None, typer.Option(min=1, help="Stop after this many shots.")] = None,
+    pace: Annotated[float, typer.Option(min=0, help="Seconds a shot.")] = 2.0,
+    folder: Annotated[Path | None, typer.Option(help="Keep the demo's files here, not in a scratch folder.")] = None,
+) -> None:
+    """Run the daemon beside a simulated rig that uses both routes."""
+    import sys
+    import time
+
+    from flashd.measure.measure import use_one_thread
+    from flashd.simulation import demo as rig
+
+    def fire(service: "Service") -> None:
+        print(f"\nOpen {service.web_address} to watch. Ctrl-C stops the demo.\n", flush=True)
+        try:
+            for _ in islice(rig.run_programme(home / "inbox", config.subscribe[0].endpoint, pace), shots or rig.SHOTS):
+                if service.stopping:
+                    return
+        except OSError as error:
+            common.complain(f"the simulated rig stopped: {error}")
+            service.failed = not service.stopping
+        time.sleep(1.5)
+        # With nobody at a terminal to look at the pages or to press Ctrl-C, the demo ends by itself.
+        service.stopping |= shots is not None or not sys.stdout.isatty()
+        if not service.stopping:
+            print(f"\nThe programme is over. Its history is at {service.web_address}history until Ctrl-C.", flush=True)
+
+    use_one_thread()
+    with ExitStack() as stack:
+        home = folder or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="flashd-demo-")))
+        if folder and folder.exists() and any(folder.iterdir()):
+            common.fail(f"{folder} is not empty. Give a new folder", common.USAGE)
+        with common.writing(home):
+            home.mkdir(parents=True, exist_ok=True)
+            (home / "flashd.yaml").write_text(rig.configuration(_free_port(0), _free_port(5557), _free_port(8750)))
+        config = common.load_config(home / "flashd.yaml")
+        _serve(config, beside=fire)
+
+
+def init(path: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("flashd.yaml")) -> None:
+    """Write a commented flashd.yaml."""
+    path = path / "flashd.yaml" if path.is_dir() else path
+    if path.exists():
+        common.fail(f"{path} exists already, and is left as it is")
+    with common.writing(path):
+        path.write_bytes((files("flashd.settings") / "flashd.yaml").read_bytes())
+    print(f"Wrote {path}. Describe your sample in it, then start `flashd run`.")

@@ -1,0 +1,194 @@
+"""`flashd history`, `show`, `export` and `report`."""
+
+import json
+import re
+import sys
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Annotated
+
+import typer
+
+from flashd.cli import common
+
+if TYPE_CHECKING:
+    from flashd.filters import Filters
+
+
+def filters_from(*given: str | None) -> "Filters":
+    from flashd.filters import Filters
+
+    with common.usage():
+        return Filters.parse(*given)
+
+
+def history(
+    sample: common.Sample = None,
+    rig: common.Rig = None,
+    verdict: common.Verdict = None,
+    since: common.Since = None,
+    until: common.Until = None,
+    min_temperature: common.Coolest = None,
+    max_temperature: common.Hottest = None,
+    limit: Annotated[int, typer.Option(min=0, help="At most this many shots; 0 for all.")] = 100,
+    grouped: Annotated[bool, typer.Option("--set-points", help="Group the repeats by temperature.")] = False,
+    refused: Annotated[bool, typer.Option("--refused", help="List what gave no result, and why.")] = False,
+    as_json: common.AsJson = False,
+    config: common.ConfigFile = None,
+) -> None:
+    """List stored shots, newest first."""
+    from flashd.cli import printing
+    from flashd.display import local_time
+    from flashd.setpoints import set_points
+    from flashd.store import queries
+
+    filters = filters_from(sample, rig, verdict, since, until, min_temperature, max_temperature)
+    with common.open_database(common.load_config(config)) as database, database.reading() as connection:
+        if refused:
+            files = queries.refused(connection, limit or 1 << 30)
+            if not as_json:
+                printing.print_table(
+                    ["received", "source", "cause"],
+                    ([local_time(f.received_at), f.source, f.cause or ""] for f in files),
+                )
+            for each in files if as_json else ():
+                print(json.dumps(asdict(each) | {"received_at": each.received_at.isoformat()}))
+        elif grouped:
+            groups = set_points(queries.points(connection, filters))
+            if not as_json:
+                printing.print_set_points(groups)
+            for group in groups if as_json else ():
+                print(json.dumps(asdict(group)))
+        elif as_json:
+            for result in queries.every(connection, filters, limit or None):
+                printing.print_json(result)
+        else:
+            printing.print_history(results := list(queries.every(connection, filters, limit or None)))
+            if not results or len(results) == limit:
+                print(
+                    f"These are the latest {limit}; --limit shows more." if results else "No shots match.",
+                    file=sys.stderr,
+                )
+
+
+def show(
+    id: Annotated[int, typer.Argument(help="The shot's id, from `flashd history`.")],
+    revision: Annotated[int | None, typer.Option(help="An earlier revision.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw it to this .png, .pdf or .svg file.")] = None,
+    raw: Annotated[Path | None, typer.Option(help="Write its raw files into this folder.")] = None,
+    as_json: common.AsJson = False,
+    config: common.ConfigFile = None,
+) -> None:
+    """Show one stored shot in full."""
+    from flashd import display
+    from flashd.cli import printing
+    from flashd.measure.job import Measurement
+    from flashd.store import queries
+
+    with common.open_database(common.load_config(config)) as database, database.reading() as connection:
+        result, curves = queries.one(connection, id, revision), queries.curves_of(connection, id, revision)
+        if result is None or curves is None:
+            common.fail(f"there is no shot {id}{f' with a revision {revision}' if revision is not None else ''}")
+        (printing.print_json if as_json else printing.print_full)(result)
+        for when, each in () if as_json else queries.revisions(connection, id):
+            made = f"{display.local_time(when)}, flashd {each.version}"
+            print(f"  {f'Revision {each.revision}':<21} {display.headline(each)}, {each.verdict}, {made}")
+        if plot:
+            from flashd.output.plot import plot_shot
+
+            with common.writing(plot), common.usage():
+                plot_shot(Measurement(result, curves), plot)
+        for file in queries.files_of(connection, id, revision) if raw else ():
+            if raw and (stored := queries.raw_file(connection, file.id)):
+                with common.writing(raw / file.name):
+                    raw.mkdir(parents=True, exist_ok=True)
+                    with (raw / file.name).open("xb") as copy:
+                        copy.write(stored[1])
+
+
+def export(
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="A .csv or .jsonl file; else standard output.")
+    ] = None,
+    format: Annotated[str | None, typer.Option(help="csv or jsonl. By the file's ending unless given.")] = None,
+    traces: Annotated[bool, typer.Option("--traces", help="With every sample; for CSV, in NAME.traces.csv.")] = False,
+    sample: common.Sample = None,
+    rig: common.Rig = None,
+    verdict: common.Verdict = None,
+    since: common.Since = None,
+    until: common.Until = None,
+    min_temperature: common.Coolest = None,
+    max_temperature: common.Hottest = None,
+    config: common.ConfigFile = None,
+) -> None:
+    """Write stored results as CSV or JSON Lines."""
+    from functools import partial
+
+    from flashd.output.export import write_csv, write_json_lines
+    from flashd.record import RecordError
+    from flashd.runtime.stored import stored_traces
+    from flashd.store import queries
+
+    format = (format or ("jsonl" if out and out.suffix.lower() in (".jsonl", ".json", ".ndjson") else "csv")).lower()
+    if format not in ("csv", "jsonl") or (traces and format == "csv" and out is None):
+        common.fail("--format is csv or jsonl, and CSV with --traces needs --out", common.USAGE)
+    filters, settings = (
+        filters_from(sample, rig, verdict, since, until, min_temperature, max_temperature),
+        common.load_config(config),
+    )
+
+    def opened(path: Path) -> IO[str]:
+        # Excel takes a CSV file for UTF-8 only if it starts with the mark.
+        with common.writing(path):
+            return stack.enter_context(path.open("w", encoding="utf-8-sig" if format == "csv" else "utf-8", newline=""))
+
+    with common.open_database(settings) as database, database.reading() as connection, ExitStack() as stack:
+        results, file = queries.every(connection, filters), opened(out) if out else sys.stdout
+        samples = partial(stored_traces, connection, settings) if traces else None
+        try:
+            if format == "jsonl":
+                count = write_json_lines(results, file, samples)
+            else:
+                count = write_csv(
+                    results, file, (samples, opened(out.with_suffix(".traces.csv"))) if samples and out else None
+                )
+        except RecordError as error:
+            common.fail(str(error))
+    if out:
+        print(f"Wrote {count} shots to {out}.", file=sys.stderr)
+
+
+def report(
+    name: Annotated[str | None, typer.Argument(metavar="SAMPLE", help="Needed unless there is only one.")] = None,
+    out: Annotated[Path | None, typer.Option("--out", "-o", help="Default: SAMPLE.pdf.")] = None,
+    sample: common.Sample = None,
+    rig: common.Rig = None,
+    since: common.Since = None,
+    until: common.Until = None,
+    min_temperature: common.Coolest = None,
+    max_temperature: common.Hottest = None,
+    config: common.ConfigFile = None,
+) -> None:
+    """Write a sample's report as a PDF."""
+    from flashd.output.report import write_report
+    from flashd.store import queries
+
+    filters, settings = (
+        filters_from(name or sample, rig, None, since, until, min_temperature, max_temperature),
+        common.load_config(config),
+    )
+    with common.open_database(settings) as database, database.reading() as connection:
+        points = queries.points(connection, filters)
+        names = {point.sample for point in points}
+        if len(names) != 1:
+            known = ", ".join(queries.recent_names(connection)["samples"][:20])
+            common.fail(
+                f"{'name one sample' if names else 'no shots match'}. Recent samples: {known}",
+                common.USAGE if names else 1,
+            )
+        results = list(queries.every(connection, filters))
+    out = out or Path(re.sub(r"[^\w-]", "_", results[0].sample) + ".pdf")
+    with common.writing(out):
+        write_report(results[0].sample, results, points, settings.reference(results[0].sample), out)
+    print(f"Wrote {out}: {len(results)} shots of {results[0].sample}.")

@@ -1,0 +1,95 @@
+"""Results on the terminal. Everything is passed to Rich as plain text, never as markup."""
+
+from collections.abc import Iterable, Sequence
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from flashd import display
+from flashd.result import Result
+from flashd.setpoints import SetPoint
+
+_STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red", "note": "dim"}
+
+
+def _console() -> Console:
+    console = Console(markup=False, emoji=False, highlight=False)
+    # In a pipe there is no width to keep to, and a wrapped row would only hinder grep.
+    return console if console.is_terminal else Console(markup=False, emoji=False, highlight=False, width=400)
+
+
+def print_json(result: Result) -> None:
+    print(result.to_json(), flush=True)
+
+
+def print_brief(result: Result) -> None:
+    console = _console()
+    console.print(Text(display.one_line(result), _STYLES[result.verdict]), soft_wrap=True)
+    for each in result.reasons:
+        if each.severity != "note":
+            console.print(f"  {each.code}: {each.message}", soft_wrap=True)
+
+
+def print_full(result: Result) -> None:
+    estimates = (
+        f"{name} {display.with_uncertainty(value, None, 1e6)}" for name, value in result.estimates.items() if value
+    )
+    rows = [
+        ("Source", f"{result.source} ({result.rig}, {display.local_time(result.acquired_at)})"),
+        *display.facts(result),
+    ]
+    rows.append(("Estimates", ", ".join(estimates) or display.NOTHING))
+    rows += [
+        ("Input", "{} {} (from {})".format(*display.input_row(name, used.value), used.origin))
+        for name, used in result.inputs.items()
+    ]
+    rows += [("Repair", each.message) for each in result.repairs]
+    rows += [(each.severity.capitalize(), f"{each.code}: {each.message}") for each in result.reasons]
+    console = _console()
+    console.print(Text(display.one_line(result), _STYLES[result.verdict]), soft_wrap=True)
+    for label, text in rows:
+        console.print(f"  {label:<21} {text}", soft_wrap=True)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(box=None, pad_edge=False)
+    for name in header:
+        table.add_column(name, overflow="fold")
+    for row in rows:
+        table.add_row(*(cell if isinstance(cell, Text) else Text(str(cell)) for cell in row))
+    _console().print(table)
+
+
+def _conductivity(found: Result | SetPoint) -> str:
+    return display.with_uncertainty(found.conductivity_w_m_k, found.conductivity_uncertainty_w_m_k)
+
+
+def print_history(results: Sequence[Result]) -> None:
+    conducts = any(result.conductivity_w_m_k for result in results)
+    rows = (
+        [
+            *(str(each.id), display.local_time(each.acquired_at), each.shot, each.sample),
+            *(display.celsius(each.temperature_k), display.headline(each), *[_conductivity(each)] * conducts),
+            Text(" ".join([each.verdict, *display.concerns(each)]), _STYLES[each.verdict]),
+        ]
+        for each in results
+    )
+    print_table(["id", "acquired", "shot", "sample", "temp.", "result", *["W/m/K"] * conducts, "verdict"], rows)
+
+
+def print_set_points(groups: Sequence[SetPoint]) -> None:
+    rows = (
+        [
+            *(each.sample, display.celsius(each.temperature_k)),
+            f"{display.with_uncertainty(each.mean, each.uncertainty, 1e6)} {display.unit_of(each.unknown)}",
+            *(
+                display.with_uncertainty(each.deviation, None, 1e6),
+                str(each.count),
+                str(each.left_out),
+                _conductivity(each),
+            ),
+        ]
+        for each in groups
+    )
+    print_table(["sample", "temp.", "mean", "deviation", "shots", "left out", "W/m/K"], rows)

@@ -1,0 +1,114 @@
+"""`flashd simulate`."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from flashd.cli import common
+
+if TYPE_CHECKING:
+    from flashd.settings.sample import SampleSettings
+    from flashd.simulation.plan import Trial
+
+_ALUMINIUM = "91.77 mm2/s"
+
+
+def _write(path: Path, trial: "Trial", settings: "SampleSettings") -> None:
+    """The file states what a plain table can; a stack still needs its --sample file when it is analysed."""
+    from flashd.simulation.rig import write_csv
+    from flashd.units import write_pulse
+
+    used = trial.result.inputs
+    stated = {
+        key: f"{used[name].value!r} {unit}"
+        for key, unit in (("thickness", "m"), ("diameter", "m"), ("temperature", "K"))
+        if (name := f"{key}_{unit.lower()}") in used
+    }
+    if settings.stack[0].expansion:
+        stated.pop("thickness", None)
+    with common.writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if trial.pulse.trace:
+            write_csv(path.with_suffix(f".pulse{path.suffix}"), trial.pulse.trace, {})
+        write_csv(path, trial.trace, stated | ({} if trial.pulse.trace else {"pulse": write_pulse(trial.pulse)}))
+
+
+def _publish(endpoint: str, rig: str, trial: "Trial", settings: "SampleSettings") -> None:
+    from flashd.publisher import Publisher
+    from flashd.simulation.rig import stream
+    from flashd.units import write_pulse
+
+    described = settings.written() | {
+        "name": "simulated",
+        "pulse": None if trial.pulse.trace else write_pulse(trial.pulse),
+    }
+    try:
+        with Publisher(endpoint, rig) as publisher:
+            stream(
+                publisher, f"simulated-{datetime.now():%H%M%S}", trial.trace, trial.pulse.trace, 1.0, sample=described
+            )
+    except OSError as error:
+        common.fail(str(error.strerror or error))
+
+
+def simulate(
+    out: Annotated[Path | None, typer.Option("--out", "-o", help="Write the shot to this CSV file.")] = None,
+    publish: Annotated[str | None, typer.Option(help="Stream it as a rig would, as in tcp://127.0.0.1:5556.")] = None,
+    sample: common.SampleFile = None,
+    thickness: Annotated[str | None, typer.Option(help="2mm unless the sample says.")] = None,
+    diffusivity: Annotated[
+        str | None, typer.Option(help="The unknown's true value. Aluminium's for one layer.")
+    ] = None,
+    contact_resistance: Annotated[str | None, typer.Option(help="The unknown's true value, as in 2e-5m2K/W.")] = None,
+    pulse: common.PulseSpec = None,
+    diameter: common.Diameter = None,
+    temperature: common.Temperature = None,
+    biot: Annotated[float, typer.Option(min=0, max=20, help="Heat loss, hL/k.")] = 0.0,
+    exchange: Annotated[float, typer.Option(min=0, max=20, help="Radiation between the faces, GL/k.")] = 0.0,
+    noise: Annotated[str, typer.Option(help="As a part of the peak rise.")] = "0.3%",
+    samples: Annotated[int, typer.Option(min=20, max=20_000_000, help="After the flash.")] = 1000,
+    baseline_samples: Annotated[int, typer.Option(min=0, max=5_000_000, help="Before the flash.")] = 200,
+    length: Annotated[str | None, typer.Option(help="Of the record; 12 half-times unless given.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="For the same noise every time.")] = None,
+    rig: Annotated[str, typer.Option(help="The rig's name on the wire.")] = "simulated",
+    as_json: common.AsJson = False,
+) -> None:
+    """Simulate a shot, and say how well it could be measured."""
+    from flashd import display, units
+    from flashd.cli.printing import print_brief, print_json
+    from flashd.measure.measure import use_one_thread
+    from flashd.settings.sample import SampleSettings
+    from flashd.simulation.plan import try_sample
+    from flashd.simulation.rig import Recording
+
+    use_one_thread()
+    thickness = thickness or (None if sample else "2 mm")
+    settings = (
+        common.sample_from(sample, thickness=thickness, pulse=pulse, diameter=diameter, temperature=temperature)
+        or SampleSettings()
+    )
+    diffusivity = diffusivity or (_ALUMINIUM if len(settings.stack) == 1 else None)
+    given = {
+        "diffusivity": (diffusivity, units.DIFFUSIVITY),
+        "contact_resistance": (contact_resistance, units.RESISTANCE),
+    }
+    with common.usage():
+        truths = {name: units.parse_quantity(text, dimension) for name, (text, dimension) in given.items() if text}
+        seconds = None if length is None else units.parse_quantity(length, units.TIME)
+        if min([*truths.values(), 1.0 if seconds is None else seconds]) <= 0:
+            raise ValueError("the unknown's value and the record's length must be more than zero")
+        level = 0.0 if noise == "0" else units.parse_quantity(noise, units.FRACTION)
+        trial = try_sample(settings, truths, biot, exchange, Recording(samples, baseline_samples, level, seconds), seed)
+    if out:
+        _write(out, trial, settings)
+    if publish:
+        _publish(publish, rig, trial, settings)
+    (print_json if as_json else print_brief)(trial.result)
+    if not as_json:
+        value, _, combined = display.measured(trial.result)
+        print(f"True value {trial.truth * 1e6:.4g} {display.unit_of(trial.result.unknown)}. ", end="")
+        print(f"The unknown accounts for {trial.sensitivity:.0%} of the time that heat takes to cross the sample.")
+        if value and combined:
+            print(f"Expect one such shot to measure it to {combined / value:.2%} (one standard uncertainty, combined).")

@@ -1,0 +1,101 @@
+"""Results in the units and precision that people read."""
+
+import math
+from datetime import datetime
+
+from flashd.result import Result
+from flashd.units import ZERO_CELSIUS
+
+NOTHING = "–"
+
+
+def with_uncertainty(value: float | None, uncertainty: float | None = None, scale: float = 1.0) -> str:
+    """The uncertainty to two figures and the value to match; four figures where there is none."""
+    if value is None:
+        return NOTHING
+    if not uncertainty or not value:
+        return f"{value * scale:.4g}"
+    value, uncertainty = value * scale, uncertainty * scale
+    places = max(0, 1 - math.floor(math.log10(max(uncertainty, 1e-4 * abs(value)))))
+    return f"{value:.{places}f} ± {uncertainty:.{places}f}"
+
+
+def unit_of(unknown: str) -> str:
+    """Both unknowns are shown a million times their SI value."""
+    return "mm²/s" if unknown == "diffusivity" else "mm²K/W"
+
+
+def symbol_of(unknown: str) -> str:
+    return "α" if unknown == "diffusivity" else "R"
+
+
+def measured(result: Result) -> tuple[float | None, float | None, float | None]:
+    """The unknown's value, its uncertainty from the record, and its combined uncertainty, in SI units."""
+    if result.unknown == "diffusivity":
+        return result.diffusivity_m2_s, result.uncertainty_m2_s, result.combined_uncertainty_m2_s
+    return (
+        result.contact_resistance_m2k_w,
+        result.contact_resistance_uncertainty_m2k_w,
+        result.contact_resistance_combined_uncertainty_m2k_w,
+    )
+
+
+def headline(result: Result) -> str:
+    value, uncertainty, _ = measured(result)
+    return "no value" if value is None else f"{with_uncertainty(value, uncertainty, 1e6)} {unit_of(result.unknown)}"
+
+
+def celsius(temperature: float | None) -> str:
+    return NOTHING if temperature is None else f"{temperature - ZERO_CELSIUS:.0f} °C"
+
+
+def concerns(result: Result) -> list[str]:
+    """The codes that set the verdict."""
+    return [found.code for found in result.reasons if found.severity != "note"]
+
+
+def one_line(result: Result) -> str:
+    where = "" if result.temperature_k is None else f" at {celsius(result.temperature_k)}"
+    why = f" ({', '.join(concerns(result))})" if concerns(result) else ""
+    return f"{result.shot}: {result.sample}{where}, {headline(result)}, {result.verdict}{why}"
+
+
+def input_row(name: str, value: object) -> tuple[str, str]:
+    """An input, whose name ends in its SI unit, as a lab would write it."""
+    units = {"_m2_s": (1e6, "mm²/s"), "_m2k_w": (1e6, "mm²K/W"), "_kg_m3": (1, "kg/m³"), "_j_kg_k": (1, "J/kg/K")}
+    units |= {"_m": (1e3, "mm"), "_k": (1, "K"), "_hz": (1, "Hz"), "_s": (1e3, "ms")}
+    for ending, (scale, unit) in units.items():
+        if name.endswith(ending) and isinstance(value, float | int):
+            return name.removesuffix(ending).replace("_", " "), f"{value * scale:.6g} {unit}"
+    return name.replace("_", " "), f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def milliseconds(seconds: float | None) -> str:
+    return NOTHING if seconds is None else f"{seconds * 1e3:.4g} ms"
+
+
+def local_time(moment: datetime) -> str:
+    return f"{moment.astimezone():%Y-%m-%d %H:%M:%S}"
+
+
+def facts(result: Result) -> list[tuple[str, str]]:
+    """What a person wants to know of a result beside its headline, as labels and values."""
+    value, _, combined = measured(result)
+    check, window = result.check, result.window_s
+    shares = ", ".join(f"{name.replace('_', ' ')} {share:.2%}" for name, share in result.budget.items())
+    conductivity = with_uncertainty(result.conductivity_w_m_k, result.conductivity_uncertainty_w_m_k)
+    rows = {
+        "Combined uncertainty": value
+        and f"{with_uncertainty(value, combined, 1e6)} {unit_of(result.unknown)} ({shares})",
+        "Conductivity": result.conductivity_w_m_k and f"{conductivity} W/m/K",
+        "Method": result.method and f"{result.method}, {result.model}",
+        "Detector": result.detection.state,
+        "T∞": result.t_inf and with_uncertainty(result.t_inf),
+        "Half-time": result.half_time_s and milliseconds(result.half_time_s),
+        "Biot number": None if result.biot is None else f"{result.biot:.3f}",
+        "Exchange GL/k": result.exchange and f"{result.exchange:.3f}",
+        "Window": window and f"{milliseconds(window[0])} to {milliseconds(window[1])}",
+        "Check": check
+        and f"mismatch {check.mismatch:.2%}, residuals {check.rms:.2%}, noise {check.noise:.2%} of the rise",
+    }
+    return [(label, text) for label, text in rows.items() if isinstance(text, str)]

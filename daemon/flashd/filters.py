@@ -1,0 +1,70 @@
+"""Which shots of the history are meant."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+
+from flashd.text import parse_date, printable
+from flashd.units import TEMPERATURE, parse_quantity
+
+When = str | date | None
+Hot = str | float | None
+
+
+def _moment(given: When, name: str, whole_day: bool) -> datetime | None:
+    if not given:
+        return None
+    if isinstance(given, datetime):
+        return given.astimezone(UTC)
+    # A query string turns the plus of an offset into a space.
+    text = re.sub(r"(T[\d:.]+) (\d\d:?\d\d)$", r"\1+\2", str(given).strip())
+    moment = parse_date(text)
+    if moment is None or not 1900 < moment.year < 9000:
+        raise ValueError(f"{name}: {text[:40]!r} is not a date like 2026-03-31 or 2026-03-31T14:00")
+    return moment + timedelta(days=1) if whole_day and ":" not in text else moment
+
+
+def _kelvin(given: Hot, name: str) -> float | None:
+    if given is None or given == "":
+        return None
+    try:
+        return parse_quantity(f"{given} K" if re.fullmatch(r"[\d.]+", str(given).strip()) else given, TEMPERATURE)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+@dataclass(frozen=True)
+class Filters:
+    """None leaves a filter out. `until` is exclusive; temperatures are in K and inclusive."""
+
+    sample: str | None = None
+    rig: str | None = None
+    verdict: str | None = None
+    since: datetime | None = None
+    until: datetime | None = None
+    min_temperature: float | None = None
+    max_temperature: float | None = None
+
+    @classmethod
+    def parse(
+        cls,
+        sample: str | None = None,
+        rig: str | None = None,
+        verdict: str | None = None,
+        since: When = None,
+        until: When = None,
+        min_temperature: Hot = None,
+        max_temperature: Hot = None,
+    ) -> "Filters":
+        """A date alone is local, and as `until` takes in that whole day. A bare temperature is in K."""
+        if verdict and verdict.lower() not in ("pass", "warn", "fail"):
+            raise ValueError(f"verdict: {verdict[:40]!r} is not pass, warn or fail")
+        return cls(
+            printable(sample) if sample else None,
+            printable(rig) if rig else None,
+            verdict.lower() if verdict else None,
+            _moment(since, "since", whole_day=False),
+            _moment(until, "until", whole_day=True),
+            _kelvin(min_temperature, "min_temperature"),
+            _kelvin(max_temperature, "max_temperature"),
+        )

@@ -1,0 +1,164 @@
+"""Watching one folder. A file is taken in once it has stopped changing; it is never changed, moved or deleted."""
+
+import os
+import sqlite3
+import stat
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from flashd import registry
+from flashd.arrival import Arrival
+from flashd.intake.file_index import FileIndex, version_of
+from flashd.intake.folder_events import FolderEvents
+from flashd.intake.spool import Spool
+from flashd.measure.files import is_transient
+from flashd.record import HEAD_BYTES, RecordError
+from flashd.settings.config import Watch
+from flashd.status import Status
+
+_LONGEST_HELD_OPEN = 10.0
+_UNREADABLE_AFTER = 30.0
+_POLL = 1.0
+# The wait between scans is at least this many times what a scan costs, so that a huge folder cannot eat the CPU.
+_EVENT_IDLE_RATIO, _POLL_IDLE_RATIO = 200, 10
+
+
+class FolderWatcher:
+    """`own_paths` are flashd's state and database, which may lie in the watched folder and are left alone."""
+
+    def __init__(
+        self,
+        folder: Path,
+        watch: Watch,
+        spool: Spool,
+        index: FileIndex,
+        status: Status,
+        own_paths: tuple[str, ...] = (),
+    ) -> None:
+        self._folder, self._watch, self._spool, self._index, self._status = folder, watch, spool, index, status
+        self._own_paths = own_paths
+        self.wake = threading.Event()
+        self._events = FolderEvents(self.wake)
+        self._changing: dict[str, tuple[str, float]] = {}
+        self._troubles: dict[str, str] = {}
+        self._identity: tuple[int, int] | None = None
+        self._next_scan = 0.0
+        self._polling = watch.polling
+
+    def run(self, stop: threading.Event) -> None:
+        try:
+            while not stop.is_set():
+                self.wake.clear()
+                self.step(stop)
+                self.wake.wait(min(0.05 if self._changing else 1.0, max(self._next_scan - time.monotonic(), 0.0)))
+        finally:
+            self._events.stop()
+
+    def step(self, stop: threading.Event) -> None:
+        name = f"folder {self._folder}"
+        try:
+            self._attach()
+            self._look(stop)
+        except (OSError, sqlite3.Error) as error:
+            self._status.report(name, False, f"{getattr(error, 'strerror', None) or error}; trying again")
+            self._events.stop()
+            self._identity, self._next_scan = None, time.monotonic() + _POLL
+            stop.wait(_POLL)
+            return
+        fine = "polling" if self._polling else "watching"
+        self._status.report(name, not self._troubles, next(iter(self._troubles.values()), fine))
+
+    def _attach(self) -> None:
+        """A folder that was deleted and made again, or remounted, is another folder and needs a new observer."""
+        found = self._folder.stat()
+        if (found.st_dev, found.st_ino) != self._identity or not (self._polling or self._events.running):
+            self._identity, self._next_scan = (found.st_dev, found.st_ino), 0.0
+            self._polling = self._watch.polling or not self._events.start(self._folder, self._watch.recursive)
+
+    def _look(self, stop: threading.Event) -> None:
+        hints, rescan = self._events.take()
+        if rescan or time.monotonic() >= self._next_scan:
+            started = time.thread_time()
+            hints.update(self._changed_in(str(self._folder)))
+            rest = (_POLL_IDLE_RATIO if self._polling else _EVENT_IDLE_RATIO) * (time.thread_time() - started)
+            usual = _POLL if self._polling and "rescan" not in self._watch.model_fields_set else self._watch.rescan
+            self._next_scan = time.monotonic() + max(usual, rest)
+        for path in sorted(filter(self._is_watched, hints)):
+            self._changing.setdefault(path, ("", 0.0))
+        for path, (_, since) in list(self._changing.items()):
+            if stop.is_set():
+                return
+            if path in hints or time.monotonic() - since >= self._watch.settle:
+                self._consider(path)
+
+    def _is_watched(self, path: str) -> bool:
+        *folders, name = path[len(str(self._folder)) :].split(os.sep)  # noqa: PTH206
+        return not (
+            is_transient(name) or any(each.startswith(".") for each in folders) or path.startswith(self._own_paths)
+        )
+
+    def _changed_in(self, folder: str) -> Iterator[str]:
+        known, below = self._index.versions_in(folder), []
+        with os.scandir(folder) as entries:
+            for entry in entries:
+                try:
+                    if entry.is_dir(follow_symlinks=False):
+                        below.append(entry.path)
+                    elif known.get(os.fsencode(entry.name)) != version_of(entry.stat()):
+                        yield entry.path
+                except OSError:
+                    continue
+        for path in filter(self._is_watched, below) if self._watch.recursive else ():
+            try:
+                yield from self._changed_in(path)
+                self._troubles.pop(path, None)
+            except (FileNotFoundError, NotADirectoryError):
+                self._troubles.pop(path, None)
+            except OSError as error:
+                self._troubles[path] = f"{path} cannot be listed: {error.strerror}"
+
+    def _consider(self, path: str) -> None:
+        seen, since = self._changing[path]
+        try:
+            found = Path(path).stat()
+        except OSError:
+            found = None
+        waited = time.monotonic() - since
+        if found is not None and stat.S_ISREG(found.st_mode) and not self._index.has(path, version_of(found)):
+            if version_of(found) != seen:
+                self._changing[path] = (version_of(found), time.monotonic())
+                return
+            if waited < self._watch.settle or (self._events.is_open(path) and waited < _LONGEST_HELD_OPEN):
+                return
+            if not self._take(path, found, waited):
+                return
+        del self._changing[path]
+        self._troubles.pop(path, None)
+
+    def _take(self, path: str, found: os.stat_result, waited: float) -> bool:
+        content, refusal = b"", None
+        try:
+            with Path(path).open("rb") as file:
+                wanted = registry.identify(Path(path).name, file.read(HEAD_BYTES)) is not None
+                if wanted:
+                    registry.check_size(found.st_size)
+                    file.seek(0)
+                    content = file.read(found.st_size)
+            if version_of(Path(path).stat()) != version_of(found):
+                return False
+        except RecordError as error:
+            refusal = str(error)
+        except OSError as error:
+            # Windows locks a file while it is written, so this is usual for a while.
+            if waited > _UNREADABLE_AFTER:
+                self._troubles[path] = f"{path} cannot be read: {error.strerror}"
+            return False
+        if wanted:
+            earlier, watch = self._index.earlier_path(path, found), self._watch
+            self._spool.put(
+                Arrival("file", path, watch.path, found.st_mtime, time.time(), watch.sample, earlier, refusal), content
+            )
+        self._index.add(path, found, wanted)
+        return True

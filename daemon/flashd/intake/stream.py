@@ -1,0 +1,94 @@
+"""One shot that is being streamed: its messages so far, on disk, and what the detector makes of them."""
+
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from flashd.analysis.detector import Detector
+from flashd.arrival import Arrival
+from flashd.curves import thin
+from flashd.intake.spool import Writer
+from flashd.messages import Message
+from flashd.shot import Array
+from flashd.status import LiveTrace
+
+_SHOWN = 1500
+_MOST_REPEATED_BYTES = 1 << 20
+
+
+def _fingerprint(message: Message) -> int:
+    return hash(tuple(message.frames))
+
+
+@dataclass
+class Seen:
+    """Which messages a shot has had. It outlives the shot for a while, to know late repeats.
+
+    `repeats` are kept because a restarted rig may reuse the shot's id and open with the very same messages.
+    """
+
+    fingerprints: dict[int, int] = field(default_factory=dict)
+    repeats: dict[int, Message] = field(default_factory=dict)
+    token: str | None = None
+    end: int | None = None
+
+    def is_repeat(self, message: Message) -> bool:
+        if self.fingerprints.get(message.header.seq) != _fingerprint(message):
+            return False
+        held = sum(len(frame) for each in (message, *self.repeats.values()) for frame in each.frames)
+        if held < _MOST_REPEATED_BYTES and len(self.repeats) < 64:
+            self.repeats[message.header.seq] = message
+        return True
+
+    def is_of_another_shot(self, message: Message) -> bool:
+        header = message.header
+        return (
+            header.seq in self.fingerprints
+            or header.token != self.token
+            or (self.end is not None and header.seq > self.end)
+        )
+
+    def add(self, message: Message) -> None:
+        self.fingerprints[message.header.seq] = _fingerprint(message)
+        self.end = message.header.seq if message.header.kind == "end" else self.end
+
+    @property
+    def is_whole(self) -> bool:
+        return self.end is not None and len(self.fingerprints) > self.end
+
+
+class Stream:
+    def __init__(self, first: Message, arrival: Arrival, writer: Writer) -> None:
+        self.rig, self.shot = first.rig, first.header.shot
+        self.arrival, self.writer = arrival, writer
+        self.seen = Seen(token=first.header.token)
+        self.size = 0
+        self.heard = time.monotonic()
+        self._detector = Detector()
+        self._shown: Array = np.empty((2, 0))
+        self._latest = -np.inf
+        # A provisional result is tried again, should it fail, each time the record has doubled in length.
+        self._next_try = 0.0
+
+    def watch(self, message: Message) -> bool:
+        """Pass rear samples to the detector. True when it has decided, and a provisional result is due."""
+        samples = message.samples()
+        samples = samples[(np.abs(samples) < 1e30).all(axis=1)]
+        if not len(samples) or samples[0, 0] <= self._latest or (np.diff(samples[:, 0]) < 0).any():
+            return False
+        self._latest = samples[-1, 0]
+        self._detector.feed(*samples.T)
+        self._shown = np.concatenate([self._shown, thin(samples[:, 0], samples[:, 1], _SHOWN)], axis=1)
+        if self._shown.shape[1] > 2 * _SHOWN:
+            self._shown = thin(self._shown[0], self._shown[1], _SHOWN)
+        with np.errstate(all="ignore"):
+            due = self._detector.reading().decided and self._latest >= self._next_try
+        self._next_try = 2 * self._latest if due else self._next_try
+        return bool(due)
+
+    def live(self) -> LiveTrace:
+        reading = self._detector.reading()
+        rise = (reading.t_inf or reading.height) if reading.decided else None
+        level = None if rise is None or reading.baseline is None else reading.baseline + rise
+        return LiveTrace(self.rig, self.shot, self._shown, reading.state, reading.baseline, level)

@@ -1,0 +1,137 @@
+"""Sorting the messages from one endpoint into shots, within bounds."""
+
+import logging
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+
+from flashd.arrival import Arrival
+from flashd.intake.spool import Spool
+from flashd.intake.stream import Seen, Stream
+from flashd.messages import FILE_MAGIC, Message, pack
+from flashd.record import MOST_SAMPLES, RecordError
+from flashd.settings.config import Subscription
+from flashd.status import Status
+
+_log = logging.getLogger(__name__)
+
+MOST_OPEN_SHOTS = 64
+MOST_SHOT_BYTES = 16 * MOST_SAMPLES
+MOST_SHOT_MESSAGES = 200_000
+_REMEMBERED_SHOTS, _REMEMBERED_MESSAGES = 64, 200_000
+_STRAGGLERS = 1.0  # seconds to wait after `end` for a gap to fill
+_BAD_BURST, _BAD_PER_SECOND = 100.0, 1.0
+_KEPT_OF_A_BAD_FRAME = 1 << 16
+
+
+class Streams:
+    """`decided` is called with a shot whose detector has reached its plateau or its peak."""
+
+    def __init__(self, settings: Subscription, spool: Spool, status: Status, decided: Callable[[Stream], None]) -> None:
+        self._settings, self._spool, self._status, self._decided = settings, spool, status, decided
+        self._open: OrderedDict[tuple[str, str], Stream] = OrderedDict()
+        self._closed: OrderedDict[tuple[str, str], Seen] = OrderedDict()
+        self._uncommitted: list[Stream] = []
+        self._allowance, self._allowed_at = _BAD_BURST, time.monotonic()
+
+    def _arrival(self, refusal: str | None = None) -> Arrival:
+        endpoint, now = self._settings.endpoint, time.time()
+        return Arrival("stream", endpoint, endpoint, now, now, self._settings.sample, refusal=refusal)
+
+    def receive(self, frames: Sequence[bytes]) -> None:
+        try:
+            message = Message.parse(frames)
+        except RecordError as error:
+            self.refuse(str(error), frames)
+            return
+        key = (message.rig, message.header.shot)
+        stream = self._open.get(key)
+        seen = stream.seen if stream else self._closed.get(key)
+        if seen and seen.is_repeat(message):
+            return
+        if stream and seen and seen.is_of_another_shot(message):
+            self._close(key)
+        opening = (
+            []
+            if key in self._open or not seen
+            else [seen.repeats[seq] for seq in sorted(seen.repeats) if seq < message.header.seq]
+        )
+        for each in (*opening, message):
+            self._add(key, each)
+
+    def refuse(self, cause: str, frames: Sequence[bytes] = ()) -> None:
+        """Each bad message is recorded, unless there is a flood of them; they are always counted."""
+        self._status.metrics.bad_messages.inc()
+        now = time.monotonic()
+        self._allowance = min(_BAD_BURST, self._allowance + (now - self._allowed_at) * _BAD_PER_SECOND)
+        self._allowed_at = now
+        if self._allowance >= 1:
+            self._allowance -= 1
+            kept = pack([frame[:_KEPT_OF_A_BAD_FRAME] for frame in frames[:4]])
+            self._on_disk(lambda: self._spool.put(self._arrival(cause), kept))
+
+    def _on_disk(self, action: Callable[[], None]) -> bool:
+        try:
+            action()
+        except OSError as error:
+            self._status.report("spool", False, f"{error.strerror}: streamed shots wait in memory")
+            return False
+        return True
+
+    def _add(self, key: tuple[str, str], message: Message) -> None:
+        packed = pack(message.frames)
+        stream = self._open.get(key)
+        if stream and (
+            stream.size + len(packed) > MOST_SHOT_BYTES or len(stream.seen.fingerprints) >= MOST_SHOT_MESSAGES
+        ):
+            _log.warning("shot %s of %s is over the size limit, so it is cut here", stream.shot, stream.rig)
+            self._close(key)
+        if key not in self._open:
+            if len(self._open) >= MOST_OPEN_SHOTS:
+                self._close(next(iter(self._open)))
+            arrival = self._arrival()
+            self._open[key], packed = Stream(message, arrival, self._spool.open(arrival)), FILE_MAGIC + packed
+            self._status.metrics.open_shots.inc()
+        self._open.move_to_end(key)
+        stream = self._open[key]
+        stream.seen.add(message)
+        stream.size, stream.heard = stream.size + len(packed), time.monotonic()
+        self._on_disk(lambda: stream.writer.append(packed))
+        if stream.seen.is_whole:
+            self._close(key)
+        elif message.header.kind == "rear":
+            due = stream.watch(message)
+            self._status.streaming(stream.live())
+            if due:
+                self._on_disk(lambda: self._decided(stream))
+
+    def _close(self, key: tuple[str, str]) -> None:
+        stream = self._open.pop(key)
+        self._status.metrics.open_shots.dec()
+        self._closed.pop(key, None)
+        self._closed[key] = stream.seen
+        while (
+            len(self._closed) > _REMEMBERED_SHOTS
+            or sum(len(each.fingerprints) for each in self._closed.values()) > _REMEMBERED_MESSAGES
+        ):
+            self._closed.popitem(last=False)
+        self._uncommitted.append(stream)
+        self._commit()
+
+    def _commit(self) -> None:
+        while self._uncommitted and self._on_disk(self._uncommitted[0].writer.commit):
+            del self._uncommitted[0]
+            self._status.report("spool", True, "writing")
+        if len(self._uncommitted) > MOST_OPEN_SHOTS:
+            lost = self._uncommitted.pop()
+            _log.error(
+                "shot %s of %s is lost: the state folder's disk is full, and so is the queue", lost.shot, lost.rig
+            )
+
+    def tick(self, everything: bool = False) -> None:
+        """Close the shots that have gone quiet. They are stored as they are, and marked partial."""
+        for key, stream in list(self._open.items()):
+            patience = self._settings.shot_timeout if stream.seen.end is None else _STRAGGLERS
+            if everything or time.monotonic() - stream.heard > patience:
+                self._close(key)
+        self._commit()

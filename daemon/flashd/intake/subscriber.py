@@ -1,0 +1,91 @@
+"""The ZeroMQ socket for one endpoint, on a thread of its own."""
+
+import threading
+import time
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from flashd.intake.streams import Streams
+from flashd.messages import MOST_DATA_BYTES, TOPIC
+from flashd.sockets import Sockets
+from flashd.status import Status
+
+# Up to this size an oversized message is received, so that its cause can be recorded. Beyond it libzmq hangs up.
+_MOST_FRAME_BYTES = 2 * MOST_DATA_BYTES
+_QUEUED_MESSAGES = 100_000
+_REFUSED = (zmq.Event.HANDSHAKE_FAILED_AUTH, zmq.Event.HANDSHAKE_FAILED_PROTOCOL, zmq.Event.HANDSHAKE_FAILED_NO_DETAIL)
+
+
+class Subscriber:
+    def __init__(self, endpoint: str, sockets: Sockets, streams: Streams, status: Status) -> None:
+        self._endpoint, self._streams, self._status = endpoint, streams, status
+        self._socket = sockets.make(zmq.SUB)
+        self._socket.maxmsgsize, self._socket.rcvhwm = _MOST_FRAME_BYTES, _QUEUED_MESSAGES
+        self._socket.subscribe(TOPIC)
+        self._monitor = self._socket.get_monitor_socket()
+        self._socket.connect(endpoint)
+        self._dropped_at: float | None = None
+        self._was_connected = False
+        self._report(False, "waiting for the rig")
+
+    def _report(self, connected: bool, detail: str) -> None:
+        self._status.report(f"stream {self._endpoint}", connected, detail, vital=False)
+
+    def run(self, stop: threading.Event) -> None:
+        poller = zmq.Poller()
+        poller.register(self._socket, zmq.POLLIN)
+        poller.register(self._monitor, zmq.POLLIN)
+        try:
+            while not stop.is_set():
+                poller.poll(250)
+                self._follow_connection()
+                if self._receive(0.25):
+                    self._reconnect_if_abandoned()
+                    self._streams.tick()
+            self._receive(5.0)
+            self._streams.tick(everything=True)
+        finally:
+            self._socket.disable_monitor()
+            self._monitor.close(0)
+            self._socket.close(0)
+
+    def _receive(self, longest: float) -> bool:
+        """True once nothing is waiting. Only then can a shot be said to have gone quiet."""
+        deadline = time.monotonic() + longest
+        while time.monotonic() < deadline:
+            try:
+                frames = self._socket.recv_multipart(zmq.NOBLOCK)
+            except zmq.Again:
+                return True
+            self._streams.receive(frames)
+        return False
+
+    def _follow_connection(self) -> None:
+        while self._monitor.poll(0):
+            event = recv_monitor_message(self._monitor)["event"]
+            if event == zmq.Event.HANDSHAKE_SUCCEEDED:
+                self._was_connected = True
+                self._report(True, "connected")
+            elif event in _REFUSED:
+                self._report(False, "the handshake failed: check the CURVE keys at both ends")
+            elif event == zmq.Event.DISCONNECTED:
+                self._dropped_at = time.monotonic()
+                if self._was_connected:
+                    self._report(False, "waiting for the rig")
+            elif event in (zmq.Event.CONNECT_RETRIED, zmq.Event.CONNECTED):
+                self._dropped_at, self._was_connected = None, False
+
+    def _reconnect_if_abandoned(self) -> None:
+        """After a protocol error, such as a message over MAXMSGSIZE, libzmq does not try again by itself."""
+        if self._dropped_at is None or time.monotonic() - self._dropped_at < 0.4:
+            return
+        if self._was_connected:
+            self._streams.refuse(
+                f"the connection was dropped, as it is for a message over {_MOST_FRAME_BYTES >> 20} MiB"
+            )
+        self._dropped_at, self._was_connected = None, False
+        try:
+            self._socket.disconnect(self._endpoint)
+        finally:
+            self._socket.connect(self._endpoint)

@@ -1,0 +1,53 @@
+"""The uncertainty budget: how far each stated uncertainty moves the result, through the closed-form integral."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from flashd.analysis.outcome import Analysis
+from flashd.physics import integral
+from flashd.physics.stack import Unknown
+from flashd.settings.sample import SampleSettings
+
+_NUDGE = 1e-6
+# Each uncertain setting, and the property of a layer that it scales.
+_SCALES = {
+    "thickness": "thickness",
+    "density": "heat_capacity",
+    "specific_heat": "heat_capacity",
+    "diffusivity": "diffusivity",
+    "contact_resistance": "contact_resistance",
+}
+
+
+def _effects(unknown: Unknown, value: float, settings: SampleSettings) -> Iterator[tuple[str, float, float]]:
+    """For each source, the relative change in the unknown and in its layer's ρc for one standard uncertainty."""
+    delay = integral.delay(unknown.filled(value))
+
+    def response(changed: Unknown, changed_delay: float) -> float:
+        return math.log((integral.solve(changed, changed_delay) or value) / value) / _NUDGE
+
+    if settings.pulse_timing_uncertainty:
+        yield "pulse_timing", response(unknown, delay * (1 + _NUDGE)) * settings.pulse_timing_uncertainty / delay, 0.0
+    for index, (layer, slab) in enumerate(zip(settings.stack, unknown.known, strict=True)):
+        for key, scaled in _SCALES.items():
+            if not (stated := getattr(layer, f"{key}_uncertainty")):
+                continue
+            relative = stated / slab.thickness if key == "thickness" else stated
+            nudged = slab._replace(**{scaled: getattr(slab, scaled) * (1 + _NUDGE)})
+            known = (*unknown.known[:index], nudged, *unknown.known[index + 1 :])
+            name = key if len(known) == 1 else f"layer_{index + 1}_{key}"
+            own_capacity = relative * (index == unknown.layer and scaled == "heat_capacity")
+            yield name, response(replace(unknown, known=known), delay) * relative, own_capacity
+
+
+def budget(analysis: Analysis, settings: SampleSettings) -> tuple[dict[str, float], float]:
+    """The unknown's relative uncertainties by source, and the combined one of the conductivity α·ρ·c."""
+    assert analysis.value is not None and analysis.uncertainty is not None
+    effects = [
+        ("record", analysis.uncertainty / analysis.value, 0.0),
+        ("detector_view", analysis.view_uncertainty, 0.0),
+    ]
+    effects += _effects(analysis.unknown, analysis.value, settings)
+    shares = {name: abs(own) for name, own, _ in effects if abs(own) > 1e-8 or name == "record"}
+    return shares, math.hypot(*(own + capacity for _, own, capacity in effects))

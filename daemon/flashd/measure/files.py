@@ -1,0 +1,111 @@
+"""Gathering records straight from files and folders, for analysis without the daemon."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from fnmatch import fnmatch
+from pathlib import Path
+
+from flashd import registry
+from flashd.measure.job import Named, Record
+from flashd.measure.pairing import Candidate, partners, satisfy
+from flashd.record import Layout, Part, RecordError, Want
+
+
+@dataclass(frozen=True)
+class Refusal:
+    source: str
+    cause: str
+
+
+def is_transient(name: str) -> bool:
+    """Hidden files, and those that a program writes before it renames them."""
+    return name.startswith((".", "~")) or name.lower().endswith(
+        (".tmp", ".part", ".partial", ".crdownload", ".swp", "~")
+    )
+
+
+class _Folder:
+    """One folder's files, as far as they have been needed. Of the rear traces, only the one in hand is in memory."""
+
+    def __init__(self, path: Path, layout: Layout) -> None:
+        self._path, self._layout = path, layout
+        self._known: set[str] = set()
+        self._searched: set[str] = set()
+        self._rears: dict[str, list[Candidate]] = defaultdict(list)
+        self._offers: dict[str, list[Candidate]] = defaultdict(list)
+        self._partners: dict[int, Named] = {}
+        self._own: dict[tuple[str, int], Candidate] = {}
+
+    def read(self, name: str) -> Sequence[Part]:
+        _, parts = registry.read_file(self._path / name, self._layout)
+        if name not in self._known:
+            self._known.add(name)
+            modified = (self._path / name).stat().st_mtime
+            for index, part in enumerate(parts):
+                each = Candidate(len(self._own), name, modified, part.tags, part.pulse_trace is not None)
+                self._own[name, index] = each
+                for want in part.wants:
+                    self._rears[want.key].append(each)
+                if part.rear_trace is None and part.key:
+                    self._offers[part.key].append(each)
+                    self._partners[each.ref] = Named(name, part)
+        return parts
+
+    def _search(self, want: Want) -> None:
+        if want.pattern in self._searched:
+            return
+        self._searched.add(want.pattern)
+        for path in sorted(self._path.iterdir()):
+            if fnmatch(path.name.lower(), want.pattern) and path.name not in self._known and _is_candidate(path):
+                try:
+                    self.read(path.name)
+                except RecordError:
+                    continue
+
+    def record(self, name: str, index: int, part: Part) -> Record:
+        rear = self._own[name, index]
+
+        def look_up(want: Want) -> list[Named]:
+            self._search(want)
+            return [self._partners[each.ref] for each in partners(rear, self._rears[want.key], self._offers[want.key])]
+
+        found, missing = satisfy(part.wants, look_up)
+        modified = datetime.fromtimestamp(rear.modified, UTC)
+        return Record(str(self._path / name), modified, Named(name, part), found, missing)
+
+
+def _is_candidate(path: Path) -> bool:
+    return path.is_file() and not is_transient(path.name)
+
+
+def gather(
+    paths: Sequence[Path], layout_for: Callable[[Path], Layout], skip: Path | None = None
+) -> Iterator[Record | Refusal]:
+    """Each shot once, with its partners. In a folder, unrelated files and `skip` are passed over."""
+    folders: dict[Path, _Folder] = {}
+    seen = {skip.resolve()} if skip else set()
+    shots = 0
+    for given in paths:
+        is_folder = given.is_dir()
+        inside = sorted(given.rglob("*")) if is_folder else []
+        visible = [path for path in inside if not any(part.startswith(".") for part in path.relative_to(given).parts)]
+        for path in filter(_is_candidate, visible) if is_folder else [given]:
+            if path.resolve() in seen:
+                continue
+            seen.add(path.resolve())
+            folder = folders.setdefault(path.parent, _Folder(path.parent, layout_for(path)))
+            try:
+                parts = folder.read(path.name)
+            except RecordError as error:
+                if not (is_folder and isinstance(error, registry.UnrelatedFile)):
+                    shots += 1
+                    yield Refusal(str(path), str(error))
+                continue
+            for index, part in enumerate(parts):
+                if part.rear_trace is not None:
+                    shots += 1
+                    yield folder.record(path.name, index, part)
+    if not shots:
+        yield Refusal(str(paths[0]), "there is no rear trace here. Give a shot's own file, or the folder that holds it")

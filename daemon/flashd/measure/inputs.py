@@ -1,0 +1,110 @@
+"""Deciding each input: the command line beats the record, which beats the configured sample."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from flashd.measure.job import Recipe, Record
+from flashd.reasons import Reason, reason
+from flashd.record import Metadata, RecordError
+from flashd.result import Input
+from flashd.settings.sample import SampleSettings
+from flashd.settings.yaml_file import SettingsError
+from flashd.shot import Pulse
+from flashd.text import printable
+from flashd.units import write_pulse
+
+COMMAND_LINE = "command line"
+
+
+@dataclass
+class Inputs:
+    """Looks each value up in order of precedence, and notes in `used` what was taken and from where."""
+
+    record: Record
+    recipe: Recipe
+    used: dict[str, Input] = field(default_factory=dict)
+    reasons: list[Reason] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        rear = self.record.rear
+        self.stated = [(printable(name), part.metadata) for name, part in (rear, *self.record.partners)]
+        if self.recipe.source.name_pattern and not rear.part.metadata.rig:
+            self.stated.append(("file name", self.recipe.source.name_pattern.read(rear.name)))
+        if rear.part.counted:
+            origin, rate = self.from_record("sample_rate") or ("settings", self.recipe.source.sample_rate)
+            self.note("sample_rate_hz", rate, origin)
+        self.sample_name, configured = self._configured()
+        self._levels = [(f"sample {configured}", self.recipe.samples.get(configured, SampleSettings()))]
+        try:
+            if described := self.from_record("sample_settings"):
+                self._levels.append((described[0], SampleSettings.parse(described[1], "its `sample`")))
+            if self.recipe.override:
+                self._levels.append((COMMAND_LINE, self.recipe.override))
+            self.sample = self._levels[0][1]
+            for _, level in self._levels[1:]:
+                self.sample = self.sample.overlaid(level)
+        except (SettingsError, ValueError) as error:
+            raise RecordError(str(error)) from None
+
+    def _configured(self) -> tuple[str, str]:
+        """The name that the result goes by, and the configured sample that describes it."""
+        samples, of_source = self.recipe.samples, self.recipe.source.sample
+        own = self.stated_value("sample")
+        known = next(
+            (name for name in (own, *samples) if own and name in samples and name.lower() == own.lower()), None
+        )
+        if of_source is not None and of_source not in samples and known is None:
+            raise RecordError(f"its sample `{of_source}` is no longer configured. Put it back under `samples`")
+        chosen = known or of_source or "default"
+        label = known or (own if of_source in (None, "default") else None) or chosen
+        return self.recipe.override_name or label, chosen
+
+    def from_record(self, key: str) -> tuple[str, Any] | None:
+        return next(((name, getattr(said, key)) for name, said in self.stated if getattr(said, key) is not None), None)
+
+    def stated_value(self, key: str) -> Any:
+        return (self.from_record(key) or (None, None))[1]
+
+    def origin(self, key: str) -> str:
+        """Of a setting, or of the same key in the sample's layers."""
+        stating = (name for name, level in reversed(self._levels) if level.layers or key in level.model_fields_set)
+        return next(stating, self._levels[0][0])
+
+    def choose(self, key: str, setting: Any) -> tuple[str, Any] | None:
+        """Between a setting's value and what the record says of the same thing."""
+        origin = next((name for name, level in reversed(self._levels) if getattr(level, key) is not None), None)
+        origin = origin or self.origin(key)
+        recorded = self.from_record(key) if key in Metadata.__dataclass_fields__ else None
+        if setting is not None and (recorded is None or origin == COMMAND_LINE):
+            return origin, setting
+        return recorded
+
+    def take(self, key: str, unit: str) -> Any:
+        found = self.choose(key, getattr(self.sample, key))
+        if found is None:
+            return None
+        self.note(f"{key}{unit}", found[1], found[0])
+        return found[1]
+
+    def note(self, name: str, value: object, origin: str) -> None:
+        self.used[name] = Input(value=value, origin=origin)
+
+    def pulses(self) -> tuple[Pulse | None, Pulse | None]:
+        """The pulse to use, and the nominal one. A measured pulse beats a nominal one wherever either came from."""
+        setting = self.sample.pulse
+        traces = [
+            (printable(name), Pulse("measured", trace=trace))
+            for name, trace in self.record.pulse_traces(self.recipe.source)
+        ]
+        nominal = self.choose("pulse", setting)
+        if nominal and setting and setting.trace:
+            traces.insert(0 if nominal[0] == COMMAND_LINE else len(traces), (self.origin("pulse"), setting))
+            nominal = self.from_record("pulse")
+        if traces and nominal and nominal[0] == COMMAND_LINE:
+            self.reasons.append(reason("pulse_measured", "note", "The measured pulse was used, not the one given"))
+        if nominal:
+            self.note("nominal_pulse" if traces else "pulse", write_pulse(nominal[1]), nominal[0])
+        if traces:
+            self.note("pulse", "measured", traces[0][0])
+        chosen = traces[0] if traces else nominal
+        return chosen and chosen[1], nominal and nominal[1]

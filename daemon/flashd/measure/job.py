@@ -1,0 +1,76 @@
+"""Everything that goes into one result. Free of the numerical code, so that the daemon can describe work cheaply."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+
+from flashd.choices import MethodChoice, ModelChoice
+from flashd.curves import Curves
+from flashd.record import Part, RecordError, Want
+from flashd.result import Result
+from flashd.settings.config import Config, Source
+from flashd.settings.sample import SampleSettings
+from flashd.shot import Trace
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The settings that bear on one shot. `override` is from the command line and beats the record's own metadata."""
+
+    rig: str
+    samples: Mapping[str, SampleSettings]
+    source: Source
+    method: MethodChoice = "auto"
+    model: ModelChoice = "auto"
+    override: SampleSettings | None = None
+    override_name: str | None = None
+
+    @classmethod
+    def of(cls, config: Config, source: Source) -> "Recipe":
+        return cls(source.rig or config.rig, config.samples, source, config.method, config.model)
+
+
+class Named(NamedTuple):
+    """A part, and the name of the file that it came from."""
+
+    name: str
+    part: Part
+
+
+@dataclass(frozen=True)
+class Record:
+    """A rear trace with its partners, most specific first, and the partners that did not come."""
+
+    source: str
+    modified_at: datetime
+    rear: Named
+    partners: Sequence[Named] = ()
+    missing: Sequence[Want] = ()
+
+    def awaited(self) -> str:
+        wanted = [want.description for want in self.missing if want.if_missing]
+        return f" It lacks {' and '.join(wanted)}." if wanted else ""
+
+    def _timed(self, trace: Trace, counted: bool, source: Source) -> Trace:
+        if not counted:
+            return trace
+        rates = (part.metadata.sample_rate for _, part in (self.rear, *self.partners))
+        rate = next(filter(None, rates), source.sample_rate)
+        if rate is None:
+            raise RecordError(f"it has no clock.{self.awaited()} Supply that, or set `sample_rate`")
+        return Trace(trace.time / rate - source.trigger_time, trace.signal)
+
+    def rear_trace(self, source: Source) -> Trace:
+        assert self.rear.part.rear_trace is not None
+        return self._timed(self.rear.part.rear_trace, self.rear.part.counted, source)
+
+    def pulse_traces(self, source: Source) -> list[tuple[str, Trace]]:
+        """Each with the name of its file."""
+        files = (self.rear, *self.partners)
+        return [(name, self._timed(part.pulse_trace, part.counted, source)) for name, part in files if part.pulse_trace]
+
+
+class Measurement(NamedTuple):
+    result: Result
+    curves: Curves

@@ -1,0 +1,96 @@
+"""Which partner files belong to a rear trace. The daemon and `analyse` both decide it here."""
+
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from difflib import SequenceMatcher
+from functools import lru_cache
+from typing import TypeVar
+
+from flashd.record import Part, Want
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What pairing needs to know of a part. `fingerprint` changes whenever a partner's content does."""
+
+    key: str | None
+    wants: tuple[Want, ...]
+    tags: Mapping[str, str]
+    samples: int
+    is_shot: bool
+    fingerprint: str
+    rig: str | None
+    identity: str | None
+    complete: bool
+
+    @classmethod
+    def of(cls, part: Part) -> "Summary":
+        digest = hashlib.sha256(repr(part.metadata).encode(errors="replace"))
+        if part.rear_trace is None and part.pulse_trace is not None:
+            digest.update(part.pulse_trace.time.data)
+            digest.update(part.pulse_trace.signal.data)
+        samples, is_shot = len(part.rear_trace or part.pulse_trace or ()), part.rear_trace is not None
+        facts = (part.metadata.rig, part.identity, part.missing is None)
+        return cls(part.key, part.wants, part.tags, samples, is_shot, digest.hexdigest(), *facts)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One version of a file that wants or offers a key. `ref` is the caller's own number for it, rising with time."""
+
+    ref: int
+    name: str
+    modified: float
+    tags: Mapping[str, str] = field(compare=False)
+    is_trace: bool
+
+
+@lru_cache(maxsize=4096)
+def _likeness(one: str, other: str) -> float:
+    return SequenceMatcher(None, one.lower(), other.lower()).ratio()
+
+
+def _nearest_first(to: Candidate, others: Sequence[Candidate]) -> list[Candidate]:
+    agreeing = [each for each in others if all(each.tags.get(key, value) == value for key, value in to.tags.items())]
+    if len(agreeing) < 2:
+        return agreeing
+    return sorted(
+        agreeing, key=lambda each: (-_likeness(to.name, each.name), abs(each.modified - to.modified), -each.ref)
+    )
+
+
+def owner(offer: Candidate, rears: Sequence[Candidate]) -> Candidate | None:
+    """A pulse trace is of one flash: of the rear trace most like it in name, and then nearest in time."""
+    return next(iter(_nearest_first(offer, rears)), None)
+
+
+def partners(rear: Candidate, rears: Sequence[Candidate], offers: Sequence[Candidate]) -> list[Candidate]:
+    """`rears` all want one key, and `offers` all have it.
+
+    A sheet serves many shots, each by its newest version. Once a rig has reused a shot's file name, though, newer
+    sheets speak of the newer shot, and the old one keeps the version nearest to it in time.
+    """
+    ranked = _nearest_first(rear, offers)
+    traces = [each for each in ranked[:3] if each.is_trace and owner(each, rears) == rear]
+    sheets = [each for each in ranked if not each.is_trace]
+    if not any(each.name == rear.name and each.ref > rear.ref for each in rears):
+        sheets.sort(key=lambda each: -each.ref)
+    return traces[:1] + list({each.name: each for each in reversed(sheets)}.values())[::-1]
+
+
+def satisfy(wants: Sequence[Want], look_up: Callable[[Want], list[T]]) -> tuple[list[T], list[Want]]:
+    """The partners found and the wants left open. An optional want only stands in for others of its pattern."""
+    found: list[T] = []
+    missing, served = [], set()
+    for want in wants:
+        if want.if_missing is None and want.pattern in served:
+            continue
+        if chosen := look_up(want):
+            found += chosen
+            served.add(want.pattern)
+        else:
+            missing.append(want)
+    return found, missing

@@ -1,0 +1,113 @@
+"""The sample at the shot's temperature: tables read, thickness expanded."""
+
+from dataclasses import dataclass
+
+from flashd.measure.inputs import COMMAND_LINE, Inputs
+from flashd.reasons import Severity, reason
+from flashd.record import RecordError
+from flashd.settings.properties import Property
+from flashd.settings.sample import LayerSettings
+from flashd.shot import Layer, Sample
+from flashd.units import EXPANSIVITY, ZERO_CELSIUS
+
+_ROOM = ZERO_CELSIUS + 20.0
+_UNITS = {"density": "_kg_m3", "specific_heat": "_j_kg_k", "diffusivity": "_m2_s", "expansion": ""}
+
+
+@dataclass(frozen=True)
+class Specimen:
+    """`heat_capacity_known` is false where a lone layer's ρc is a stand-in, and so gives no conductivity."""
+
+    sample: Sample
+    temperature: float | None
+    heat_capacity_known: bool
+
+
+class _LayerReader:
+    def __init__(self, inputs: Inputs, settings: LayerSettings, position: int, temperature: float | None) -> None:
+        self._inputs, self._settings, self._temperature = inputs, settings, temperature
+        self._alone = len(inputs.sample.stack) == 1
+        self._prefix = "" if self._alone else f"layer_{position}_"
+        self.heat_capacity_known = False
+
+    def _value(self, key: str, bears_on_result: bool) -> float | None:
+        """Beyond its table, a value that the result needs is held at the end and flagged; any other is left out."""
+        table: Property | None = getattr(self._settings, key)
+        if table is None:
+            return None
+        at, name = self._temperature, (self._prefix + key).replace("_", " ")
+        if not table.covers(at) or (table.dimension is EXPANSIVITY and at is None):
+            if at is None and bears_on_result:
+                raise RecordError(f"the {name} depends on temperature, which it does not give. Set `temperature`")
+            done = "its nearest value was used" if bears_on_result else "no conductivity is given"
+            severity: Severity = "warn" if bears_on_result else "note"
+            finding = f"The table of {name} covers {table.temperatures[0]:g} to {table.temperatures[-1]:g} K, so {done}"
+            self._inputs.reasons.append(reason("outside_table", severity, finding))
+            if not bears_on_result:
+                return None
+        value = table.at(at) * ((at or _ROOM) - _ROOM if table.dimension is EXPANSIVITY else 1.0)
+        self._inputs.note(self._prefix + key + _UNITS[key], value, self._inputs.origin(key))
+        return value
+
+    def _thickness(self, strain: float | None) -> float:
+        inputs, setting = self._inputs, self._settings.thickness
+        found = inputs.choose("thickness", setting) if self._alone else (inputs.origin("thickness"), setting)
+        hot = inputs.from_record("hot_thickness") if self._alone else None
+        if hot and not (found and found[0] == COMMAND_LINE) and (strain is None or not inputs.from_record("thickness")):
+            found, strain = hot, None
+        if found is None or not found[1]:
+            raise RecordError(
+                f"it gives no thickness.{inputs.record.awaited()} Set `thickness` for the sample (--thickness)"
+            )
+        origin, thickness = found[0], float(found[1]) * (1 + (strain or 0.0))
+        inputs.note(f"{self._prefix}thickness_m", thickness, f"{origin}, expanded" if strain else origin)
+        return thickness
+
+    def layer(self) -> Layer:
+        settings = self._settings
+        strain = self._value("expansion", bears_on_result=True)
+        thickness = self._thickness(strain)
+        density, specific_heat = (self._value(key, not self._alone) for key in ("density", "specific_heat"))
+        diffusivity = self._value("diffusivity", bears_on_result=True)
+        contact = None if isinstance(settings.contact_resistance, str) else settings.contact_resistance
+        if contact:
+            self._inputs.note(f"{self._prefix}contact_resistance_m2k_w", contact, self._inputs.origin("layers"))
+        if density is None or specific_heat is None or settings.density is None:
+            return Layer(thickness, diffusivity)
+        # A single density is the one at room temperature; a table has the expansion in it already.
+        swelling = 1.0 if settings.density.temperatures else (1 + (strain or 0.0)) ** 3
+        self.heat_capacity_known = True
+        return Layer(thickness, diffusivity, density * specific_heat / swelling, contact)
+
+
+def _conflicts(inputs: Inputs, sample: Sample) -> None:
+    stated = [(name, said.thickness) for name, said in inputs.stated if said.thickness]
+    findings = []
+    if len(sample.layers) > 1 and stated and abs(stated[0][1] / sample.thickness - 1) > 0.03:
+        findings.append(
+            f"The layers add up to {sample.thickness * 1e3:g} mm and {stated[0][0]} says {stated[0][1] * 1e3:g}"
+        )
+    used = inputs.used.get("thickness_m")
+    if used and not used.origin.startswith(COMMAND_LINE):
+        findings += [
+            f"{stated[0][0]} gives the thickness as {stated[0][1] * 1e3:g} mm and {name} as {value * 1e3:g}"
+            for name, value in stated[1:]
+            if abs(value / stated[0][1] - 1) > 0.005
+        ]
+        # A rig that names its sample means one of the configured ones, unless there is only the default.
+        named = inputs.record.rear.part.metadata
+        unlisted = named.rig and named.sample and inputs.sample_name not in inputs.recipe.samples
+        if unlisted and used.origin.startswith("sample ") and len(inputs.recipe.samples) > 1:
+            findings.append(
+                f"The sample `{inputs.sample_name}` is not configured, so the thickness is that of {used.origin}"
+            )
+    inputs.reasons += [reason("conflicting_inputs", "warn", finding) for finding in findings[:1]]
+
+
+def resolve_specimen(inputs: Inputs) -> Specimen:
+    temperature = inputs.take("temperature", "_k")
+    readers = [_LayerReader(inputs, each, i, temperature) for i, each in enumerate(inputs.sample.stack, 1)]
+    layers = tuple(reader.layer() for reader in readers)
+    sample = Sample(layers, inputs.take("diameter", "_m") or None, inputs.take("viewed_diameter", "_m"))
+    _conflicts(inputs, sample)
+    return Specimen(sample, temperature, all(reader.heat_capacity_known for reader in readers))

@@ -1,0 +1,60 @@
+"""The work that the daemon and `reprocess` hand to a worker process: bytes in, summaries or results out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+
+from flashd import registry
+from flashd.measure.job import Measurement, Named, Recipe, Record
+from flashd.measure.pairing import Summary
+from flashd.record import Layout, RecordError, Want
+
+
+class Inspection(NamedTuple):
+    adapter: str
+    parts: Sequence[Summary]
+
+
+class RawPart(NamedTuple):
+    """A stored file, and which of its parts is meant."""
+
+    name: str
+    content: bytes
+    position: int
+
+
+@dataclass(frozen=True)
+class RawRecord:
+    source: str
+    modified_at: datetime
+    rear: RawPart
+    partners: Sequence[RawPart] = ()
+    missing: Sequence[Want] = ()
+
+
+def inspect(name: str, content: bytes, layout: Layout) -> Inspection | None:
+    """None for an unrelated file."""
+    try:
+        adapter, parts = registry.read(name, content, layout)
+    except registry.UnrelatedFile:
+        return None
+    return Inspection(adapter, [Summary.of(part) for part in parts])
+
+
+def _named(raw: RawPart, layout: Layout) -> Named:
+    parts = registry.read(raw.name, raw.content, layout)[1]
+    if raw.position >= len(parts):
+        raise RecordError(f"{raw.name} no longer reads as it did. Check the adapters that are installed")
+    return Named(raw.name, parts[raw.position])
+
+
+def parse_raw(raw: RawRecord, layout: Layout) -> Record:
+    rear, *partners = (_named(each, layout) for each in (raw.rear, *raw.partners))
+    return Record(raw.source, raw.modified_at, rear, partners, raw.missing)
+
+
+def measure_raw(raw: RawRecord, recipe: Recipe, provisional: bool = False) -> Measurement:
+    from flashd.measure.measure import measure
+
+    return measure(parse_raw(raw, recipe.source.layout), recipe, provisional)

@@ -1,0 +1,76 @@
+"""Results as CSV for a spreadsheet, or as JSON Lines."""
+
+import csv
+import json
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO, Any
+
+from flashd.analysis.outcome import ESTIMATES
+from flashd.display import concerns
+from flashd.result import Result
+from flashd.shot import Trace
+
+Traces = Callable[[Result], dict[str, Trace]]
+_FIELDS = (
+    *("id", "revision", "rig", "shot", "sample", "acquired_at", "temperature_k", "verdict"),
+    *("diffusivity_m2_s", "uncertainty_m2_s", "combined_uncertainty_m2_s"),
+    *("conductivity_w_m_k", "conductivity_uncertainty_w_m_k"),
+    *("contact_resistance_m2k_w", "contact_resistance_uncertainty_m2k_w"),
+    *("method", "model", "t_inf", "half_time_s", "biot", "source", "version"),
+)
+_METHODS = (*ESTIMATES, "vendor")
+_HEADER = (*_FIELDS, "thickness_m", "reasons", "repairs", *(f"{name}_m2_s" for name in _METHODS))
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet runs a cell that starts like a formula; an apostrophe in front makes it text."""
+    if not isinstance(cell, str):
+        return cell
+    # Where the list separator is a semicolon, a spreadsheet starts a new cell there.
+    return ";".join(
+        f"'{part}" if part.lstrip(' "').startswith(("=", "+", "-", "@")) else part for part in cell.split(";")
+    )
+
+
+def _row(result: Result) -> list[Any]:
+    document = result.model_dump(mode="json", include=set(_FIELDS))
+    estimates = result.estimates if result.unknown == "diffusivity" else {}
+    cells = [*(document[name] for name in _FIELDS), result.thickness, " ".join(concerns(result))]
+    cells += [" ".join(each.code for each in result.repairs), *map(estimates.get, _METHODS)]
+    return [_as_text(cell) for cell in cells]
+
+
+def _samples(result: Result, traces: Traces) -> Iterator[tuple[Any, ...]]:
+    for name, trace in traces(result).items():
+        yield from (
+            (result.id, name, *sample) for sample in zip(trace.time.tolist(), trace.signal.tolist(), strict=True)
+        )
+
+
+def write_csv(results: Iterable[Result], file: IO[str], traces: tuple[Traces, IO[str]] | None = None) -> int:
+    """The samples, if wanted, go in a second table with a row for each. Returns the count of shots."""
+    table, samples = csv.writer(file), traces and csv.writer(traces[1])
+    table.writerow(_HEADER)
+    if samples:
+        samples.writerow(("id", "trace", "time_s", "signal"))
+    count = 0
+    for result in results:
+        table.writerow(_row(result))
+        if samples and traces:
+            samples.writerows(_samples(result, traces[0]))
+        count += 1
+    return count
+
+
+def write_json_lines(results: Iterable[Result], file: IO[str], traces: Traces | None = None) -> int:
+    count = 0
+    for result in results:
+        document = json.loads(result.model_dump_json())
+        if traces:
+            found = traces(result).items()
+            document["traces"] = {
+                name: {"time_s": each.time.tolist(), "signal": each.signal.tolist()} for name, each in found
+            }
+        file.write(json.dumps(document) + "\n")
+        count += 1
+    return count

@@ -1,0 +1,189 @@
+"""A sample's report, as a PDF."""
+
+import statistics
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from pathlib import Path
+
+from matplotlib.backends.backend_pdf import PdfPages
+
+from flashd import display
+from flashd.output.document import Document
+from flashd.output.plot import BLUE, INK, PALE, plain_text
+from flashd.result import Result
+from flashd.setpoints import Point, SetPoint, set_points
+from flashd.settings.properties import Property
+from flashd.units import ZERO_CELSIUS
+from flashd.version import VERSION
+
+_METHOD = (
+    "Laser flash. Each shot is analysed by the rear-surface integral method (Carr and Wood) and by a robust "
+    "least-squares fit, both with the pulse's shape and heat loss, and is then checked against a finite-volume "
+    "simulation at its result. No conformity with ASTM E1461 or ISO 22007-4 is claimed."
+)
+_UNCERTAINTY = (
+    "All are standard uncertainties (k = 1). The deviation is that of the repeats at a set point. The uncertainty of "
+    "their mean comes from that deviation or from the shots' own uncertainties, whichever is larger; it does not "
+    "include the other sources below, which repeats do not reduce. A source that is not listed was not stated."
+)
+
+
+def _tally(names: Iterable[str]) -> str:
+    return ", ".join(f"{name.replace('_', ' ')} ({count})" for name, count in Counter(names).most_common()) or "none"
+
+
+def _specimen(results: Sequence[Result]) -> list[tuple[str, str]]:
+    values = defaultdict(set)
+    for result in results:
+        for name, used in result.inputs.items():
+            if not name.startswith(("temperature", "pulse_start", "pulse_centroid")):
+                values[name].add(used.value)
+    times = [display.local_time(each) for each in sorted(result.acquired_at for result in results)]
+    rows = [("rig", ", ".join(sorted({result.rig for result in results}))), ("measured", f"{times[0]} to {times[-1]}")]
+    for name, seen in values.items():
+        texts = [display.input_row(name, value)[1] for value in sorted(seen)]
+        rows.append(
+            (
+                display.input_row(name, min(seen))[0],
+                ", ".join(texts) if len(texts) < 3 else f"{texts[0]} to {texts[-1]}",
+            )
+        )
+    return rows
+
+
+def _results_table(document: Document, groups: Sequence[SetPoint], reference: Property | None) -> None:
+    def against(group: SetPoint) -> str:
+        covered = reference and group.mean and reference.covers(group.temperature_k)
+        return (
+            f"{(group.mean or 0) / reference.at(group.temperature_k) - 1:+.1%}"
+            if reference and covered
+            else display.NOTHING
+        )
+
+    unit = display.unit_of(groups[0].unknown)
+    columns = {
+        "Temp.": (0.11, [display.celsius(each.temperature_k) for each in groups]),
+        f"Mean, {unit}": (0.2, [display.with_uncertainty(each.mean, each.uncertainty, 1e6) for each in groups]),
+        "Deviation": (
+            0.14,
+            [
+                f"{each.deviation / each.mean:.2%}" if each.deviation and each.mean else display.NOTHING
+                for each in groups
+            ],
+        ),
+        "Shots": (0.1, [str(each.count) for each in groups]),
+        "Left out": (0.12, [str(each.left_out) for each in groups]),
+    }
+    if any(each.conductivity_w_m_k for each in groups):
+        columns["k, W/m/K"] = (
+            0.18,
+            [display.with_uncertainty(g.conductivity_w_m_k, g.conductivity_uncertainty_w_m_k) for g in groups],
+        )
+    if reference:
+        columns["To reference"] = (0.16, [against(each) for each in groups])
+    shares, cells = zip(*columns.values(), strict=True)
+    document.table(list(zip(*cells, strict=True)), shares, list(columns))
+
+
+def _figure(
+    document: Document, points: Sequence[Point], groups: Sequence[SetPoint], reference: Property | None
+) -> None:
+    means = [
+        (g.temperature_k - ZERO_CELSIUS, g.mean * 1e6, (g.deviation or g.uncertainty or 0) * 1e6)
+        for g in groups
+        if g.mean and g.temperature_k
+    ]
+    if not means:
+        return
+    shots = [
+        (p.temperature_k - ZERO_CELSIUS, p.value * 1e6)
+        for p in points
+        if p.value and p.temperature_k and p.verdict != "fail"
+    ]
+    axes = document.axes(2.5)
+    axes.plot(*zip(*shots, strict=True), ".", color=PALE, markersize=4, label="shots")
+    across, up, bars = zip(*means, strict=True)
+    axes.errorbar(across, up, bars, fmt="o", color=BLUE, markersize=4, capsize=3, label="mean and deviation")
+    if reference:
+        at = reference.temperatures or [mean[0] + ZERO_CELSIUS for mean in means]
+        axes.set_xlim(axes.get_xlim())
+        axes.plot(
+            [each - ZERO_CELSIUS for each in at],
+            [reference.at(each) * 1e6 for each in at],
+            "--",
+            color=INK,
+            linewidth=0.9,
+            label="reference",
+        )
+    axes.set_xlabel("temperature, °C", size=9)
+    axes.set_ylabel(f"{display.symbol_of(groups[0].unknown)}, {display.unit_of(groups[0].unknown)}", size=9)
+    axes.legend(frameon=False, fontsize=8)
+
+
+def _budget(used: Sequence[Result]) -> list[tuple[str, str]]:
+    shares = defaultdict(list)
+    for result in used:
+        value, _, combined = display.measured(result)
+        for name, share in result.budget.items():
+            shares[name.replace("_", " ")].append(share)
+        shares["combined"].append((combined or 0.0) / (value or 1.0))
+    ordered = sorted(shares.items(), key=lambda item: item[0] == "combined")
+    return [
+        (name, f"{statistics.median(values):.2%} of one shot's value (median; at most {max(values):.2%})")
+        for name, values in ordered
+    ]
+
+
+def _listed(document: Document, heading: str, results: Sequence[Result]) -> None:
+    document.heading(heading)
+    if not results:
+        document.paragraph("None.")
+        return
+    rows = []
+    for result in sorted(results, key=lambda each: (each.temperature_k or 0.0, each.shot)):
+        gravest, *others = [each for each in result.reasons if each.severity != "note"]
+        also = f" Also: {', '.join(each.code for each in others)}." if others else ""
+        rows.append(
+            (
+                result.shot,
+                display.celsius(result.temperature_k),
+                f"{gravest.code}: {gravest.message.split('. ')[0]}.{also}",
+            )
+        )
+    document.table(rows, (0.23, 0.11, 0.66), ("Shot", "Temp.", "Why"))
+
+
+def write_report(
+    sample: str, results: Sequence[Result], points: Sequence[Point], reference: Property | None, path: Path
+) -> None:
+    used = [result for result in results if result.verdict != "fail"]
+    groups = set_points(points)
+    with plain_text(), PdfPages(path, metadata={"Title": sample, "Creator": f"flashd {VERSION}"}) as pdf:
+        document = Document(pdf, f"flashd {VERSION} · {datetime.now():%Y-%m-%d}")
+        document.title(
+            f"{'Thermal diffusivity' if groups[0].unknown == 'diffusivity' else 'Contact resistance'} of {sample}"
+        )
+        document.heading("Specimen")
+        document.table(_specimen(results), (0.26, 0.74))
+        document.heading("Results")
+        _results_table(document, groups, reference)
+        _figure(document, points, groups, reference)
+        document.heading("Method")
+        document.paragraph(_METHOD)
+        methods = [
+            ("result from", _tally(each.method or "" for each in used)),
+            ("model", _tally(each.model or "" for each in used)),
+        ]
+        document.table(
+            [*methods, ("software version", _tally(f"flashd {each.version}" for each in results))], (0.26, 0.74)
+        )
+        document.heading("Corrections")
+        repaired = _tally(code for each in used for code in {repair.code for repair in each.repairs})
+        document.paragraph(f"Beside the pulse and heat loss, with the count of shots that needed each: {repaired}.")
+        document.heading("Uncertainty")
+        document.paragraph(_UNCERTAINTY)
+        document.table(_budget(used), (0.26, 0.74))
+        _listed(document, "Shots left out", [result for result in results if result.verdict == "fail"])
+        _listed(document, "Shots included with a warning", [result for result in results if result.verdict == "warn"])
+        document.finish_page()

@@ -1,0 +1,169 @@
+"""Sending shots to flashd from a rig's own Python code."""
+
+import json
+import os
+import re
+import time
+import uuid
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import IO, Any, Self
+
+import numpy as np
+import zmq
+from numpy.typing import ArrayLike
+
+from flashd.messages import FILE_MAGIC, TOPIC, Message, pack
+from flashd.sockets import keep_alive, load_keys
+
+_SAMPLES_A_MESSAGE = 1 << 16
+
+
+class ShotSender:
+    """The shot in progress. Times are seconds from the trigger; call either method as often as samples come."""
+
+    def __init__(self, publisher: "Publisher", shot: str, copy: IO[bytes] | None) -> None:
+        self._publisher, self._copy, self._seq = publisher, copy, 0
+        self._common = {"v": 1, "shot": shot, "token": uuid.uuid4().hex}
+        self._live = True
+
+    def pulse(self, time: ArrayLike, signal: ArrayLike) -> None:
+        self._samples("pulse", time, signal)
+
+    def rear(self, time: ArrayLike, signal: ArrayLike) -> None:
+        self._samples("rear", time, signal)
+
+    def _samples(self, kind: str, time: ArrayLike, signal: ArrayLike) -> None:
+        pairs = np.column_stack([np.atleast_1d(time), np.atleast_1d(signal)]).astype("<f8")
+        if pairs.shape[1] != 2:
+            raise ValueError("time and signal must each be one row of numbers")
+        for start in range(0, len(pairs), _SAMPLES_A_MESSAGE):
+            self._send(kind, pairs[start : start + _SAMPLES_A_MESSAGE].tobytes())
+
+    def _send(self, kind: str, *data: bytes, **more: Any) -> None:
+        header = json.dumps(self._common | {"seq": self._seq, "kind": kind} | more, allow_nan=False)
+        frames = [self._publisher._topic, header.encode(), *data]
+        Message.parse(frames)
+        self._seq += 1
+        if self._copy:
+            self._copy.write(pack(frames))
+        # Once a shot cannot be sent whole, its file copy is what counts and the rig is not held up again.
+        self._live = self._live and self._publisher._send(frames)
+
+
+class Publisher:
+    """Binds `endpoint` and sends shots to the flashd that subscribes to it.
+
+    It waits up to `timeout` seconds for flashd before it sends, so the first messages are not lost. If flashd does
+    not come it raises TimeoutError, unless there is a `copy_to` folder: each shot is also written there, and a
+    flashd that watches it knows the copy for the same shot. For CURVE, give this rig's `secret_key` file and
+    flashd's public `server_key` file. Use it from one thread.
+    """
+
+    def __init__(
+        self,
+        endpoint: str = "tcp://127.0.0.1:5556",
+        rig: str = "rig",
+        *,
+        copy_to: str | os.PathLike[str] | None = None,
+        timeout: float = 10.0,
+        secret_key: str | os.PathLike[str] | None = None,
+        server_key: str | os.PathLike[str] | None = None,
+    ) -> None:
+        if (secret_key is None) != (server_key is None):
+            raise ValueError("CURVE needs both `secret_key` and `server_key`")
+        keys = secret_key and server_key and (*load_keys(Path(secret_key), True), load_keys(Path(server_key), False)[0])
+        self._topic, self._timeout = TOPIC + rig.encode(), timeout
+        self._copy_to = None if copy_to is None else Path(copy_to)
+        self._subscriptions: set[bytes] = set()
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._socket = self._context.socket(zmq.XPUB)
+        # A full queue makes the sender wait, where PUB would drop messages without a word.
+        self._socket.xpub_nodrop = True
+        self._socket.sndtimeo = self._socket.linger = int(timeout * 1000)
+        keep_alive(self._socket)
+        if keys:
+            self._socket.curve_publickey, self._socket.curve_secretkey, self._socket.curve_serverkey = keys
+        try:
+            self._socket.bind(endpoint)
+        except zmq.ZMQError as error:
+            self.close()
+            raise OSError(error.errno, f"cannot bind {endpoint}: {error.strerror}") from None
+
+    def _has_subscriber(self) -> bool:
+        deadline = time.monotonic() + self._timeout
+        while True:
+            while self._socket.poll(0):
+                change = self._socket.recv()
+                (self._subscriptions.add if change[:1] == b"\x01" else self._subscriptions.discard)(change[1:])
+            if any(map(self._topic.startswith, self._subscriptions)):
+                return True
+            if not self._socket.poll(int(max(deadline - time.monotonic(), 0) * 1000)):
+                return False
+
+    def _send(self, frames: list[bytes]) -> bool:
+        try:
+            if self._has_subscriber():
+                self._socket.send_multipart(frames)
+                return True
+        except zmq.Again:
+            pass
+        problem = f"flashd did not take the shot within {self._timeout:g} s"
+        if self._copy_to is None:
+            raise TimeoutError(f"{problem}. Start it, or set `copy_to` so that shots are kept meanwhile")
+        warnings.warn(f"{problem}; it is kept in {self._copy_to}", stacklevel=2)
+        return False
+
+    @contextmanager
+    def _copy(self, shot: str) -> Iterator[IO[bytes] | None]:
+        if self._copy_to is None:
+            yield None
+            return
+        self._copy_to.mkdir(parents=True, exist_ok=True)
+        safe = re.sub(r"[^\w-]", "_", shot)[:60]
+        path = self._copy_to / f"{datetime.now(UTC):%Y%m%dT%H%M%S}-{safe}-{uuid.uuid4().hex[:8]}.flash"
+        unfinished = path.with_suffix(".part")
+        file = unfinished.open("wb")
+        try:
+            file.write(FILE_MAGIC)
+            yield file
+        finally:
+            with file:
+                file.flush()
+                os.fsync(file.fileno())
+            unfinished.replace(path)
+
+    @contextmanager
+    def shot(
+        self,
+        name: str,
+        *,
+        sample: str | Mapping[str, Any] | None = None,
+        temperature_k: float | None = None,
+        pulse: str | None = None,
+    ) -> Iterator[ShotSender]:
+        """Stream one shot. `sample` is a configured sample's name, or a description; `pulse` is a nominal pulse.
+
+        If the block raises, the shot is not ended, and flashd marks what it got as partial.
+        """
+        stated = {"sample": sample, "temperature_k": temperature_k and float(temperature_k), "pulse": pulse}
+        with self._copy(str(name)) as copy:
+            sender = ShotSender(self, str(name), copy)
+            now = datetime.now(UTC).isoformat()
+            sender._send("begin", acquired_at=now, **{key: value for key, value in stated.items() if value is not None})
+            yield sender
+            sender._send("end")
+
+    def close(self) -> None:
+        """Waits up to `timeout` for what is queued to be sent."""
+        self._socket.close()
+        self._context.term()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

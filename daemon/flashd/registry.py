@@ -1,0 +1,90 @@
+"""Finding the adapter for a file, among those in the entry-point group `flashd.adapters`."""
+
+import logging
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from importlib.metadata import entry_points
+from pathlib import Path
+
+from flashd.record import HEAD_BYTES, MOST_FILE_BYTES, NO, Adapter, Layout, Part, RecordError
+
+_log = logging.getLogger(__name__)
+_SMALL = 1 << 20
+
+
+class UnrelatedFile(RecordError):
+    def __init__(self) -> None:
+        super().__init__("no adapter recognises it as a shot. See the formats page of the manual for what is read")
+
+
+@cache
+def adapters() -> dict[str, Adapter]:
+    found = {}
+    # Among equally sure adapters the first wins, and one that a lab installed should beat a built-in one.
+    for entry in sorted(
+        entry_points(group="flashd.adapters"), key=lambda e: (e.module.startswith("flashd_adapters."), e.name)
+    ):
+        try:
+            found[entry.name] = entry.load()
+        except Exception as error:
+            _log.error("adapter %s could not be loaded and is left out: %r", entry.name, error)
+    return found
+
+
+def identify(name: str, head: bytes) -> str | None:
+    """The name of the surest adapter, or None for an unrelated file."""
+    best, surest = None, NO
+    for adapter_name, adapter in adapters().items():
+        try:
+            sureness = adapter.match(name, head)
+        except Exception as error:
+            _log.warning("adapter %s failed on %s: %r", adapter_name, name, error)
+            continue
+        if sureness > surest:
+            best, surest = adapter_name, sureness
+    return best
+
+
+def check_size(size: int) -> None:
+    if size > MOST_FILE_BYTES:
+        raise RecordError(
+            f"it is {size >> 20} MiB, over the limit of {MOST_FILE_BYTES >> 20}. Record less, or more slowly"
+        )
+
+
+def _read(name: str, content: bytes, layout: Layout) -> tuple[str, Sequence[Part]]:
+    adapter = identify(name, content[:HEAD_BYTES])
+    if adapter is None:
+        raise UnrelatedFile
+    if not content:
+        raise RecordError("it is empty. Check that the rig finished writing it")
+    try:
+        parts = tuple(adapters()[adapter].read(name, content, layout))
+    except RecordError:
+        raise
+    except Exception as error:
+        raise RecordError(f"the {adapter} adapter failed on it: {error!r}") from error
+    if not parts:
+        raise UnrelatedFile
+    return adapter, parts
+
+
+# A sheet of results is read again for every shot in it.
+_read_small = lru_cache(maxsize=8)(_read)
+
+
+def read(name: str, content: bytes, layout: Layout) -> tuple[str, Sequence[Part]]:
+    """The adapter's name and the file's parts."""
+    return (_read_small if len(content) < _SMALL else _read)(name, content, layout)
+
+
+def read_file(path: Path, layout: Layout) -> tuple[str, Sequence[Part]]:
+    """Only the head of an unrelated or oversized file is read."""
+    try:
+        with path.open("rb") as file:
+            if identify(path.name, file.read(HEAD_BYTES)) is None:
+                raise UnrelatedFile
+        check_size(path.stat().st_size)
+        return read(path.name, path.read_bytes(), layout)
+    except OSError as error:
+        raise RecordError(f"it cannot be read: {error.strerror or error}") from None

@@ -1,0 +1,87 @@
+"""The result object: the same in `--json`, on the results socket, in the database and in the HTTP API."""
+
+import json
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from flashd.reasons import Reason, Repair, Verdict
+
+
+class _Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="null")
+
+
+class CheckResult(_Frozen):
+    """The finite-volume simulation against the record, as fractions of the peak rise."""
+
+    rms: float
+    noise: float
+    mismatch: float
+    passed: bool
+
+
+class Detection(_Frozen):
+    """What the T∞ detector saw, in the signal's unit."""
+
+    state: Literal["waiting", "rising", "plateau", "cooling"]
+    baseline: float | None = None
+    noise: float | None = None
+    t_inf: float | None = None
+    t_inf_uncertainty: float | None = None
+
+
+class Input(_Frozen):
+    value: Any
+    origin: str
+
+
+class Result(_Frozen):
+    """One shot's result, in SI units. Uncertainties are standard uncertainties; what is missing is null."""
+
+    id: int | None = Field(None, description="The shot's number in the database.")
+    revision: int | None = None
+    stage: Literal["provisional", "final"] = "final"
+    rig: str
+    shot: str
+    source: str = Field(description="The file that holds the rear trace, or the stream's address.")
+    sample: str
+    acquired_at: datetime
+    temperature_k: float | None = None
+    unknown: Literal["diffusivity", "contact_resistance"] = "diffusivity"
+    layer: int = Field(1, description="The layer that the unknown belongs to, counted from the front.")
+    diffusivity_m2_s: float | None = None
+    uncertainty_m2_s: float | None = Field(None, description="From the record alone.")
+    combined_uncertainty_m2_s: float | None = Field(None, description="With the inputs' stated uncertainties.")
+    contact_resistance_m2k_w: float | None = None
+    contact_resistance_uncertainty_m2k_w: float | None = None
+    contact_resistance_combined_uncertainty_m2k_w: float | None = None
+    conductivity_w_m_k: float | None = None
+    conductivity_uncertainty_w_m_k: float | None = None
+    budget: dict[str, float] = Field({}, description="Each source's share of the combined uncertainty, relative.")
+    method: str | None = None
+    model: str | None = None
+    estimates: dict[str, float | None] = Field({}, description="Every method's value of the unknown.")
+    t_inf: float | None = Field(None, description="The rise had no heat been lost, in the signal's unit.")
+    half_time_s: float | None = Field(None, description="From the pulse's centroid.")
+    biot: float | None = None
+    exchange: float | None = Field(None, description="GL/k of a translucent sample.")
+    window_s: tuple[float, float] | None = None
+    detection: Detection
+    check: CheckResult | None = None
+    verdict: Verdict
+    reasons: list[Reason] = []
+    repairs: list[Repair] = []
+    inputs: dict[str, Input] = {}
+    dropped_rows: int = 0
+    version: str
+
+    @property
+    def thickness(self) -> float:
+        """Of all the layers together, as used."""
+        return float(sum(each.value for name, each in self.inputs.items() if name.endswith("thickness_m")))
+
+    def to_json(self) -> str:
+        """On one line and in ASCII, so that it survives any terminal's encoding."""
+        return json.dumps(json.loads(self.model_dump_json()))

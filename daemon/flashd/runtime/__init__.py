@@ -1,0 +1,1 @@
+"""The running daemon: its pipeline, worker process, outlets and logs."""

@@ -1,0 +1,80 @@
+"""The webhook: a JSON POST for a failed shot, a refused record or a silent rig."""
+
+import base64
+import json
+import logging
+import queue
+import threading
+import time
+import urllib.request
+from contextlib import suppress
+from http.client import HTTPException
+from typing import Any
+from urllib.error import HTTPError
+from urllib.parse import unquote, urlsplit
+
+from flashd.display import one_line
+from flashd.result import Result
+from flashd.settings.config import Alerts
+
+_log = logging.getLogger(__name__)
+_ATTEMPTS = 3
+_MOST_RIGS = 1000
+
+
+class Alerter:
+    """Posts from its own thread, so that a slow receiver delays nothing else."""
+
+    def __init__(self, settings: Alerts, station: str) -> None:
+        self._settings, self._station = settings, station
+        self._queue: queue.Queue[dict[str, Any]] = queue.Queue(100)
+        # Until a rig has spoken, the station itself is what may be silent.
+        self._heard: dict[str | None, float] = {None: time.monotonic()}
+
+    def _post_later(self, event: str, rig: str, text: str, **more: Any) -> None:
+        with suppress(queue.Full):
+            self._queue.put_nowait({"event": event, "rig": rig, "text": f"flashd {rig}: {text}", **more})
+
+    def shot(self, result: Result) -> None:
+        if result.revision == 1 and len(self._heard) < _MOST_RIGS:
+            self._heard.pop(None, None)
+            self._heard[result.rig] = time.monotonic()
+        if result.verdict == "fail":
+            self._post_later("shot_failed", result.rig, one_line(result), result=result.model_dump(mode="json"))
+
+    def refused(self, source: str, cause: str) -> None:
+        self._post_later("record_refused", self._station, f"refused {source}: {cause}")
+
+    def check_silence(self) -> None:
+        """One alert for each silence."""
+        longest = self._settings.silence
+        for rig, heard in list(self._heard.items()) if longest else ():
+            if longest and time.monotonic() - heard > longest:
+                del self._heard[rig]
+                self._post_later("rig_silent", rig or self._station, f"no shot for {longest / 60:.3g} minutes")
+
+    def _request(self, alert: dict[str, Any]) -> urllib.request.Request:
+        address, headers = urlsplit(self._settings.webhook), {"Content-Type": "application/json"}
+        credentials, _, host = address.netloc.rpartition("@")
+        if credentials:
+            headers["Authorization"] = "Basic " + base64.b64encode(unquote(credentials).encode()).decode()
+        return urllib.request.Request(address._replace(netloc=host).geturl(), json.dumps(alert).encode(), headers)
+
+    def _post(self, alert: dict[str, Any], stop: threading.Event) -> None:
+        for attempt in range(_ATTEMPTS):
+            try:
+                urllib.request.urlopen(self._request(alert), timeout=5).close()
+                return
+            except (OSError, HTTPException, ValueError) as error:
+                if isinstance(error, HTTPError):
+                    error.close()
+                # The address is often the secret, so it stays out of the log.
+                cause = getattr(error, "reason", type(error).__name__)
+            if stop.wait(attempt + 1):
+                break
+        _log.warning("the webhook did not take the alert %s: %s", alert["event"], cause)
+
+    def run(self, stop: threading.Event) -> None:
+        while not (stop.is_set() and self._queue.empty()):
+            with suppress(queue.Empty):
+                self._post(self._queue.get(timeout=0.5), stop)

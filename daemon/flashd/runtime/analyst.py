@@ -1,0 +1,43 @@
+"""Putting stored records through a worker. The daemon and `reprocess` both do it through this."""
+
+from dataclasses import replace
+from typing import Any
+
+from flashd.measure import tasks
+from flashd.measure.job import Measurement, Recipe
+from flashd.measure.tasks import Inspection, RawRecord
+from flashd.record import RecordError
+from flashd.runtime.worker import Worker, WorkerFailure
+from flashd.settings.config import Config, Source
+from flashd.settings.sample import SampleSettings
+from flashd.settings.yaml_file import SettingsError
+from flashd.store.ingest import Problem
+
+
+def _problem(error: Exception) -> Problem:
+    if isinstance(error, WorkerFailure):
+        return Problem("set_aside", f"set aside because {error}. `flashd reprocess` tries it again")
+    return Problem("refused", str(error))
+
+
+class Analyst:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self.worker = Worker(config.analysis_timeout)
+
+    def inspect(self, name: str, content: bytes, source: Source) -> Inspection | Problem | None:
+        try:
+            return self.worker.call(tasks.inspect, name, content, source.layout)
+        except (RecordError, WorkerFailure) as error:
+            return _problem(error)
+
+    def measure(
+        self, raw: RawRecord, source: Source, overrides: dict[str, Any] | None = None, provisional: bool = False
+    ) -> Measurement | Problem:
+        try:
+            recipe = Recipe.of(self._config, source)
+            if overrides:
+                recipe = replace(recipe, override=SampleSettings.parse(overrides, "its overrides"))
+            return self.worker.call(tasks.measure_raw, raw, recipe, provisional)
+        except (RecordError, SettingsError, WorkerFailure) as error:
+            return _problem(error)

@@ -1,0 +1,48 @@
+"""Where news of a shot goes: the log, the results socket, the live page and the webhook."""
+
+import logging
+
+import zmq
+
+from flashd.display import concerns, measured, one_line
+from flashd.result import Result
+from flashd.runtime.alerts import Alerter
+from flashd.status import Status
+
+_log = logging.getLogger(__name__)
+
+
+class Outlets:
+    """Used from the pipeline's thread only."""
+
+    def __init__(self, socket: "zmq.Socket[bytes] | None", status: Status, alerter: Alerter | None) -> None:
+        self._socket, self._status, self._alerter = socket, status, alerter
+
+    def _publish(self, result: Result) -> None:
+        if self._socket is not None:
+            self._socket.send_multipart([f"result/{result.rig}".encode(), result.model_dump_json().encode()])
+
+    def provisional(self, result: Result) -> None:
+        self._publish(result)
+        self._status.remember(result)
+
+    def final(self, result: Result) -> None:
+        self._publish(result)
+        self._status.stored(result)
+        fields = {"id": result.id, "rig": result.rig, "shot": result.shot, "verdict": result.verdict}
+        fields |= {"value": measured(result)[0], "reasons": concerns(result)}  # type: ignore[dict-item]
+        revised = f" revision {result.revision}" if result.revision != 1 else ""
+        level = logging.WARNING if result.verdict == "fail" else logging.INFO
+        _log.log(level, "#%s%s %s/%s", result.id, revised, result.rig, one_line(result), extra={"fields": fields})
+        if self._alerter:
+            self._alerter.shot(result)
+
+    def refused(self, source: str, cause: str) -> None:
+        _log.warning("refused %s: %s", source, cause, extra={"fields": {"source": source}})
+        self._status.refused(source, cause)
+        if self._alerter:
+            self._alerter.refused(source, cause)
+
+    def tick(self) -> None:
+        if self._alerter:
+            self._alerter.check_silence()

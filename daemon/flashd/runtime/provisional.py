@@ -1,0 +1,44 @@
+"""Results for shots that are still streaming. They are published and not stored."""
+
+import threading
+from collections import deque
+from datetime import UTC, datetime
+from weakref import WeakSet
+
+from flashd.intake.stream import Stream
+from flashd.measure.job import Measurement
+from flashd.measure.tasks import RawPart, RawRecord
+from flashd.runtime.analyst import Analyst
+from flashd.runtime.outlets import Outlets
+from flashd.settings.config import Config
+
+# A provisional result is of use only at once, so under a backlog the oldest are let go.
+_MOST_WAITING = 8
+
+
+class Provisionals:
+    def __init__(self, config: Config, analyst: Analyst, outlets: Outlets, wake: threading.Event) -> None:
+        self._config, self._analyst, self._outlets, self._wake = config, analyst, outlets, wake
+        self._waiting: deque[tuple[Stream, bytes]] = deque(maxlen=_MOST_WAITING)
+        self._answered: WeakSet[Stream] = WeakSet()
+
+    def request(self, stream: Stream) -> None:
+        """Called on the subscriber's thread."""
+        if stream not in self._answered:
+            self._waiting.append((stream, stream.writer.content()))
+            self._wake.set()
+
+    def serve(self) -> None:
+        """Called on the pipeline's thread. A failed one is held back: the detector may have decided too soon."""
+        for _ in range(len(self._waiting)):
+            stream, content = self._waiting.popleft()
+            if stream in self._answered:
+                continue
+            arrival = stream.arrival
+            raw = RawRecord(
+                arrival.source, datetime.fromtimestamp(arrival.modified, UTC), RawPart(arrival.name, content, 0)
+            )
+            outcome = self._analyst.measure(raw, self._config.source(arrival.origin), provisional=True)
+            if isinstance(outcome, Measurement) and outcome.result.verdict != "fail":
+                self._answered.add(stream)
+                self._outlets.provisional(outcome.result)

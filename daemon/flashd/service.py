@@ -1,0 +1,168 @@
+"""The daemon: wires the parts together, runs each on a thread, and stops them in order."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import zmq
+from filelock import FileLock, Timeout
+from sqlalchemy.exc import SQLAlchemyError
+
+from flashd import registry
+from flashd.intake.file_index import FileIndex
+from flashd.intake.folder import FolderWatcher
+from flashd.intake.spool import Spool
+from flashd.intake.streams import Streams
+from flashd.intake.subscriber import Subscriber
+from flashd.runtime import systemd
+from flashd.runtime.alerts import Alerter
+from flashd.runtime.analyst import Analyst
+from flashd.runtime.outlets import Outlets
+from flashd.runtime.pipeline import Pipeline
+from flashd.runtime.provisional import Provisionals
+from flashd.settings.config import Config
+from flashd.sockets import Sockets
+from flashd.status import Status
+from flashd.store import raw
+from flashd.store.database import Database
+from flashd.version import VERSION
+from flashd.web.server import WebServer
+
+_log = logging.getLogger(__name__)
+T = TypeVar("T")
+_LONGEST_STOP = 40.0
+
+
+class StartError(Exception):
+    """The daemon cannot start, for a reason that the message gives."""
+
+
+class Service:
+    """`with Service(config) as service: service.wait()`. Leaving the block drains and stops it."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._resources = ExitStack()
+        self._wake = threading.Event()
+        self.status = Status()
+        self.stopping = False
+        self.failed = False
+        self.web_address: str | None = None
+
+    def __enter__(self) -> "Service":
+        try:
+            self._start()
+        except BaseException as error:
+            self._resources.close()
+            if isinstance(error, OSError | ValueError | zmq.ZMQError | RuntimeError):
+                raise StartError(str(error)) from None
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        systemd.notify("STOPPING=1")
+        self._resources.close()
+        _log.info("stopped")
+
+    def wait(self) -> None:
+        """Until `stopping` is set, which a signal handler may do, or until a thread dies."""
+        stalled = 2 * self._config.analysis_timeout + 120
+        while not (self.stopping or self.failed):
+            if time.monotonic() - self._pipeline.alive_at < stalled:
+                systemd.notify("WATCHDOG=1")
+            else:
+                _log.critical("the pipeline has hung")
+                self.failed = True
+            time.sleep(0.2)
+
+    def _lock(self, path: Path, what: str) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            self._resources.enter_context(FileLock(path, timeout=1, thread_local=False))
+        except Timeout:
+            raise StartError(f"another flashd is already running on this {what} ({path} is locked)") from None
+
+    def _thread(self, name: str, run: Callable[[threading.Event], None], wake: threading.Event | None = None) -> None:
+        """Threads stop in the reverse order of their start, so that the pipeline outlasts intake and drains it."""
+        stop = threading.Event()
+
+        def guarded() -> None:
+            try:
+                run(stop)
+            except BaseException:
+                _log.critical("the %s died", name, exc_info=True)
+                self.failed = True
+            self.failed |= not stop.is_set()
+
+        def finish() -> None:
+            stop.set()
+            deadline = time.monotonic() + _LONGEST_STOP
+            while thread.is_alive() and time.monotonic() < deadline:
+                (wake or stop).set()
+                thread.join(0.1)
+
+        thread = threading.Thread(target=guarded, name=name, daemon=True)
+        thread.start()
+        self._resources.callback(finish)
+
+    def _bind(self, key: str, bind: Callable[[str], T]) -> T | None:
+        """A default port that is taken is done without; one that the user chose is an error."""
+        address = getattr(self._config, key)
+        try:
+            return None if address is None else bind(address)
+        except (OSError, zmq.ZMQError) as error:
+            problem = f"`{key}` cannot use {address}: {error.strerror}"
+            if key in self._config.model_fields_set:
+                raise StartError(f"{problem}. Choose another address") from None
+            _log.warning("%s, so it is off. Set another address", problem)
+            return None
+
+    def _start(self) -> None:
+        config, status, own = self._config, self.status, self._resources.enter_context
+        database = own(closing(Database(config.database)))
+        self._lock(config.state / "lock", "state folder")
+        if database.file:
+            self._lock(database.file.with_name(f"{database.file.name}.lock"), "database")
+        analyst = Analyst(config)
+        own(closing(analyst.worker))
+        spool = Spool(config.state / "spool", self._wake)
+        status.metrics.waiting.set_function(lambda: len(spool))
+        index = own(closing(FileIndex(config.state / "files.db", " ".join([VERSION, *registry.adapters()]))))
+        sockets = own(closing(Sockets(*((config.curve.secret_key, config.curve.allow) if config.curve else ()))))
+        results = own(sockets.make(zmq.PUB))
+        results.sndhwm = 10_000
+        alerter = Alerter(config.alerts, config.rig) if config.alerts else None
+        outlets = Outlets(results if self._bind("publish", results.bind) else None, status, alerter)
+        provisionals = Provisionals(config, analyst, outlets, self._wake)
+        self._pipeline = Pipeline(config, database, spool, analyst, outlets, status, provisionals)
+        # A database that is down is waited for; the pipeline reports it.
+        with suppress(SQLAlchemyError):
+            self._pipeline.prepare()
+            with database.reading() as connection:
+                if not len(spool) and not raw.has_records(connection, config.rig):
+                    index.clear()
+        web = self._bind("web", lambda address: own(closing(WebServer(address, config, database, status))))
+        analyst.worker.wait_until_ready()
+
+        if alerter:
+            self._thread("webhook", alerter.run)
+        self._thread("pipeline", partial(self._pipeline.run, self._wake), self._wake)
+        own_paths = tuple(str(path) for path in (config.state, database.file) if path)
+        for watch in config.watch:
+            with suppress(OSError):
+                config.folder_of(watch).mkdir(exist_ok=True)
+            watcher = FolderWatcher(config.folder_of(watch), watch, spool, index, status, own_paths)
+            self._thread(f"watcher of {watch.path}", watcher.run, watcher.wake)
+        for each in config.subscribe:
+            subscriber = Subscriber(each.endpoint, sockets, Streams(each, spool, status, provisionals.request), status)
+            self._thread(f"subscriber to {each.endpoint}", subscriber.run)
+        if web:
+            self._thread("web server", web.run)
+            self.web_address = web.address
+        _log.info("flashd %s is ready%s", VERSION, f": {web.address}" if web else "")
+        systemd.notify("READY=1")

@@ -1,0 +1,140 @@
+"""How a user describes a sample."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
+
+from flashd import units
+from flashd.choices import MethodChoice, ModelChoice
+from flashd.record import RecordError
+from flashd.registry import read_file
+from flashd.settings.base import AnyCase, Duration, Fraction, Length, Settings, Spot, Temperature, beside_settings
+from flashd.settings.properties import Property, parse_property
+from flashd.shot import Pulse, Trace
+
+_MOST_LAYERS = 50
+
+
+def _property(*dimensions: units.Dimension) -> PlainValidator:
+    return PlainValidator(lambda given, info: parse_property(given, info, *dimensions))
+
+
+def _is_unknown(given: object) -> bool:
+    return isinstance(given, str) and given.lower() == "unknown"
+
+
+def _read_diffusivity(given: Any, info: ValidationInfo) -> Property | None:
+    return None if _is_unknown(given) else parse_property(given, info, units.DIFFUSIVITY)
+
+
+def _read_contact(given: object) -> float | str:
+    return (
+        "unknown" if _is_unknown(given) else 0.0 if str(given) == "0" else units.parse_quantity(given, units.RESISTANCE)
+    )
+
+
+def _write_contact(value: float | str) -> str:
+    return value if isinstance(value, str) else units.write_quantity(value, units.RESISTANCE)
+
+
+def _read_pulse(given: Any, info: ValidationInfo) -> Pulse:
+    if isinstance(given, Mapping) and given.keys() == {"time_s", "signal"}:
+        try:
+            return Pulse("measured", trace=Trace(given["time_s"], given["signal"]))
+        except TypeError:
+            raise ValueError("`time_s` and `signal` must be lists of numbers") from None
+    if pulse := units.parse_pulse(str(given)):
+        return pulse
+    if not (info.context or {}).get("folder") or not (path := beside_settings(given, info)).is_file():
+        raise ValueError(f"{str(given)[:60]!r} is neither a file nor one of {units.PULSE_FORMS}")
+    try:
+        _, parts = read_file(path, (info.context or {})["layout"])
+    except RecordError as error:
+        raise ValueError(f"{path.name}: {error}") from None
+    trace = next((part.pulse_trace or part.rear_trace for part in parts if not part.counted), None)
+    if trace is None:
+        raise ValueError(f"{path.name} holds no trace with a clock")
+    return Pulse("measured", trace=trace)
+
+
+def _write_pulse(pulse: Pulse) -> str | dict[str, list[float]]:
+    if pulse.trace is None:
+        return units.write_pulse(pulse)
+    return {"time_s": pulse.trace.time.tolist(), "signal": pulse.trace.signal.tolist()}
+
+
+_written = PlainSerializer(lambda value: value and value.written())
+Diffusivity = Annotated[Property | None, PlainValidator(_read_diffusivity), _written]
+Contact = Annotated[float | Literal["unknown"], PlainValidator(_read_contact), PlainSerializer(_write_contact)]
+PulseSpec = Annotated[Pulse, PlainValidator(_read_pulse), PlainSerializer(_write_pulse)]
+
+
+class LayerSettings(Settings):
+    thickness: Length | None = None
+    density: Annotated[Property, _property(units.DENSITY), _written] | None = None
+    specific_heat: Annotated[Property, _property(units.SPECIFIC_HEAT), _written] | None = None
+    diffusivity: Diffusivity | None = None
+    expansion: Annotated[Property, _property(units.STRAIN, units.EXPANSIVITY), _written] | None = None
+    contact_resistance: Contact = 0.0
+    thickness_uncertainty: Spot | None = None
+    density_uncertainty: Fraction | None = None
+    specific_heat_uncertainty: Fraction | None = None
+    diffusivity_uncertainty: Fraction | None = None
+    contact_resistance_uncertainty: Fraction | None = None
+
+
+class SampleSettings(LayerSettings):
+    """One layer's keys stand here directly; a stack lists its `layers` from front to rear."""
+
+    layers: Annotated[tuple[LayerSettings, ...], Field(max_length=_MOST_LAYERS)] = ()
+    diameter: Length | None = None
+    viewed_diameter: Spot | None = None
+    temperature: Temperature | None = None
+    pulse: PulseSpec | None = None
+    pulse_timing_uncertainty: Duration | None = None
+    reference: Diffusivity | None = None
+    method: Annotated[MethodChoice, AnyCase] | None = None
+    model: Annotated[ModelChoice, AnyCase] | None = None
+
+    @property
+    def stack(self) -> tuple[LayerSettings, ...]:
+        return self.layers or (self,)
+
+    @property
+    def unknowns(self) -> int:
+        return sum((layer.diffusivity is None) + (layer.contact_resistance == "unknown") for layer in self.stack)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        for key in self.model_fields_set & LayerSettings.model_fields.keys() if self.layers else ():
+            raise ValueError(f"with `layers`, `{key}` belongs to a layer")
+        for position, layer in enumerate(self.layers if len(self.layers) > 1 else (), 1):
+            for key in ("thickness", "density", "specific_heat"):
+                if getattr(layer, key) is None:
+                    raise ValueError(f"layer {position} needs its `{key}`")
+        if self.stack[0].contact_resistance != 0:
+            raise ValueError("`contact_resistance` is to the layer in front, so the first layer takes none")
+        if self.unknowns > 1:
+            raise ValueError(
+                f"a shot can measure one unknown, not {self.unknowns}: give the other layers' `diffusivity`"
+            )
+        return self
+
+    def written(self) -> dict[str, Any]:
+        """In the form that `parse` reads, with every table in place."""
+        return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+
+    def overlaid(self, other: "SampleSettings") -> "SampleSettings":
+        """With what `other` states in place of this one's."""
+        stated = {key: getattr(other, key) for key in other.model_fields_set if getattr(other, key) is not None}
+        kept = {key: getattr(self, key) for key in self.model_fields_set}
+        of_layer = LayerSettings.model_fields.keys()
+        if other.layers:
+            kept = {key: value for key, value in kept.items() if key not in of_layer}
+        elif self.layers and stated.keys() & of_layer:
+            if len(self.layers) > 1:
+                raise ValueError("the sample has several layers, so one thickness will not do: describe them all")
+            only = kept.pop("layers")[0]
+            kept |= {key: getattr(only, key) for key in only.model_fields_set}
+        return SampleSettings.model_construct(None, **(kept | stated))

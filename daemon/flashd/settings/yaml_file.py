@@ -1,0 +1,80 @@
+"""Reading YAML as people save it. Every scalar stays text, so that `1e-3` and `no` mean what they say."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from flashd.text import decode
+
+_MOST_BYTES = 1 << 20
+_MOST_VALUES = 200_000
+_MOST_DEPTH = 30
+
+
+class SettingsError(ValueError):
+    """The message names the file, the key and the cure."""
+
+
+def read_small_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise SettingsError(f"{path}: {error.strerror or error}") from None
+    if len(content) > _MOST_BYTES:
+        raise SettingsError(f"{path}: larger than the limit of {_MOST_BYTES >> 20} MiB")
+    return decode(content)
+
+
+class _Builder:
+    """Counts values as aliases are expanded, so that a few lines cannot become billions of them."""
+
+    def __init__(self) -> None:
+        self._count = 0
+
+    def build(self, node: yaml.Node, depth: int = 0) -> Any:
+        self._count += 1
+        if self._count > _MOST_VALUES or depth > _MOST_DEPTH:
+            raise ValueError(f"it expands beyond {_MOST_VALUES:,} values or {_MOST_DEPTH} levels. Use fewer aliases")
+        if isinstance(node, yaml.ScalarNode):
+            return None if node.style is None and node.value.lower() in ("", "~", "null") else node.value.strip()
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, depth + 1) for item in node.value]
+        return self._mapping(node, depth)
+
+    def _mapping(self, node: Any, depth: int) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        inherited: dict[str, Any] = {}
+        last = None
+        for key_node, value_node in node.value:
+            key, value = self.build(key_node, depth + 1), self.build(value_node, depth + 1)
+            if not isinstance(key, str) or key in own:
+                raise ValueError(
+                    f"line {key_node.start_mark.line + 1}: the key {str(key)[:40]!r} is repeated or not a name"
+                )
+            if key == "<<":
+                for other in reversed(value if isinstance(value, list) else [value]):
+                    inherited |= other if isinstance(other, dict) else {}
+            elif node.flow_style and value is None and key[:1].isdigit() and last and isinstance(own[last], str):
+                # Inside braces YAML splits `2,0 mm` at its comma.
+                own[last] += f",{key}"
+            else:
+                own[key], last = value, key
+        return inherited | own
+
+
+def load_yaml(path: Path) -> Any:
+    text = read_small_text(path).replace("\xa0", " ").replace("“", '"').replace("”", '"')
+    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(8), text).replace("\t", " ")
+    try:
+        node = yaml.compose(text, yaml.BaseLoader)
+        return None if node is None else _Builder().build(node)
+    except yaml.MarkedYAMLError as error:
+        # Not the library's own message: that quotes the line, which may hold a password.
+        line = error.problem_mark.line + 1 if error.problem_mark else "?"
+        hint = "Check its indentation and quotes; write a Windows path with / or in single quotes"
+        raise SettingsError(f"{path}: line {line}: {error.problem}. {hint}") from None
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise SettingsError(f"{path}: {str(error).splitlines()[0]}") from None

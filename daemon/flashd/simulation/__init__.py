@@ -1,0 +1,1 @@
+"""A simulated rig, for trying flashd and for planning a measurement."""

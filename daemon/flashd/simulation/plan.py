@@ -1,0 +1,66 @@
+"""A shot of a described sample, and how well flashd would measure it."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+import numpy as np
+
+from flashd.analysis.pulse import clean_pulse
+from flashd.measure.inputs import Inputs
+from flashd.measure.job import Named, Recipe, Record
+from flashd.measure.measure import measure
+from flashd.measure.specimen import resolve_specimen
+from flashd.physics import integral
+from flashd.physics.stack import Stack, Unknown
+from flashd.record import Metadata, Part
+from flashd.result import Result
+from flashd.settings.config import Source
+from flashd.settings.sample import SampleSettings
+from flashd.shot import Pulse, Trace
+from flashd.simulation.rig import Recording, simulate_trace
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`sensitivity` is the unknown's share of the time that heat takes to cross the sample."""
+
+    trace: Trace
+    pulse: Pulse
+    truth: float
+    sensitivity: float
+    result: Result
+
+
+def _record(part: Part) -> Record:
+    return Record("simulation", datetime.now(UTC), Named("simulated", part))
+
+
+def try_sample(
+    settings: SampleSettings,
+    truths: dict[str, float],
+    biot: float,
+    exchange: float,
+    recording: Recording,
+    seed: int | None,
+) -> Trial:
+    """`truths` gives the unknown's true value, by the name of its quantity."""
+    recipe = Recipe("simulation", {"simulated": settings}, Source.model_construct(sample="simulated"))
+    sample = resolve_specimen(Inputs(_record(Part()), recipe)).sample
+    unknown = Unknown.of(sample)
+    if unknown.quantity not in truths:
+        raise ValueError(f"give the true value of the sample's unknown with --{unknown.quantity.replace('_', '-')}")
+    stack = Stack(unknown.filled(truths[unknown.quantity]), biot, exchange)
+    if sample.diameter:
+        seen = sample.diameter if sample.viewed_diameter is None else min(sample.viewed_diameter, sample.diameter)
+        stack = stack._replace(radius=sample.diameter / 2, view=seen / sample.diameter)
+    pulse = settings.pulse or Pulse()
+    if pulse.trace is not None:
+        cleaned = clean_pulse(pulse.trace)
+        if cleaned is None or cleaned.pulse is None:
+            raise ValueError("no pulse stands out of the pulse trace")
+        pulse = cleaned.pulse
+    trace = simulate_trace(stack, pulse, recording, np.random.default_rng(seed))
+    recipe = replace(recipe, samples={"simulated": settings.model_copy(update={"pulse": None})})
+    part = Part(trace, pulse.trace, Metadata(pulse=None if pulse.trace else pulse))
+    truth = truths[unknown.quantity]
+    return Trial(trace, pulse, truth, integral.sensitivity(unknown, truth), measure(_record(part), recipe).result)

@@ -1,0 +1,62 @@
+"""Simulated shots, and the ways in which a rig hands them over."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flashd.physics import integral, pulses
+from flashd.physics.finite_volume import simulate
+from flashd.physics.stack import Stack
+from flashd.publisher import Publisher
+from flashd.shot import Pulse, Trace
+
+_NODES, _AXISYMMETRIC_NODES, _RINGS = 300, 80, 13
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`noise` is a fraction of the peak rise, and `length` (s) is 12 half-times after the pulse unless given."""
+
+    samples: int = 1000
+    baseline_samples: int = 200
+    noise: float = 0.003
+    length: float | None = None
+
+
+def simulate_trace(stack: Stack, pulse: Pulse, recording: Recording, rng: np.random.Generator) -> Trace:
+    length = recording.length or pulses.bulk_end(pulse) + 12 * integral.HALF_TIME_PER_DELAY * integral.delay(
+        stack.slabs
+    )
+    clock = np.arange(-recording.baseline_samples, recording.samples + 1) * length / recording.samples
+    rise = simulate(stack, pulse, clock, _AXISYMMETRIC_NODES if stack.radius else _NODES, _RINGS)
+    return Trace(clock, rise + rng.normal(0.0, recording.noise * rise.max(), len(clock)))
+
+
+def write_csv(path: Path, trace: Trace, stated: Mapping[str, str]) -> None:
+    """As a plain table, under a temporary name until it is whole."""
+    header = "".join(f"# {key}: {value}\n" for key, value in stated.items()) + "time_s,signal"
+    unfinished = path.with_name(f"{path.name}.part")
+    np.savetxt(
+        unfinished,
+        np.column_stack([trace.time, trace.signal]),
+        "%.10g",
+        ",",
+        header=header,
+        comments="",
+        encoding="utf-8",
+    )
+    unfinished.replace(path)
+
+
+def stream(publisher: Publisher, name: str, trace: Trace, pulse: Trace | None, seconds: float, **stated: Any) -> None:
+    """Send the shot in 40 chunks spread over `seconds`."""
+    with publisher.shot(name, **stated) as shot:
+        if pulse is not None:
+            shot.pulse(pulse.time, pulse.signal)
+        for chunk in np.array_split(np.arange(len(trace)), 40):
+            shot.rear(trace.time[chunk], trace.signal[chunk])
+            time.sleep(seconds / 40)

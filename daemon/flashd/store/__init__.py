@@ -1,0 +1,1 @@
+"""The database: raw records, shots and every revision of their results."""

@@ -1,0 +1,154 @@
+"""Connections, transactions, migrations and backups, on SQLite and PostgreSQL."""
+
+import logging
+import os
+import shutil
+import sqlite3
+import subprocess
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
+from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
+
+_log = logging.getLogger(__name__)
+MIGRATIONS = Path(__file__).parent / "migrations"
+SCHEMA = "0002"
+_MIGRATION_LOCK = 0x666C617368
+
+
+class StoreError(Exception):
+    """The database cannot be used, and waiting will not change that."""
+
+
+def describe(error: SQLAlchemyError) -> str:
+    """The driver's own words, without the statement and its parameters."""
+    return " ".join(str(error.orig if isinstance(error, DBAPIError) else error).split())[:300]
+
+
+def _sqlite_engine(url: URL) -> Engine:
+    engine = create_engine(url, connect_args={"timeout": 2.0}, hide_parameters=True)
+
+    @event.listens_for(engine, "connect")
+    def _on_connect(connection: Any, _record: object) -> None:
+        connection.isolation_level = None
+        for setting in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+            connection.execute(f"PRAGMA {setting}")
+
+    @event.listens_for(engine, "begin")
+    def _on_begin(connection: Connection) -> None:
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if connection.get_execution_options().get("writes") else "BEGIN")
+
+    return engine
+
+
+def _postgres_engine(url: URL) -> Engine:
+    # Without these a server that has gone silent, or a table that someone has locked, would hold the daemon for ever.
+    patience = {"connect_timeout": 3, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
+    defaults = {
+        key: value for key, value in (patience | {"options": "-c lock_timeout=5s"}).items() if key not in url.query
+    }
+    try:
+        return create_engine(url, connect_args=defaults, pool_pre_ping=True, hide_parameters=True)
+    except ImportError:
+        raise StoreError("PostgreSQL needs the `postgres` extra. Install flashd[postgres]") from None
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        try:
+            self.url = make_url(url)
+            is_sqlite = self.url.get_backend_name() == "sqlite"
+            self._engine = _sqlite_engine(self.url) if is_sqlite else _postgres_engine(self.url)
+        except (ArgumentError, ValueError):
+            raise StoreError("`database` is not a URL like postgresql+psycopg://user:password@host/name") from None
+        self.file = Path(self.url.database or "") if is_sqlite else None
+
+    def __str__(self) -> str:
+        return str(self.file or self.url.set(query={}).render_as_string(hide_password=True))
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        with self._engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        with self._engine.connect().execution_options(writes=True) as connection, connection.begin():
+            yield connection
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def schema(self) -> str | None:
+        with self.reading() as connection:
+            if not inspect(connection).has_table("alembic_version"):
+                return None
+            return connection.scalar(text("SELECT version_num FROM alembic_version"))
+
+    def prepare(self, create: bool = True, up_to: str = SCHEMA) -> None:
+        """Bring the schema up to date, after a backup on SQLite. A schema from a later flashd is refused."""
+        if self.file and create:
+            self.file.parent.mkdir(parents=True, exist_ok=True)
+        found = None if self.file and not self.file.exists() else self.schema()
+        if found == up_to:
+            return
+        if found is None and not create:
+            raise StoreError(f"there are no measurements at {self}. Start `flashd run` first, or give --config")
+        if found is not None and not any(MIGRATIONS.glob(f"versions/r{found if found.isdigit() else '-'}_*.py")):
+            raise StoreError(f"{self} has schema {found}, newer than this flashd knows ({SCHEMA}). Upgrade flashd")
+        if found is not None and self.file:
+            copy = self.file.with_name(f"{self.file.name}.{found}-{datetime.now(UTC):%Y%m%dT%H%M%S%f}.bak")
+            self.backup(copy)
+            _log.info("backed up the database to %s before migrating it", copy)
+        self._migrate(up_to)
+
+    def _migrate(self, up_to: str) -> None:
+        from alembic import command
+        from alembic.config import Config
+
+        with self.writing() as connection:
+            if not self.file:
+                connection.execute(text("SET LOCAL lock_timeout = 0"))
+                connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _MIGRATION_LOCK})
+            config = Config(attributes={"connection": connection})
+            config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+            command.upgrade(config, up_to)
+
+    def backup(self, target: Path) -> None:
+        """A consistent copy while others write: an SQLite file, or an archive for `pg_restore`."""
+        if target.exists():
+            raise StoreError(f"{target} exists already. Give a new name")
+        unfinished = target.with_name(f"{target.name}.part")
+        try:
+            unfinished.unlink(missing_ok=True)
+            if self.file:
+                with (
+                    closing(sqlite3.connect(self.file, timeout=30)) as source,
+                    closing(sqlite3.connect(unfinished)) as copy,
+                ):
+                    source.backup(copy)
+                    copy.execute("PRAGMA journal_mode=DELETE")
+            else:
+                self._dump(unfinished)
+            unfinished.replace(target)
+        except (OSError, sqlite3.Error) as error:
+            raise StoreError(f"the backup to {target} failed: {error}") from None
+        finally:
+            unfinished.unlink(missing_ok=True)
+
+    def _dump(self, target: Path) -> None:
+        program = shutil.which("pg_dump")
+        if program is None:
+            raise StoreError("backing up PostgreSQL needs `pg_dump` on the PATH. Install the PostgreSQL client")
+        # The password goes by the environment, where other users' `ps` does not show it.
+        address = self.url._replace(drivername="postgresql", password=None).difference_update_query(["password"])
+        password = self.url.password or self.url.query.get("password")
+        environment = os.environ | ({"PGPASSWORD": str(password)} if password else {})
+        command = [program, "--format=custom", "--no-password", f"--file={target}", f"--dbname={address}"]
+        done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+        if done.returncode:
+            raise StoreError(f"pg_dump failed: {done.stderr.strip()}")

@@ -1,0 +1,154 @@
+"""The one set of queries behind the command line, the HTTP API, the pages and the Python API."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Select, select, tuple_
+
+from flashd.arrival import file_name
+from flashd.curves import Curves
+from flashd.filters import Filters
+from flashd.result import Result
+from flashd.setpoints import Point
+from flashd.store.raw import PROBLEMS, load_content
+from flashd.store.tables import curves, records, result_records, results
+
+_FEW = 400
+_LARGEST_ID = (1 << 31) - 1
+
+
+@dataclass(frozen=True)
+class Page:
+    """`next` is what to pass as `before` for the page after this one."""
+
+    items: list[Result]
+    next: int | None
+
+
+@dataclass(frozen=True)
+class StoredFile:
+    id: int
+    source: str
+    name: str
+    size: int
+    received_at: datetime
+    status: str
+    cause: str | None
+
+
+def _matching(connection: Connection, filters: Filters) -> list[ColumnElement[bool]]:
+    equal = {results.c.sample: filters.sample, results.c.rig: filters.rig}
+    conditions: list[ColumnElement[bool]] = [results.c.is_current]
+    conditions += [column == value for column, value in equal.items() if value is not None]
+    conditions += [results.c.verdict == filters.verdict] if filters.verdict else []
+    conditions += [results.c.acquired_at >= filters.since] if filters.since else []
+    conditions += [results.c.acquired_at < filters.until] if filters.until else []
+    if filters.min_temperature is None and filters.max_temperature is None:
+        return conditions
+    # A rare temperature is best found by its own index, and a common one by walking back in time until the page is
+    # full. SQLite cannot know which this is, so look; the `+ 0` keeps it off the temperature's index.
+    limits = (filters.min_temperature or 0.0, 1e9 if filters.max_temperature is None else filters.max_temperature)
+    probe = select(results.c.id).where(results.c.is_current, results.c.temperature_k.between(*limits)).limit(_FEW + 1)
+    few = connection.scalars(probe).all()
+    if len(few) > _FEW:
+        return [*conditions, (results.c.temperature_k + 0).between(*limits)]
+    return [results.c.id.in_(few), *(each.is_(True) for each in conditions)]
+
+
+def page(connection: Connection, filters: Filters, limit: int, before: int | None = None) -> Page:
+    """Newest first. Paging goes by key and counts nothing, so a page costs the same however long the history."""
+    order = (results.c.acquired_at, results.c.shot_id)
+    query = select(results.c.id, results.c.document).where(*_matching(connection, filters))
+    if before is not None:
+        last = connection.execute(select(*order).where(results.c.id == min(before, _LARGEST_ID))).first()
+        if last is None:
+            return Page([], None)
+        query = query.where(tuple_(*order) < tuple(last))
+    rows = connection.execute(query.order_by(*(column.desc() for column in order)).limit(limit + 1)).all()
+    items = [Result.model_validate_json(row.document) for row in rows[:limit]]
+    return Page(items, rows[limit - 1].id if len(rows) > limit else None)
+
+
+def every(connection: Connection, filters: Filters, limit: int | None = None) -> Iterator[Result]:
+    """Newest first, a page at a time."""
+    before = None
+    while limit is None or limit > 0:
+        found = page(connection, filters, min(limit or 500, 500), before)
+        yield from found.items
+        if (before := found.next) is None:
+            return
+        limit = limit and limit - len(found.items)
+
+
+def points(connection: Connection, filters: Filters, limit: int | None = None) -> list[Point]:
+    """The few numbers of each shot that a figure needs, newest first."""
+    columns = [results.c.shot_id, *(results.c[name] for name in Point._fields[1:])]
+    query = select(*columns).where(*_matching(connection, filters)).order_by(results.c.acquired_at.desc())
+    return [Point(*row) for row in connection.execute(query.limit(limit))]
+
+
+def _result_id(shot_id: int, revision: int | None) -> Select[Any]:
+    query = select(results.c.id).where(results.c.shot_id == (shot_id if 0 < shot_id <= _LARGEST_ID else 0))
+    if revision is not None:
+        query = query.where(results.c.revision == min(max(revision, 0), _LARGEST_ID))
+    return query.order_by(results.c.revision.desc()).limit(1)
+
+
+def one(connection: Connection, shot_id: int, revision: int | None = None) -> Result | None:
+    document = connection.scalar(_result_id(shot_id, revision).with_only_columns(results.c.document))
+    return None if document is None else Result.model_validate_json(document)
+
+
+def revisions(connection: Connection, shot_id: int) -> list[tuple[datetime, Result]]:
+    """When each was made, and the result; newest first."""
+    rows = connection.execute(
+        _result_id(shot_id, None).with_only_columns(results.c.analysed_at, results.c.document).limit(None)
+    )
+    return [(row.analysed_at, Result.model_validate_json(row.document)) for row in rows]
+
+
+def curves_of(connection: Connection, shot_id: int, revision: int | None = None) -> Curves | None:
+    data = connection.scalar(
+        select(curves.c.data).where(curves.c.result_id == _result_id(shot_id, revision).scalar_subquery())
+    )
+    return None if data is None else Curves.from_bytes(data)
+
+
+def _files(connection: Connection, query: Select[Any]) -> list[StoredFile]:
+    return [
+        StoredFile(
+            row.id, row.source, file_name(row.route, row.source), row.size, row.received_at, row.status, row.cause
+        )
+        for row in connection.execute(query)
+    ]
+
+
+def files_of(connection: Connection, shot_id: int, revision: int | None = None) -> list[StoredFile]:
+    used = result_records.c.result_id == _result_id(shot_id, revision).scalar_subquery()
+    return _files(connection, select(records).join(result_records).where(used).order_by(records.c.id))
+
+
+def refused(connection: Connection, limit: int, before: int | None = None) -> list[StoredFile]:
+    """Records that gave no result, newest first."""
+    newest = (
+        select(records)
+        .where(records.c.id < min(before or _LARGEST_ID, _LARGEST_ID))
+        .order_by(records.c.id.desc())
+        .limit(limit)
+    )
+    found = [each for status in PROBLEMS for each in _files(connection, newest.where(records.c.status == status))]
+    return sorted(found, key=lambda each: -each.id)[:limit]
+
+
+def raw_file(connection: Connection, record_id: int) -> tuple[str, bytes] | None:
+    row = connection.execute(select(records).where(records.c.id == min(max(record_id, 0), _LARGEST_ID))).first()
+    return row and (file_name(row.route, row.source), load_content(connection, row.digest))
+
+
+def recent_names(connection: Connection) -> Mapping[str, list[str]]:
+    """Samples and rigs of the latest shots, as suggestions for the filters."""
+    query = select(results.c.sample, results.c.rig).where(results.c.is_current).order_by(results.c.acquired_at.desc())
+    rows = connection.execute(query.limit(1000)).all()
+    return {"samples": sorted({row.sample for row in rows}), "rigs": sorted({row.rig for row in rows})}

@@ -1,0 +1,172 @@
+"""The schema. docs/database.md describes it for those who query it; a change here needs a migration."""
+
+from datetime import UTC, datetime
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    DateTime,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+    text,
+)
+
+
+class UtcTime(TypeDecorator[datetime]):
+    """SQLite drops time zones, so everything is stored in UTC and labelled again on the way out."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+metadata = MetaData()
+
+contents = Table(
+    "contents",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("piece", Integer, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+records = Table(
+    "records",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("station", Text, nullable=False),
+    Column("route", Text, nullable=False),
+    Column("source", Text, nullable=False),
+    Column("origin", Text, nullable=False),
+    Column("sample", Text),
+    Column("modified_at", UtcTime, nullable=False),
+    Column("received_at", UtcTime, nullable=False),
+    Column("digest", Text, nullable=False),
+    Column("size", Integer, nullable=False),
+    Column("adapter", Text),
+    Column("status", Text, nullable=False),
+    Column("cause", Text),
+    Index("records_by_source", "station", "source", "id"),
+    Index("records_by_digest", "digest"),
+    Index("records_by_status", "status", "id"),
+)
+
+shots = Table(
+    "shots",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("station", Text, nullable=False),
+    Column("rig", Text, nullable=False),
+    Column("identity", Text, nullable=False),
+    Column("record_id", ForeignKey("records.id"), nullable=False),
+    Column("part", Integer, nullable=False),
+    Column("samples", Integer, nullable=False),
+    Column("complete", Boolean, nullable=False),
+    Column("due_at", UtcTime),
+    Column("inputs_digest", Text),
+    Column("overrides", JSON(none_as_null=True)),
+    UniqueConstraint("rig", "identity", name="shots_once"),
+    Index("shots_due", "station", "due_at"),
+    Index("shots_by_record", "record_id"),
+)
+
+# A row with a shot is a partner that the shot wants; a row without is a part of a file that offers that key.
+links = Table(
+    "links",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("record_id", ForeignKey("records.id"), nullable=False),
+    Column("shot_id", ForeignKey("shots.id")),
+    Column("part", Integer, nullable=False),
+    Column("place", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("modified", Double, nullable=False),
+    Column("detail", JSON, nullable=False),
+    Index("links_by_place", "place", "modified"),
+    Index("links_by_shot", "shot_id"),
+    Index("links_by_record", "record_id"),
+)
+
+
+def _of_current(name: str, *columns: str) -> Index:
+    return Index(name, *columns, sqlite_where=text("is_current = 1"), postgresql_where=text("is_current"))
+
+
+_IN_ORDER = ("acquired_at", "shot_id", "temperature_k")
+results = Table(
+    "results",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("shot_id", ForeignKey("shots.id"), nullable=False),
+    Column("revision", Integer, nullable=False),
+    Column("is_current", Boolean, nullable=False),
+    Column("analysed_at", UtcTime, nullable=False),
+    *(Column(name, Text, nullable=False) for name in ("rig", "shot", "source", "sample")),
+    Column("acquired_at", UtcTime, nullable=False),
+    *(
+        Column(name, Double)
+        for name in (
+            "temperature_k",
+            "thickness_m",
+            "diffusivity_m2_s",
+            "uncertainty_m2_s",
+            "combined_uncertainty_m2_s",
+            "contact_resistance_m2k_w",
+            "contact_resistance_uncertainty_m2k_w",
+            "conductivity_w_m_k",
+            "conductivity_uncertainty_w_m_k",
+            "t_inf",
+            "half_time_s",
+            "biot",
+            "mismatch",
+        )
+    ),
+    Column("method", Text),
+    Column("model", Text),
+    Column("verdict", Text, nullable=False),
+    Column("version", Text, nullable=False),
+    Column("document", Text, nullable=False),
+    UniqueConstraint("shot_id", "revision", name="results_once"),
+    _of_current("history_by_time", *_IN_ORDER),
+    _of_current("history_by_sample", "sample", *_IN_ORDER),
+    _of_current("history_by_rig", "rig", *_IN_ORDER),
+    _of_current("history_by_verdict", "verdict", *_IN_ORDER),
+    _of_current("history_by_sample_verdict", "sample", "verdict", *_IN_ORDER),
+    _of_current("history_by_temperature", "temperature_k"),
+)
+
+
+def _of_result(name: str, *columns: Column[str] | Column[int] | Column[float] | Column[bytes]) -> Table:
+    return Table(name, metadata, Column("result_id", ForeignKey("results.id"), primary_key=True), *columns)
+
+
+estimates = _of_result("estimates", Column("method", Text, primary_key=True), Column("value", Double, nullable=False))
+reasons = _of_result(
+    "reasons",
+    Column("position", Integer, primary_key=True),
+    *(Column(name, Text, nullable=False) for name in ("code", "severity", "message")),
+)
+inputs = _of_result(
+    "inputs",
+    Column("name", Text, primary_key=True),
+    Column("number", Double),
+    Column("text", Text),
+    Column("origin", Text, nullable=False),
+)
+result_records = _of_result("result_records", Column("record_id", ForeignKey("records.id"), primary_key=True))
+curves = _of_result("curves", Column("data", LargeBinary, nullable=False))

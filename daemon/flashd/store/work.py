@@ -1,0 +1,155 @@
+"""Shots that await analysis, and the results that they get."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from sqlalchemy import Connection, bindparam, insert, select, update
+
+from flashd.arrival import file_name
+from flashd.measure.job import Measurement
+from flashd.measure.tasks import RawPart, RawRecord
+from flashd.record import Want
+from flashd.result import Result
+from flashd.store import raw, tables
+from flashd.store.ingest import Problem
+from flashd.store.links import partners_of
+from flashd.store.raw import AnyRow
+from flashd.store.tables import records, results, shots
+
+CLAIM = timedelta(minutes=10)
+_SHOT = select(shots).where(shots.c.id == bindparam("shot"))
+_RECORD = select(records).where(records.c.id == bindparam("record"))
+_SET_SHOT = update(shots).where(shots.c.id == bindparam("shot"))
+_NEXT_DUE = (
+    select(shots.c.id, shots.c.due_at)
+    .where(shots.c.station == bindparam("station"), shots.c.due_at.is_not(None))
+    .order_by(shots.c.due_at)
+    .limit(1)
+)
+_CURRENT = (
+    select(results.c.id, results.c.revision)
+    .where(results.c.shot_id == bindparam("shot"))
+    .order_by(results.c.revision.desc())
+    .limit(1)
+)
+_RETIRE = update(results).where(results.c.id == bindparam("result"))
+
+
+@dataclass(frozen=True)
+class Work:
+    """A shot as it stands. `inputs_digest` covers the content of its rear trace and of every partner."""
+
+    shot: AnyRow
+    record: AnyRow
+    partners: Sequence[AnyRow]
+    missing: Sequence[Want]
+    inputs_digest: str
+
+    @property
+    def is_new(self) -> bool:
+        return bool(self.inputs_digest != self.shot.inputs_digest)
+
+
+def next_due(connection: Connection, station: str) -> tuple[int, datetime] | None:
+    row = connection.execute(_NEXT_DUE, {"station": station}).first()
+    return row and (row.id, row.due_at)
+
+
+def claim_due(connection: Connection, station: str) -> list[int]:
+    """Take the shots that are due now out of the queue, for the caller to analyse.
+
+    Should the caller be killed, they fall due again after CLAIM.
+    """
+    now = datetime.now(UTC)
+    due = update(shots).where(shots.c.station == station, shots.c.due_at <= now).returning(shots.c.id)
+    return list(connection.scalars(due, {"due_at": now + CLAIM}))
+
+
+def load_work(connection: Connection, shot_id: int) -> Work:
+    shot = connection.execute(_SHOT, {"shot": shot_id}).one()
+    record = connection.execute(_RECORD, {"record": shot.record_id}).one()
+    partners, missing = partners_of(connection, shot_id)
+    digest = raw.digest_of(" ".join([record.digest, *(each.detail["fingerprint"] for each in partners)]).encode())
+    return Work(shot, record, partners, missing, digest)
+
+
+def load_raw(connection: Connection, work: Work) -> RawRecord:
+    def part(record: AnyRow, index: int) -> RawPart:
+        return RawPart(file_name(record.route, record.source), raw.load_content(connection, record.digest), index)
+
+    others = [part(connection.execute(_RECORD, {"record": each.record_id}).one(), each.part) for each in work.partners]
+    return RawRecord(
+        work.record.source, work.record.modified_at, part(work.record, work.shot.part), others, work.missing
+    )
+
+
+def postpone(connection: Connection, work: Work, until: datetime | None) -> None:
+    connection.execute(_SET_SHOT, {"shot": work.shot.id, "due_at": until})
+
+
+def _settle(connection: Connection, work: Work, overrides: dict[str, Any] | None) -> None:
+    # The row's lock puts the daemon and `reprocess` in turn. If the shot was woken again meanwhile, it stays due.
+    now = connection.execute(_SHOT.with_for_update(), {"shot": work.shot.id}).one()
+    due = None if now.due_at == work.shot.due_at else now.due_at
+    kept = now.overrides if overrides is None else overrides or None
+    connection.execute(
+        _SET_SHOT, {"shot": now.id, "due_at": due, "inputs_digest": work.inputs_digest, "overrides": kept}
+    )
+
+
+def add_problem(connection: Connection, work: Work, problem: Problem) -> None:
+    _settle(connection, work, None)
+    raw.set_status(connection, work.record.id, problem.status, problem.cause)
+
+
+def add_result(
+    connection: Connection, work: Work, measurement: Measurement, overrides: dict[str, Any] | None = None
+) -> Result:
+    """A new revision; the earlier ones stay. `overrides` are kept with the shot for every later revision."""
+    _settle(connection, work, overrides)
+    if work.record.status != "read":
+        raw.set_status(connection, work.record.id, "read")
+    previous = connection.execute(_CURRENT, {"shot": work.shot.id}).first()
+    if previous:
+        connection.execute(_RETIRE, {"result": previous.id, "is_current": False})
+    result = measurement.result.model_copy(
+        update={"id": work.shot.id, "revision": previous.revision + 1 if previous else 1}
+    )
+    row_id = connection.execute(insert(results).returning(results.c.id), result_row(result)).scalar_one()
+    details: dict[Any, list[dict[str, Any]]] = {
+        tables.estimates: [
+            {"method": name, "value": value} for name, value in result.estimates.items() if value is not None
+        ],
+        tables.reasons: [{"position": index, **vars(each)} for index, each in enumerate(result.reasons)],
+        tables.inputs: [
+            {
+                "name": name,
+                "origin": each.origin,
+                "number": None,
+                "text": None,
+                "text" if isinstance(each.value, str) else "number": each.value,
+            }
+            for name, each in result.inputs.items()
+        ],
+        tables.result_records: [
+            {"record_id": each} for each in {work.record.id, *(link.record_id for link in work.partners)}
+        ],
+        tables.curves: [{"data": measurement.curves.to_bytes()}],
+    }
+    for table, rows in details.items():
+        if rows:
+            connection.execute(insert(table), [{"result_id": row_id, **row} for row in rows])
+    return result
+
+
+def result_row(result: Result) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in Result.model_fields if name != "id" and name in results.c} | {
+        "shot_id": result.id,
+        "is_current": True,
+        "analysed_at": datetime.now(UTC),
+        "thickness_m": result.thickness,
+        "mismatch": result.check and result.check.mismatch,
+        "document": result.model_dump_json(),
+    }

@@ -1,0 +1,3 @@
+"""The software version, which every result stores."""
+
+VERSION = "0.1.0"

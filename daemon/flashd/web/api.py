@@ -1,0 +1,124 @@
+"""The JSON API."""
+
+from typing import Annotated, TypeVar
+from urllib.parse import quote
+
+from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi.responses import JSONResponse
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import BaseModel
+
+from flashd.result import Result
+from flashd.setpoints import Point, SetPoint, set_points
+from flashd.store import queries
+from flashd.store.queries import Page, StoredFile
+from flashd.web.context import Before, Filtered, Reader, TheSite
+
+router = APIRouter()
+T = TypeVar("T")
+Limit = Annotated[int, Query(ge=1, le=1000)]
+_MOST_SUMMARISED, _MOST_DRAWN = 20_000, 2000
+
+
+def found(value: T | None) -> T:
+    if value is None:
+        raise HTTPException(404, "There is no such shot or file.")
+    return value
+
+
+class FilePage(BaseModel):
+    items: list[StoredFile]
+    next: int | None
+
+
+class Dot(BaseModel):
+    id: int
+    sample: str
+    unknown: str
+    verdict: str
+    temperature_k: float
+    value: float
+    uncertainty: float | None
+
+
+class Summary(BaseModel):
+    """`truncated` says that only the latest 20,000 shots were grouped. A reference is rows of K and m²/s."""
+
+    items: list[SetPoint]
+    shots: list[Dot]
+    references: dict[str, list[tuple[float, float]]]
+    truncated: bool
+
+
+def _dot(point: Point) -> Dot | None:
+    drawn = point.value is not None and point.temperature_k is not None and point.verdict != "fail"
+    return Dot.model_validate(point, from_attributes=True) if drawn else None
+
+
+@router.get("/api/shots")
+def shots(reader: Reader, filters: Filtered, limit: Limit = 100, before: Before = None) -> Page:
+    """Each matching shot's current result, newest first."""
+    return queries.page(reader, filters, limit, before)
+
+
+@router.get("/api/shots/{id}")
+def shot(reader: Reader, id: int, revision: int | None = None) -> Result:
+    return found(queries.one(reader, id, revision))
+
+
+@router.get("/api/shots/{id}/curves")
+def curves(reader: Reader, id: int, revision: int | None = None) -> dict[str, list[list[float]]]:
+    """Thinned for display. Each curve is a list of times (s) and a list of values."""
+    return found(queries.curves_of(reader, id, revision)).to_lists()
+
+
+@router.get("/api/shots/{id}/revisions")
+def revisions(reader: Reader, id: int) -> list[Result]:
+    return found([result for _, result in queries.revisions(reader, id)] or None)
+
+
+@router.get("/api/shots/{id}/files")
+def files(reader: Reader, id: int, revision: int | None = None) -> list[StoredFile]:
+    """The raw records that the result was made from."""
+    return found(queries.files_of(reader, id, revision) or None)
+
+
+@router.get("/api/files/{id}", response_class=Response)
+def file(reader: Reader, id: int) -> Response:
+    """A raw record, byte for byte."""
+    name, content = found(queries.raw_file(reader, id))
+    disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}"
+    return Response(content, headers={"Content-Disposition": disposition}, media_type="application/octet-stream")
+
+
+@router.get("/api/refused")
+def refused(reader: Reader, limit: Limit = 100, before: Before = None) -> FilePage:
+    """Files and messages that gave no result, with their causes."""
+    items = queries.refused(reader, limit + 1, before)
+    return FilePage(items=items[:limit], next=items[limit - 1].id if len(items) > limit else None)
+
+
+@router.get("/api/setpoints")
+def summary(reader: Reader, site: TheSite, filters: Filtered) -> Summary:
+    """Repeats grouped by sample and temperature, with failed shots left out."""
+    points = queries.points(reader, filters, _MOST_SUMMARISED + 1)
+    groups = set_points(points[:_MOST_SUMMARISED])
+    references = {}
+    for sample in {group.sample for group in groups}:
+        if table := site.config.reference(sample):
+            own = [group.temperature_k for group in groups if group.sample == sample and group.temperature_k]
+            references[sample] = [(at, table.at(at)) for at in table.temperatures or own]
+    dots = list(filter(None, map(_dot, points[:_MOST_DRAWN])))
+    return Summary(items=groups, shots=dots, references=references, truncated=len(points) > _MOST_SUMMARISED)
+
+
+@router.get("/healthz")
+async def health(site: TheSite) -> JSONResponse:
+    """200 while the database and every watched folder work, and 503 otherwise."""
+    report = site.status.health()
+    return JSONResponse(report, 200 if report["status"] == "ok" else 503)
+
+
+@router.get("/metrics", response_class=Response)
+async def metrics(site: TheSite) -> Response:
+    return Response(generate_latest(site.status.metrics.registry), media_type=CONTENT_TYPE_LATEST)

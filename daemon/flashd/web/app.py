@@ -1,0 +1,41 @@
+"""The web application."""
+
+import threading
+from pathlib import Path
+
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import JSONResponse
+from fastapi.staticfiles import StaticFiles
+from sqlalchemy.exc import SQLAlchemyError
+from starlette.exceptions import HTTPException
+
+from flashd.settings.config import Config, split_address
+from flashd.status import Status
+from flashd.store.database import Database
+from flashd.version import VERSION
+from flashd.web import api, live, pages
+from flashd.web.context import Site
+from flashd.web.guard import Guard
+
+
+def _problem(request: Request, error: Exception) -> Response:
+    code, detail = 503, "The database is not available just now. Shots wait on disk until it is back."
+    if isinstance(error, HTTPException):
+        code, detail = error.status_code, error.detail
+    if request.url.path.startswith("/api/"):
+        return JSONResponse({"detail": detail}, code)
+    return pages.render("problem", code, detail=detail)
+
+
+def make_app(config: Config, database: Database, status: Status, closing: threading.Event) -> FastAPI:
+    # The interactive API pages load their scripts from the internet, so they are off.
+    app = FastAPI(title="flashd", version=VERSION, docs_url=None, redoc_url=None)
+    app.state.site = Site(config, database, status, closing)
+    for router in (api.router, live.router, pages.router):
+        app.include_router(router)
+    app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
+    for kind in (HTTPException, SQLAlchemyError):
+        app.add_exception_handler(kind, _problem)
+    bound = [split_address(config.web)[0]] if config.web and config.web_token else []
+    app.add_middleware(Guard, token=config.web_token, hosts=[*config.web_hosts, *bound])
+    return app

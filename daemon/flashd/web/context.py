@@ -1,0 +1,60 @@
+"""What a request handler is given."""
+
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Query, Request
+from sqlalchemy import Connection
+
+from flashd.filters import Filters
+from flashd.settings.config import Config
+from flashd.status import Status
+from flashd.store.database import Database
+
+
+@dataclass(frozen=True)
+class Site:
+    config: Config
+    database: Database
+    status: Status
+    closing: threading.Event
+
+
+async def _site(request: Request) -> Site:
+    site: Site = request.app.state.site
+    return site
+
+
+TheSite = Annotated[Site, Depends(_site)]
+
+
+def _reader(site: TheSite) -> Iterator[Connection]:
+    with site.database.reading() as connection:
+        yield connection
+
+
+_Date = Annotated[str | None, Query(description="A date or a moment, as in 2026-03-31 or 2026-03-31T14:00Z.")]
+_Temperature = Annotated[str | None, Query(description="In K, or with a unit, as in 400C.")]
+
+
+async def _filters(
+    sample: str | None = None,
+    rig: str | None = None,
+    verdict: Annotated[str | None, Query(description="pass, warn or fail.")] = None,
+    since: _Date = None,
+    until: _Date = None,
+    min_temperature: _Temperature = None,
+    max_temperature: _Temperature = None,
+) -> Filters:
+    try:
+        return Filters.parse(sample, rig, verdict, since, until, min_temperature, max_temperature)
+    except ValueError as error:
+        raise HTTPException(422, str(error)) from None
+
+
+# The connection goes back before the answer is sent, so that a slow browser holds none.
+Reader = Annotated[Connection, Depends(_reader, scope="function")]
+Filtered = Annotated[Filters, Depends(_filters)]
+Before = Annotated[int | None, Query(ge=1, description="The `next` of the page before.")]

@@ -1,0 +1,65 @@
+"""The live page's feed: the whole present state, pushed whenever it changes.
+
+A browser that is slow, or was away, misses states and nothing else; nothing queues up for it.
+"""
+
+import asyncio
+import json
+import time
+from collections.abc import AsyncIterator
+from typing import Any
+
+from fastapi import APIRouter
+from fastapi.responses import StreamingResponse
+
+from flashd import display
+from flashd.result import Result
+from flashd.status import Status
+from flashd.web.context import Site, TheSite
+
+router = APIRouter(include_in_schema=False)
+_TICK, _HEARTBEAT = 0.1, 4.0
+
+
+def _card(result: Result) -> dict[str, Any]:
+    value, uncertainty, _ = display.measured(result)
+    return {
+        **result.model_dump(
+            mode="json", include={"id", "revision", "stage", "rig", "shot", "sample", "verdict", "window_s"}
+        ),
+        "when": display.local_time(result.acquired_at),
+        "temperature": display.celsius(result.temperature_k),
+        "symbol": display.symbol_of(result.unknown),
+        "value": display.with_uncertainty(value, uncertainty, 1e6),
+        "unit": display.unit_of(result.unknown),
+        "t_inf": display.with_uncertainty(result.t_inf),
+        "half_time": display.milliseconds(result.half_time_s),
+        "messages": [each.message for each in result.reasons if each.severity != "note"],
+        "codes": display.concerns(result),
+    }
+
+
+def snapshot(status: Status) -> dict[str, Any]:
+    trace, provisional, recent, refusal = status.live()
+    return {
+        "trace": trace and vars(trace) | {"points": trace.points.tolist()},
+        "provisional": provisional and _card(provisional),
+        "recent": [_card(result) for result in recent],
+        "refusal": refusal,
+        "health": status.health(),
+    }
+
+
+async def _states(site: Site) -> AsyncIterator[str]:
+    yield "retry: 1000\n\n"
+    version, sent_at = -1, 0.0
+    while not site.closing.is_set():
+        if site.status.version != version or time.monotonic() - sent_at > _HEARTBEAT:
+            version, sent_at = site.status.version, time.monotonic()
+            yield f"data: {json.dumps(snapshot(site.status))}\n\n"
+        await asyncio.sleep(_TICK)
+
+
+@router.get("/events")
+async def events(site: TheSite) -> StreamingResponse:
+    return StreamingResponse(_states(site), media_type="text/event-stream", headers={"Cache-Control": "no-store"})

@@ -1,0 +1,63 @@
+"""The pages. Jinja escapes every value, and the scripts put text into the page as text only."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
+
+from fastapi import APIRouter, Request
+from fastapi.responses import FileResponse, HTMLResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from flashd import display
+from flashd.store import queries
+from flashd.version import VERSION
+from flashd.web.api import found
+from flashd.web.context import Before, Filtered, Reader, TheSite
+
+router = APIRouter(include_in_schema=False)
+_ROWS = 50
+_templates = Environment(
+    loader=PackageLoader("flashd.web"), autoescape=True, undefined=StrictUndefined, auto_reload=False
+)
+_templates.globals.update(display=display, version=VERSION)
+
+
+def render(template: str, status_code: int = 200, **values: Any) -> HTMLResponse:
+    return HTMLResponse(_templates.get_template(f"{template}.html").render(page=template, **values), status_code)
+
+
+@router.get("/")
+def live(site: TheSite) -> HTMLResponse:
+    config = site.config
+    return render("live", rig=config.rig, folders=map(config.folder_of, config.watch), streams=config.subscribe)
+
+
+@router.get("/history")
+def history(request: Request, reader: Reader, filters: Filtered, before: Before = None) -> HTMLResponse:
+    given = {key: value for key, value in request.query_params.items() if value and key != "before"}
+    shots = queries.page(reader, filters, _ROWS, before)
+    return render(
+        "history", shots=shots, given=given, query=urlencode(given), before=before, names=queries.recent_names(reader)
+    )
+
+
+@router.get("/refused")
+def refused(reader: Reader, before: Before = None) -> HTMLResponse:
+    files = queries.refused(reader, _ROWS + 1, before)
+    return render("refused", files=files[:_ROWS], more=len(files) > _ROWS)
+
+
+@router.get("/shots/{id}")
+def shot(reader: Reader, id: int, revision: int | None = None) -> HTMLResponse:
+    result = found(queries.one(reader, id, revision))
+    return render(
+        "shot", result=result, revisions=queries.revisions(reader, id), files=queries.files_of(reader, id, revision)
+    )
+
+
+@router.get("/plotly.min.js")
+def plotly() -> FileResponse:
+    """From the plotly wheel, which is found and not imported."""
+    script = Path(found(found(find_spec("plotly")).origin)).parent / "package_data" / "plotly.min.js"
+    return FileResponse(script, media_type="text/javascript", headers={"Cache-Control": "max-age=86400"})

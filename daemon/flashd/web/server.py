@@ -1,0 +1,40 @@
+"""Serving the application on a thread of the daemon."""
+
+import socket
+import threading
+
+import uvicorn
+
+from flashd.settings.config import Config, split_address
+from flashd.status import Status
+from flashd.store.database import Database
+from flashd.web.app import make_app
+
+
+class WebServer:
+    """Binds at once, so that a port which is taken is reported at the start."""
+
+    def __init__(self, address: str, config: Config, database: Database, status: Status) -> None:
+        host, port = split_address(address)
+        self._socket = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.address = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}/"
+        self._closing = threading.Event()
+        app = make_app(config, database, status, self._closing)
+        # No access log: a URL may carry the token.
+        options = uvicorn.Config(
+            app, log_config=None, access_log=False, lifespan="off", ws="none", timeout_graceful_shutdown=2
+        )
+        self._server = uvicorn.Server(options)
+
+    def run(self, stop: threading.Event) -> None:
+        def relay() -> None:
+            stop.wait()
+            self._closing.set()
+            self._server.should_exit = True
+
+        threading.Thread(target=relay, daemon=True).start()
+        self._server.run([self._socket])
+
+    def close(self) -> None:
+        self._socket.close()

@@ -1,0 +1,51 @@
+// What the pages share. Text from records only ever enters a page through textContent.
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(tag, className, ...children) {
+  const made = document.createElement(tag);
+  made.className = className;
+  made.append(...children);
+  return made;
+}
+
+export async function fetchJson(path) {
+  const response = await fetch(path);
+  if (!response.ok) throw new Error(`${path}: ${response.status}`);
+  return response.json();
+}
+
+export const COLOURS = { record: "#6f9fd0", simulation: "#17212b", masked: "#c02b2b", level: "#17794a" };
+
+export const axis = (text, more = {}) => ({ title: { text }, gridcolor: "#e6eaee", zeroline: false, automargin: true, ...more });
+
+export function draw(target, traces, layout) {
+  const common = {
+    margin: { l: 55, r: 10, t: 28, b: 40 },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 13, color: "#39454f" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+  };
+  const buttons = [["zoom2d", "pan2d", "autoScale2d", "toImage"]];
+  return Plotly.react(target, traces, { ...common, ...layout }, { responsive: true, displaylogo: false, modeBarButtons: buttons });
+}
+
+// A curve is a list of times in seconds and a list of values; plots are in milliseconds.
+export const line = (name, [time, values], color, more = {}) => ({
+  name, x: time.map((t) => t * 1e3), y: values, mode: "lines", line: { color, width: 1.2 }, ...more,
+});
+
+export function recordTraces(curves) {
+  return [
+    line("record", curves.record, COLOURS.record),
+    line("simulation", curves.simulation, COLOURS.simulation, { line: { color: COLOURS.simulation, width: 2 } }),
+    line("masked", curves.masked, COLOURS.masked, { mode: "markers", marker: { color: COLOURS.masked, symbol: "x-thin-open", size: 6 } }),
+  ];
+}
+
+// The window with a margin, as far as the record goes.
+export function around(window, [time]) {
+  if (!window) return {};
+  const length = window[1] - window[0];
+  const first = Math.max(time[0], window[0] - 0.05 * length);
+  return { range: [first * 1e3, Math.min(time.at(-1), window[1] + 0.1 * length) * 1e3] };
+}

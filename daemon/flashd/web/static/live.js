@@ -1,0 +1,105 @@
+import { COLOURS, around, axis, byId, draw, element, fetchJson, line, recordTraces } from "./common.js";
+
+const STATES = { waiting: "waiting for the rise", rising: "rising", plateau: "on the plateau", cooling: "past the peak, cooling" };
+const SILENCE_MS = 12000;
+let drawn = null;
+
+function say(id, text) {
+  byId(id).textContent = text;
+}
+
+function showHero(card, trace) {
+  byId("hero").className = `hero ${trace ? "busy" : card.verdict}`;
+  byId("verdict").replaceChildren(trace ? element("span", "", card ? "provisional" : "measuring") : card.verdict);
+  const names = card ? [card.shot, card.sample, card.temperature, card.when] : [trace.shot, trace.rig];
+  say("what", names.filter((name) => name !== "–").join(" · "));
+  if (trace) byId("what").removeAttribute("href");
+  else byId("what").href = `/shots/${card.id}`;
+  say("symbol", `${card?.symbol ?? "α"} =`);
+  say("value", card?.value ?? "…");
+  say("unit", card?.unit ?? "mm²/s");
+  say("message", trace ? "" : (card.messages[0] ?? ""));
+}
+
+function showStream(trace) {
+  drawn = null;
+  const known = trace.level !== null;
+  const rise = known ? ` · ${trace.state === "plateau" ? "T∞" : "peak"} ${Math.abs(trace.level - trace.baseline).toPrecision(4)}` : "";
+  say("state", `Streaming: ${STATES[trace.state]}${rise}`);
+  const ends = [trace.points[0][0], trace.points[0].at(-1)];
+  const level = line(trace.state === "plateau" ? "T∞" : "peak", [ends, [trace.level, trace.level]], COLOURS.level, {
+    line: { color: COLOURS.level, dash: "dash", width: 2 },
+  });
+  const traces = [line("record", trace.points, COLOURS.record), ...(known ? [level] : [])];
+  draw(byId("trace"), traces, { xaxis: axis("time, ms"), yaxis: axis("signal"), showlegend: true });
+}
+
+async function showStored(card) {
+  const path = `/api/shots/${card.id}/curves?revision=${card.revision}`;
+  if (drawn === path) return;
+  drawn = path;
+  say("state", `Latest shot · T∞ ${card.t_inf} · half-time ${card.half_time}`);
+  try {
+    const curves = await fetchJson(path);
+    const layout = { xaxis: axis("time, ms", around(card.window_s, curves.record)), yaxis: axis("signal"), showlegend: true };
+    if (drawn === path) draw(byId("trace"), recordTraces(curves), layout);
+  } catch {
+    drawn = null;
+  }
+}
+
+function recentRow(card) {
+  const link = element("a", "", card.shot);
+  link.href = `/shots/${card.id}`;
+  const badge = element("span", `badge ${card.verdict}`, card.verdict);
+  badge.title = card.codes.join(", ");
+  const value = element("td", card.verdict === "fail" ? "n void" : "n", `${card.value} ${card.unit}`);
+  return element("tr", "", element("td", "", link), element("td", "n", card.temperature), value, element("td", "", badge));
+}
+
+function showHealth(components) {
+  const entries = Object.entries(components);
+  const tone = (each) => (each.ok ? "pass" : each.vital ? "fail" : "note");
+  const item = ([name, each]) => element("li", tone(each), `${name} `, element("span", "quiet", each.detail));
+  byId("sources").replaceChildren(...entries.map(item));
+  const troubles = entries.filter(([, each]) => tone(each) === "fail").map(([name, each]) => `${name}: ${each.detail}`);
+  byId("trouble").hidden = !troubles.length;
+  say("trouble", troubles.join(" · "));
+}
+
+function show({ trace, provisional, recent, refusal, health }) {
+  const anything = Boolean(trace || recent.length);
+  byId("empty").hidden = anything;
+  byId("hero").hidden = byId("chart").hidden = !anything;
+  byId("shots").hidden = !recent.length;
+  byId("refusal").hidden = !refusal;
+  byId("refusal").lastElementChild.textContent = refusal ?? "";
+  byId("recent").replaceChildren(...recent.map(recentRow));
+  showHealth(health.components);
+  if (!anything) return;
+  showHero(trace ? provisional : recent[0], trace);
+  if (trace) showStream(trace);
+  else showStored(recent[0]);
+}
+
+// EventSource gives up after an error page and never notices a dead link, so a timer stands behind it.
+function connect() {
+  const source = new EventSource("/events");
+  let timer;
+  const retry = () => {
+    clearTimeout(timer);
+    source.close();
+    byId("offline").hidden = false;
+    setTimeout(connect, 1000);
+  };
+  timer = setTimeout(retry, SILENCE_MS);
+  source.onerror = retry;
+  source.onmessage = (event) => {
+    clearTimeout(timer);
+    timer = setTimeout(retry, SILENCE_MS);
+    byId("offline").hidden = true;
+    show(JSON.parse(event.data));
+  };
+}
+
+connect();
