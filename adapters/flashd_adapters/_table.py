@@ -26,6 +26,15 @@ class Rows(NamedTuple):
     lines: NDArray[np.int32]
     dropped_lines: list[int]
 
+    @classmethod
+    def finite(cls, values: Array, lines: NDArray[np.int32] | None = None, dropped: Sequence[int] = ()) -> "Rows":
+        """Without the rows that hold a NaN or an infinity. With no `lines`, each sample counts as one."""
+        lines = np.arange(1, values.shape[1] + 1, dtype=np.int32) if lines is None else lines
+        kept = np.isfinite(values).all(axis=0)
+        if kept.all():
+            return cls(values, lines, list(dropped))
+        return cls(values[:, kept], lines[kept], sorted([*dropped, *lines[~kept].tolist()]))
+
 
 class Line(NamedTuple):
     number: int
@@ -66,10 +75,10 @@ class Table:
             if not _is_blank(line.text):
                 head.append(line)
                 data += [line.text] * bool(_DIGIT_FIRST.match(line.text))
-            if len(data) >= 40:
+            if len(data) >= 24:
                 break
         body = data or [line.text for line in head]
-        delimiter, usual = find_delimiter(body[len(body) // 2 :][-20:]) if body else (None, Shape(0, 0))
+        delimiter, usual = find_delimiter(body[len(body) // 2 :][-9:]) if body else (None, Shape(0, 0))
         for index, line in enumerate(head if usual.numbers else []):
             shape = Shape.of(line.text, delimiter)
             if shape.numbers >= min(2, usual.numbers) and shape.words <= usual.words and not line.text.startswith("#"):
@@ -91,11 +100,7 @@ class Table:
             if not reader.read_quickly(block, first):
                 reader.read_carefully(block, first)
             offset, first = end, first + block.count("\n")
-        values, lines = np.concatenate(reader.values, axis=1), np.concatenate(reader.lines)
-        finite = np.isfinite(values).all(axis=0)
-        if finite.all():
-            return Rows(values, lines, reader.dropped)
-        return Rows(values[:, finite], lines[finite], sorted([*reader.dropped, *lines[~finite].tolist()]))
+        return Rows.finite(np.concatenate(reader.values, axis=1), np.concatenate(reader.lines), reader.dropped)
 
 
 class _Reader:
@@ -116,7 +121,8 @@ class _Reader:
         if self._text_at or (commas and "." in block) or self._mark not in (None, mark) or not block.isascii():
             return False
         lines = (block.replace(",", ".") if commas else block).split("\n")
-        filled = [index for index, line in enumerate(lines) if line]
+        count = len(lines) - (not lines[-1])
+        filled = np.flatnonzero(list(map(len, lines))) if "\n\n" in block or not lines[0] else np.arange(count)
         # A row with extra commas may be a decimal comma, which would shift every cell after it.
         if not block.strip() or (self._delimiter == "," and block.count(",") != len(filled) * (self._width - 1)):
             return False
@@ -129,8 +135,8 @@ class _Reader:
         if len(values) != len(filled):
             return False
         self._mark = mark
-        self.values.append(values.T)
-        self.lines.append(np.array(filled, dtype=np.int32) + first)
+        self.values.append(values.T.copy())
+        self.lines.append(filled.astype(np.int32) + first)
         return True
 
     def read_carefully(self, block: str, first: int) -> None:

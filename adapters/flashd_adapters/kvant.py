@@ -1,5 +1,7 @@
 """Kvant `.dat`: the temperature in °C on the first line, then seconds, temperature rise and a column to ignore."""
 
+import re
+
 from flashd.record import LIKELY, NO, Layout, Metadata, Part, RecordError
 from flashd.text import decode
 from flashd.units import TEMPERATURE
@@ -7,6 +9,8 @@ from flashd_adapters._cells import Shape, number, split
 from flashd_adapters._columns import timed_trace
 from flashd_adapters._header import quantity
 from flashd_adapters._table import Table
+
+_LONE_NUMBER = re.compile(r'^[ \t"]*[-+−]?\d+([.,]\d*)?([eE][-+]?\d+)?[ \t",;]*\n', re.MULTILINE)
 
 
 def _temperature(table: Table) -> str | None:
@@ -16,6 +20,8 @@ def _temperature(table: Table) -> str | None:
 
 
 def match(name: str, head: bytes) -> int:
+    if not _LONE_NUMBER.search(decode(head[:1024])):
+        return NO
     try:
         return NO if _temperature(Table.find(decode(head[:8192]))) is None else LIKELY
     except RecordError:

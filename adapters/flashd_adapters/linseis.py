@@ -26,15 +26,15 @@ def _is_met(name: str, head: str) -> bool:
 
 
 def match(name: str, head: bytes) -> int:
-    text = decode(head[:4096])
+    text = decode(head[:2048])
     return CERTAIN if _CURVE.search(text) or _RESULTS.search(text) or _is_met(name, text) else NO
 
 
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     text = decode(content, layout.encoding)
-    if _RESULTS.search(text[:4096]):
+    if _RESULTS.search(text[:2048]):
         return list(_results(text))
-    if _is_met(name, text[:4096]):
+    if _is_met(name, text[:2048]):
         return list(_dimensions(text))
     table = Table.find(text)
     # Further columns are the vendor's fitted curve, on a clock of its own.

@@ -18,6 +18,8 @@ _ENTRY = re.compile(r'[ "]*#+([^,;\t|"]+)"?\s*[,;\t|](.*)')
 
 
 def match(name: str, head: bytes) -> int:
+    if b"#" not in head:
+        return NO
     text = decode(head)
     return CERTAIN if _SECTION.search(text) or re.search(r"##\s*shot[ _]data", text[:4096], re.IGNORECASE) else NO
 

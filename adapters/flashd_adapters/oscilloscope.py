@@ -16,7 +16,7 @@ _MARKS = re.compile(
 
 
 def match(name: str, head: bytes) -> int:
-    return LIKELY if _MARKS.search(decode(head[:4096])) else NO
+    return LIKELY if _MARKS.search(decode(head[:2048])) else NO
 
 
 def _beside_settings(text: str) -> Columns | None:

@@ -32,9 +32,7 @@ def _clock(channel: Any) -> tuple[float, float] | None:
 
 
 def _rows(channels: list[Any], chosen: Sequence[int]) -> Rows:
-    values = np.array([channels[index][:] for index in chosen], dtype=np.float64)
-    finite, lines = np.isfinite(values).all(axis=0), np.arange(1, values.shape[1] + 1, dtype=np.int32)
-    return Rows(values[:, finite], lines[finite], lines[~finite].tolist())
+    return Rows.finite(np.array([channels[index][:] for index in chosen], dtype=np.float64))
 
 
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:

@@ -44,9 +44,7 @@ def _trace(messages: list[Message], kind: str) -> tuple[Trace | None, list[int]]
         raise RecordError(f"it has more than the limit of {MOST_SAMPLES:,} samples. Record less, or more slowly")
     if count < 2:
         return None, []
-    values, lines = np.concatenate(chunks).T, np.arange(1, count + 1, dtype=np.int32)
-    finite = np.isfinite(values).all(axis=0)
-    rows = Rows(values[:, finite], lines[finite], lines[~finite].tolist())
+    rows = Rows.finite(np.concatenate([chunk.T for chunk in chunks], axis=1, out=np.empty((2, count))))
     try:
         (trace,), dropped = traces(rows.values[0], [rows.values[1]], rows)
     except RecordError as error:

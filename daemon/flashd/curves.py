@@ -28,7 +28,7 @@ def _empty() -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Each is a row of times (s, on the record's clock) above a row of values in the signal's unit."""
+    """Each is a row of times (s, from the pulse's start) above a row of values in the signal's unit."""
 
     record: Array
     simulation: Array = field(default_factory=_empty)

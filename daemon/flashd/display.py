@@ -16,7 +16,7 @@ def with_uncertainty(value: float | None, uncertainty: float | None = None, scal
     if not uncertainty or not value:
         return f"{value * scale:.4g}"
     value, uncertainty = value * scale, uncertainty * scale
-    places = max(0, 1 - math.floor(math.log10(max(uncertainty, 1e-4 * abs(value)))))
+    places = max(0, 1 - math.floor(math.log10(1.005 * max(uncertainty, 1e-4 * abs(value)))))
     return f"{value:.{places}f} ± {uncertainty:.{places}f}"
 
 

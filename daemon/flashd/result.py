@@ -67,7 +67,7 @@ class Result(_Frozen):
     half_time_s: float | None = Field(None, description="From the pulse's centroid.")
     biot: float | None = None
     exchange: float | None = Field(None, description="GL/k of a translucent sample.")
-    window_s: tuple[float, float] | None = None
+    window_s: tuple[float, float] | None = Field(None, description="What was analysed, from the pulse's start.")
     detection: Detection
     check: CheckResult | None = None
     verdict: Verdict

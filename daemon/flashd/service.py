@@ -78,7 +78,7 @@ class Service:
             else:
                 _log.critical("the pipeline has hung")
                 self.failed = True
-            time.sleep(0.2)
+            time.sleep(0.4)
 
     def _lock(self, path: Path, what: str) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -91,10 +91,11 @@ def _usable_pulse(pulse: Pulse | None, spare: Pulse | None) -> tuple[CleanPulse,
     return cleaned, twice
 
 
-def _has_plateau(lossy: IntegralEstimate, fit: Fit) -> bool:
-    """No cooling that noise could not account for, or too little to move the integral by 0.01 %."""
-    negligible = 1e-4 * fit.problem.half_time / fit.problem.series.time[-1] ** 2
-    return abs(lossy.cooling_rate) < max(3.5 * lossy.cooling_error, negligible) and fit.model.exchange is None
+def _cooling(lossy: IntegralEstimate, fit: Fit) -> float:
+    """The evidence of heat loss in standard errors; none if it is too slight to move the integral by 0.01 %."""
+    if abs(lossy.cooling_rate) < 1e-4 * fit.problem.half_time / fit.problem.series.time[-1] ** 2:
+        return 0.0
+    return max(abs(lossy.cooling_rate) / lossy.cooling_error, fit.significance(1, fit.model.biot))
 
 
 def _estimates(fit: Fit, pulse: Pulse, rise: Array, holds: bool) -> tuple[dict[Method, _Estimate], list[Reason]]:
@@ -103,8 +104,11 @@ def _estimates(fit: Fit, pulse: Pulse, rise: Array, holds: bool) -> tuple[dict[M
     baseline = len(fit.jacobian) - sum(map(len, fit.amounts)) - 1
     baseline_error = noise * math.sqrt(fit.covariance[baseline, baseline])
     lossy = integrate(problem, pulse, rise, fit.scale, baseline_error, fit.model, lossy=True)
-    level = lossy is not None and _has_plateau(lossy, fit)
-    plain = integrate(problem, pulse, rise, fit.scale, baseline_error, fit.model, lossy=False) if level else None
+    cooling = _cooling(lossy, fit) if lossy and fit.model.exchange is None else math.inf
+    plain = integrate(problem, pulse, rise, fit.scale, baseline_error, fit.model, False) if cooling < 4.5 else None
+    # In a noisy record even a hint of cooling counts, once it is enough to matter.
+    if plain and cooling > 1.5 and abs(plain.model.value / fit.model.value - 1) > 0.02:
+        plain = None
     found: dict[Method, _Estimate] = {}
     reasons = []
     if holds:
@@ -169,7 +173,6 @@ def _conclude(blank: Analysis, windowed: Windowed, shot: Shot, pinned: MethodCho
     outcome, simulated = check(problem, blank.pulse, model.stack(blank.unknown), rise, height)
     reasons = [*analysis.reasons, *diagnosis.check_reasons(outcome), *diagnosis.noise_reasons(relative), *notes]
     in_unit = [series.zero + series.scale * each for each in (series.signal, simulated + fit.background)]
-    start = blank.pulse_start
     return replace(
         analysis,
         reasons=_one_each(reasons),
@@ -182,7 +185,7 @@ def _conclude(blank: Analysis, windowed: Windowed, shot: Shot, pinned: MethodCho
         biot=max(float(model.biot), 0.0),
         exchange=None if model.exchange is None else float(model.exchange),
         check=outcome,
-        comparison=Comparison(series.time + start, in_unit[0], in_unit[1], problem.used, series.spike_times + start),
+        comparison=Comparison(series.time, in_unit[0], in_unit[1], problem.used, series.spike_times),
     )
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from flashd.analysis.faults import Fault
 from flashd.analysis.noise import slow_variance, spread
@@ -55,12 +56,20 @@ class Model:
 
 def solve_normal(gram: Array, right: Array) -> Array:
     """Solve normal equations whose columns may differ hugely in size or nearly repeat each other."""
-    return np.asarray(np.linalg.solve(gram + np.diag(1e-11 * gram.diagonal() + 1e-300), right), float)
+    ridged = gram.copy()
+    ridged.flat[:: len(gram) + 1] = gram.diagonal() * (1 + 1e-11) + 1e-300
+    _, _, solution, singular = dgesv(ridged, right)
+    if singular:
+        raise ArithmeticError("the normal equations are singular")
+    return solution
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """signal ≈ amplitude × curve + background. The Jacobian's first row belongs to the logarithm of the unknown."""
+    """signal ≈ amplitude × curve + background. The Jacobian's first row belongs to the logarithm of the unknown.
+
+    `improved` is the model after the step that was too small to take; a later fit may as well start there.
+    """
 
     problem: Problem
     model: Model
@@ -73,6 +82,7 @@ class Fit:
     scale: float
     weights: Array
     jacobian: Array
+    improved: Model | None = None
 
     @cached_property
     def stack(self) -> Stack:
@@ -124,10 +134,9 @@ def _stepped(problem: Problem, model: Model, step: Array) -> Model:
     limits = [0.5, 0.1 + 0.7 * abs(model.biot), 0.3][:own] + (model.fault.step_limits if model.fault else [])
     physical, tuned = len(limits), [term for term in model.terms if term.rate]
     limits += [min(0.3, 1 / (term.rate * problem.forward.latest)) if term.kind == "hum" else 0.5 for term in tuned]
-    step = step[: len(limits)]
-    step = np.concatenate([
-        step[:physical] / max(1.0, np.abs(step[:physical] / limits[:physical]).max()),
-        np.clip(step[physical:], np.negative(limits[physical:]), limits[physical:]),
+    excess = max(1.0, *(abs(float(step[i])) / limits[i] for i in range(physical)))
+    step = np.array([
+        step[i] / excess if i < physical else min(max(step[i], -limit), limit) for i, limit in enumerate(limits)
     ])  # fmt: skip
     value = model.value * math.exp(step[0])
     # An insulated sample's estimate is unbiased only if noise may push its Biot number a little below zero.
@@ -189,6 +198,7 @@ def fit(problem: Problem, model: Model, after: Fit | None = None, tolerance: flo
     weights = problem.series.weights * problem.used
     if after is not None:
         weights = np.where(after.problem.used, after.weights * problem.used, weights)
+        model = after.improved if after.improved and model is after.model else model
     damping, last_move, last_step = 1.0, math.inf, 0.0
     for _ in range(_MOST_STEPS):
         now = _evaluate(problem, model, weights)
@@ -204,8 +214,8 @@ def fit(problem: Problem, model: Model, after: Fit | None = None, tolerance: flo
         move = math.sqrt(abs(step @ pull)) / now.scale
         change = abs(math.log(moved.value / model.value)) / damping
         if move < tolerance or (change < 1e-4 * tolerance and abs(moved.biot - model.biot) < 1e-3 * tolerance):
-            return replace(now, converged=True)
-        if integral.sensitivity(problem.unknown, moved.value) < 1e-3 or not np.isfinite(move):
+            return replace(now, converged=True, improved=moved)
+        if not math.isfinite(move) or (change > 0.1 and integral.sensitivity(problem.unknown, moved.value) < 1e-3):
             break
         damping = damping / 2 if move > 0.8 * last_move and step[0] * last_step < 0 else min(1.0, damping * 1.3)
         model, weights, last_move, last_step = moved, now.weights, move, step[0]

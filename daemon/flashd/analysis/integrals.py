@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flashd.analysis.fit import Model, Problem
+from flashd.analysis.fit import Model, Problem, solve_normal
 from flashd.analysis.noise import slow_variance
 from flashd.physics import integral, pulses
 from flashd.physics.stack import Stack
@@ -71,7 +71,7 @@ def integrate(
 
         # The tail is A·exp(−λt): regress it on the present guess and on that guess's change with λ.
         shapes = np.array([curve[cut:], -time[cut:] * curve[cut:]] if lossy else [curve[cut:]])
-        covariance = np.linalg.pinv((shapes * weights[cut:]) @ shapes.T, hermitian=True, rcond=1e-30)
+        covariance = solve_normal((shapes * weights[cut:]) @ shapes.T, np.eye(len(shapes)))
         reach = covariance @ (shapes * weights[cut:])
         height, *extra = reach @ rise[cut:]
         if not height > 0:
@@ -88,7 +88,7 @@ def integrate(
         per_biot = slowest.rate / model.biot if abs(model.biot) > 1e-6 else loss_rate_per_biot(stack)
         slower = loss_rate_per_biot(stack) / loss_rate_per_biot(stack._replace(slabs=unknown.filled(value)))
         model = replace(model, value=value, biot=(slowest.rate + faster) / per_biot * slower)
-        if abs(ratio - 1) + abs(faster) * slowest.delay < noise / 50 + 2e-5:
+        if abs(ratio - 1) + abs(faster) * slowest.delay < noise / 10 + 2e-5:
             break
     else:
         return None

@@ -26,7 +26,8 @@ def white_noise(signal: Array, step: float = 0.0) -> float:
     """The sample-to-sample standard deviation. Third differences leave out even a sharply curved signal."""
     if len(signal) < 6:
         return 0.0
-    return spread(np.diff(signal, 3)[:: 1 + len(signal) // _ENOUGH], step) / math.sqrt(20)
+    a, b, c, d = (signal[i : len(signal) - 3 + i : 1 + len(signal) // _ENOUGH] for i in range(4))
+    return spread(d - a + 3 * (b - c), step) / math.sqrt(20)
 
 
 def quantisation_step(signal: Array, fraction: float = 0.5) -> float:

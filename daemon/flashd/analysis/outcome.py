@@ -14,7 +14,7 @@ ESTIMATES = ("integral", "integral_loss", "fit", "parker", "clark_taylor", "cowa
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The analysed points beside the simulation, on the record's clock and in its unit."""
+    """The analysed points beside the simulation, in the record's unit and in seconds from the pulse's start."""
 
     time: Array
     signal: Array

@@ -1,13 +1,15 @@
 """The part of a record that is analysed: windowed, upright, scaled to a rise of about 1, and of bounded length."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from flashd.analysis.noise import quantisation_step, spikes, white_noise
-from flashd.shot import Array, Mask, Trace
+from flashd.shot import Array, Trace
 
 _MOST_POINTS = 2400
+_STRETCH = 1 << 16
 # No instrument follows the model more closely than this fraction of the rise, so smaller residuals prove nothing.
 NOISE_FLOOR = 1e-4
 
@@ -33,9 +35,6 @@ class Series:
         """Whether the noise is too small to dither the digitiser, so that the record is a staircase."""
         return self.noise < self.step / 4
 
-    def part(self, chosen: Mask) -> "Series":
-        return replace(self, time=self.time[chosen], signal=self.signal[chosen], weights=self.weights[chosen])
-
 
 def within(trace: Trace, start: float, end: float) -> Trace:
     chosen = slice(np.searchsorted(trace.time, start), np.searchsorted(trace.time, end, side="right"))
@@ -49,22 +48,31 @@ def _stair_weights(signal: Array) -> Array:
     return np.minimum(1.0, np.sqrt(np.median(lengths) / lengths[run]))
 
 
+def _averaged(time: Array, signal: Array, weights: Array, floor: float, width: float) -> tuple[Array, Array]:
+    """Rows of weight, weighted time and weighted signal for each cell of this width; and the times of spikes.
+
+    Averaging would smear a spike beyond recognition, so spikes go first.
+    """
+    spiked = spikes(signal, 9, floor)
+    weights = weights * ~spiked
+    edges = np.flatnonzero(np.diff(np.floor(time / width), prepend=-np.inf))
+    return np.add.reduceat([weights, weights * time, weights * signal], edges, axis=1), time[spiked]
+
+
 def prepare(window: Trace, zero: float, scale: float) -> Series:
     time, signal = window.time, (window.signal - zero) / scale
     step = quantisation_step(signal)
     noise = white_noise(signal, step)
-    series = Series(time, signal, np.ones_like(time), zero, scale, noise, step, np.empty(0))
+    series = Series(time, signal, np.broadcast_to(1.0, time.shape), zero, scale, noise, step, np.empty(0))
     if series.stepped and step > 20 * NOISE_FLOOR:
         series = replace(series, weights=_stair_weights(signal))
     if len(time) <= _MOST_POINTS:
-        return series
-    # Averaging would smear a spike beyond recognition, so spikes go first.
-    spiked = spikes(signal, 9, max(4.5 * noise, 2.5 * step, 0.01))
-    series = series.part(~spiked)
-    cell = np.floor(series.time * (_MOST_POINTS / (time[-1] - time[0])))
-    edges = np.flatnonzero(np.diff(cell, prepend=-np.inf))
-    weights = np.add.reduceat(series.weights, edges)
-    time_means, signal_means = (
-        np.add.reduceat(series.weights * x, edges) / weights for x in (series.time, series.signal)
-    )
-    return replace(series, time=time_means, signal=signal_means, weights=weights, spike_times=time[spiked])
+        return replace(series, weights=series.weights.copy())
+    floor, width = max(4.5 * noise, 2.5 * step, 0.01), (time[-1] - time[0]) / _MOST_POINTS
+    # A stretch at a time, which stays in the processor's cache however long the record is.
+    cuts = np.linspace(0, len(time), 2 + len(time) // _STRETCH).astype(int)
+    done = [_averaged(time[a:b], signal[a:b], series.weights[a:b], floor, width) for a, b in pairwise(cuts)]
+    sums = np.concatenate([cells for cells, _ in done], axis=1)
+    weights, times, signals = sums[:, sums[0] > 0]
+    spike_times = np.concatenate([spiked for _, spiked in done])
+    return replace(series, time=times / weights, signal=signals / weights, weights=weights, spike_times=spike_times)

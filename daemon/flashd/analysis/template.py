@@ -21,6 +21,7 @@ _COOLING = np.array([0.0, 0.0003, 0.001, 0.003, 0.01, 0.025, 0.06, 0.12, 0.25, 0
 _SHAPES = np.maximum(_RISE, 0.0) * np.exp(-np.minimum(np.outer(_COOLING, _AT), 50.0))
 _SHAPES /= _SHAPES.max(axis=1, keepdims=True)
 _HALF_TIMES = _AT[(_SHAPES >= 0.5).argmax(axis=1)]
+_BY_TIME = _SHAPES.T.copy()
 _DEAD_TIME = 0.25
 
 
@@ -52,7 +53,7 @@ def best_match(bins: Binned, noise: float) -> Match:
     lit = bins.time[bins.time > 0]
     scales = np.exp(np.arange(math.log(max(lit[1], lit[-1] * 1e-5)), math.log(lit[-1] * 1.5), 0.18))
     ratio = np.maximum(bins.time, 1e-300) / scales[:, None]
-    shapes = _SHAPES.T[np.clip((np.log(ratio) + 3) * _STEPS_PER_E, 0, len(_AT) - 1).astype(int)]
+    shapes = _BY_TIME.take(((np.log(ratio) + 3) * _STEPS_PER_E).astype(int), axis=0, mode="clip")
     centre = float(bins.signal[0])
     signal = bins.signal - centre
 
@@ -69,8 +70,13 @@ def best_match(bins: Binned, noise: float) -> Match:
     power = (weights[:, None, :] @ shapes**2)[:, 0] - (cross[:, :2] * shape_line).sum(axis=1) + 1e-9
     height = (cross[:, 2] - (cross[:, :2] * signal_line).sum(axis=1)) / power
     offsets = signal_line - shape_line * height[:, None, :]
-    misses = np.abs(signal[:, None] - line @ offsets - shapes * height[:, None, :])
-    cost = bins.samples**0.75 @ np.sqrt(misses + noise / np.sqrt(bins.samples)[:, None])
+    # In place: these are the largest arrays of the whole analysis.
+    misses = line @ offsets
+    misses += shapes * height[:, None, :]
+    misses -= signal[:, None]
+    np.abs(misses, out=misses)
+    misses += noise / np.sqrt(bins.samples)[:, None]
+    cost = bins.samples**0.75 @ np.sqrt(misses, out=misses)
     scale, cooling = np.unravel_index(cost.argmin(), cost.shape)
     rise = (signal - line @ offsets[scale, :, cooling]) / (height[scale, cooling] or 1.0)
     return Match(

@@ -67,6 +67,7 @@ class Stream:
         self.heard = time.monotonic()
         self._detector = Detector()
         self._shown: Array = np.empty((2, 0))
+        self.unshown: list[Array] = []
         self._latest = -np.inf
         # A provisional result is tried again, should it fail, each time the record has doubled in length.
         self._next_try = 0.0
@@ -74,21 +75,23 @@ class Stream:
     def watch(self, message: Message) -> bool:
         """Pass rear samples to the detector. True when it has decided, and a provisional result is due."""
         samples = message.samples()
-        samples = samples[(np.abs(samples) < 1e30).all(axis=1)]
+        if not np.abs(samples).max(initial=0.0) < 1e30:
+            samples = samples[(np.abs(samples) < 1e30).all(axis=1)]
         if not len(samples) or samples[0, 0] <= self._latest or (np.diff(samples[:, 0]) < 0).any():
             return False
         self._latest = samples[-1, 0]
         self._detector.feed(*samples.T)
-        self._shown = np.concatenate([self._shown, thin(samples[:, 0], samples[:, 1], _SHOWN)], axis=1)
-        if self._shown.shape[1] > 2 * _SHOWN:
-            self._shown = thin(self._shown[0], self._shown[1], _SHOWN)
+        self.unshown.append(samples.T)
         with np.errstate(all="ignore"):
-            due = self._detector.reading().decided and self._latest >= self._next_try
+            due = self._latest >= self._next_try and self._detector.reading().decided
         self._next_try = 2 * self._latest if due else self._next_try
         return bool(due)
 
     def live(self) -> LiveTrace:
-        reading = self._detector.reading()
+        points = np.concatenate([self._shown, *self.unshown], axis=1)
+        self._shown, self.unshown = thin(points[0], points[1], _SHOWN), []
+        with np.errstate(all="ignore"):
+            reading = self._detector.reading()
         rise = (reading.t_inf or reading.height) if reading.decided else None
         level = None if rise is None or reading.baseline is None else reading.baseline + rise
         return LiveTrace(self.rig, self.shot, self._shown, reading.state, reading.baseline, level)

@@ -20,6 +20,7 @@ MOST_SHOT_BYTES = 16 * MOST_SAMPLES
 MOST_SHOT_MESSAGES = 200_000
 _REMEMBERED_SHOTS, _REMEMBERED_MESSAGES = 64, 200_000
 _STRAGGLERS = 1.0  # seconds to wait after `end` for a gap to fill
+_FRAME = 0.09
 _BAD_BURST, _BAD_PER_SECOND = 100.0, 1.0
 _KEPT_OF_A_BAD_FRAME = 1 << 16
 
@@ -32,6 +33,7 @@ class Streams:
         self._open: OrderedDict[tuple[str, str], Stream] = OrderedDict()
         self._closed: OrderedDict[tuple[str, str], Seen] = OrderedDict()
         self._uncommitted: list[Stream] = []
+        self._shown_at = 0.0
         self._allowance, self._allowed_at = _BAD_BURST, time.monotonic()
 
     def _arrival(self, refusal: str | None = None) -> Arrival:
@@ -99,11 +101,20 @@ class Streams:
         self._on_disk(lambda: stream.writer.append(packed))
         if stream.seen.is_whole:
             self._close(key)
-        elif message.header.kind == "rear":
-            due = stream.watch(message)
+        elif message.header.kind == "rear" and stream.watch(message):
             self._status.streaming(stream.live())
-            if due:
-                self._on_disk(lambda: self._decided(stream))
+            self._on_disk(lambda: self._decided(stream))
+
+    @property
+    def are_open(self) -> bool:
+        return bool(self._open)
+
+    def show(self) -> None:
+        """Bring the live page up to date, at a screen's pace and not the rig's."""
+        if time.monotonic() - self._shown_at > _FRAME:
+            self._shown_at = time.monotonic()
+            for stream in (each for each in self._open.values() if each.unshown):
+                self._status.streaming(stream.live())
 
     def _close(self, key: tuple[str, str]) -> None:
         stream = self._open.pop(key)

@@ -38,11 +38,12 @@ class Subscriber:
         poller.register(self._monitor, zmq.POLLIN)
         try:
             while not stop.is_set():
-                poller.poll(250)
+                poller.poll(100 if self._streams.are_open else 500)
                 self._follow_connection()
                 if self._receive(0.25):
                     self._reconnect_if_abandoned()
                     self._streams.tick()
+                self._streams.show()
             self._receive(5.0)
             self._streams.tick(everything=True)
         finally:

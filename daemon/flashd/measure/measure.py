@@ -140,10 +140,11 @@ def _pulse_curve(given: Pulse | None, analysis: Analysis) -> Array:
         return np.array([[0.0, 0.0, 0.0], [0.0, 1.0, 0.0]]) if given else np.empty((2, 0))
     time = pulse.trace.time if pulse.trace else np.linspace(-0.1, 1.3, 141) * pulses.bulk_end(pulse)
     power = pulses.power(pulse, time)
-    return np.array([time + analysis.pulse_start, power / power.max()])
+    return np.array([time, power / power.max()])
 
 
 def _curves(trace: Trace, given: Pulse | None, analysis: Analysis) -> Curves:
+    trace = Trace(trace.time - analysis.pulse_start, trace.signal) if analysis.pulse_start else trace
     points, pulse = analysis.comparison, _pulse_curve(given, analysis)
     if points is None:
         return Curves(thin(trace.time, trace.signal, _SHOWN), pulse=pulse)

@@ -37,10 +37,10 @@ class ForwardModel:
     def __init__(self, pulse: Pulse, time: Array, half_time: float) -> None:
         self.latest = max(float(time[-1]) - pulses.span(pulse)[0], half_time)
         self._nodes, self._weights = _contour(half_time / 100, self.latest)
-        self._basis = pulses.drive(pulse, self._nodes, time).view(np.float64)
+        self._basis = pulses.drive(pulse, self._nodes, time).view(np.float64).T.copy()
 
     def _invert(self, transformed: Complex) -> Array:
-        return np.conj(transformed * self._weights).view(np.float64) @ self._basis.T
+        return np.conj(transformed * self._weights).view(np.float64) @ self._basis
 
     def curve(self, stack: Stack) -> Array:
         """The rise, as a fraction of the T∞ that the sample would reach if insulated."""

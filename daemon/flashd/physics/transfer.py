@@ -99,10 +99,10 @@ def tail(stack: Stack) -> Tail:
     radius = 0.02 / scale
     for _ in range(30):
         ring = 1 / transfer(stack, np.asarray(radius * turn - rate, dtype=complex))
-        value, slope, bend = ((ring @ turn**-n).real / (4 * radius**n) for n in range(3))
+        value, slope, bend = (float((ring @ turn**-n).real) / (4 * radius**n) for n in range(3))
         step = value / slope
         step /= max(0.5, 1 - step * bend / slope)
         rate += step
         if abs(step) * scale < 1e-6:
             break
-    return Tail(float(rate), float(1 / slope), float(bend / slope))
+    return Tail(rate, 1 / slope, bend / slope)

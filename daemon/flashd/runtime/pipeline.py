@@ -11,6 +11,7 @@ from sqlalchemy.exc import DataError, SQLAlchemyError
 from flashd.filters import Filters
 from flashd.intake.spool import Spool, read_entry
 from flashd.runtime.analyst import Analyst
+from flashd.runtime.memory import release_memory
 from flashd.runtime.outlets import Outlets
 from flashd.runtime.provisional import Provisionals
 from flashd.settings.config import Config
@@ -43,9 +44,15 @@ class Pipeline:
         self.alive_at = time.monotonic()
 
     def run(self, wake: threading.Event, stop: threading.Event) -> None:
+        tidy = False
         while not stop.is_set():
             wake.clear()
-            wake.wait(self.step())
+            rest = self.step()
+            if wake.wait(rest) or rest < _IDLE:
+                tidy = False
+            elif not tidy:
+                release_memory()
+                tidy = True
         # What is left when the time is up is on disk, and the next start finishes it.
         deadline = time.monotonic() + _DRAIN
         while self.step(draining=True) == 0 and time.monotonic() < deadline:

@@ -1,12 +1,17 @@
-"""A process that reads and analyses, so that a record which crashes or stalls it cannot take the daemon along."""
+"""A process that reads and analyses, so that a record which crashes or stalls it cannot take the daemon along.
 
-import multiprocessing
+It is started afresh and not through `multiprocessing.Process`, which would add a third process and load the
+command line into this one: a sixth of the daemon's memory.
+"""
+
 import os
-import signal
-import threading
+import secrets
+import subprocess
+import sys
+import tempfile
+import time
 from collections.abc import Callable
-from multiprocessing.connection import Connection
-from multiprocessing.process import BaseProcess
+from multiprocessing.connection import Client, Connection
 from typing import Any, ParamSpec, TypeVar
 
 from flashd.record import RecordError
@@ -20,69 +25,47 @@ class WorkerFailure(Exception):
     """The task crashed or stalled. The worker is replaced, and is ready for the next one."""
 
 
-def _exit_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
-
-
-def _serve(pipe: Connection) -> None:
-    # Ctrl-C and a service manager signal the whole group, and the daemon still needs its worker to drain.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    from flashd.measure.measure import warm_up
-
-    warm_up()
-    try:
-        pipe.send(("ready", None))
-        while True:
-            task, arguments, keywords = pipe.recv()
-            try:
-                pipe.send(("done", task(*arguments, **keywords)))
-            except RecordError as error:
-                pipe.send(("refused", str(error)))
-            except Exception as error:
-                pipe.send(("failed", repr(error)))
-            del task, arguments, keywords
-    except (EOFError, OSError):
-        return
+def _private_address() -> str:
+    """A named pipe on Windows, and elsewhere a local socket. Only the holder of the key is answered."""
+    prefix = {"win32": "\\\\.\\pipe\\", "linux": "\0"}.get(sys.platform, f"{tempfile.gettempdir()}/")
+    return f"{prefix}flashd-{secrets.token_hex(8)}"
 
 
 class Worker:
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
-        self._process: BaseProcess | None = None
+        self._pipe: Connection | None = None
         self._start()
 
     def _start(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self._pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(theirs,), name="flashd-worker", daemon=True)
-        self._process.start()
-        theirs.close()
-        self._is_ready = False
+        self._address, self._key = _private_address(), secrets.token_hex(32)
+        command = [sys.executable, "-P", "-m", "flashd.runtime.worker_main"]
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, bufsize=0)
+        assert self._process.stdin is not None
+        self._process.stdin.write(f"{self._address}\n{self._key}\n".encode())
 
-    def wait_until_ready(self) -> None:
+    def wait_until_ready(self) -> Connection:
         """Raises RuntimeError if no worker can be had: nothing could be analysed then."""
-        if self._process is None or not self._process.is_alive():
+        if self._process.poll() is not None:
             self.close()
             self._start()
-        try:
-            self._is_ready = self._is_ready or (self._pipe.poll(_START_TIMEOUT) and bool(self._pipe.recv()))
-        except (EOFError, OSError):
-            self._is_ready = False
-        if not self._is_ready:
-            raise RuntimeError("the analysis process does not start")
+        deadline = time.monotonic() + _START_TIMEOUT
+        while self._pipe is None:
+            try:
+                self._pipe = Client(self._address, authkey=self._key.encode())
+            except (OSError, EOFError):
+                if self._process.poll() is not None or time.monotonic() > deadline:
+                    raise RuntimeError("the analysis process does not start") from None
+                time.sleep(0.02)
+        return self._pipe
 
     def _attempt(self, message: object) -> tuple[str, Any]:
-        self.wait_until_ready()
+        pipe = self.wait_until_ready()
         try:
-            self._pipe.send(message)
-            if self._pipe.poll(self._timeout):
-                answer: tuple[str, Any] = self._pipe.recv()
-                return answer
+            pipe.send(message)
+            if pipe.poll(self._timeout):
+                return pipe.recv()
             outcome = ("failed", f"it took more than `analysis_timeout` ({self._timeout:g} s)")
         except (EOFError, OSError):
             outcome = ("died", "the analysis process died on it, twice")
@@ -94,15 +77,13 @@ class Worker:
         kind, value = self._attempt((task, arguments, keywords))
         if kind == "died":
             kind, value = self._attempt((task, arguments, keywords))
-        if kind == "done":
-            answer: T = value
-            return answer
-        raise (RecordError if kind == "refused" else WorkerFailure)(value)
+        if kind != "done":
+            raise (RecordError if kind == "refused" else WorkerFailure)(value)
+        return value
 
     def close(self) -> None:
-        if self._process is not None:
+        with self._process:
             self._process.kill()
-            self._process.join()
-            self._process.close()
+        if self._pipe is not None:
             self._pipe.close()
-        self._process = None
+        self._pipe = None

@@ -1,0 +1,19 @@
+"""`python -m benchmarks [NAME...]` prints the table of docs/performance.md, and exits 1 if a target is missed."""
+
+import sys
+
+from benchmarks import daemon, history, numerics
+
+_ALL = (
+    *(numerics.shot, numerics.tungsten, numerics.simulator, numerics.detector, numerics.growth),
+    *(daemon.streaming, daemon.delays, daemon.idle, daemon.start_up, daemon.endurance, daemon.large_folder),
+    history.history,
+)
+
+if __name__ == "__main__":
+    by_name = {benchmark.__name__: benchmark for benchmark in _ALL}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(by_name)}")
+    print("| What | Measured | Target | |\n|---|---|---|---|")
+    outcomes = [by_name[name]() for name in sys.argv[1:] or by_name]
+    sys.exit(not all(outcomes))

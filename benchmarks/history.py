@@ -1,0 +1,70 @@
+"""A filtered history page on a million shots against the same on ten thousand."""
+
+import tempfile
+import threading
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime
+from pathlib import Path
+
+import httpx
+
+from benchmarks.common import median_times, row
+from flashd.result import Detection, Result
+from flashd.settings.config import Config
+from flashd.status import Status
+from flashd.store.database import Database
+from flashd.web.server import WebServer
+
+_DOCUMENT = Result(
+    id=1, rig="r", shot="s", source="f", sample="m", acquired_at=datetime.now(UTC), detection=Detection(state="cooling"),
+    verdict="pass", version="0", diffusivity_m2_s=1e-5, uncertainty_m2_s=1e-7,
+).model_dump_json()  # fmt: skip
+
+# A shot a minute from four rigs. A sample lasts 200 shots, at ten temperatures; one shot in 23 fails.
+_FILL = """
+    INSERT INTO results (shot_id, revision, is_current, analysed_at, rig, shot, source, sample, acquired_at,
+                         temperature_k, diffusivity_m2_s, uncertainty_m2_s, verdict, version, document)
+    WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ?)
+    SELECT i, 1, 1, '2020-01-01 00:00:00.000000', 'rig-' || (i % 4), 's' || i, 'f', 'sample-' || (i / 200),
+           datetime('2020-01-01', '+' || i || ' minutes') || '.000000', 300 + 100 * (i % 200 / 20), 1e-5, 1e-7,
+           CASE WHEN i % 23 THEN 'pass' ELSE 'fail' END, '0', ? FROM n
+"""
+_PAGES = (
+    "/history?sample=sample-7",
+    "/history?verdict=fail&rig=rig-1",
+    "/history?min_temperature=590&max_temperature=610",
+    "/history?min_temperature=2000",
+    "/history?sample=sample-7&min_temperature=590&max_temperature=810&verdict=pass",
+    "/history?sample=sample-7&rig=rig-1",
+    "/history?since=2020-01-02&until=2020-01-03&rig=rig-2",
+    "/history?before=5000",
+    "/api/shots?sample=sample-7&limit=50",
+    "/api/setpoints?sample=sample-7",
+)
+
+
+def _serve(stack, folder, shots):
+    config = Config.parse({"database": f"sqlite:///{shots}.db"}, "the benchmark", folder)
+    database = stack.enter_context(closing(Database(config.database)))
+    database.prepare()
+    with database.reading() as connection, closing(connection.connection.cursor()) as cursor:
+        cursor.execute("PRAGMA foreign_keys=OFF")
+        cursor.execute(_FILL, (shots, _DOCUMENT))
+    server, stop = WebServer("127.0.0.1:0", config, database, Status()), threading.Event()
+    thread = threading.Thread(target=server.run, args=(stop,))
+    thread.start()
+    stack.callback(thread.join)
+    stack.callback(stop.set)
+    return stack.enter_context(httpx.Client(base_url=server.address, trust_env=False, timeout=60))
+
+
+def history():
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        clients = [_serve(stack, Path(folder), shots) for shots in (10_000, 1_000_000)]
+        times = {
+            page: median_times(*(lambda c=client, p=page: c.get(p).raise_for_status() for client in clients))
+            for page in _PAGES
+        }
+    worst, (small, large) = max(times.items(), key=lambda item: item[1][1] / item[1][0])
+    text = f"{large * 1e3:.0f} ms against {small * 1e3:.0f} ms: {large / small:.1f} (`{worst}`)"
+    return row(f"A million shots against 10,000, the worst of {len(_PAGES)} filters", text, "at most 3", large <= 3 * small)

@@ -1,0 +1,102 @@
+"""One shot, the simulator, and how cost grows with the record."""
+
+import statistics
+import tracemalloc
+from datetime import UTC, datetime
+
+import numpy as np
+
+from benchmarks.common import median_times, row
+from benchmarks.yardsticks import plain_fit, stiff_solver
+from flashd import registry
+from flashd.analysis.detector import Detector
+from flashd.measure.job import Named, Recipe, Record
+from flashd.measure.measure import measure
+from flashd.physics.finite_volume import simulate
+from flashd.physics.stack import Slab, Stack
+from flashd.record import Layout
+from flashd.settings.config import Source
+from flashd.settings.sample import SampleSettings
+from flashd.shot import Pulse
+from tests.support import files, real, truth
+
+_ALPHA = truth.ALUMINIUM["alpha"]
+
+
+def _whole_shot(name, content, **sample):
+    """From bytes to the result and its curves, with the reader's cache out of the way."""
+    recipe = Recipe("bench", {"default": SampleSettings.parse(sample, "the benchmark")}, Source())
+
+    def run():
+        adapter = registry.adapters()[registry.identify(name, content[:65536])]
+        (part,) = adapter.read(name, content, Layout())
+        return measure(Record(name, datetime.now(UTC), Named(name, part)), recipe).result
+
+    return run
+
+
+def _record(samples):
+    t = np.linspace(-0.01, 0.1, samples)
+    coarse = np.linspace(-0.01, 0.1, 5000)
+    y = np.interp(t, coarse, truth.slab(coarse, 2e-3, _ALPHA, 0.05, ("rectangular", 1e-3)))
+    return t, y + np.random.default_rng(0).normal(0, 0.014, samples)
+
+
+def shot():
+    t, y = _record(1100)
+    run = _whole_shot("shot.csv", files.plain_csv(t, y).encode(), thickness="2 mm", pulse="rectangular:1ms")
+    ours, plain = median_times(run, lambda: plain_fit(t, y, 2e-3, 1e-3), rounds=40)
+    text = f"{ours * 1e3:.1f} ms against {plain * 1e3:.0f} ms: {ours / plain:.2f}"
+    return row("A whole 1,100-sample shot against a plain fit", text, "at most 0.33", ours / plain <= 1 / 3)
+
+
+def tungsten():
+    if not real.FOLDER:
+        return row("The same on the tungsten shots", "needs FLASHD_DATA")
+    pairs = []
+    for number, width in real.tungsten_pulse_widths().items():
+        if number not in real.CLIPPED:
+            path = real.FOLDER / "linseis-tungsten" / f"Tungsten_1_{number}.TXT"
+            t, y = np.loadtxt(path, skiprows=1, usecols=(0, 1), unpack=True)
+            run = _whole_shot(path.name, path.read_bytes(), thickness="2.034 mm", diameter="9.88 mm", pulse=f"rectangular:{width}ms")
+            pairs.append(median_times(run, lambda t=t, y=y, w=width: plain_fit(t / 1e3, y, 2.034e-3, w / 1e3), rounds=3))
+    ours, plain = (statistics.median(times) for times in zip(*pairs, strict=True))
+    text = f"{ours * 1e3:.1f} ms against {plain * 1e3:.0f} ms: {ours / plain:.2f}; the slowest {max(pairs)[0] * 1e3:.0f} ms"
+    return row(f"The same, median of {len(pairs)} tungsten shots", text)
+
+
+def simulator():
+    t, stack, pulse = np.arange(1001) * 1e-4, Stack((Slab(2e-3, _ALPHA, 2700 * 896),)), Pulse("exponential", peak=1e-3)
+    actions = (lambda: simulate(stack, pulse, t), lambda: stiff_solver(t, 2e-3, _ALPHA, 1e-3))
+    ours, theirs = median_times(*actions, rounds=5)
+    apart = np.abs(actions[0]() - actions[1]()).max()
+    text = f"{ours * 1e3:.1f} ms against {theirs * 1e3:.0f} ms: {theirs / ours:.0f} times faster; apart by {apart:.0e} T∞"
+    return row("The 500-node simulation against `solve_ivp`", text, "25 times", theirs / ours >= 25 and apart < 1e-8)
+
+
+def detector():
+    t, y = _record(4_000_000)
+
+    def feed(count):
+        watching = Detector()
+        for start in range(0, count, 1000):
+            watching.feed(t[start : start + 1000], y[start : start + 1000])
+            watching.reading()
+
+    (spent,) = median_times(lambda: feed(len(t)), rounds=2)
+    return row("The detector alone, in chunks of 1,000", f"{len(t) / spent / 1e6:.0f} million samples a second")
+
+
+def growth():
+    costs = []
+    for samples in (100_000, 1_000_000, 10_000_000):
+        run = _whole_shot("shot.csv", files.plain_csv(*_record(samples)).encode(), thickness="2 mm", pulse="rectangular:1ms")
+        (spent,) = median_times(run, rounds=3 if samples < 1e7 else 1)
+        tracemalloc.start()
+        assert abs(run().diffusivity_m2_s / _ALPHA - 1) < 0.002
+        costs.append((spent, tracemalloc.get_traced_memory()[1]))
+        tracemalloc.stop()
+    ratios = np.array(costs[1:]) / costs[:-1]
+    text = f"time ×{ratios[0, 0]:.1f} and ×{ratios[1, 0]:.1f}, memory ×{ratios[0, 1]:.1f} and ×{ratios[1, 1]:.1f}"
+    text += f"; {costs[-1][0]:.1f} s and {costs[-1][1] / 1e6:.0f} MB at the last"
+    return row("10⁵ to 10⁶ to 10⁷ samples, from CSV", text, "at most ×12", bool(ratios.max() <= 12))

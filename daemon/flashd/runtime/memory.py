@@ -1,0 +1,12 @@
+"""Giving memory back after a long record."""
+
+import ctypes
+import sys
+
+_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+
+
+def release_memory() -> None:
+    """glibc keeps what was freed, so one long record would set the process's size for good."""
+    if _trim is not None:
+        _trim(0)
