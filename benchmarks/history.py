@@ -67,4 +67,6 @@ def history():
         }
     worst, (small, large) = max(times.items(), key=lambda item: item[1][1] / item[1][0])
     text = f"{large * 1e3:.0f} ms against {small * 1e3:.0f} ms: {large / small:.1f} (`{worst}`)"
-    return row(f"A million shots against 10,000, the worst of {len(_PAGES)} filters", text, "at most 3", large <= 3 * small)
+    return row(
+        f"A million shots against 10,000, the worst of {len(_PAGES)} filters", text, "at most 3", large <= 3 * small
+    )

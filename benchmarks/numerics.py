@@ -58,8 +58,12 @@ def tungsten():
         if number not in real.CLIPPED:
             path = real.FOLDER / "linseis-tungsten" / f"Tungsten_1_{number}.TXT"
             t, y = np.loadtxt(path, skiprows=1, usecols=(0, 1), unpack=True)
-            run = _whole_shot(path.name, path.read_bytes(), thickness="2.034 mm", diameter="9.88 mm", pulse=f"rectangular:{width}ms")
-            pairs.append(median_times(run, lambda t=t, y=y, w=width: plain_fit(t / 1e3, y, 2.034e-3, w / 1e3), rounds=3))
+            run = _whole_shot(
+                path.name, path.read_bytes(), thickness="2.034 mm", diameter="9.88 mm", pulse=f"rectangular:{width}ms"
+            )
+            pairs.append(
+                median_times(run, lambda t=t, y=y, w=width: plain_fit(t / 1e3, y, 2.034e-3, w / 1e3), rounds=3)
+            )
     ours, plain = (statistics.median(times) for times in zip(*pairs, strict=True))
     text = f"{ours * 1e3:.1f} ms against {plain * 1e3:.0f} ms: {ours / plain:.2f}; the slowest {max(pairs)[0] * 1e3:.0f} ms"
     return row(f"The same, median of {len(pairs)} tungsten shots", text)
@@ -70,7 +74,9 @@ def simulator():
     actions = (lambda: simulate(stack, pulse, t), lambda: stiff_solver(t, 2e-3, _ALPHA, 1e-3))
     ours, theirs = median_times(*actions, rounds=5)
     apart = np.abs(actions[0]() - actions[1]()).max()
-    text = f"{ours * 1e3:.1f} ms against {theirs * 1e3:.0f} ms: {theirs / ours:.0f} times faster; apart by {apart:.0e} T∞"
+    text = (
+        f"{ours * 1e3:.1f} ms against {theirs * 1e3:.0f} ms: {theirs / ours:.0f} times faster; apart by {apart:.0e} T∞"
+    )
     return row("The 500-node simulation against `solve_ivp`", text, "25 times", theirs / ours >= 25 and apart < 1e-8)
 
 
@@ -90,7 +96,9 @@ def detector():
 def growth():
     costs = []
     for samples in (100_000, 1_000_000, 10_000_000):
-        run = _whole_shot("shot.csv", files.plain_csv(*_record(samples)).encode(), thickness="2 mm", pulse="rectangular:1ms")
+        run = _whole_shot(
+            "shot.csv", files.plain_csv(*_record(samples)).encode(), thickness="2 mm", pulse="rectangular:1ms"
+        )
         (spent,) = median_times(run, rounds=3 if samples < 1e7 else 1)
         tracemalloc.start()
         assert abs(run().diffusivity_m2_s / _ALPHA - 1) < 0.002

@@ -10,7 +10,9 @@ _ORDERS = np.arange(40)
 
 def _series(t, rate, biot, width):
     """A slab that loses heat from both faces, after a rectangular pulse. `rate` is α/L²."""
-    mu = np.array([brentq(lambda m, n=n: m - 2 * np.arctan2(biot, m) - n * np.pi, n * np.pi, (n + 1) * np.pi) for n in _ORDERS])
+    mu = np.array(
+        [brentq(lambda m, n=n: m - 2 * np.arctan2(biot, m) - n * np.pi, n * np.pi, (n + 1) * np.pi) for n in _ORDERS]
+    )
     decay = mu**2 * rate
     weights = (-1.0) ** _ORDERS * 2 * mu**2 / (mu**2 + biot**2 + 2 * biot) / (decay * width)
     since_end, since_start = np.maximum(t - width, 0)[:, None], np.maximum(t, 0)[:, None]

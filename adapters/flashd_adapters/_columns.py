@@ -70,7 +70,7 @@ def traces(time: Array, signals: Sequence[Array], rows: Rows) -> tuple[list[Trac
     if len(time) < 2:
         raise RecordError("it holds fewer than two rows of numbers. Check that the rig finished writing it")
     if not max(np.abs(each).max() for each in (time, *signals)) < 1e30:
-        line = rows.lines[np.argmax([np.abs(each) for each in (time, *signals)], axis=1).max()]
+        line = rows.lines[np.abs([time, *signals]).max(axis=0).argmax()]
         raise RecordError(f"line {line}: a value beyond 1e30 marks an overload, not a reading. Lower the gain")
     step = np.diff(time)
     if (step < 0).any():

@@ -116,6 +116,8 @@ class _Reader:
         self.dropped: list[int] = []
 
     def read_quickly(self, block: str, first: int) -> bool:
+        if not block.strip():
+            return True
         commas = self._delimiter != "," and "," in block
         mark = "," if commas else "." if "." in block else self._mark
         if self._text_at or (commas and "." in block) or self._mark not in (None, mark) or not block.isascii():
@@ -124,7 +126,7 @@ class _Reader:
         count = len(lines) - (not lines[-1])
         filled = np.flatnonzero(list(map(len, lines))) if "\n\n" in block or not lines[0] else np.arange(count)
         # A row with extra commas may be a decimal comma, which would shift every cell after it.
-        if not block.strip() or (self._delimiter == "," and block.count(",") != len(filled) * (self._width - 1)):
+        if self._delimiter == "," and block.count(",") != len(filled) * (self._width - 1):
             return False
         try:
             values = np.loadtxt(

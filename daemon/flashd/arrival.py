@@ -1,6 +1,7 @@
 """A raw record on its way from intake to the store."""
 
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Literal
 
 
@@ -23,9 +24,5 @@ class Arrival:
 
     @property
     def name(self) -> str:
-        return file_name(self.route, self.source)
-
-
-def file_name(route: str, source: str) -> str:
-    """The name that adapters see. The path may have been stored by a PC with the other kind of slash."""
-    return source.replace("\\", "/").rpartition("/")[2] if route == "file" else "stream.flash"
+        """The name that adapters see."""
+        return PurePath(self.source).name if self.route == "file" else "stream.flash"

@@ -43,7 +43,9 @@ def linseis(y):
 def lfr(*shots):
     """Each shot is its number and its temperature in °C."""
     head = "\tInterval=5\tCurve idx=0\r\nNr\tFile\tSample\tTemp in °C\tTh.Diff. in cm2/s\t\tCp in J/gK\r\n"
-    return (head + "".join(f"{n}\tAl_{n}.lf\t\\1\t{hot:.1f}\t0.950\t\t0.000\tCombined\r\n" for n, hot in shots)).encode("cp1252")
+    return (head + "".join(f"{n}\tAl_{n}.lf\t\\1\t{hot:.1f}\t0.950\t\t0.000\tCombined\r\n" for n, hot in shots)).encode(
+        "cp1252"
+    )
 
 
 def met(*numbers, thickness="2.0"):
@@ -78,12 +80,16 @@ RAT = b"20000.000\r\n2  Number Chans"
 
 
 def lvm(y, with_time=True, decimal="."):
-    segment = "Channels\t2\t\nSamples\t400\t400\nX_Dimension\tTime\tTime\nX0\t0.0E+0\t0.0E+0\nDelta_X\t0.000100\t0.000100\n"
+    segment = (
+        "Channels\t2\t\nSamples\t400\t400\nX_Dimension\tTime\tTime\nX0\t0.0E+0\t0.0E+0\nDelta_X\t0.000100\t0.000100\n"
+    )
     segment += "***End_of_Header***\t\t\nX_Value\tVoltage_0\tVoltage_1\tComment\n"
     lines = rows(CLOCK - CLOCK[0], FLASH, y, separator="\t").splitlines(keepends=True)
     lines = lines if with_time else [line[line.index("\t") :] for line in lines]
     head = "LabVIEW Measurement\t\nWriter_Version\t2\nSeparator\tTab\nDate\t2024/03/05\nTime\t14:41:45.511\n***End_of_Header***\t\n\t\n"
-    return (head + segment + "".join(lines[:400]) + "\t\n" + segment + "".join(lines[400:])).replace(".", decimal).encode()
+    return (
+        (head + segment + "".join(lines[:400]) + "\t\n" + segment + "".join(lines[400:])).replace(".", decimal).encode()
+    )
 
 
 def tdms(y):
@@ -117,14 +123,19 @@ def oscilloscopes(y):
         "old tektronix": "".join(f"{left},{one},,{left},{two},\n" for left, one, two in beside),
         "keysight": f"x-axis,1,2\nsecond,Volt,Volt\n{both}",
         "siglent": f"Record Length,Analog:800\nSource,CH1,CH2\nSecond,Volt,Volt\n{both}",
-        "rigol": "X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-1.0e-02,1.0e-04\n" + rows(np.arange(800), FLASH, y, end=",\n"),
+        "rigol": "X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-1.0e-02,1.0e-04\n"
+        + rows(np.arange(800), FLASH, y, end=",\n"),
     }
 
 
 def messages(shot, y=None, rig="rig", chunks=4, **begin):
     """A shot's frames as a rig with no flashd code would send them."""
     pairs = np.column_stack([CLOCK, rise() if y is None else y]).astype("<f8")
-    bodies = [("begin", begin, []), *(("rear", {}, [part.tobytes()]) for part in np.array_split(pairs, chunks)), ("end", {}, [])]
+    bodies = [
+        ("begin", begin, []),
+        *(("rear", {}, [part.tobytes()]) for part in np.array_split(pairs, chunks)),
+        ("end", {}, []),
+    ]
     return [
         [f"flash/{rig}".encode(), json.dumps({"v": 1, "shot": shot, "seq": seq, "kind": kind, **more}).encode(), *data]
         for seq, (kind, more, data) in enumerate(bodies)

@@ -93,9 +93,7 @@ def _hum(c):
 
 def _quantised(c):
     step, shift = log_uniform(c.rng, 0.005, 0.06), c.rng.random()
-    return replace(
-        c, noise=max(c.noise, step * 0.3) if step > 0.02 else c.noise, after=lambda y: np.round(y / step + shift) * step
-    )
+    return replace(c, after=lambda y: np.round(y / step + shift) * step)
 
 
 def _saturated(c):

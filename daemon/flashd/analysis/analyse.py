@@ -104,6 +104,9 @@ def _estimates(fit: Fit, pulse: Pulse, rise: Array, holds: bool) -> tuple[dict[M
     baseline = len(fit.jacobian) - sum(map(len, fit.amounts)) - 1
     baseline_error = noise * math.sqrt(fit.covariance[baseline, baseline])
     lossy = integrate(problem, pulse, rise, fit.scale, baseline_error, fit.model, lossy=True)
+    if lossy is None and fit.model.radius:
+        # The centre of a thin disc takes longer to settle into one mode than a record lasts; its whole face does not.
+        lossy = integrate(problem, pulse, rise, fit.scale, baseline_error, replace(fit.model, view=1.0), lossy=True)
     cooling = _cooling(lossy, fit) if lossy and fit.model.exchange is None else math.inf
     plain = integrate(problem, pulse, rise, fit.scale, baseline_error, fit.model, False) if cooling < 4.5 else None
     # In a noisy record even a hint of cooling counts, once it is enough to matter.
@@ -167,8 +170,8 @@ def _conclude(blank: Analysis, windowed: Windowed, shot: Shot, pinned: MethodCho
         return _failed(analysis, *notes)
 
     model, relative, height = found[method]
-    # An undithered baseline and peak are each known only to the nearest level.
-    of_delay = math.hypot(timing_error / half_time, series.stepped * series.step / peak_of(fit) / math.sqrt(12))
+    # From an undithered record, baseline and peak are known to about a tenth of a step.
+    of_delay = math.hypot(timing_error / half_time, series.stepped * series.step / peak_of(fit) / 10)
     relative = math.hypot(relative, of_delay / integral.sensitivity(blank.unknown, model.value))
     outcome, simulated = check(problem, blank.pulse, model.stack(blank.unknown), rise, height)
     reasons = [*analysis.reasons, *diagnosis.check_reasons(outcome), *diagnosis.noise_reasons(relative), *notes]

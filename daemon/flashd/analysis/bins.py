@@ -17,6 +17,18 @@ def _edges() -> Array:
 _EDGES = _edges()
 
 
+# For Gaussian noise of size σ, after the median of five: the mean size of a second difference is ROUGHNESS·σ, and
+# the mean of n samples is uncertain by MEAN_NOISE·σ/√n.
+ROUGHNESS, MEAN_NOISE = 0.42, 1.11
+
+
+def _median_of_five(signal: Array) -> Array:
+    """It removes spikes of any height, and leaves a rising curve exactly as it is."""
+    a, b, c, d, e = (signal[i : len(signal) - 4 + i] for i in range(5))
+    low, high = np.maximum(np.minimum(a, b), np.minimum(d, e)), np.minimum(np.maximum(a, b), np.maximum(d, e))
+    return np.clip(c, np.minimum(low, high), np.maximum(low, high))
+
+
 class Binned(NamedTuple):
     """Per bin: sample count, mean time, mean signal, and mean size of the signal's second difference."""
 
@@ -32,7 +44,7 @@ class GrowingBins:
     def __init__(self) -> None:
         self._marks = [np.zeros(4)]
         self._total = np.zeros(4)
-        self._recent: Array | None = None
+        self._recent = np.empty((2, 0))
 
     @property
     def closed(self) -> int:
@@ -43,11 +55,14 @@ class GrowingBins:
             self._add(time[start : start + (1 << 16)], signal[start : start + (1 << 16)])
 
     def _add(self, time: Array, signal: Array) -> None:
-        joined = np.concatenate([signal[[0, 0]] if self._recent is None else self._recent, signal])
-        self._recent = joined[-2:]
-        sums = np.empty((4, len(time) + 1))
+        time, signal = joined = np.concatenate([self._recent, [time, signal]], axis=1)
+        self._recent = joined[:, -6:]
+        if len(time) <= 6:
+            return
+        smooth = _median_of_five(signal)
+        sums = np.empty((4, len(time) - 5))
         sums[:, 0] = self._total
-        sums[0, 1:], sums[1, 1:], sums[2, 1:], sums[3, 1:] = 1.0, time, signal, np.abs(np.diff(joined, 2))
+        sums[0, 1:], sums[1, 1:], sums[2, 1:], sums[3, 1:] = 1.0, time[3:-3], smooth[1:-1], np.abs(np.diff(smooth, 2))
         np.cumsum(sums, axis=1, out=sums)
         reached = _EDGES[len(self._marks) : np.searchsorted(_EDGES, sums[0, -1], side="right")]
         self._marks += list(sums[:, (reached - self._total[0]).astype(int)].T)

@@ -16,7 +16,7 @@ from flashd.shot import Array
 
 # In standard errors. One test passes 3.3 by chance once in a thousand shots; a bank of them needs more.
 SINGLE, BANK = 3.3, 4.2
-_SLOW_CYCLES = np.arange(1.0, 12.1, 0.4)
+_SLOW_CYCLES = np.arange(0.3, 12.1, 0.35)
 _LEAK_TIMES = (0.01, 0.025, 0.06, 0.12, 0.22)  # in half-times
 
 
@@ -29,6 +29,7 @@ class Offer(NamedTuple):
     gain: float
     model: Model
     on_trial: bool = False
+    is_slow_hum: bool = False
 
 
 class Scorer:
@@ -111,9 +112,10 @@ class Scorer:
     def confirms(self, larger: Fit) -> bool:
         """Whether a larger model, fitted in full, improves on this fit beyond chance."""
         left = self.mean(larger.residuals) * self._root
-        return bool(left @ left < self.residuals @ self.residuals) and self.stands_out(
-            self.residuals - left, left, BANK
-        )
+        # Where there is hum there are harmonics too, and they can pass for a slight fault.
+        threshold = BANK * (1.5 if any(term.kind == "hum" for term in larger.model.terms) else 1.0)
+        improves = left @ left < self.residuals @ self.residuals
+        return bool(improves) and self.stands_out(self.residuals - left, left, threshold)
 
 
 def _spectral_line(fit: Fit) -> tuple[float, float] | None:
@@ -143,25 +145,26 @@ def _adding(fit: Fit, term: Term) -> Model:
     return replace(fit.model, terms=(*fit.model.terms, term))
 
 
-def _hum_offers(fit: Fit, scorer: Scorer, trials: bool) -> list[Offer]:
+def _slow_hum(fit: Fit, scorer: Scorer, trials: bool) -> list[Offer]:
     time = fit.problem.series.time
     # Only a baseline can tell the slowest hum from a slightly different sample.
-    cycles = _SLOW_CYCLES[(1.0 if time[0] < -fit.problem.half_time else 3.0) <= _SLOW_CYCLES]
+    cycles = _SLOW_CYCLES[(0.0 if time[0] < -fit.problem.half_time else 2.0) <= _SLOW_CYCLES]
     rates = 2 * np.pi * cycles / (time[-1] - time[0])
     phase = np.outer(rates, scorer.time).astype(np.float32)
     index, gain, explained = scorer.best(np.cos(phase).astype(float), partners=np.sin(phase).astype(float))
-    offers = []
     if gain > (BANK + 2) ** 2 * scorer.cell_variance and scorer.share(gain) > 0.4:
         # Enough sines add up to any misfit. A real hum goes on away from the rise, or is all that there is.
         doubtful = not scorer.goes_on(explained, 4 * fit.problem.half_time)
         if trials or not doubtful:
-            offers.append(Offer(gain, _adding(fit, Term("hum", float(rates[index]))), doubtful))
-    if line := _spectral_line(fit):
-        offers.append(Offer(line[1], _adding(fit, Term("hum", line[0]))))
-    return offers
+            # Part of a cycle always does a little better than a straight drift, and must do much better to be preferred.
+            gain *= 0.6 if doubtful else 1.0
+            return [Offer(gain, _adding(fit, Term("hum", float(rates[index]))), doubtful, is_slow_hum=True)]
+    return []
 
 
-def best_repair(fit: Fit, scorer: Scorer, leak_start: float, may_be_translucent: bool, trials: bool) -> Offer | None:
+def best_repair(
+    fit: Fit, scorer: Scorer, leak_start: float, may_be_translucent: bool, slow_hum: bool, trials: bool
+) -> Offer | None:
     """The most useful addition that the data calls for; with `trials`, one on trial may be offered."""
     model, problem = fit.model, fit.problem
     present = [term.kind for term in model.terms]
@@ -175,7 +178,9 @@ def best_repair(fit: Fit, scorer: Scorer, leak_start: float, may_be_translucent:
         banks.append([Term("curved_drift" if "drift" in present else "drift")])
     if present.count("flash_leak") < 2:
         banks.append([Term("flash_leak", 1 / (age * problem.half_time), leak_start) for age in _LEAK_TIMES])
-    offers = _hum_offers(fit, scorer, trials) if present.count("hum") < 3 else []
+    offers = _slow_hum(fit, scorer, trials) if slow_hum else []
+    if present.count("hum") < 3 and (line := _spectral_line(fit)):
+        offers.append(Offer(line[1], _adding(fit, Term("hum", line[0]))))
     for bank in banks:
         rows = np.array([term.columns(problem.series.time)[0] for term in bank])
         index, gain = test(rows, SINGLE if len(bank) == 1 else BANK)

@@ -51,6 +51,6 @@ def clipped_rail(window: Trace, height: float) -> Rail | None:
         at_rest = roughness[np.abs(level - (level.min() if height > 0 else level.max())) < 0.1 * abs(height)]
         if is_peak and near.sum() >= 3:
             quietest = np.convolve(roughness[near], np.ones(3) / 3, "valid")
-            if middle(quietest, 0.25) < _COLLAPSED * min(noise, middle(at_rest)):
+            if middle(quietest, 0.25) < _COLLAPSED * size / _BLOCK * min(noise, middle(at_rest)):
                 return rail
     return None

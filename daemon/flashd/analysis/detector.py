@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from flashd.analysis.bins import Binned, GrowingBins
+from flashd.analysis.bins import MEAN_NOISE, ROUGHNESS, Binned, GrowingBins
 from flashd.analysis.noise import middle
 from flashd.analysis.template import Match, best_match
 from flashd.shot import Array
@@ -24,7 +24,8 @@ _SETTLED, _DECIDED, _LAST = 4.5, 6.0, 20.0
 class Reading:
     """What the samples so far show, in the signal's unit and seconds from the trigger.
 
-    `height` is the signed peak above the baseline. `t_inf` is set on a plateau only. `cooling_rate` is in 1/s.
+    `height` is the signed peak above the baseline. `t_inf` is set on a plateau only. `cooling_rate` is in 1/s,
+    and `drift` is the baseline's slope.
     """
 
     state: State = "waiting"
@@ -33,6 +34,7 @@ class Reading:
     height: float | None = None
     half_time: float | None = None
     cooling_rate: float = 0.0
+    drift: float = 0.0
     t_inf: float | None = None
     t_inf_uncertainty: float | None = None
 
@@ -75,15 +77,16 @@ class Detector:
         bins = self.bins(final)
         if len(bins.time) < 8:
             return Reading()
-        # For Gaussian noise the mean size of a second difference is σ·√(12/π).
-        noise = middle(bins.roughness[bins.samples >= middle(bins.samples)]) / math.sqrt(12 / math.pi)
+        noise = middle(bins.roughness[bins.samples >= middle(bins.samples)]) / ROUGHNESS
         quiet = Reading("waiting", middle(bins.signal[: max(8, int((bins.time < 0).sum()))]), noise)
         if (bins.time > 0).sum() < 8:
             return quiet
         match = best_match(bins, noise)
         if abs(match.height) <= max(_RISE_SIGNIFICANCE * match.error, 1e-9 * abs(match.baseline)):
             return quiet
-        rising = Reading("rising", match.baseline, noise, match.height, match.half_time, match.cooling_rate)
+        rising = Reading(
+            "rising", match.baseline, noise, match.height, match.half_time, match.cooling_rate, match.drift
+        )
         return _judge_tail(bins, match, noise, rising)
 
 
@@ -102,7 +105,7 @@ def _judge_tail(bins: Binned, match: Match, noise: float, rising: Reading) -> Re
     offset = bins.time[chosen] - samples @ bins.time[chosen] / samples.sum()
     level, leverage = float(samples @ rise / samples.sum()), float(samples @ offset**2)
     slope = float(samples @ (offset * rise)) / leverage
-    scatter = max(noise, math.sqrt(samples @ (rise - level - slope * offset) ** 2 / (len(rise) - 2)))
+    scatter = max(MEAN_NOISE * noise, math.sqrt(samples @ (rise - level - slope * offset) ** 2 / (len(rise) - 2)))
     length = float(offset[-1] - offset[0])
     allowed = max(_SLOPE_SIGNIFICANCE * scatter / math.sqrt(leverage), 1e-3 * abs(match.height) / length)
     climb = slope * math.copysign(1.0, match.height)

@@ -94,9 +94,20 @@ def _hidden_baseline(selection: Selection, half_time: float) -> Iterator[Reason]
         if term.kind == "flash_leak":
             leak = leak + amounts[0] * term.columns(series.time)[0]
     excess = abs(float(leak[dead].mean())) / peak_of(fit) if dead.any() else 0.0
-    # A translucent sample's jump is then read from the curve's shape alone, which only white noise allows.
-    if excess > 0.03 or ((fit.model.exchange or 0.0) > 0.01 and fit.variance > 3 * fit.scale**2):
+    # The baseline then rests on the curve's shape alone, which is safe only where the model leaves pure noise.
+    if (excess > 0.03 or (fit.model.exchange or 0.0) > 0.01) and not fit.is_white:
         yield reason("baseline_hidden", "warn", "The signal jumps at the flash and there is no baseline before it")
+
+
+def _unwitnessed_wander(fit: Fit) -> Iterator[Reason]:
+    """A wave or bend as slow as the record is long can absorb a misfit, so the baseline has to show it too."""
+    series = fit.problem.series
+    cycles = [term.rate * np.ptp(series.time) / (2 * np.pi) for term in fit.model.terms if term.kind == "hum"]
+    if min(cycles, default=math.inf) > 2.5 and all(term.kind != "curved_drift" for term in fit.model.terms):
+        return
+    weights, wander = fit.weights[series.time < 0], fit.background[series.time < 0]
+    if not weights.any() or weights @ (wander - weights @ wander / weights.sum()) ** 2 < 5**2 * fit.variance:
+        yield reason("model_mismatch", "warn", "The curve fits only with a slow wander that the baseline does not show")
 
 
 def setup_reasons(selection: Selection, pulse: Pulse | None, half_time: float, end: float) -> Iterator[Reason]:
@@ -128,6 +139,7 @@ def setup_reasons(selection: Selection, pulse: Pulse | None, half_time: float, e
         finding = f"The unknown accounts for only {share:.1%} of the time that heat takes to cross the sample"
         yield reason("insensitive", "fail" if share < 0.03 else "warn", finding)
     yield from _hidden_baseline(selection, half_time)
+    yield from _unwitnessed_wander(fit)
 
 
 def check_reasons(check: Check) -> Iterator[Reason]:

@@ -103,6 +103,11 @@ class Fit:
         white = nominal @ pulls**2 / max(len(pulls) - len(self.jacobian), 1)
         return slow_variance(pulls, nominal, len(self.jacobian), max(white, NOISE_FLOOR**2))
 
+    @property
+    def is_white(self) -> bool:
+        """Whether nothing is left but sample-to-sample noise."""
+        return self.variance < 2 * max(self.problem.series.noise, NOISE_FLOOR) ** 2
+
     def relative_uncertainty(self) -> float:
         return math.sqrt(self.variance * self.covariance[0, 0])
 
@@ -142,8 +147,8 @@ def _stepped(problem: Problem, model: Model, step: Array) -> Model:
     # An insulated sample's estimate is unbiased only if noise may push its Biot number a little below zero.
     least_biot = -0.4 / (problem.forward.latest * loss_rate_per_biot(model.stack(problem.unknown)))
     rates = {term: term.rate * math.exp(change) for term, change in zip(tuned, step[physical:], strict=True)}
-    # A leak slower than the dead time could not be told from the rise, nor less than a cycle of hum from a misfit.
-    slowest = {"flash_leak": 4 / problem.half_time, "hum": 5 / (problem.series.time[-1] - problem.series.time[0])}
+    # A leak slower than the dead time could not be told from the rise, and hum slower than this is drift.
+    slowest = {"flash_leak": 4 / problem.half_time, "hum": 1 / (problem.series.time[-1] - problem.series.time[0])}
     rates = {term: max(rate, slowest[term.kind]) for term, rate in rates.items()}
     return replace(
         model,

@@ -31,11 +31,16 @@ def white_noise(signal: Array, step: float = 0.0) -> float:
 
 
 def quantisation_step(signal: Array, fraction: float = 0.5) -> float:
-    """The gap between the digitiser's levels, or 0 where levels between the extremes hardly repeat."""
+    """The gap between the digitiser's levels, or 0 where the record shows none."""
     levels, counts = np.unique(signal[:: 1 + len(signal) // _ENOUGH], return_counts=True)
-    if len(levels) < 4 or middle(counts[1:-1].astype(float)) < 2:
+    if len(levels) < 4:
         return 0.0
-    return middle(np.diff(levels), fraction)
+    gaps = np.diff(levels)
+    if middle(counts[1:-1].astype(float)) >= 2:
+        return middle(gaps, fraction)
+    # A quick rise visits each level once at most, but its values still lie on the digitiser's lattice.
+    least = middle(gaps, 0.1)
+    return least if len(gaps) > 20 and middle(np.abs(gaps / least - np.round(gaps / least)), 0.9) < 0.02 else 0.0
 
 
 def spikes(values: Array, width: int, floor: float) -> Mask:

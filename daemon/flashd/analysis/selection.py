@@ -7,7 +7,7 @@ import numpy as np
 from flashd.analysis.candidates import SINGLE, Offer, Scorer, best_repair, suspected_faults
 from flashd.analysis.fit import Fit, Model, Problem, fit
 from flashd.analysis.masking import leak_end, spiked
-from flashd.analysis.series import NOISE_FLOOR
+from flashd.analysis.noise import spikes as find_spikes
 from flashd.choices import ModelChoice
 from flashd.shot import Mask, Sample
 
@@ -100,14 +100,14 @@ def _with_fault(current: Fit, scorer: Scorer, suspects: list[Offer]) -> Fit | No
     return best if scorer.confirms(best) else None
 
 
-def _grown(current: Fit, end_of_leak: float, choice: ModelChoice) -> Fit:
+def _grown(current: Fit, end_of_leak: float, choice: ModelChoice, trials: bool = True) -> Fit:
     """Repairs and faults compete, so that a repair is not used to paper over a fault that explains more."""
-    cleared, trials = False, True
+    plain, cleared, on_trial, has_slow_hum = current, False, False, False
     for _ in range(_MOST_ADDITIONS):
         if len(current.jacobian) > current.problem.used.sum() / 5:
             break
         scorer = Scorer(current)
-        repair = best_repair(current, scorer, end_of_leak, choice == "auto", trials)
+        repair = best_repair(current, scorer, end_of_leak, choice == "auto", slow_hum=not has_slow_hum, trials=trials)
         suspects = [] if current.model.fault else suspected_faults(current, scorer)
         if suspects and (repair is None or (not cleared and max(each.gain for each in suspects) > repair.gain)):
             if faulty := _with_fault(current, scorer, suspects):
@@ -116,11 +116,10 @@ def _grown(current: Fit, end_of_leak: float, choice: ModelChoice) -> Fit:
             cleared = True
         if repair is None:
             break
-        larger = fit(current.problem, repair.model, current, _ROUGH / 2)
-        if repair.on_trial and larger.variance > 1.6 * max(larger.problem.series.noise, NOISE_FLOOR) ** 2:
-            trials = False
-        else:
-            current = larger
+        current, on_trial = fit(current.problem, repair.model, current, _ROUGH / 2), on_trial or repair.on_trial
+        has_slow_hum |= repair.is_slow_hum
+    if on_trial and (current.model.fault or not current.is_white):
+        return _grown(plain, end_of_leak, choice, trials=False)
     while (smaller := _weakest(current, keep_exchange=choice == "translucent")) is not None:
         current = fit(current.problem, smaller, current, _ROUGH / 2)
     return current
@@ -131,10 +130,12 @@ def select(problem: Problem, start: Model, sample: Sample, pulse_end: float, cho
     after_pulse = time[min(int(np.searchsorted(time, pulse_end)) + 2, len(time) - 1)]
     suspect = min(max(after_pulse, _DEAD_TIME * problem.half_time), problem.centroid + 0.6 * problem.half_time)
     start = replace(start, exchange=0.05) if choice == "translucent" else start
-    current = fit(_masked(problem, np.zeros(len(time), dtype=bool), suspect), start, tolerance=_ROUGH)
+    # Huber's weights need a fair first guess, which spikes taller than the rise would deny them.
+    spikes = find_spikes(problem.series.signal, 9, floor=0.3)
+    current = fit(_masked(problem, spikes, suspect), start, tolerance=_ROUGH)
     end_of_leak = leak_end(current, suspect)
     # A fit that has not seen the start of the record may simply be a little off there.
-    if end_of_leak and not leak_end(fit(problem, current.model, current, _ROUGH), suspect):
+    if end_of_leak and not leak_end(fit(_masked(problem, spikes, 0.0), current.model, current, _ROUGH), suspect):
         end_of_leak = 0.0
     spikes = spiked(current, end_of_leak)
     current = fit(_masked(problem, spikes, end_of_leak), current.model, current, _ROUGH / 2)

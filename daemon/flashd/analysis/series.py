@@ -1,6 +1,6 @@
 """The part of a record that is analysed: windowed, upright, scaled to a rise of about 1, and of bounded length."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -18,7 +18,7 @@ NOISE_FLOOR = 1e-4
 class Series:
     """Points that each average `weights` samples. The record's own signal is `zero + scale × signal`.
 
-    `noise` is one sample's and `step` the digitiser's, both scaled like `signal`.
+    `noise` is one sample's and `step` the digitiser's, of which `level` is one output; all are scaled like `signal`.
     """
 
     time: Array
@@ -28,12 +28,13 @@ class Series:
     scale: float
     noise: float
     step: float
+    level: float
     spike_times: Array
 
     @property
     def stepped(self) -> bool:
         """Whether the noise is too small to dither the digitiser, so that the record is a staircase."""
-        return self.noise < self.step / 4
+        return self.step > 0.005 and self.noise < 0.42 * self.step
 
 
 def within(trace: Trace, start: float, end: float) -> Trace:
@@ -41,20 +42,13 @@ def within(trace: Trace, start: float, end: float) -> Trace:
     return Trace(trace.time[chosen], trace.signal[chosen])
 
 
-def _stair_weights(signal: Array) -> Array:
-    """A long stay on one level repeats the same rounding error, so it counts for no more than a short one."""
-    run = np.append(0, np.cumsum(signal[1:] != signal[:-1]))
-    lengths = np.bincount(run)
-    return np.minimum(1.0, np.sqrt(np.median(lengths) / lengths[run]))
-
-
-def _averaged(time: Array, signal: Array, weights: Array, floor: float, width: float) -> tuple[Array, Array]:
+def _averaged(time: Array, signal: Array, floor: float, width: float) -> tuple[Array, Array]:
     """Rows of weight, weighted time and weighted signal for each cell of this width; and the times of spikes.
 
     Averaging would smear a spike beyond recognition, so spikes go first.
     """
     spiked = spikes(signal, 9, floor)
-    weights = weights * ~spiked
+    weights = (~spiked).astype(float)
     edges = np.flatnonzero(np.diff(np.floor(time / width), prepend=-np.inf))
     return np.add.reduceat([weights, weights * time, weights * signal], edges, axis=1), time[spiked]
 
@@ -63,16 +57,13 @@ def prepare(window: Trace, zero: float, scale: float) -> Series:
     time, signal = window.time, (window.signal - zero) / scale
     step = quantisation_step(signal)
     noise = white_noise(signal, step)
-    series = Series(time, signal, np.broadcast_to(1.0, time.shape), zero, scale, noise, step, np.empty(0))
-    if series.stepped and step > 20 * NOISE_FLOOR:
-        series = replace(series, weights=_stair_weights(signal))
     if len(time) <= _MOST_POINTS:
-        return replace(series, weights=series.weights.copy())
+        return Series(time, signal, np.ones_like(time), zero, scale, noise, step, signal[0], np.empty(0))
     floor, width = max(4.5 * noise, 2.5 * step, 0.01), (time[-1] - time[0]) / _MOST_POINTS
     # A stretch at a time, which stays in the processor's cache however long the record is.
     cuts = np.linspace(0, len(time), 2 + len(time) // _STRETCH).astype(int)
-    done = [_averaged(time[a:b], signal[a:b], series.weights[a:b], floor, width) for a, b in pairwise(cuts)]
+    done = [_averaged(time[a:b], signal[a:b], floor, width) for a, b in pairwise(cuts)]
     sums = np.concatenate([cells for cells, _ in done], axis=1)
     weights, times, signals = sums[:, sums[0] > 0]
     spike_times = np.concatenate([spiked for _, spiked in done])
-    return replace(series, time=times / weights, signal=signals / weights, weights=weights, spike_times=spike_times)
+    return Series(times / weights, signals / weights, weights, zero, scale, noise, step, signal[0], spike_times)

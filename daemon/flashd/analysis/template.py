@@ -33,6 +33,7 @@ class Match(NamedTuple):
     error: float
     half_time: float
     cooling_rate: float
+    drift: float
 
 
 def _half_time(bins: Binned, rise: Array, shape: Array) -> float | None:
@@ -85,4 +86,5 @@ def best_match(bins: Binned, noise: float) -> Match:
         error=noise / math.sqrt(power[scale, cooling]),
         half_time=_half_time(bins, rise, shapes[scale, :, cooling]) or float(scales[scale] * _HALF_TIMES[cooling]),
         cooling_rate=float(_COOLING[cooling] / scales[scale]),
+        drift=float(offsets[scale, 1, cooling] / lit[-1]),
     )

@@ -13,6 +13,8 @@ from flashd.analysis.detector import Reading
 from flashd.analysis.fit import Fit, Model, Problem
 from flashd.analysis.selection import Selection, select
 from flashd.analysis.series import prepare, within
+from flashd.analysis.staircase import without_steps
+from flashd.analysis.terms import Term
 from flashd.choices import ModelChoice
 from flashd.physics import integral, pulses
 from flashd.physics.forward import ForwardModel
@@ -67,7 +69,13 @@ def fit_windows(trace: Trace, sample: Sample, pulse: Pulse, reading: Reading, ch
         series = prepare(window, zero, scale)
         forward = ForwardModel(pulse, series.time, half_time)
         problem = Problem(series, np.ones(len(series.time), dtype=bool), forward, unknown, half_time, centroid)
-        return select(problem, start, sample, pulse_end, choice)
+        # A strong drift would lead the first fit astray. If the data does not bear it out, it is dropped again.
+        drifts = bool(abs(reading.drift * series.time[-1] / scale) > 0.2 and series.time[0] < -half_time)
+        start = replace(start, terms=(Term("drift"),) * drifts)
+        selection = select(problem, start, sample, pulse_end, choice)
+        if not series.stepped:
+            return selection
+        return select(replace(problem, series=without_steps(selection.best)), start, sample, pulse_end, choice)
 
     half_time = max(reading.half_time - centroid, reading.half_time / 4)
     start = _start(unknown, half_time, reading.cooling_rate)

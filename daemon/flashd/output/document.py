@@ -14,7 +14,7 @@ from flashd.output.plot import BLUE, INK
 _WIDTH, _HEIGHT, _MARGIN = 8.27, 11.69, 0.8
 _TEXT_WIDTH = _WIDTH - 2 * _MARGIN
 _LINE = 0.175
-_SIZE, _CHARACTERS_PER_INCH = 8.5, 14.6
+_SIZE, _CHARACTERS_PER_INCH = 8.5, 15.2
 
 
 class Document:

@@ -40,13 +40,16 @@ def _specimen(results: Sequence[Result]) -> list[tuple[str, str]]:
             if not name.startswith(("temperature", "pulse_start", "pulse_centroid")):
                 values[name].add(used.value)
     times = [display.local_time(each) for each in sorted(result.acquired_at for result in results)]
-    rows = [("rig", ", ".join(sorted({result.rig for result in results}))), ("measured", f"{times[0]} to {times[-1]}")]
+    rows = [
+        ("rig", ", ".join(sorted({result.rig for result in results}))),
+        ("measured", " to ".join(sorted({times[0], times[-1]}))),
+    ]
     for name, seen in values.items():
         texts = [display.input_row(name, value)[1] for value in sorted(seen)]
         rows.append(
             (
                 display.input_row(name, min(seen))[0],
-                ", ".join(texts) if len(texts) < 3 else f"{texts[0]} to {texts[-1]}",
+                ", ".join(texts) if len(texts) < 3 or isinstance(min(seen), str) else f"{texts[0]} to {texts[-1]}",
             )
         )
     return rows
@@ -122,11 +125,11 @@ def _figure(
 
 
 def _budget(used: Sequence[Result]) -> list[tuple[str, str]]:
-    shares = defaultdict(list)
+    shares, sources = defaultdict(list), dict.fromkeys(name for result in used for name in result.budget)
     for result in used:
         value, _, combined = display.measured(result)
-        for name, share in result.budget.items():
-            shares[name.replace("_", " ")].append(share)
+        for name in sources:
+            shares[name.replace("_", " ")].append(result.budget.get(name, 0.0))
         shares["combined"].append((combined or 0.0) / (value or 1.0))
     ordered = sorted(shares.items(), key=lambda item: item[0] == "combined")
     return [

@@ -21,9 +21,9 @@ def _problem(error: Exception) -> Problem:
 
 
 class Analyst:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, worker: Worker | None = None) -> None:
         self._config = config
-        self.worker = Worker(config.analysis_timeout)
+        self.worker = worker or Worker(config.analysis_timeout)
 
     def inspect(self, name: str, content: bytes, source: Source) -> Inspection | Problem | None:
         try:

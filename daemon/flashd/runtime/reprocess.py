@@ -10,7 +10,6 @@ from typing import Any
 
 from sqlalchemy import select
 
-from flashd.arrival import file_name
 from flashd.filters import Filters
 from flashd.messages import FILE_MAGIC
 from flashd.runtime.analyst import Analyst
@@ -63,7 +62,7 @@ class Reprocessor:
                 continue
             source = self._config.source(record.origin, record.sample)
             with self._analyst() as analyst:
-                outcome = analyst.inspect(file_name(record.route, record.source), content, source)
+                outcome = analyst.inspect(record.name, content, source)
             with self._database.writing() as connection:
                 if outcome is None:
                     raw.set_status(connection, record.id, "unrelated")

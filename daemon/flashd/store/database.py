@@ -89,12 +89,12 @@ class Database:
                 return None
             return connection.scalar(text("SELECT version_num FROM alembic_version"))
 
-    def prepare(self, create: bool = True, up_to: str = SCHEMA) -> None:
+    def prepare(self, create: bool = True) -> None:
         """Bring the schema up to date, after a backup on SQLite. A schema from a later flashd is refused."""
         if self.file and create:
             self.file.parent.mkdir(parents=True, exist_ok=True)
         found = None if self.file and not self.file.exists() else self.schema()
-        if found == up_to:
+        if found == SCHEMA:
             return
         if found is None and not create:
             raise StoreError(f"there are no measurements at {self}. Start `flashd run` first, or give --config")
@@ -104,9 +104,9 @@ class Database:
             copy = self.file.with_name(f"{self.file.name}.{found}-{datetime.now(UTC):%Y%m%dT%H%M%S%f}.bak")
             self.backup(copy)
             _log.info("backed up the database to %s before migrating it", copy)
-        self._migrate(up_to)
+        self._migrate()
 
-    def _migrate(self, up_to: str) -> None:
+    def _migrate(self) -> None:
         from alembic import command
         from alembic.config import Config
 
@@ -116,7 +116,7 @@ class Database:
                 connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _MIGRATION_LOCK})
             config = Config(attributes={"connection": connection})
             config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-            command.upgrade(config, up_to)
+            command.upgrade(config, SCHEMA)
 
     def backup(self, target: Path) -> None:
         """A consistent copy while others write: an SQLite file, or an archive for `pg_restore`."""

@@ -2,11 +2,10 @@
 
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
-from pathlib import PurePath
 
 from sqlalchemy import Connection, delete, insert, select, update
 
-from flashd.arrival import Arrival, file_name
+from flashd.arrival import Arrival
 from flashd.measure.pairing import Summary, owner
 from flashd.measure.tasks import Inspection
 from flashd.store import raw
@@ -98,7 +97,7 @@ def _add_link(
         "shot_id": shot,
         "part": index,
         "place": _place(record, key, wanted=shot is not None),
-        "name": file_name(record.route, record.source),
+        "name": record.name,
         "modified": record.modified_at.timestamp(),
         "detail": detail,
     }
@@ -106,7 +105,7 @@ def _add_link(
 
 
 def _place(record: AnyRow, key: str, wanted: bool) -> str:
-    return place_of(record.station, str(PurePath(record.source).parent), key, wanted)
+    return place_of(record.station, record.source.removesuffix(record.name), key, wanted)
 
 
 def _wake(connection: Connection, shot_ids: list[int]) -> None:
@@ -117,7 +116,7 @@ def _wake(connection: Connection, shot_ids: list[int]) -> None:
 def _link_shot(connection: Connection, record: AnyRow, index: int, part: Summary, shot: int) -> None:
     for slot, want in enumerate(part.wants):
         # A file that was merely touched keeps the time at which it first came, which is what its partner goes by.
-        name, place = file_name(record.route, record.source), _place(record, want.key, wanted=True)
+        name, place = record.name, _place(record, want.key, wanted=True)
         if connection.scalar(
             select(links.c.id).where(links.c.shot_id == shot, links.c.place == place, links.c.name == name)
         ):
@@ -133,7 +132,7 @@ def _link_shot(connection: Connection, record: AnyRow, index: int, part: Summary
 
 def _link_offer(connection: Connection, record: AnyRow, index: int, part: Summary) -> None:
     assert part.key is not None
-    name, is_trace = file_name(record.route, record.source), part.samples > 0
+    name, is_trace = record.name, part.samples > 0
     if not is_trace:
         versions = select(links.c.detail).where(
             links.c.place == _place(record, part.key, wanted=False), links.c.name == name

@@ -7,7 +7,6 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, select, tuple_
 
-from flashd.arrival import file_name
 from flashd.curves import Curves
 from flashd.filters import Filters
 from flashd.result import Result
@@ -118,9 +117,7 @@ def curves_of(connection: Connection, shot_id: int, revision: int | None = None)
 
 def _files(connection: Connection, query: Select[Any]) -> list[StoredFile]:
     return [
-        StoredFile(
-            row.id, row.source, file_name(row.route, row.source), row.size, row.received_at, row.status, row.cause
-        )
+        StoredFile(row.id, row.source, row.name, row.size, row.received_at, row.status, row.cause)
         for row in connection.execute(query)
     ]
 
@@ -144,7 +141,7 @@ def refused(connection: Connection, limit: int, before: int | None = None) -> li
 
 def raw_file(connection: Connection, record_id: int) -> tuple[str, bytes] | None:
     row = connection.execute(select(records).where(records.c.id == min(max(record_id, 0), _LARGEST_ID))).first()
-    return row and (file_name(row.route, row.source), load_content(connection, row.digest))
+    return row and (row.name, load_content(connection, row.digest))
 
 
 def recent_names(connection: Connection) -> Mapping[str, list[str]]:

@@ -54,6 +54,7 @@ def save_record(connection: Connection, station: str, arrival: Arrival, content:
         "station": station,
         "route": arrival.route,
         "source": source,
+        "name": printable(arrival.name),
         "origin": printable(arrival.origin),
         "sample": arrival.sample,
         "modified_at": modified,

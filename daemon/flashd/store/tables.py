@@ -52,6 +52,7 @@ records = Table(
     Column("station", Text, nullable=False),
     Column("route", Text, nullable=False),
     Column("source", Text, nullable=False),
+    Column("name", Text, nullable=False),
     Column("origin", Text, nullable=False),
     Column("sample", Text),
     Column("modified_at", UtcTime, nullable=False),

@@ -7,7 +7,6 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, insert, select, update
 
-from flashd.arrival import file_name
 from flashd.measure.job import Measurement
 from flashd.measure.tasks import RawPart, RawRecord
 from flashd.record import Want
@@ -77,7 +76,7 @@ def load_work(connection: Connection, shot_id: int) -> Work:
 
 def load_raw(connection: Connection, work: Work) -> RawRecord:
     def part(record: AnyRow, index: int) -> RawPart:
-        return RawPart(file_name(record.route, record.source), raw.load_content(connection, record.digest), index)
+        return RawPart(record.name, raw.load_content(connection, record.digest), index)
 
     others = [part(connection.execute(_RECORD, {"record": each.record_id}).one(), each.part) for each in work.partners]
     return RawRecord(

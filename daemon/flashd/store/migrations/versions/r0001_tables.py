@@ -24,6 +24,7 @@ def upgrade() -> None:
         sa.Column("station", sa.Text(), nullable=False),
         sa.Column("route", sa.Text(), nullable=False),
         sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
         sa.Column("origin", sa.Text(), nullable=False),
         sa.Column("sample", sa.Text(), nullable=True),
         sa.Column("modified_at", sa.DateTime(timezone=True), nullable=False),

@@ -1,0 +1,96 @@
+import json
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from flashd.cli import app
+from flashd.measure.measure import use_one_thread
+from tests.support import real
+from tests.support.postgres import Postgres
+from tests.support.rig import Daemon
+from tests.support.station import Station
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+use_one_thread()
+
+
+def require(thing, what):
+    """What a developer's machine may lack, CI must have."""
+    if not thing:
+        (pytest.fail if os.environ.get("FLASHD_REQUIRE_ALL") else pytest.skip)(f"needs {what}")
+    return thing
+
+
+@pytest.fixture(scope="session")
+def data():
+    return require(real.FOLDER, "the real shots (FLASHD_DATA)")
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Run a command in this process. `.results` are its lines of JSON."""
+
+    def run(*arguments, status=0):
+        done = CliRunner().invoke(app, [str(each) for each in arguments], catch_exceptions=False)
+        assert done.exit_code == status, done.output
+        done.results = [json.loads(line) for line in done.stdout.splitlines()] if "--json" in arguments else None
+        return done
+
+    return run
+
+
+@pytest.fixture
+def analyse(cli, tmp_path):
+    """Write files by name, and analyse their folder."""
+
+    def run(contents, *options, status=0):
+        folder = tmp_path / f"shots-{len(list(tmp_path.iterdir()))}"
+        folder.mkdir()
+        for name, content in contents.items():
+            (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        done = cli("analyse", folder, "--json", *options, status=status)
+        return done if status else done.results
+
+    return run
+
+
+@pytest.fixture
+def make_daemon(tmp_path):
+    made = []
+
+    def make(name="station", **settings):
+        made.append(Daemon(tmp_path / name, **settings))
+        return made[-1]
+
+    yield make
+    for each in made:
+        each.stop()
+
+
+@pytest.fixture
+def daemon(make_daemon):
+    return make_daemon().start()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres(require(Postgres.programs(), "the PostgreSQL server")) as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, tmp_path):
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path}/flashd.db"
+    return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def station(tmp_path, database_url):
+    with Station(tmp_path, database_url) as made:
+        yield made

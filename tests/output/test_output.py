@@ -1,0 +1,92 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from pypdf import PdfReader
+
+from flashd import __version__
+from tests.support import files
+from tests.support.files import CLOCK
+from tests.support.station import Station
+
+NAME = "=HYPERLINK($x_1$);@b [red]"
+SETTINGS = """samples:
+  default:
+    {thickness: 2 mm, thickness_uncertainty: 5 um, pulse: "rectangular:2ms", density: 2700 kg/m3,
+     specific_heat: 896 J/kg/K, reference: {0 C: 90 mm2/s, 150 C: 90 mm2/s}}
+"""
+
+
+@pytest.fixture(scope="module")
+def filled(tmp_path_factory):
+    with Station(tmp_path_factory.mktemp("output"), "sqlite:///flashd.db", SETTINGS) as station:
+        for seed, celsius in enumerate([100, 100, 300]):
+            station.put(f"{seed}.csv", files.shot_csv(seed, sample=NAME, temperature=f"{celsius} C"))
+        station.put("0.pulse.csv", files.plain_csv(CLOCK, files.FLASH))
+        clipped = files.plain_csv(CLOCK, np.minimum(files.rise(), 0.7))
+        station.take("saturated.csv", f"# sample: {NAME}\n# temperature: 100 C\n{clipped}")
+        yield station
+
+
+def test_csv_has_units_in_its_headers_and_is_safe_in_a_spreadsheet(filled, cli, tmp_path):
+    cli("export", "--out", tmp_path / "a.csv", "--traces", "--verdict", "pass", "--config", filled.file)
+    rows = list(csv.DictReader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines()))
+    assert [each["sample"] for each in rows] == ["'=HYPERLINK($x_1$);'@b [red]"] * 3
+    assert [float(each["diffusivity_m2_s"]) for each in rows[::-1]] == [
+        each["diffusivity_m2_s"] for each in filled.drain()[:3]
+    ]
+    assert float(rows[0]["conductivity_w_m_k"]) == pytest.approx(222, rel=0.005)
+    samples = list(csv.DictReader((tmp_path / "a.traces.csv").read_text("utf-8-sig").splitlines()))
+    assert [float(each["signal"]) for each in samples if (each["id"], each["trace"]) == ("1", "rear")] == files.rise(
+        0
+    ).tolist()
+
+
+def test_json_lines_hold_the_result_and_on_request_every_sample(filled, cli):
+    *_, first = map(
+        json.loads, cli("export", "--format", "jsonl", "--traces", "--config", filled.file).stdout.splitlines()
+    )
+    assert first.pop("traces")["pulse"]["signal"] == pytest.approx(files.FLASH)
+    assert first == filled.drain()[0]
+
+
+def test_the_report_says_what_was_measured_how_and_what_was_left_out(filled, cli, tmp_path):
+    cli("report", NAME, "--out", tmp_path / "a.pdf", "--config", filled.file)
+    text = " ".join(" ".join(page.extract_text() for page in PdfReader(tmp_path / "a.pdf").pages).split())
+    mean = np.mean([each["diffusivity_m2_s"] for each in filled.drain()[:2]])
+    expected = [
+        NAME,
+        "thickness 2 mm",
+        f"100 °C {mean * 1e6:.1f}"[:-1],
+        f"{mean / 90e-6 - 1:+.1%}",
+        "k, W/m/K",
+        "thickness 0.50%",
+    ]
+    assert [
+        each
+        for each in [*expected, "saturated 100 °C clipped", "Corrections", f"flashd {__version__}"]
+        if each not in text
+    ] == []
+
+
+def test_show_and_history_print_names_as_they_are(filled, cli, tmp_path):
+    shown = cli("show", 1, "--raw", tmp_path, "--plot", tmp_path / "a.png", "--config", filled.file).stdout
+    assert NAME in shown and "Revision 1" in shown and "pulse measured (from 0.pulse.csv)" in shown
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["0.csv", "0.pulse.csv", "a.png"]
+    assert cli("history", "--config", filled.file).stdout.count(NAME) == 4
+    assert "no shot 9" in cli("show", 9, "--config", filled.file, status=1).stderr
+
+
+def test_analyse_draws_each_shot(analyse, tmp_path):
+    analyse(
+        {"a.csv": files.shot_csv(1), "b.csv": files.plain_csv(CLOCK, CLOCK * 0)},
+        "--thickness",
+        "2mm",
+        "--plot",
+        tmp_path / "p",
+    )
+    # The record and the residuals are the only blue in the picture, and the dud has no residuals.
+    blue = [np.diff(imread(tmp_path / "p" / name)[..., [0, 2]])[..., 0] > 0.2 for name in ("a.png", "b.png")]
+    assert [(bool(each[:550].any()), bool(each[600:].any())) for each in blue] == [(True, True), (True, False)]

@@ -1,0 +1,61 @@
+"""The daemon's pipeline, stepped by hand with no threads and no worker process."""
+
+import threading
+import time
+from contextlib import closing
+
+from flashd import History
+from flashd.arrival import Arrival
+from flashd.intake.spool import Spool
+from flashd.runtime.analyst import Analyst
+from flashd.runtime.outlets import Outlets
+from flashd.runtime.pipeline import Pipeline
+from flashd.runtime.provisional import Provisionals
+from flashd.settings.config import Config
+from flashd.status import Status
+from flashd.store.database import Database
+from tests.support.rig import SAMPLE
+
+
+class _InProcess:
+    def call(self, task, *arguments):
+        return task(*arguments)
+
+    def wait_until_ready(self):
+        pass
+
+
+class Station(closing):
+    def __init__(self, folder, url, settings=f"samples: {{default: {SAMPLE}}}"):
+        folder.mkdir(exist_ok=True)
+        self.file = folder / "flashd.yaml"
+        self.file.write_text(f"database: {url}\n{settings}", encoding="utf-8")
+        self.config, self.status, self.folder = Config.load(self.file), Status(), folder
+        self.database, wake = Database(self.config.database), threading.Event()
+        self.spool = Spool(self.config.state / "spool", wake)
+        analyst, outlets = Analyst(self.config, _InProcess()), Outlets(None, self.status, None)
+        provisionals = Provisionals(self.config, analyst, outlets, wake)
+        self.pipeline = Pipeline(self.config, self.database, self.spool, analyst, outlets, self.status, provisionals)
+        self.clock = time.time() - 1e6
+        super().__init__(self.database)
+
+    def __enter__(self):
+        return self
+
+    def put(self, name, content, after=1.0):
+        """Spool a file that was written `after` seconds after the one before."""
+        self.clock += after
+        arrival = Arrival("file", str(self.folder / "inbox" / name), "inbox", self.clock, time.time())
+        self.spool.put(arrival, content.encode() if isinstance(content, str) else content)
+
+    def take(self, name, content, after=1.0):
+        self.put(name, content, after)
+        return self.drain()
+
+    def drain(self):
+        """Every shot's current result, oldest id first."""
+        while self.pipeline.step(draining=True) == 0:
+            continue
+        assert self.status.health()["status"] == "ok", self.status.health()
+        with History(self.config.database) as history:
+            return sorted(history.shots(), key=lambda each: each["id"])

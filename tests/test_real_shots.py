@@ -1,0 +1,85 @@
+"""Published shots from three rigs, with default settings."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from tests.support import real
+
+
+@pytest.fixture(scope="module")
+def results(cli, data):
+    return {name: cli("analyse", data / name, "--json", *options).results for name, options in real.OPTIONS.items()}
+
+
+def median(results, celsius, key=None):
+    near = real.near(results, celsius)
+    return 1e6 * np.median([each["estimates"][key] if key else each["diffusivity_m2_s"] for each in near])
+
+
+def unclipped(results):
+    return [each for each in results if real.number(each) not in real.CLIPPED]
+
+
+def test_tungsten(results):
+    shots = results["linseis-tungsten"]
+    good = unclipped(shots)
+    for celsius, expected in real.TUNGSTEN.items():
+        assert median(good, celsius) == pytest.approx(expected, rel=0.05 if celsius <= 400 else 0.03)
+    repeats = [[each["diffusivity_m2_s"] for each in real.near(good, celsius)] for celsius in real.TUNGSTEN]
+    assert np.mean([np.std(values, ddof=1) / np.mean(values) for values in repeats]) <= 0.018
+    clipped = [each for each in shots if "clipped" in [reason["code"] for reason in each["reasons"]]]
+    assert {real.number(each) for each in clipped} == real.CLIPPED
+    assert {each["verdict"] for each in clipped} == {"fail"}
+    assert sum(each["verdict"] == "fail" for each in good) <= 2
+    assert sum(each["verdict"] == "pass" for each in good) >= 0.8 * len(good)
+    assert shots[0]["estimates"]["vendor"] == pytest.approx(55.9e-6)
+    assert all(each["estimates"]["integral"] is None for each in good if each["temperature_k"] > 900)
+
+
+def test_pyroceram(results):
+    shots = results["kvant-pyroceram"]
+    assert [median(shots, celsius) for celsius in real.PYROCERAM] == pytest.approx(
+        list(real.PYROCERAM.values()), rel=0.03
+    )
+    assert sum(each["verdict"] == "pass" for each in shots) >= 5
+
+
+def test_sapphire(results):
+    shots = results["kvant-sapphire"]
+    assert median(shots, 821) == pytest.approx(1.83, rel=0.03)
+    assert all(each["verdict"] != "pass" or "translucent" in each["model"] for each in real.near(shots, 1213))
+    assert len(shots) == 15 and not [each for each in shots if each["verdict"] == "fail"]
+
+
+def test_molybdenum_with_no_flags(cli, data):
+    (shot,) = cli("analyse", data / "flashline-molybdenum" / "00101001.fw0", "--json").results
+    assert shot["diffusivity_m2_s"] * 1e6 == pytest.approx(real.MOLYBDENUM, rel=0.025)
+    assert (shot["inputs"]["thickness_m"]["value"], shot["temperature_k"]) == pytest.approx((3.152e-3, 655.95))
+    assert shot["inputs"]["pulse"] == {"value": "measured", "origin": "00101001.fw1"}
+    # The vendor's own classical values.
+    assert [shot["estimates"][name] * 1e6 for name in ("parker", "clark_taylor")] == pytest.approx(
+        [45.2, 43.35], rel=0.005
+    )
+
+
+def test_conductivity_from_pulse_tables(cli, data, tmp_path):
+    folder = data / "kvant-sapphire"
+    sample = (
+        f"thickness: 1.181 mm\ndensity: {folder}/Al2O3_Density.tbl\nspecific_heat: {folder}/Al2O3_Specific_Heat.tbl"
+    )
+    (tmp_path / "sapphire.yaml").write_text(sample)
+    (shot,) = cli("analyse", folder / "8211.dat", "--sample", tmp_path / "sapphire.yaml", "--json").results
+    assert shot["conductivity_w_m_k"] == pytest.approx(shot["diffusivity_m2_s"] * 3987.15 * 1240.67, rel=1e-4)
+
+
+def test_tungsten_through_the_running_daemon(make_daemon, data):
+    daemon = make_daemon(samples="{}", pair_wait="5 s").start()
+    shutil.copytree(data / "linseis-tungsten", daemon.inbox / "run", copy_function=shutil.copyfile)
+    (daemon.inbox / "run").chmod(0o755)
+    shots = daemon.wait_for(42)
+    assert len(shots) == 42 and not daemon.refused()
+    for celsius in (400, 700, 1000, 1400):
+        for key in (None, "integral_loss"):
+            assert median(unclipped(shots), celsius, key) == pytest.approx(real.TUNGSTEN[celsius], rel=0.05)
