@@ -28,6 +28,11 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def is_comment(line: str) -> bool:
+    """A spreadsheet's #N/A or #DIV/0! is a cell, not a comment."""
+    return bool(re.match(r"\s*#(?!N/A|[A-Z/0]+[!?])", line))
+
+
 def number(cell: str) -> float | None:
     """With either decimal mark, and with thousands grouped where the grouping cannot be a decimal mark."""
     if len(cell) > 64:

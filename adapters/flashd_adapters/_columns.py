@@ -10,7 +10,7 @@ import numpy as np
 from flashd.record import Layout, Metadata, Part, RecordError, Want
 from flashd.shot import Array, Trace
 from flashd.units import TIME, unit_factor
-from flashd_adapters._cells import number, split
+from flashd_adapters._cells import split
 from flashd_adapters._table import Rows, Table
 
 _TIME = {"t", "time", "x", "zeit", "temps", "tiempo", "tempo", "tijd", "second", "seconds", "elapsed", "время"}
@@ -50,8 +50,7 @@ def _header_cells(line: str, table: Table) -> list[str]:
 
 def column_names(table: Table) -> list[str]:
     """From the header, with a row of units beneath it joined on. Empty names where there is no header."""
-    row = table.first_row()
-    width = max((index + 1 for index, cell in enumerate(row) if cell), default=0)
+    width = 1 + max([index for index, cell in enumerate(table.first_row()) if cell] + table.numeric_columns())
     rows = [_header_cells(line, table) for line in table.preamble[-6:] if re.search(r"\w", line)]
     rows = [cells for cells in rows if sum(map(bool, cells)) >= min(2, width) or seconds_per_unit(cells[0])]
     names = rows[-1] if rows else []
@@ -120,8 +119,7 @@ class Columns:
     @classmethod
     def of(cls, table: Table, names: list[str] | None = None) -> "Columns":
         names = names or column_names(table)
-        cells = table.first_row()[: len(names)]
-        return cls(names, [index for index, cell in enumerate(cells) if number(cell) is not None], table.read)
+        return cls(names, [index for index in table.numeric_columns() if index < len(names)], table.read)
 
     def chosen(self, choice: str | None, setting: str) -> int | None:
         if choice is None:
@@ -148,6 +146,8 @@ def _time_column(columns: Columns, layout: Layout, free: list[int]) -> int | Non
         named is None or not (seconds_per_unit(columns.names[named]) or layout.seconds_per_unit)
     ):
         return None
+    if named is None and (worded := next(filter(seconds_per_unit, filter(is_time, columns.names)), None)):
+        raise RecordError(f"the column {worded[:40]!r} does not hold plain numbers. Save it as numbers, like -0.001")
     if named is None and len(free) < 2:
         raise RecordError("it has no time column. Set `sample_rate`, or name the column with `time_column`")
     return free[0] if named is None else named

@@ -17,7 +17,7 @@ def quantity(cell: str, unit: str, dimension: Dimension, where: str) -> float:
     """A cell whose unit the format or its heading gives. Instrument software never groups thousands."""
     value = number(cell)
     try:
-        return parse_quantity(f"{cell if value is None else value!r} {unit}", dimension)
+        return parse_quantity(f"{cell if value is None else value} {unit}", dimension)
     except ValueError as error:
         raise RecordError(f"{where}: {error}") from None
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from flashd.record import MOST_SAMPLES, RecordError
 from flashd.shot import Array
-from flashd_adapters._cells import MOST_LINE_LENGTH, Shape, find_delimiter, is_missing, number, split
+from flashd_adapters._cells import MOST_LINE_LENGTH, Shape, find_delimiter, is_comment, is_missing, number, split
 
 _MOST_HEADER_LINES = 2000
 _MOST_FOOTER_LINES = 200
@@ -56,6 +56,15 @@ def _is_blank(line: str) -> bool:
     return not line.strip(" \t,;|\"'\xa0\0")
 
 
+def _follows_damaged_row(lines: list[str], delimiter: str | None) -> bool:
+    """Whether the line above the last of these is a row of data with one bad cell, and so not a header."""
+    if len(lines) < 2 or is_comment(lines[-2]) or len(split(lines[-2], delimiter)) != len(split(lines[-1], delimiter)):
+        return False
+    *header, suspect, good = (Shape.of(line, delimiter) for line in lines)
+    under_header = bool(header) and not header[0].numbers and header[0].words >= good.numbers
+    return suspect.numbers == good.numbers - 1 > 0 and suspect.words <= good.words + under_header
+
+
 @dataclass(frozen=True)
 class Table:
     """`preamble` is the lines above the data, blank ones left out. The data runs from `start` to the end of `text`."""
@@ -81,14 +90,20 @@ class Table:
         delimiter, usual = find_delimiter(body[len(body) // 2 :][-9:]) if body else (None, Shape(0, 0))
         for index, line in enumerate(head if usual.numbers else []):
             shape = Shape.of(line.text, delimiter)
-            if shape.numbers >= min(2, usual.numbers) and shape.words <= usual.words and not line.text.startswith("#"):
-                return cls(text, [above.text for above in head[:index]], line, delimiter)
+            if shape.numbers >= min(2, usual.numbers) and shape.words <= usual.words and not is_comment(line.text):
+                index -= _follows_damaged_row([each.text for each in head[max(index - 2, 0) : index + 1]], delimiter)
+                return cls(text, [above.text for above in head[:index]], head[index], delimiter)
         raise RecordError(
             "it holds no table of numbers. Expected rows like `0.001,0.25` under a header `time_s,signal`"
         )
 
     def first_row(self) -> list[str]:
         return split(self.start.text, self.delimiter)
+
+    def numeric_columns(self) -> list[int]:
+        """Those with a number in any of the first rows."""
+        rows = (split(line.text, self.delimiter) for line in islice(lines_of(self.text, self.start.offset), 4))
+        return sorted({index for row in rows for index, cell in enumerate(row) if number(cell) is not None})
 
     def read(self, columns: Sequence[int]) -> Rows:
         """Rows with an empty or non-finite value are dropped; text amid the numbers is refused."""
@@ -144,7 +159,7 @@ class _Reader:
     def read_carefully(self, block: str, first: int) -> None:
         rows, lines = [], []
         for line in lines_of(block, first=first):
-            if _is_blank(line.text) or line.text.lstrip().startswith("#"):
+            if _is_blank(line.text) or is_comment(line.text):
                 continue
             cells = split(line.text, self._delimiter)
             wanted = [cells[column] if column < len(cells) else "" for column in self._columns]

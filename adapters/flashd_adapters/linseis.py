@@ -15,7 +15,7 @@ from flashd_adapters._header import quantity
 from flashd_adapters._table import Table, lines_of
 
 _MOST_SHEET_ROWS = 100_000
-_CURVE = re.compile(r"t_in_\w+\W+rise_in_", re.IGNORECASE)
+_CURVE = re.compile(r"\bt[_ ]in[_ ]\w+\W+rise[_ ]in[_ ]", re.IGNORECASE)
 _RESULTS = re.compile(r"\bnr\W+file\W.*th\.?\s?diff", re.IGNORECASE)
 _DIMENSIONS = re.compile(r"^\W*id\W.*(test.temperature|pulse.width)", re.IGNORECASE | re.MULTILINE)
 _THICKNESS = re.compile(r"^\W*(sample.)?thickness\W", re.IGNORECASE | re.MULTILINE)

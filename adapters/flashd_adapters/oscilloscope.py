@@ -22,7 +22,7 @@ def match(name: str, head: bytes) -> int:
 def _beside_settings(text: str) -> Columns | None:
     """Older Tektronix models put their settings in the first three columns, beside the data."""
     first = next(
-        (line for line in lines_of(text[:4096]) if line.text.lstrip('"').lower().startswith("record length")), None
+        (line for line in lines_of(text[:4096]) if line.text.lstrip('" ').lower().startswith("record length")), None
     )
     delimiter = next((mark for mark in ";\t," if first and mark in first.text), ",")
     cells = split(first.text, delimiter) if first else []
@@ -36,14 +36,13 @@ def _beside_settings(text: str) -> Columns | None:
 
 def _under_header(text: str, layout: Layout) -> Columns:
     table = Table.find(text, layout.skip_rows)
-    above = [split(line, table.delimiter) for line in table.preamble[-2:]]
-    labels = [cell.lower() for cell in above[0]] if len(above) == 2 else []
-    if "start" in labels and "increment" in labels:
+    above = [split(line.lower(), table.delimiter) for line in table.preamble]
+    if labels := next((cells for cells in above if "start" in cells and "increment" in cells), None):
         # Rigol numbers its rows, and gives the clock in the second line.
-        start, step = (number("".join(above[1][labels.index(key) :][:1])) for key in ("start", "increment"))
+        start, step = (number("".join(above[-1][labels.index(key) :][:1])) for key in ("start", "increment"))
         if start is None or step is None or step <= 0:
             raise RecordError("line 2 should give the clock's start and increment. Save the waveform again")
-        columns = Columns.of(table, ["index", *above[0][1 : labels.index("start")]])
+        columns = Columns.of(table, ["index", *labels[1 : labels.index("start")]])
         return replace(columns, clock=(start + step * (number(table.first_row()[0]) or 0.0), step))
     names = column_names(table)
     return Columns.of(table, [f"{name} s" if is_time(name) and not seconds_per_unit(name) else name for name in names])

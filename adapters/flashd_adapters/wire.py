@@ -1,29 +1,38 @@
 """A shot's ZeroMQ messages, as the subscriber spools them and as the publisher's `.flash` copy holds them."""
 
+from collections.abc import Callable
+from typing import TypeVar
+
 import numpy as np
 
 from flashd.messages import FILE_MAGIC, Header, Message, unpack
 from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Metadata, Part, RecordError
 from flashd.shot import Trace
 from flashd.text import parse_date
-from flashd.units import PULSE_FORMS, TEMPERATURE, parse_pulse, parse_quantity
+from flashd.units import TEMPERATURE, parse_pulse, parse_quantity
 from flashd_adapters._columns import traces
 from flashd_adapters._table import Rows
+
+T = TypeVar("T")
 
 
 def match(name: str, head: bytes) -> int:
     return CERTAIN if head.startswith(FILE_MAGIC) or name.lower().endswith(".flash") else NO
 
 
-def _metadata(rig: str, header: Header) -> Metadata:
-    hot = header.temperature if header.temperature_k is None else f"{header.temperature_k} K"
+def _stated(read: Callable[[str], T | None], given: object, key: str, slips: list[str]) -> T | None:
+    """A slip in the `begin` message is reported with the result, and does not cost the shot."""
     try:
-        pulse = None if header.pulse is None else parse_pulse(str(header.pulse))
-        if header.pulse is not None and pulse is None:
-            raise ValueError(f"`pulse` must be {PULSE_FORMS}")
-        temperature = None if hot is None else parse_quantity(hot, TEMPERATURE)
+        value = None if given is None else read(str(given))
     except ValueError as error:
-        raise RecordError(f"in the `begin` message, {error}") from None
+        slips.append(f"`{key}` in the `begin` message ({error})")
+        return None
+    slips += [f"`{key}` in the `begin` message"] * (value is None and given is not None)
+    return value
+
+
+def _metadata(rig: str, header: Header, slips: list[str]) -> Metadata:
+    hot = header.temperature if header.temperature_k is None else f"{header.temperature_k} K"
     settings = dict(header.sample) if isinstance(header.sample, dict) else None
     name = header.sample if settings is None else settings.pop("name", None)
     return Metadata(
@@ -31,9 +40,9 @@ def _metadata(rig: str, header: Header) -> Metadata:
         shot=header.shot,
         sample=None if name is None else str(name),
         sample_settings=settings or None,
-        acquired_at=None if header.acquired_at is None else parse_date(str(header.acquired_at)),
-        temperature=temperature,
-        pulse=pulse,
+        acquired_at=_stated(parse_date, header.acquired_at, "acquired_at", slips),
+        temperature=_stated(lambda text: parse_quantity(text, TEMPERATURE), hot, "temperature", slips),
+        pulse=_stated(parse_pulse, header.pulse, "pulse", slips),
     )
 
 
@@ -68,14 +77,15 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     if rear is None:
         shot = f"shot {messages[0].header.shot!r}" if messages else "the shot"
         raise RecordError(f"{shot} holds no rear samples. Check that the rig sends `rear` messages")
-    first = messages[0]
+    first, slips = messages[0], list[str]()
     return [
         Part(
             rear,
             _trace(messages, "pulse")[0],
-            _metadata(first.rig, first.header),
+            _metadata(first.rig, first.header, slips),
             identity=first.header.token and f"{first.header.token}:{first.header.shot}",
             missing=_missing(messages),
             dropped_lines=dropped,
+            unread=slips,
         )
     ]

@@ -29,6 +29,7 @@ ADVICE = {
     "partner_missing": "The result is revised if that file arrives later.",
     "partial_record": "Check the rig and the network; a file copy from the publisher completes the shot.",
     "rows_dropped": "Look at those lines of the file.",
+    "unread_metadata": "Correct it at the rig; for this shot, `flashd reprocess` can supply it.",
     "conflicting_inputs": "Correct whichever is wrong and run `flashd reprocess`.",
     "outside_table": "Extend the table to cover the shot's temperature, which the record must state.",
 }

@@ -74,7 +74,8 @@ class Part:
 
     Partners must agree on the `tags` that both have. Where `counted`, the traces' times are sample numbers and a
     `sample_rate` makes them seconds. `identity` names the shot where files that differ can hold the same one.
-    `missing` says what a partial record lacks, and `dropped_lines` lists rows that were passed over.
+    `missing` says what a partial record lacks, `dropped_lines` lists rows that were passed over and
+    `unread` the metadata that could not be understood.
     """
 
     rear_trace: Trace | None = None
@@ -87,6 +88,7 @@ class Part:
     identity: str | None = None
     missing: str | None = None
     dropped_lines: Sequence[int] = ()
+    unread: Sequence[str] = ()
 
 
 class Adapter(Protocol):

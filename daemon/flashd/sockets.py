@@ -40,6 +40,8 @@ class Sockets:
     def make(self, kind: int) -> "zmq.Socket[bytes]":
         socket = self._context.socket(kind)
         keep_alive(socket)
+        # A listener that has stopped reading must not hold up the daemon's exit.
+        socket.linger = 1000
         if self._keys:
             socket.curve_publickey, socket.curve_secretkey = self._keys
             socket.curve_server = True
@@ -48,4 +50,4 @@ class Sockets:
     def close(self) -> None:
         if self._authenticator:
             self._authenticator.stop()
-        self._context.destroy(linger=500)
+        self._context.destroy()

@@ -64,6 +64,7 @@ def with_line(number, text):
         ("a.csv", with_line(1, "time,signal"), "gives no unit.*--time-unit"),
         ("a.csv", with_line(1, "time (10 ms),signal"), "gives no unit"),
         ("a.csv", with_line(400, "0.001,0.5"), "line 400: time runs backwards"),
+        ("a.csv", with_line(2, "about -0.01,0.1"), "line 2: 'about -0.01' stands amid the numbers"),
         ("a.csv", with_line(3, "-0.0099,oops"), "line 3: 'oops' stands amid the numbers"),
         ("a.csv", with_line(400, "0.0298,OVER"), "line 400: 'OVER' stands amid the numbers"),
         ("a.csv", with_line(400, "0.0298,0,5"), "line 400 has more columns"),
@@ -84,6 +85,12 @@ def test_what_is_broken_is_refused(analyse, name, content, message):
     done = analyse({name: content, "good.csv": CLEAN}, "--thickness", "2mm", status=1)
     assert re.search(f"{name}: .*{message}", done.stderr)
     assert [each["shot"] for each in done.results] == ["good"]
+
+
+@pytest.mark.parametrize("row", ["NaN,0.1,0.1", ",0.1,0.1", "-0.01,,0.1"])
+def test_a_gap_in_the_first_row_does_not_shift_the_columns(row):
+    part = read(f"time_s,rear,pulse\n{row}\n" + files.rows(CLOCK[1:], Y[1:], files.FLASH[1:]))
+    assert (part.rear_trace.signal.tolist(), list(part.dropped_lines)) == (Y[1:].tolist(), [2])
 
 
 def test_dropped_rows_are_counted_and_reported(analyse):

@@ -39,7 +39,7 @@ def test_exit_status(cli, tmp_path):
 
 def test_reading_commands_make_no_database_and_init_overwrites_nothing(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert "no measurements" in cli("history", status=1).stderr
+    assert "no measurements" in cli("history").stderr and "no measurements" in cli("export", status=1).stderr
     cli("init")
     assert "exists already" in cli("init", status=1).stderr
     assert [path.name for path in tmp_path.iterdir()] == ["flashd.yaml"]

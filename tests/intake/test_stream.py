@@ -178,3 +178,14 @@ def test_curve_admits_only_the_listed_keys(make_daemon, cli):
     ) as publisher:
         send(publisher, "friend")
         assert [each["shot"] for each in daemon.wait_for(1)] == ["friend"]
+
+
+def test_a_slip_in_begin_does_not_cost_the_shot(daemon, cli):
+    with Wire(daemon.endpoint) as wire:
+        wire.send(messages("no unit", temperature=400))
+        wire.send(messages("bad sample", sample={"thickness": 2}))
+        (marked,) = daemon.wait_for(1)
+        until(daemon.refused)
+    assert (marked["temperature_k"], marked["reasons"][0]["code"]) == (None, "unread_metadata")
+    cli("reprocess", "--refused", "--thickness", "2mm", "--config", daemon.config)
+    assert (daemon.shots()[1]["verdict"], daemon.refused()) == ("pass", [])

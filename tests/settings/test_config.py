@@ -114,6 +114,7 @@ def test_the_starter_file_loads_with_its_examples_switched_on(load, monkeypatch)
         ("cp.csv", "temperature_K,specific_heat_J_kg_K\n300,900\n500,1000\n"),
         ("cp.csv", "Handbook\nT (°C);cp (J/(g·K))\n226,85;1,0\n26,85;0,9\n"),
         ("cp.csv", "T,cp\n[K],[J/kg/K]\n300,900\n500,1000\n"),
+        ("cp.csv", "cp (J/kg/K),rho (g/cm3),T (K),note\n900,2.7,300,a\n1000,2.6,500,b\n"),
         ("cp.yaml", "300 K: 900 J/kg/K\n500 K: 1 kJ/kg/K\n"),
     ],
 )
@@ -126,7 +127,7 @@ def test_property_tables(load, tmp_path, name, content):
 
 def test_a_table_without_units_is_refused(load, tmp_path):
     (tmp_path / "cp.csv").write_text("T,cp\n300,900\n500,1000\n")
-    with pytest.raises(SettingsError, match=r"cp.csv: the heading 'T' must give its unit"):
+    with pytest.raises(SettingsError, match=r"cp.csv: just one heading must give a unit of temperature"):
         load("samples: {a: {specific_heat: cp.csv}}")
 
 

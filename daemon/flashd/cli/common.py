@@ -84,16 +84,16 @@ def sample_from(file: Path | None, layout: "Layout | None" = None, **flags: str 
 
 
 @contextmanager
-def open_database(config: "Config") -> Iterator["Database"]:
+def open_database(config: "Config", if_absent: int = REFUSED) -> Iterator["Database"]:
     from sqlalchemy.exc import SQLAlchemyError
 
-    from flashd.store.database import Database, StoreError, describe
+    from flashd.store.database import Database, NoMeasurements, StoreError, describe
 
     try:
         with closing(Database(config.database)) as database:
             database.prepare(create=False)
             yield database
     except StoreError as error:
-        fail(str(error))
+        fail(str(error), if_absent if isinstance(error, NoMeasurements) else REFUSED)
     except SQLAlchemyError as error:
         fail(f"the database is not available: {describe(error)}")

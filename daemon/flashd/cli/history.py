@@ -44,7 +44,7 @@ def history(
     from flashd.store import queries
 
     filters = filters_from(sample, rig, verdict, since, until, min_temperature, max_temperature)
-    with common.open_database(common.load_config(config)) as database, database.reading() as connection:
+    with common.open_database(common.load_config(config), if_absent=0) as database, database.reading() as connection:
         if refused:
             files = queries.refused(connection, limit or 1 << 30)
             if not as_json:

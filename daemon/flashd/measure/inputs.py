@@ -1,5 +1,6 @@
 """Deciding each input: the command line beats the record, which beats the configured sample."""
 
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,7 +38,9 @@ class Inputs:
         self._levels = [(f"sample {configured}", self.recipe.samples.get(configured, SampleSettings()))]
         try:
             if described := self.from_record("sample_settings"):
-                self._levels.append((described[0], SampleSettings.parse(described[1], "its `sample`")))
+                # A description that cannot be read must not stand in the way of the one that corrects it.
+                with suppress(SettingsError) if self.recipe.override else nullcontext():
+                    self._levels.append((described[0], SampleSettings.parse(described[1], "its `sample`")))
             if self.recipe.override:
                 self._levels.append((COMMAND_LINE, self.recipe.override))
             self.sample = self._levels[0][1]

@@ -102,6 +102,8 @@ def _record_reasons(record: Record, provisional: bool) -> Iterator[Reason]:
             "partner_missing", "warn" if any(want.if_missing == "warn" for want in missing) else "note", finding
         )
     for name, part in (record.rear, *record.partners):
+        if part.unread:
+            yield reason("unread_metadata", "warn", f"The shot was analysed without {' and '.join(part.unread)}")
         if count := len(part.dropped_lines):
             many = count > _MANY_DROPPED * len(part.rear_trace or part.pulse_trace or ()) + 3
             lines = ", ".join(map(str, part.dropped_lines[:5])) + ", …" * (count > 5)

@@ -25,6 +25,7 @@ class Summary:
     rig: str | None
     identity: str | None
     complete: bool
+    states_pulse: bool
 
     @classmethod
     def of(cls, part: Part) -> "Summary":
@@ -33,7 +34,7 @@ class Summary:
             digest.update(part.pulse_trace.time.data)
             digest.update(part.pulse_trace.signal.data)
         samples, is_shot = len(part.rear_trace or part.pulse_trace or ()), part.rear_trace is not None
-        facts = (part.metadata.rig, part.identity, part.missing is None)
+        facts = (part.metadata.rig, part.identity, part.missing is None, part.metadata.pulse is not None)
         return cls(part.key, part.wants, part.tags, samples, is_shot, digest.hexdigest(), *facts)
 
 

@@ -129,7 +129,8 @@ class Pipeline:
         if not task.missing or task.shot.inputs_digest is not None:
             return None
         sample = self._config.samples.get(self._config.source(task.record.origin).sample or "default")
-        optional = not any(want.if_missing for want in task.missing) and sample is not None and sample.pulse is not None
+        has_nominal_pulse = task.shot.states_pulse or (sample is not None and sample.pulse is not None)
+        optional = has_nominal_pulse and not any(want.if_missing for want in task.missing)
         wait = timedelta(seconds=min(_TOGETHER, self._config.pair_wait) if optional else self._config.pair_wait)
         until: datetime = task.record.received_at + wait
         return until if timedelta(0) < until - datetime.now(UTC) <= wait else None

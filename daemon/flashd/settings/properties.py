@@ -12,7 +12,7 @@ from pydantic import ValidationInfo
 
 from flashd.settings.base import beside_settings
 from flashd.settings.yaml_file import load_yaml, read_small_text
-from flashd.units import TEMPERATURE, Dimension, parse_quantity, unit_factor, write_quantity
+from flashd.units import EXPANSIVITY, SPECIFIC_HEAT, TEMPERATURE, Dimension, parse_quantity, unit_factor, write_quantity
 
 _TABLE_FILE = re.compile(r"\.(csv|tsv|txt|tbl|ya?ml)$", re.IGNORECASE)
 
@@ -42,39 +42,48 @@ class Property:
         return [[write_quantity(at, TEMPERATURE), value] for at, value in rows] or values[0]
 
 
-def _unit_in(heading: str, dimensions: tuple[Dimension, ...]) -> str:
+def _unit_in(heading: str, dimensions: tuple[Dimension, ...]) -> str | None:
     """The longest ending of `cp (J/kg/K)`, `density_kg_m3` or `T/°C` that is a unit."""
-    for mark in re.finditer(r"^|[\s_/(\[]", heading):
-        unit = heading[mark.end() :].replace("_", "/")
-        if any(unit_factor(unit, dimension) for dimension in dimensions):
-            return unit.strip("()[] ") if unit.count("(") != unit.count(")") or "]" in unit else unit
-    raise ValueError(f"the heading {heading[:40]!r} must give its unit, as in {dimensions[0].example!r}")
+    endings = (heading[mark.end() :].replace("_", "/") for mark in re.finditer(r"^|[\s_/(\[]", heading))
+    return next((unit for unit in endings if any(unit_factor(unit, each) for each in dimensions)), None)
 
 
-def _file_rows(path: Path, dimensions: tuple[Dimension, ...]) -> Iterator[tuple[str, str]]:
-    lines = [line.strip() for line in read_small_text(path).split("\n") if re.search(r"\w", line)]
-    delimiter = next((mark for mark in ";\t|" if lines and mark in lines[-1]), None)
-    if delimiter is None and lines and not re.fullmatch(r"[\d,eE+-]+\s+[\d,eE+-]+", lines[-1]) and "," in lines[-1]:
+def _columns(headings: list[str], dimensions: tuple[Dimension, ...]) -> list[tuple[int, str]]:
+    """The temperature's column and the value's, each with its unit. One file may hold several properties."""
+    found = []
+    for kinds in ((TEMPERATURE,), dimensions):
+        # The K that ends J/kg/K is not a temperature's.
+        others = (SPECIFIC_HEAT, EXPANSIVITY) if kinds[0] is TEMPERATURE else ()
+        own = [i for i, each in enumerate(headings) if _unit_in(each, kinds) and len(_unit_in(each, others) or "") < 3]
+        if len(own) != 1:
+            raise ValueError(f"just one heading must give a unit of {kinds[0].name}, as in {kinds[0].example!r}")
+        found.append((own[0], _unit_in(headings[own[0]], kinds) or ""))
+    return found
+
+
+def _split(lines: list[str]) -> Iterator[list[str]]:
+    last = lines[-1] if lines else ""
+    delimiter = next((mark for mark in ";\t|" if mark in last), None)
+    if delimiter is None and "," in last and not re.fullmatch(r"[\d,eE+-]+\s+[\d,eE+-]+", last):
         delimiter = ","
-    rows = (
-        csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        if delimiter
-        else (re.split(r"\s+(?![\[(])", line) for line in lines)
-    )
-    # PULsE's tables have no header, and are in kelvin and SI units.
-    pulse_table = path.suffix.lower() == ".tbl" and len(dimensions) == 1
-    found: list[str] | None = ["K", next(iter(dimensions[0].units))] if pulse_table else None
-    headings, started = ["", ""], False
-    for cells in ([cell.strip().strip('"') for cell in row] for row in rows):
-        if cells[0].startswith("#") and started:
-            continue
-        if not started and not re.fullmatch(r"[-+−]?[\d.,]+(e[-+]?\d+)?", cells[0], re.IGNORECASE):
-            headings = cells if len([cell for cell in cells if cell]) > 1 else headings
-            continue
-        if len([cell for cell in cells if cell]) != 2:
-            raise ValueError(f"the row {' '.join(cells)[:40]!r} must hold a temperature and one value")
-        started, found = True, found or [_unit_in(headings[0], (TEMPERATURE,)), _unit_in(headings[1], dimensions)]
-        yield f"{cells[0]} {found[0]}", f"{cells[1]} {found[1]}"
+    if delimiter:
+        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return (re.split(r"\s+(?![\[(])", line) for line in lines)
+
+
+def _file_rows(path: Path, dimensions: tuple[Dimension, ...]) -> Iterator[list[str]]:
+    lines = [line.strip() for line in read_small_text(path).split("\n") if re.search(r"\w", line)]
+    rows = [[cell.strip().strip('"') for cell in row] for row in _split(lines)]
+    first = next((i for i, row in enumerate(rows) if re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", row[0])), len(rows))
+    if path.suffix.lower() == ".tbl" and len(dimensions) == 1:
+        # PULsE's tables have no header, and are in kelvin and SI units.
+        columns = [(0, "K"), (1, next(iter(dimensions[0].units)))]
+    else:
+        columns = _columns(rows[first - 1] if first else [], dimensions)
+    for row in (row for row in rows[first:] if not row[0].startswith("#")):
+        if len(row) <= max(columns)[0] or (first and len(row) > len(rows[first - 1]) + (not row[-1]) > 1):
+            raise ValueError(f"the row {' '.join(row)[:40]!r} does not match the headings")
+        yield [f"{row[column]} {unit}" for column, unit in columns]
 
 
 def _value(text: object, dimensions: tuple[Dimension, ...]) -> tuple[Dimension, float]:

@@ -24,6 +24,10 @@ class StoreError(Exception):
     """The database cannot be used, and waiting will not change that."""
 
 
+class NoMeasurements(StoreError):
+    """There is no database yet."""
+
+
 def describe(error: SQLAlchemyError) -> str:
     """The driver's own words, without the statement and its parameters."""
     return " ".join(str(error.orig if isinstance(error, DBAPIError) else error).split())[:300]
@@ -97,7 +101,7 @@ class Database:
         if found == SCHEMA:
             return
         if found is None and not create:
-            raise StoreError(f"there are no measurements at {self}. Start `flashd run` first, or give --config")
+            raise NoMeasurements(f"there are no measurements at {self}. Start `flashd run` first, or give --config")
         if found is not None and not any(MIGRATIONS.glob(f"versions/r{found if found.isdigit() else '-'}_*.py")):
             raise StoreError(f"{self} has schema {found}, newer than this flashd knows ({SCHEMA}). Upgrade flashd")
         if found is not None and self.file:

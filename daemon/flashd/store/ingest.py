@@ -74,6 +74,7 @@ def _shot_for(connection: Connection, record: AnyRow, index: int, part: Summary,
         "part": index,
         "samples": part.samples,
         "complete": part.complete,
+        "states_pulse": part.states_pulse,
         "due_at": _now(),
     }
     same = connection.execute(select(shots).where(shots.c.rig == rig, shots.c.identity == identity)).first()

@@ -78,6 +78,7 @@ shots = Table(
     Column("part", Integer, nullable=False),
     Column("samples", Integer, nullable=False),
     Column("complete", Boolean, nullable=False),
+    Column("states_pulse", Boolean, nullable=False),
     Column("due_at", UtcTime),
     Column("inputs_digest", Text),
     Column("overrides", JSON(none_as_null=True)),

@@ -49,6 +49,7 @@ def upgrade() -> None:
         sa.Column("part", sa.Integer(), nullable=False),
         sa.Column("samples", sa.Integer(), nullable=False),
         sa.Column("complete", sa.Boolean(), nullable=False),
+        sa.Column("states_pulse", sa.Boolean(), nullable=False),
         sa.Column("due_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("inputs_digest", sa.Text(), nullable=True),
         sa.Column("overrides", sa.JSON(none_as_null=True), nullable=True),

@@ -1,0 +1,72 @@
+"""Installed copies work outside the checkout, and the deployment files are sound."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from flashd.settings.config import Config
+from tests.conftest import require
+from tests.support import files
+
+ROOT = Path(__file__).parents[1]
+PIP = [sys.executable, "-m", "pip", "--quiet"]
+OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
+
+
+def install(what, target):
+    """Into a folder of its own, which the returned environment puts ahead of the checkout."""
+    subprocess.run([*PIP, "install", *OFFLINE, "--target", target, what], check=True, capture_output=True)
+    return os.environ | {"PYTHONPATH": str(target)}
+
+
+@pytest.mark.parametrize("kind", ["wheel", "git"])
+def test_an_installed_copy_runs_the_daemon(kind, tmp_path, make_daemon):
+    if kind == "wheel":
+        subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, ROOT], check=True, capture_output=True)
+        (what,) = tmp_path.glob("flashd-*.whl")
+    else:
+        what = f"git+{require((ROOT / '.git').exists() and ROOT, 'a git checkout').as_uri()}"
+    environment = install(what, tmp_path / "site")
+    probe = "import flashd, flashd_adapters.table as t; print(flashd.__file__, t.__file__)"
+    places = subprocess.check_output([sys.executable, "-c", probe], env=environment, cwd=tmp_path, text=True)
+    assert places.count(str(tmp_path / "site")) == 2
+    subprocess.run([tmp_path / "site/bin/flashd", "init"], env=environment, cwd=tmp_path, check=True)
+    daemon = make_daemon().start(env=environment)
+    daemon.drop("a.csv", files.shot_csv())
+    assert daemon.wait_for(1)[0]["verdict"] == "pass"
+    assert [daemon.get(path).status_code for path in ("/", "/shots/1", "/static/live.js", "/plotly.min.js")] == [
+        200
+    ] * 4
+
+
+def test_the_example_adapter_as_a_separately_installed_package(tmp_path, make_daemon):
+    shot = {"volts": files.rise().tolist(), "trigger_index": 100, "rate_hz": 1e4, "pulse_ms": 2, "thickness_mm": 2}
+    daemon = make_daemon(samples="{}").start()
+    daemon.drop("a.acme", f"ACME1\n{json.dumps(shot)}")
+    daemon.drop("b.acme", "ACME1\n{")
+    daemon.drop("c.csv", files.shot_csv(thickness="2 mm"))
+    assert [each["shot"] for each in daemon.wait_for(1)] == ["c"]
+    daemon.stop()
+    daemon.start(env=install(ROOT / "examples/acme-adapter", tmp_path / "site"))
+    assert daemon.wait_for(2)[1]["diffusivity_m2_s"] == pytest.approx(files.ALPHA, rel=0.005)
+    assert "not a whole ACME shot" in daemon.refused()[0]["cause"]
+
+
+def test_the_systemd_unit_verifies(tmp_path):
+    program = require(shutil.which("systemd-analyze"), "systemd-analyze")
+    unit = (ROOT / "deploy/flashd.service").read_text().replace("/opt/flashd/bin", str(Path(sys.executable).parent))
+    (tmp_path / "flashd.service").write_text(unit)
+    done = subprocess.run([program, "verify", tmp_path / "flashd.service"], capture_output=True, text=True, check=False)
+    assert (done.returncode, [line for line in done.stderr.splitlines() if "flashd" in line]) == (0, [])
+
+
+def test_the_deployed_configurations_load(monkeypatch):
+    monkeypatch.setenv("FLASHD_PASSWORD", "horse")
+    monkeypatch.setenv("FLASHD_TOKEN", "t" * 16)
+    assert Config.load(ROOT / "deploy/flashd.yaml").database == "sqlite:////var/lib/flashd/flashd.db"
+    assert Config.load(ROOT / "deploy/container.yaml").secrets() == ["horse", "t" * 16]
