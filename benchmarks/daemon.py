@@ -61,8 +61,8 @@ def idle():
 
 
 def start_up():
-    probe = "import sys; from flashd.cli import app\ntry: app(['--help'])\nexcept SystemExit: sys.exit('scipy' in sys.modules)"
-    loads = subprocess.run([sys.executable, "-c", probe], capture_output=True, check=False).returncode
+    command = [sys.executable, "-X", "importtime", "-m", "flashd", "--help"]
+    loads = b"scipy" in subprocess.run(command, capture_output=True, check=True).stderr
     return row("`flashd --help` imports SciPy", "yes" if loads else "no", "no", not loads)
 
 
@@ -120,7 +120,8 @@ def endurance(count=10_000, batch=100):
         stored = [each["shot"] for each in daemon.shots()]
     exact = sorted(stored) == sorted(names) == sorted(f"s{number}" for number in range(count))
     warm, peak = memory[len(memory) // 10], max(memory[len(memory) // 10 :])
-    text = f"{len(stored):,} stored, {rate:.0f} a second; {warm:.0f} MB after the first tenth, then at most {peak / warm - 1:+.1%}"
+    text = f"{len(stored):,} stored, {rate:.0f} a second; "
+    text += f"{warm:.0f} MB after the first tenth, then at most {peak / warm - 1:+.1%}"
     return row(f"{count:,} shots over both routes", text, "each once, +10 %", exact and peak <= 1.1 * warm)
 
 

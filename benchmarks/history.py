@@ -16,8 +16,8 @@ from flashd.store.database import Database
 from flashd.web.server import WebServer
 
 _DOCUMENT = Result(
-    id=1, rig="r", shot="s", source="f", sample="m", acquired_at=datetime.now(UTC), detection=Detection(state="cooling"),
-    verdict="pass", version="0", diffusivity_m2_s=1e-5, uncertainty_m2_s=1e-7,
+    id=1, rig="r", shot="s", source="f", sample="m", acquired_at=datetime.now(UTC),
+    detection=Detection(state="cooling"), verdict="pass", version="0", diffusivity_m2_s=1e-5, uncertainty_m2_s=1e-7,
 ).model_dump_json()  # fmt: skip
 
 # A shot a minute from four rigs. A sample lasts 200 shots, at ten temperatures; one shot in 23 fails.

@@ -65,7 +65,8 @@ def tungsten():
                 median_times(run, lambda t=t, y=y, w=width: plain_fit(t / 1e3, y, 2.034e-3, w / 1e3), rounds=3)
             )
     ours, plain = (statistics.median(times) for times in zip(*pairs, strict=True))
-    text = f"{ours * 1e3:.1f} ms against {plain * 1e3:.0f} ms: {ours / plain:.2f}; the slowest {max(pairs)[0] * 1e3:.0f} ms"
+    text = f"{ours * 1e3:.1f} ms against {plain * 1e3:.0f} ms: {ours / plain:.2f}"
+    text += f"; the slowest {max(pairs)[0] * 1e3:.0f} ms"
     return row(f"The same, median of {len(pairs)} tungsten shots", text)
 
 

@@ -26,7 +26,8 @@ def table_2():
     rows = [(name, *(f"{error:.4e}" for error in errors)) for name, errors in paper.table_2().items()]
     low, high = paper.noise_quantiles()
     header = ("Pulse", "Homogeneous, %", "Layer 1, %", "Layer 2, %")
-    return f"{table(header, rows)}\n\nWith σ = 0.02 K and T∞ known, 99 % of α₁'s errors lie in [{low:+.2f}, {high:+.2f}] %."
+    summary = f"With σ = 0.02 K and T∞ known, 99 % of α₁'s errors lie in [{low:+.2f}, {high:+.2f}] %."
+    return f"{table(header, rows)}\n\n{summary}"
 
 
 def noise():

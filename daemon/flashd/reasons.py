@@ -20,6 +20,7 @@ ADVICE = {
     "pulse_measured": "Remove the pulse trace to use a nominal pulse.",
     "insensitive": "Make the unknown a larger part of the stack: thicken it, or thin the known layers.",
     "baseline_hidden": "Record a baseline before the flash, and coat the sample or shield the detector.",
+    "lingering_flash": "Coat the sample, and shield the detector from the flash or filter its wavelength.",
     "model_mismatch": "Check the sample's description, its coating and seating, and that the beam covers it evenly.",
     "methods_disagree": "Look at the residuals (--plot), then repeat the shot.",
     "noisy": "Raise the pulse energy or the detector gain, or average several shots.",

@@ -124,7 +124,7 @@ class Service:
 
     def _start(self) -> None:
         config, status, own = self._config, self.status, self._resources.enter_context
-        database = own(closing(Database(config.database)))
+        database = own(closing(Database(config.database, patience=2.0)))
         self._lock(config.state / "lock", "state folder")
         if database.file:
             self._lock(database.file.with_name(f"{database.file.name}.lock"), "database")

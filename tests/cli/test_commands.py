@@ -82,7 +82,7 @@ def test_simulate_publishes_as_a_rig_would(daemon, cli):
 
 
 def test_the_demo_runs_a_programme_over_both_routes_with_bad_shots_in_it(tmp_path, cli):
-    done = run("-m", "flashd", "demo", "--pace", "0.1", "--folder", tmp_path)
+    done = run("-m", "flashd", "demo", "--pace", "0.1", "--shots", "18", "--folder", tmp_path)
     assert done.returncode == 0 and "Open http://127.0.0.1:" in done.stdout and done.stdout.count("demo/shot-") == 18
     shots = cli("history", "--json", "--config", tmp_path / "flashd.yaml").results
     assert {each["source"].startswith("tcp://") for each in shots} == {True, False}

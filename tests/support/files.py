@@ -49,7 +49,8 @@ def lfr(*shots):
 
 
 def met(*numbers, thickness="2.0"):
-    head = f"Thickness\t{thickness}\t\r\nDiameter\t40\t\r\nSpot_Diameter\t2\t\r\n\t\t\r\nID\tTest_Temperature\tPulse_Width\r\n"
+    head = f"Thickness\t{thickness}\t\r\nDiameter\t40\t\r\nSpot_Diameter\t2\t\r\n\t\t\r\n"
+    head += "ID\tTest_Temperature\tPulse_Width\r\n"
     return (head + "".join(f"{n}\t20\t2\r\n" for n in numbers)).encode()
 
 
@@ -86,7 +87,8 @@ def lvm(y, with_time=True, decimal="."):
     segment += "***End_of_Header***\t\t\nX_Value\tVoltage_0\tVoltage_1\tComment\n"
     lines = rows(CLOCK - CLOCK[0], FLASH, y, separator="\t").splitlines(keepends=True)
     lines = lines if with_time else [line[line.index("\t") :] for line in lines]
-    head = "LabVIEW Measurement\t\nWriter_Version\t2\nSeparator\tTab\nDate\t2024/03/05\nTime\t14:41:45.511\n***End_of_Header***\t\n\t\n"
+    head = "LabVIEW Measurement\t\nWriter_Version\t2\nSeparator\tTab\nDate\t2024/03/05\nTime\t14:41:45.511\n"
+    head += "***End_of_Header***\t\n\t\n"
     return (
         (head + segment + "".join(lines[:400]) + "\t\n" + segment + "".join(lines[400:])).replace(".", decimal).encode()
     )

@@ -79,8 +79,8 @@ def _spikes(c):
     return replace(c, extra=hit * c.rng.uniform(0.2, 3, len(c.t)) * (_sign(c) if c.rng.random() < 0.5 else 1))
 
 
-def _leak(c):
-    lit = np.exp(-np.maximum(c.t, 0) / (c.half * log_uniform(c.rng, 0.01, 0.12))) * (c.t >= 0)
+def _leak(c, decay=(0.01, 0.12)):
+    lit = np.exp(-np.maximum(c.t, 0) / (c.half * log_uniform(c.rng, *decay))) * (c.t >= 0)
     if len(c.pulse) > 1 and c.rng.random() < 0.5:
         lit = truth.power(c.t, c.pulse) / truth.power(np.linspace(0, 5 * c.pulse[1], 500), c.pulse).max()
     return replace(c, extra=lit * log_uniform(c.rng, 0.1, 8))
@@ -134,6 +134,7 @@ FATAL = {
     "too_short": lambda c: replace(c, t=c.t[c.t < c.half * c.rng.uniform(0.3, 3.5)]),
     "two_flashes": lambda c: replace(c, extra=c.rng.uniform(0.1, 1) * c.curve(c.half * log_uniform(c.rng, 0.3, 8))),
     "trigger": lambda c: replace(c, delay=_sign(c) * c.half * log_uniform(c.rng, 0.05, 2)),
+    "lingering_flash": lambda c: _leak(c, decay=(0.12, 0.6)),
     "long_pulse": _long_pulse,
     "pulse_not_given": lambda c: replace(c, pulse=("rectangular", c.half * c.rng.uniform(0.1, 1)), stated=None),
     "wrong_model": lambda c: replace(

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,25 +11,29 @@ from flashd.analysis.classical import classical_estimates, landmarks
 from flashd.analysis.clipping import clipped_rail
 from flashd.analysis.detector import Detector
 from flashd.analysis.fit import Fit, Model
-from flashd.analysis.integrals import IntegralEstimate, integrate
+from flashd.analysis.integrals import Estimate, on_plateau, with_loss
 from flashd.analysis.outcome import Analysis, Comparison
 from flashd.analysis.pulse import CleanPulse, clean_pulse
 from flashd.analysis.repairs import repairs
 from flashd.analysis.series import within
-from flashd.analysis.window import FEWEST_POINTS, Windowed, fit_windows, peak_of
+from flashd.analysis.window import FEWEST_POINTS, LONG, Windowed, fit_windows, peak_of
 from flashd.choices import Method, MethodChoice, ModelChoice
-from flashd.physics import integral
+from flashd.physics import integral, pulses
 from flashd.physics.stack import Unknown
 from flashd.reasons import Reason, gravest_first, reason
-from flashd.shot import Array, Pulse, Shot, Trace
+from flashd.shot import Pulse, Shot, Trace
 
-_SYMPTOMS = ("trigger_offset", "two_flashes", "model_mismatch", "methods_disagree", "noisy", "pulse_too_long")
-
-
-class _Estimate(NamedTuple):
-    model: Model
-    relative_uncertainty: float
-    height: float
+_SYMPTOMS = {
+    "trigger_offset",
+    "two_flashes",
+    "model_mismatch",
+    "methods_disagree",
+    "noisy",
+    "pulse_too_long",
+    "undersampled",
+    "lingering_flash",
+    "pulse_unknown",
+}
 
 
 def analyse_shot(
@@ -42,29 +45,32 @@ def analyse_shot(
     """
     (pulse, start, _, timing_error), reasons = _usable_pulse(shot.pulse, spare_pulse)
     trace = Trace(shot.rear_trace.time - start, shot.rear_trace.signal) if start else shot.rear_trace
-    detector = Detector()
+    detector = Detector(pulses.centroid(pulse) if pulse else 0.0)
     detector.feed(trace.time, trace.signal)
     reading = detector.finish()
     blank = Analysis(Unknown.of(shot.sample), reading, reasons, pulse or Pulse(), start)
     if (count := len(trace) - int(np.searchsorted(trace.time, 0.0, side="right"))) < FEWEST_POINTS:
-        return _failed(blank, reason("record_too_short", "fail", f"Only {count} samples follow the flash"))
-    if reading.height is None:
-        return _failed(blank, reason("no_rise", "fail", "The signal does not rise clear of its noise"))
+        return _with(blank, reason("record_too_short", "fail", f"Only {count} samples follow the flash"))
+    if reading.height is None or reading.half_time is None:
+        return _with(blank, reason("no_rise", "fail", "The signal does not rise clear of its noise"))
+    # Before the fit, since a clipped curve can send that anywhere, window and all.
+    if rail := clipped_rail(within(trace, -LONG * reading.half_time, LONG * reading.half_time), reading.height):
+        blank = _with(blank, reason("clipped", "fail", f"The signal is cut off at the {rail} of the detector's range"))
     # A record that is nothing like a flash can send the trial curves anywhere; what is not finite is caught below.
     with np.errstate(all="ignore"):
         try:
             windowed = fit_windows(trace, shot.sample, blank.pulse, reading, model)
             if windowed is None:
-                return _failed(blank, reason("undersampled", "fail", "The rise is over within a few samples"))
+                return _with(blank, reason("undersampled", "fail", "The rise is over within a few samples"))
             analysis = _conclude(blank, windowed, replace(shot, rear_trace=trace, pulse=pulse), method, timing_error)
             if all(math.isfinite(x or 0.0) for x in (analysis.value, analysis.uncertainty, analysis.t_inf)):
                 return analysis
         except (ValueError, ArithmeticError):
             pass
-    return _failed(blank, reason("model_mismatch", "fail", "No flash curve resembles the record"))
+    return _with(blank, reason("model_mismatch", "fail", "No flash curve resembles the record"))
 
 
-def _failed(analysis: Analysis, *why: Reason) -> Analysis:
+def _with(analysis: Analysis, *why: Reason) -> Analysis:
     return replace(analysis, reasons=_one_each([*analysis.reasons, *why]))
 
 
@@ -74,7 +80,7 @@ def _one_each(reasons: list[Reason]) -> list[Reason]:
     for found in gravest_first(reasons):
         kept.setdefault(found.code, found)
     # A clipped curve misfits in every way, and advice on those would only send the operator astray.
-    symptoms = _SYMPTOMS if "clipped" in kept and kept["clipped"].severity == "fail" else ()
+    symptoms = _SYMPTOMS if "clipped" in kept and kept["clipped"].severity == "fail" else set()
     return [found for found in kept.values() if found.code not in symptoms]
 
 
@@ -91,44 +97,22 @@ def _usable_pulse(pulse: Pulse | None, spare: Pulse | None) -> tuple[CleanPulse,
     return cleaned, twice
 
 
-def _cooling(lossy: IntegralEstimate, fit: Fit) -> float:
-    """The evidence of heat loss in standard errors; none if it is too slight to move the integral by 0.01 %."""
-    if abs(lossy.cooling_rate) < 1e-4 * fit.problem.half_time / fit.problem.series.time[-1] ** 2:
-        return 0.0
-    return max(abs(lossy.cooling_rate) / lossy.cooling_error, fit.significance(1, fit.model.biot))
-
-
-def _estimates(fit: Fit, pulse: Pulse, rise: Array, holds: bool) -> tuple[dict[Method, _Estimate], list[Reason]]:
+def _estimates(fit: Fit, pulse: Pulse, holds: bool) -> tuple[dict[Method, Estimate], list[Reason]]:
     """Every method that the record allows, best first."""
-    problem, noise = fit.problem, math.sqrt(fit.variance)
-    baseline = len(fit.jacobian) - sum(map(len, fit.amounts)) - 1
-    baseline_error = noise * math.sqrt(fit.covariance[baseline, baseline])
-    lossy = integrate(problem, pulse, rise, fit.scale, baseline_error, fit.model, lossy=True)
-    if lossy is None and fit.model.radius:
-        # The centre of a thin disc takes longer to settle into one mode than a record lasts; its whole face does not.
-        lossy = integrate(problem, pulse, rise, fit.scale, baseline_error, replace(fit.model, view=1.0), lossy=True)
-    cooling = _cooling(lossy, fit) if lossy and fit.model.exchange is None else math.inf
-    plain = integrate(problem, pulse, rise, fit.scale, baseline_error, fit.model, False) if cooling < 4.5 else None
-    # In a noisy record even a hint of cooling counts, once it is enough to matter.
-    if plain and cooling > 1.5 and abs(plain.model.value / fit.model.value - 1) > 0.02:
-        plain = None
-    found: dict[Method, _Estimate] = {}
+    fitted = Estimate(fit.model, fit.relative_uncertainty(), fit.amplitude) if holds else None
+    lossy = with_loss(fit, pulse)
+    plain = on_plateau(fit, pulse) if lossy else None
     reasons = []
-    if holds:
-        found["fit"] = _Estimate(fit.model, fit.relative_uncertainty(), fit.amplitude)
-    if lossy:
-        found["integral_loss"] = _Estimate(lossy.model, lossy.relative_uncertainty, lossy.height)
-    if plain:
-        found["integral"] = _Estimate(plain.model, plain.relative_uncertainty, plain.height)
-    else:
+    if plain is None:
         why = "is translucent" if fit.model.exchange else "does not settle on a plateau"
         reasons.append(reason("no_plateau", "note", f"The sample {why}, so the paper's `integral` does not apply"))
-    if holds and lossy:
+    if fitted and lossy:
         reasons += diagnosis.disagreement_reasons(fit.model.value, lossy.model.value, lossy.relative_uncertainty)
-    return found, reasons
+    found: dict[Method, Estimate | None] = {"fit": fitted, "integral_loss": lossy, "integral": plain}
+    return {method: estimate for method, estimate in found.items() if estimate}, reasons
 
 
-def _headline(found: dict[Method, _Estimate], pinned: MethodChoice) -> tuple[Method | None, list[Reason]]:
+def _headline(found: dict[Method, Estimate], pinned: MethodChoice) -> tuple[Method | None, list[Reason]]:
     if pinned != "auto":
         if pinned in found:
             return pinned, []
@@ -149,13 +133,10 @@ def _conclude(blank: Analysis, windowed: Windowed, shot: Shot, pinned: MethodCho
     rise = series.signal - fit.background
     marks = landmarks(series.time - problem.centroid, rise, fit.amplitude * fit.curve, fit.weights)
     half_time = marks.half if marks else problem.half_time
-    reasons = list(blank.reasons)
-    if rail := clipped_rail(within(trace, series.time[0], series.time[-1]), series.scale):
-        reasons.append(reason("clipped", "fail", f"The signal is cut off at the {rail} of the detector's range"))
-    reasons += diagnosis.fault_reasons(windowed, pulse_given=shot.pulse is not None)
+    reasons = [*blank.reasons, *diagnosis.fault_reasons(windowed, pulse_given=shot.pulse is not None)]
     reasons += diagnosis.setup_reasons(selection, shot.pulse, half_time, float(trace.time[-1]))
 
-    found, notes = _estimates(fit, blank.pulse, rise, holds=fit.converged and fit.amplitude > 0)
+    found, notes = _estimates(fit, blank.pulse, holds=fit.converged and fit.amplitude > 0)
     method, fallback = _headline(found, pinned)
     single = shot.sample.thickness if len(shot.sample.layers) == 1 else None
     estimates = blank.estimates | classical_estimates(marks, single)
@@ -167,7 +148,7 @@ def _conclude(blank: Analysis, windowed: Windowed, shot: Shot, pinned: MethodCho
         repairs=list(repairs(windowed, trace, half_time)),
     )
     if method is None:
-        return _failed(analysis, *notes)
+        return _with(analysis, *notes)
 
     model, relative, height = found[method]
     # From an undithered record, baseline and peak are known to about a tenth of a step.

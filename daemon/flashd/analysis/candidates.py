@@ -16,8 +16,10 @@ from flashd.shot import Array
 
 # In standard errors. One test passes 3.3 by chance once in a thousand shots; a bank of them needs more.
 SINGLE, BANK = 3.3, 4.2
+# A baseline pins a drift down, so taking one for real by chance costs little, and missing one costs more.
+DRIFT = 2.8
 _SLOW_CYCLES = np.arange(0.3, 12.1, 0.35)
-_LEAK_TIMES = (0.01, 0.025, 0.06, 0.12, 0.22)  # in half-times
+_LEAK_TIMES = np.array([0.01, 0.025, 0.06, 0.12, 0.22, 0.4, 0.7])  # in half-times
 
 
 class Offer(NamedTuple):
@@ -113,7 +115,10 @@ class Scorer:
         """Whether a larger model, fitted in full, improves on this fit beyond chance."""
         left = self.mean(larger.residuals) * self._root
         # Where there is hum there are harmonics too, and they can pass for a slight fault.
-        threshold = BANK * (1.5 if any(term.kind == "hum" for term in larger.model.terms) else 1.0)
+        is_single = larger.model.fault is not None and len(larger.model.fault.parameters) == 1
+        threshold = (SINGLE if is_single else BANK) * (
+            1.5 if any(term.kind == "hum" for term in larger.model.terms) else 1.0
+        )
         improves = left @ left < self.residuals @ self.residuals
         return bool(improves) and self.stands_out(self.residuals - left, left, threshold)
 
@@ -148,7 +153,7 @@ def _adding(fit: Fit, term: Term) -> Model:
 def _slow_hum(fit: Fit, scorer: Scorer, trials: bool) -> list[Offer]:
     time = fit.problem.series.time
     # Only a baseline can tell the slowest hum from a slightly different sample.
-    cycles = _SLOW_CYCLES[(0.0 if time[0] < -fit.problem.half_time else 2.0) <= _SLOW_CYCLES]
+    cycles = _SLOW_CYCLES[(0.0 if fit.problem.has_baseline else 2.0) <= _SLOW_CYCLES]
     rates = 2 * np.pi * cycles / (time[-1] - time[0])
     phase = np.outer(rates, scorer.time).astype(np.float32)
     index, gain, explained = scorer.best(np.cos(phase).astype(float), partners=np.sin(phase).astype(float))
@@ -156,7 +161,7 @@ def _slow_hum(fit: Fit, scorer: Scorer, trials: bool) -> list[Offer]:
         # Enough sines add up to any misfit. A real hum goes on away from the rise, or is all that there is.
         doubtful = not scorer.goes_on(explained, 4 * fit.problem.half_time)
         if trials or not doubtful:
-            # Part of a cycle always does a little better than a straight drift, and must do much better to be preferred.
+            # Part of a cycle always does a little better than a straight drift, so it must do much better.
             gain *= 0.6 if doubtful else 1.0
             return [Offer(gain, _adding(fit, Term("hum", float(rates[index]))), doubtful, is_slow_hum=True)]
     return []
@@ -177,13 +182,16 @@ def best_repair(
     if "curved_drift" not in present:
         banks.append([Term("curved_drift" if "drift" in present else "drift")])
     if present.count("flash_leak") < 2:
-        banks.append([Term("flash_leak", 1 / (age * problem.half_time), leak_start) for age in _LEAK_TIMES])
+        times = _LEAK_TIMES * problem.half_time
+        # A slow one is a leak only if it was seen to start with the flash.
+        longest = problem.longest_leak if leak_start else problem.half_time / 4
+        banks.append([Term("flash_leak", 1 / time, leak_start) for time in times[times < longest]])
     offers = _slow_hum(fit, scorer, trials) if slow_hum else []
     if present.count("hum") < 3 and (line := _spectral_line(fit)):
         offers.append(Offer(line[1], _adding(fit, Term("hum", line[0]))))
     for bank in banks:
         rows = np.array([term.columns(problem.series.time)[0] for term in bank])
-        index, gain = test(rows, SINGLE if len(bank) == 1 else BANK)
+        index, gain = test(rows, BANK if len(bank) > 1 else DRIFT if problem.has_baseline else SINGLE)
         offers.append(Offer(gain, _adding(fit, bank[index])))
     if may_be_translucent and model.exchange is None:
         glow = np.diff(problem.forward.curves([fit.stack, fit.stack._replace(exchange=0.01)]), axis=0)

@@ -49,7 +49,8 @@ class Detector:
     The reading is a function of the samples alone, whatever chunks they came in.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, pulse_centroid: float = 0.0) -> None:
+        self._pulse_centroid = pulse_centroid
         self._before, self._after = GrowingBins(), GrowingBins()
         self._reading, self._read_at = Reading(), (0, 0)
 
@@ -81,7 +82,7 @@ class Detector:
         quiet = Reading("waiting", middle(bins.signal[: max(8, int((bins.time < 0).sum()))]), noise)
         if (bins.time > 0).sum() < 8:
             return quiet
-        match = best_match(bins, noise)
+        match = best_match(bins, noise, earliest=self._pulse_centroid)
         if abs(match.height) <= max(_RISE_SIGNIFICANCE * match.error, 1e-9 * abs(match.baseline)):
             return quiet
         rising = Reading(

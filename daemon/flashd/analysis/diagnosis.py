@@ -49,8 +49,13 @@ def _fault(selection: Selection, pulse_given: bool) -> Reason | None:
         return None
     # A fault is named only if it accounts for the misfit; otherwise all that is known is that there is one.
     left = compare(explained.problem, explained.residuals, peak_of(explained))
-    if fault.kind == "two_flashes" or (left.systematic and left.mismatch > WARN_MISMATCH / 2):
-        return reason("model_mismatch", "warn", f"The curve's shape departs from the model{effect}")
+    unexplained = left.systematic and left.mismatch > WARN_MISMATCH / 2
+    if fault.kind == "two_flashes" or unexplained or (fault.kind == "clipped" and not explained.is_white):
+        return reason(
+            "model_mismatch",
+            severity if bias > 3 * FAIL_BIAS else "warn",
+            f"The curve's shape departs from the model{effect}",
+        )
     if fault.kind == "clipped":
         return reason("clipped", severity, f"The top of the curve is flattened{effect}")
     finding = f"The rise comes {_ms(abs(when))} {'later' if when > 0 else 'earlier'} than the pulse allows{effect}"
@@ -58,44 +63,46 @@ def _fault(selection: Selection, pulse_given: bool) -> Reason | None:
 
 
 def fault_reasons(windowed: Windowed, pulse_given: bool) -> Iterator[Reason]:
-    """A short window can hide a fault by having less to go on, so what the long one showed still counts."""
-    if found := _fault(windowed.chosen, pulse_given):
-        yield found
-    if windowed.long is windowed.chosen:
-        return
+    """A short window can hide a fault, or mistake it, by having less to go on. So the long one names it."""
     earlier = _fault(windowed.long, pulse_given)
     short, long = windowed.chosen.best, windowed.long.best
+    found = earlier if short is long else _fault(windowed.chosen, pulse_given)
     gap = abs(math.log(short.model.value / long.model.value))
-    if earlier and found is None:
-        yield Reason(earlier.code, earlier.message, "warn")
-    elif found is None and (gap > WARN_BIAS or short.variance > 4 * short.scale**2):
+    if earlier:
+        yield earlier if found else Reason(earlier.code, earlier.message, "warn")
+    elif found:
+        yield found
+    elif short is not long and (gap > WARN_BIAS or short.variance > 4 * short.scale**2):
         finding = f"The curve departs from the model, and the result changes by {gap:.1%} with the window"
         yield reason("model_mismatch", "warn", finding)
 
 
 def _unseen_delay(fit: Fit) -> float:
     """The longest delay of the flash (s) that the curve's shape leaves room for, at two standard errors."""
-    shift = -fit.amplitude * fit.problem.forward.slope(fit.stack)
-    shift -= fit.covariance @ ((fit.jacobian * fit.weights) @ shift) @ fit.jacobian
+    shift = fit.unexplained(-fit.amplitude * fit.problem.forward.slope(fit.stack))
     power = float(fit.weights @ shift**2) + 1e-300
     return float(fit.weights @ (shift * fit.residuals)) / power + 2 * math.sqrt(fit.variance / power)
 
 
-def _hidden_baseline(selection: Selection, half_time: float) -> Iterator[Reason]:
-    """With nothing recorded before the flash, the baseline is what the dead time shows; a jump there hides it."""
+def _leak_reasons(selection: Selection, half_time: float) -> Iterator[Reason]:
+    """A flash leak is repaired as long as it leaves the rise, and some baseline, in clear view."""
     fit = selection.best
     series = fit.problem.series
-    if series.weights[series.time < 0].sum() >= 5:
-        return
     age = (series.time - fit.problem.centroid) / half_time
-    dead = (age > 0.05) & (age < 0.25)
     leak = fit.residuals * ~(fit.problem.used | selection.spikes)
     for term, amounts in zip(fit.model.terms, fit.amounts, strict=True):
         if term.kind == "flash_leak":
             leak = leak + amounts[0] * term.columns(series.time)[0]
-    excess = abs(float(leak[dead].mean())) / peak_of(fit) if dead.any() else 0.0
-    # The baseline then rests on the curve's shape alone, which is safe only where the model leaves pure noise.
-    if (excess > 0.03 or (fit.model.exchange or 0.0) > 0.01) and not fit.is_white:
+
+    def excess(start: float, end: float) -> float:
+        chosen = (age > start) & (age < end)
+        return abs(float(leak[chosen].mean())) / peak_of(fit) if chosen.any() else 0.0
+
+    jumps = (fit.model.exchange or 0.0) > 0.01
+    if excess(1.0, 1.5) > 0.01 or (jumps and excess(0.1, 0.25) > 0.02):
+        yield reason("lingering_flash", "warn", "The flash's own light is still in the signal while the sample warms")
+    # With no baseline the level rests on the curve's shape alone, which is safe only if pure noise is left.
+    if series.weights[series.time < 0].sum() < 5 and (jumps or excess(0.05, 0.25) > 0.03) and not fit.is_white:
         yield reason("baseline_hidden", "warn", "The signal jumps at the flash and there is no baseline before it")
 
 
@@ -138,7 +145,7 @@ def setup_reasons(selection: Selection, pulse: Pulse | None, half_time: float, e
     if share < 0.15 or (share < 0.35 and fit.relative_uncertainty() > 0.005):
         finding = f"The unknown accounts for only {share:.1%} of the time that heat takes to cross the sample"
         yield reason("insensitive", "fail" if share < 0.03 else "warn", finding)
-    yield from _hidden_baseline(selection, half_time)
+    yield from _leak_reasons(selection, half_time)
     yield from _unwitnessed_wander(fit)
 
 

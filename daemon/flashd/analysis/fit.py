@@ -37,6 +37,15 @@ class Problem:
     half_time: float
     centroid: float
 
+    @property
+    def has_baseline(self) -> bool:
+        return bool(self.series.time[0] < -self.half_time)
+
+    @property
+    def longest_leak(self) -> float:
+        """With no baseline, a leak that outlasts the dead time could not be told from one."""
+        return self.half_time * (1.0 if self.has_baseline else 0.25)
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -104,9 +113,22 @@ class Fit:
         return slow_variance(pulls, nominal, len(self.jacobian), max(white, NOISE_FLOOR**2))
 
     @property
+    def baseline_row(self) -> int:
+        """Of the Jacobian. The rows from here on are the background's."""
+        return len(self.jacobian) - sum(map(len, self.amounts)) - 1
+
+    @property
     def is_white(self) -> bool:
         """Whether nothing is left but sample-to-sample noise."""
         return self.variance < 2 * max(self.problem.series.noise, NOISE_FLOOR) ** 2
+
+    def misfit(self, rival: "Fit") -> float:
+        """The sum of squares, under weights that are fair to both fits."""
+        return float(np.minimum(self.weights, rival.weights) @ self.residuals**2)
+
+    def unexplained(self, change: Array) -> Array:
+        """What would be left of a change in the record once the parameters had adjusted to it."""
+        return change - self.covariance @ ((self.jacobian * self.weights) @ change) @ self.jacobian
 
     def relative_uncertainty(self) -> float:
         return math.sqrt(self.variance * self.covariance[0, 0])
@@ -147,8 +169,8 @@ def _stepped(problem: Problem, model: Model, step: Array) -> Model:
     # An insulated sample's estimate is unbiased only if noise may push its Biot number a little below zero.
     least_biot = -0.4 / (problem.forward.latest * loss_rate_per_biot(model.stack(problem.unknown)))
     rates = {term: term.rate * math.exp(change) for term, change in zip(tuned, step[physical:], strict=True)}
-    # A leak slower than the dead time could not be told from the rise, and hum slower than this is drift.
-    slowest = {"flash_leak": 4 / problem.half_time, "hum": 1 / (problem.series.time[-1] - problem.series.time[0])}
+    # Hum slower than this is drift.
+    slowest = {"flash_leak": 1 / problem.longest_leak, "hum": 1 / (problem.series.time[-1] - problem.series.time[0])}
     rates = {term: max(rate, slowest[term.kind]) for term, rate in rates.items()}
     return replace(
         model,

@@ -6,11 +6,12 @@ theoretical curve at the estimate itself, and the two are iterated until they ag
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from flashd.analysis.fit import Model, Problem, solve_normal
+from flashd.analysis.fit import Fit, Model, solve_normal
 from flashd.analysis.noise import slow_variance
 from flashd.physics import integral, pulses
 from flashd.physics.stack import Stack
@@ -21,15 +22,12 @@ _MOST_UNSETTLED = 0.1
 _MOST_STEPS = 25
 
 
-@dataclass(frozen=True)
-class IntegralEstimate:
-    """`height` is the insulated T∞ in the series' unit. Rates are in 1/s."""
+class Estimate(NamedTuple):
+    """`height` is the insulated T∞, in the series' unit."""
 
     model: Model
     relative_uncertainty: float
     height: float
-    cooling_rate: float
-    cooling_error: float
 
 
 def _tail_of(stack: Stack) -> Tail:
@@ -43,17 +41,37 @@ def _cut(time: Array, unsettled: Array, noise: float) -> int | None:
     return cut if abs(unsettled[cut]) < _MOST_UNSETTLED and cut > 3 and len(time) - cut > 4 else None
 
 
-def integrate(
-    problem: Problem, pulse: Pulse, rise: Array, noise: float, baseline_error: float, model: Model, lossy: bool
-) -> IntegralEstimate | None:
-    """Estimate the unknown from `rise`, the series less its baseline. None if the record does not allow it.
+def with_loss(fit: Fit, pulse: Pulse) -> Estimate | None:
+    """The loss-corrected integral of the record as the fit has cleaned it. None if the record does not allow it."""
+    found = _integrate(fit, pulse, fit.background, fit.model, lossy=True)
+    if found is None and fit.model.radius:
+        # The centre of a thin disc takes longer to settle into one mode than a record lasts; its whole face does not.
+        return _integrate(fit, pulse, fit.background, replace(fit.model, view=1.0), lossy=True)
+    return found
 
-    `model` is the starting point. `noise` and `baseline_error` are standard deviations in the unit of `rise`.
-    """
-    series, unknown = problem.series, problem.unknown
+
+def on_plateau(fit: Fit, pulse: Pulse) -> Estimate | None:
+    """The paper's integral. None unless the sample is opaque and loses no heat that matters."""
+    biot, problem = fit.model.biot, fit.problem
+    rate = abs(biot) * loss_rate_per_biot(fit.stack)
+    # Below this rate, cooling cannot move the integral by 0.01 %.
+    cooling = 0.0 if rate < 1e-4 * problem.half_time / problem.series.time[-1] ** 2 else fit.significance(1, biot)
+    if fit.model.exchange is not None or cooling > 4.5:
+        return None
+    # The baseline and its drift as they would have been fitted with no loss at all.
+    change = (-biot * fit.covariance[1] / fit.covariance[1, 1])[fit.baseline_row :] @ fit.jacobian[fit.baseline_row :]
+    found = _integrate(fit, pulse, fit.background + change, Model(fit.model.value, 0.0), lossy=False)
+    # In a noisy record even a hint of cooling counts, once it is enough to matter.
+    return None if found and cooling > 1.5 and abs(found.model.value / fit.model.value - 1) > 0.025 else found
+
+
+def _integrate(fit: Fit, pulse: Pulse, background: Array, model: Model, lossy: bool) -> Estimate | None:
+    """`model` is the starting point."""
+    problem, noise = fit.problem, fit.scale
+    series, unknown, rise = problem.series, problem.unknown, problem.series.signal - background
+    baseline_error = math.sqrt(fit.variance * fit.covariance[fit.baseline_row, fit.baseline_row])
     lit = slice(max(int(np.searchsorted(series.time, 0.0, side="right")) - 1, 0), None)
     time, rise, weights = series.time[lit], rise[lit], (series.weights * problem.used)[lit]
-    model = model if lossy else Model(model.value, 0.0)
     cut = None
     for _ in range(_MOST_STEPS):
         stack = model.stack(unknown)
@@ -103,10 +121,4 @@ def integrate(
     error = math.sqrt(
         variance * (influence[counted] ** 2 / weights[counted]).sum() + (influence.sum() * baseline_error) ** 2
     )
-    return IntegralEstimate(
-        model,
-        relative_uncertainty=error / abs(slowest.delay) / integral.sensitivity(unknown, value),
-        height=float(height),
-        cooling_rate=slowest.rate + faster,
-        cooling_error=math.sqrt(variance * covariance[-1, -1]) / float(height) if lossy else 0.0,
-    )
+    return Estimate(model, error / abs(slowest.delay) / integral.sensitivity(unknown, value), float(height))

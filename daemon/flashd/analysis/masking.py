@@ -33,4 +33,10 @@ def leak_end(fit: Fit, latest: float) -> float:
     early = means[edges < last]
     excess = np.cumsum((early / noise) ** 2 - 4)
     best = int(excess.argmax())
+    # Light comes with the flash. A departure that only starts once the sample warms is a misfit, and must stay in view.
+    at_once = series.time[edges[edges < last]] <= max(
+        series.time[first], 0.2 * fit.problem.half_time + fit.problem.centroid / 4
+    )
+    if np.abs(early[at_once]).max() < max(3 * noise, 0.2 * np.abs(early).max()):
+        return 0.0
     return float(series.time[edges[min(best + 1, len(edges) - 1)]]) if excess[best] > 12 else 0.0

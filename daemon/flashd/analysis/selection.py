@@ -8,14 +8,13 @@ from flashd.analysis.candidates import SINGLE, Offer, Scorer, best_repair, suspe
 from flashd.analysis.fit import Fit, Model, Problem, fit
 from flashd.analysis.masking import leak_end, spiked
 from flashd.analysis.noise import spikes as find_spikes
+from flashd.analysis.side_loss import with_side_loss
 from flashd.choices import ModelChoice
 from flashd.shot import Mask, Sample
 
 _MOST_ADDITIONS = 7
 _ROUGH = 1.5  # standard errors: close enough for a fit that only guides the next decision
 _DEAD_TIME = 0.25  # half-times after the flash in which an opaque sample's rear face has not yet warmed
-# Leaving out the side's loss moves α by up to 0.4 × Bi·L/R: by 1.2 % at the first figure, by 0.2 % at the second.
-_SIDE_MATTERS, _SIDE_NEGLIGIBLE = 0.03, 0.005
 _LEAST_EXCHANGE = 0.004  # moves α by 0.4 %
 
 
@@ -36,40 +35,6 @@ class Selection:
 def _masked(problem: Problem, spikes: Mask, end_of_leak: float) -> Problem:
     time = problem.series.time
     return replace(problem, used=~spikes & ~((time >= 0) & (time < end_of_leak)))
-
-
-def _misfit(one: Fit, weights_of: Fit) -> float:
-    return float(np.minimum(one.weights, weights_of.weights) @ one.residuals**2)
-
-
-def _with_side_loss(flat: Fit, sample: Sample) -> tuple[Fit, float | None]:
-    """Where the detector's spot is not stated, the data chooses between the whole face and its centre."""
-    if sample.diameter is None:
-        return flat, None
-    radius = sample.diameter / 2
-    aspect = sample.thickness / radius
-    if flat.model.biot * aspect < _SIDE_NEGLIGIBLE:
-        return flat, None
-    matters = flat.model.biot * aspect > _SIDE_MATTERS
-
-    def viewing(view: float) -> Model:
-        return replace(flat.model, biot=flat.model.biot / (1 + aspect), radius=radius, view=view)
-
-    def refit(view: float) -> Fit:
-        return fit(flat.problem, viewing(view), flat)
-
-    if sample.viewed_diameter is not None:
-        return refit(min(1.0, sample.viewed_diameter / sample.diameter)), None
-    if not matters:
-        # A slight loss shows only at the centre, and a linear estimate of what that would gain is enough.
-        change = flat.amplitude * (flat.problem.forward.curve(viewing(0.0).stack(flat.problem.unknown)) - flat.curve)
-        left = flat.residuals - change
-        left -= flat.covariance @ ((flat.jacobian * flat.weights) @ left) @ flat.jacobian
-        gain = flat.weights @ (flat.residuals**2 - left**2)
-        return (refit(0.0) if gain > SINGLE**2 * flat.variance else flat), None
-    face, centre = refit(1.0), refit(0.0)
-    best, other = (centre, face) if _misfit(centre, face) < _misfit(face, centre) else (face, centre)
-    return best, other.model.value
 
 
 def _weakest(current: Fit, keep_exchange: bool) -> Model | None:
@@ -96,7 +61,7 @@ def _weakest(current: Fit, keep_exchange: bool) -> Model | None:
 
 def _with_fault(current: Fit, scorer: Scorer, suspects: list[Offer]) -> Fit | None:
     fits = [fit(current.problem, offer.model, current, _ROUGH / 2) for offer in suspects]
-    best = min(fits, key=lambda each: _misfit(each, current))
+    best = min(fits, key=lambda each: each.misfit(current))
     return best if scorer.confirms(best) else None
 
 
@@ -125,6 +90,20 @@ def _grown(current: Fit, end_of_leak: float, choice: ModelChoice, trials: bool =
     return current
 
 
+def _without_leak(masked: Fit, problem: Problem, suspect: float, choice: ModelChoice) -> Fit | None:
+    """A fit to the whole record that needs no leak, if there is one.
+
+    A fit that has not seen the start may simply be a little off there, and a translucent sample's jump is no leak.
+    """
+    whole = fit(problem, masked.model, masked, _ROUGH)
+    if not leak_end(whole, suspect):
+        return whole
+    if choice != "auto":
+        return None
+    glowing = fit(problem, replace(masked.model, exchange=0.05), masked, _ROUGH / 2)
+    return glowing if glowing.is_white and not leak_end(glowing, suspect) else None
+
+
 def select(problem: Problem, start: Model, sample: Sample, pulse_end: float, choice: ModelChoice) -> Selection:
     time = problem.series.time
     after_pulse = time[min(int(np.searchsorted(time, pulse_end)) + 2, len(time) - 1)]
@@ -134,12 +113,11 @@ def select(problem: Problem, start: Model, sample: Sample, pulse_end: float, cho
     spikes = find_spikes(problem.series.signal, 9, floor=0.3)
     current = fit(_masked(problem, spikes, suspect), start, tolerance=_ROUGH)
     end_of_leak = leak_end(current, suspect)
-    # A fit that has not seen the start of the record may simply be a little off there.
-    if end_of_leak and not leak_end(fit(_masked(problem, spikes, 0.0), current.model, current, _ROUGH), suspect):
-        end_of_leak = 0.0
+    if end_of_leak and (whole := _without_leak(current, _masked(problem, spikes, 0.0), suspect, choice)):
+        current, end_of_leak = whole, 0.0
     spikes = spiked(current, end_of_leak)
     current = fit(_masked(problem, spikes, end_of_leak), current.model, current, _ROUGH / 2)
-    current, other_view = _with_side_loss(current, sample)
+    current, other_view = with_side_loss(current, sample)
     plain = current
     current = _grown(current, end_of_leak, choice)
 

@@ -46,13 +46,16 @@ def _half_time(bins: Binned, rise: Array, shape: Array) -> float | None:
     return float(np.interp(0.5, rise[at : at + 2], bins.time[at : at + 2]))
 
 
-def best_match(bins: Binned, noise: float) -> Match:
+def best_match(bins: Binned, noise: float, earliest: float) -> Match:
     """Fit baseline + drift + height × shape for every shape, and keep the closest.
 
     Misses count by their square root, so that a tall, brief leak weighs less than a low, lasting rise.
+    No shape has a half-time under `earliest`.
     """
     lit = bins.time[bins.time > 0]
-    scales = np.exp(np.arange(math.log(max(lit[1], lit[-1] * 1e-5)), math.log(lit[-1] * 1.5), 0.18))
+    scales = np.exp(
+        np.arange(math.log(max(lit[1], lit[-1] * 1e-5, min(earliest, lit[-1]))), math.log(lit[-1] * 1.5), 0.18)
+    )
     ratio = np.maximum(bins.time, 1e-300) / scales[:, None]
     shapes = _BY_TIME.take(((np.log(ratio) + 3) * _STEPS_PER_E).astype(int), axis=0, mode="clip")
     centre = float(bins.signal[0])

@@ -70,7 +70,7 @@ def fit_windows(trace: Trace, sample: Sample, pulse: Pulse, reading: Reading, ch
         forward = ForwardModel(pulse, series.time, half_time)
         problem = Problem(series, np.ones(len(series.time), dtype=bool), forward, unknown, half_time, centroid)
         # A strong drift would lead the first fit astray. If the data does not bear it out, it is dropped again.
-        drifts = bool(abs(reading.drift * series.time[-1] / scale) > 0.2 and series.time[0] < -half_time)
+        drifts = problem.has_baseline and bool(abs(reading.drift * series.time[-1] / scale) > 0.2)
         start = replace(start, terms=(Term("drift"),) * drifts)
         selection = select(problem, start, sample, pulse_end, choice)
         if not series.stepped:

@@ -59,12 +59,11 @@ def _free_port(wanted: int) -> int:
 
 
 def demo(
-    shots: Annotated[int | None, typer.Option(min=1, help="Stop after this many shots.")] = None,
+    shots: Annotated[int | None, typer.Option(min=1, help="Stop after this many shots, and not at Ctrl-C.")] = None,
     pace: Annotated[float, typer.Option(min=0, help="Seconds a shot.")] = 2.0,
     folder: Annotated[Path | None, typer.Option(help="Keep the demo's files here, not in a scratch folder.")] = None,
 ) -> None:
     """Run the daemon beside a simulated rig that uses both routes."""
-    import sys
     import time
 
     from flashd.measure.measure import use_one_thread
@@ -80,8 +79,7 @@ def demo(
             common.complain(f"the simulated rig stopped: {error}")
             service.failed = not service.stopping
         time.sleep(1.5)
-        # With nobody at a terminal to look at the pages or to press Ctrl-C, the demo ends by itself.
-        service.stopping |= shots is not None or not sys.stdout.isatty()
+        service.stopping |= shots is not None
         if not service.stopping:
             print(f"\nThe programme is over. Its history is at {service.web_address}history until Ctrl-C.", flush=True)
 

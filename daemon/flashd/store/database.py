@@ -33,27 +33,30 @@ def describe(error: SQLAlchemyError) -> str:
     return " ".join(str(error.orig if isinstance(error, DBAPIError) else error).split())[:300]
 
 
-def _sqlite_engine(url: URL) -> Engine:
-    engine = create_engine(url, connect_args={"timeout": 2.0}, hide_parameters=True)
+def _sqlite_engine(url: URL, patience: float) -> Engine:
+    engine = create_engine(url, connect_args={"timeout": patience}, hide_parameters=True)
 
     @event.listens_for(engine, "connect")
     def _on_connect(connection: Any, _record: object) -> None:
         connection.isolation_level = None
-        for setting in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+        for setting in ("synchronous=FULL", "foreign_keys=ON"):
             connection.execute(f"PRAGMA {setting}")
 
     @event.listens_for(engine, "begin")
     def _on_begin(connection: Connection) -> None:
-        connection.exec_driver_sql("BEGIN IMMEDIATE" if connection.get_execution_options().get("writes") else "BEGIN")
+        if statement := connection.get_execution_options().get("sqlite_begin", "BEGIN"):
+            connection.exec_driver_sql(statement)
 
     return engine
 
 
-def _postgres_engine(url: URL) -> Engine:
+def _postgres_engine(url: URL, patience: float) -> Engine:
     # Without these a server that has gone silent, or a table that someone has locked, would hold the daemon for ever.
-    patience = {"connect_timeout": 3, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
+    limits = {"connect_timeout": 3, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
     defaults = {
-        key: value for key, value in (patience | {"options": "-c lock_timeout=5s"}).items() if key not in url.query
+        key: value
+        for key, value in (limits | {"options": f"-c lock_timeout={patience:g}s"}).items()
+        if key not in url.query
     }
     try:
         return create_engine(url, connect_args=defaults, pool_pre_ping=True, hide_parameters=True)
@@ -62,11 +65,13 @@ def _postgres_engine(url: URL) -> Engine:
 
 
 class Database:
-    def __init__(self, url: str) -> None:
+    """`patience` is the seconds to wait for a lock."""
+
+    def __init__(self, url: str, patience: float = 30.0) -> None:
         try:
             self.url = make_url(url)
             is_sqlite = self.url.get_backend_name() == "sqlite"
-            self._engine = _sqlite_engine(self.url) if is_sqlite else _postgres_engine(self.url)
+            self._engine = (_sqlite_engine if is_sqlite else _postgres_engine)(self.url, patience)
         except (ArgumentError, ValueError):
             raise StoreError("`database` is not a URL like postgresql+psycopg://user:password@host/name") from None
         self.file = Path(self.url.database or "") if is_sqlite else None
@@ -81,7 +86,7 @@ class Database:
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        with self._engine.connect().execution_options(writes=True) as connection, connection.begin():
+        with self._engine.connect().execution_options(sqlite_begin="BEGIN IMMEDIATE") as connection, connection.begin():
             yield connection
 
     def close(self) -> None:
@@ -97,6 +102,9 @@ class Database:
         """Bring the schema up to date, after a backup on SQLite. A schema from a later flashd is refused."""
         if self.file and create:
             self.file.parent.mkdir(parents=True, exist_ok=True)
+            # Only where shots are to be stored: a copy that is merely read may lie on a read-only disk.
+            with self._engine.connect().execution_options(sqlite_begin=None) as connection:
+                connection.exec_driver_sql("PRAGMA journal_mode=WAL")
         found = None if self.file and not self.file.exists() else self.schema()
         if found == SCHEMA:
             return
