@@ -1,6 +1,7 @@
 """The one analysis path: detect, fit, integrate, check, judge."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -36,6 +37,8 @@ _SYMPTOMS = {
 }
 
 
+# A record that is nothing like a flash can send the trial curves anywhere; what is not finite is caught at the end.
+@np.errstate(all="ignore")
 def analyse_shot(
     shot: Shot, method: MethodChoice = "auto", model: ModelChoice = "auto", spare_pulse: Pulse | None = None
 ) -> Analysis:
@@ -56,17 +59,13 @@ def analyse_shot(
     # Before the fit, since a clipped curve can send that anywhere, window and all.
     if rail := clipped_rail(within(trace, -LONG * reading.half_time, LONG * reading.half_time), reading.height):
         blank = _with(blank, reason("clipped", "fail", f"The signal is cut off at the {rail} of the detector's range"))
-    # A record that is nothing like a flash can send the trial curves anywhere; what is not finite is caught below.
-    with np.errstate(all="ignore"):
-        try:
-            windowed = fit_windows(trace, shot.sample, blank.pulse, reading, model)
-            if windowed is None:
-                return _with(blank, reason("undersampled", "fail", "The rise is over within a few samples"))
-            analysis = _conclude(blank, windowed, replace(shot, rear_trace=trace, pulse=pulse), method, timing_error)
-            if all(math.isfinite(x or 0.0) for x in (analysis.value, analysis.uncertainty, analysis.t_inf)):
-                return analysis
-        except (ValueError, ArithmeticError):
-            pass
+    with suppress(ValueError, ArithmeticError):
+        windowed = fit_windows(trace, shot.sample, blank.pulse, reading, model)
+        if windowed is None:
+            return _with(blank, reason("undersampled", "fail", "The rise is over within a few samples"))
+        analysis = _conclude(blank, windowed, replace(shot, rear_trace=trace, pulse=pulse), method, timing_error)
+        if all(math.isfinite(x or 0.0) for x in (analysis.value, analysis.uncertainty, analysis.t_inf)):
+            return analysis
     return _with(blank, reason("model_mismatch", "fail", "No flash curve resembles the record"))
 
 

@@ -82,9 +82,10 @@ def fit_windows(trace: Trace, sample: Sample, pulse: Pulse, reading: Reading, ch
     long = run(half_time, LONG, start)
     if long is None:
         return None
-    fitted = _half_time_of(long.best)
-    if long.best.converged and fitted > 0 and not 0.7 < fitted / half_time < 1.4:
-        half_time = fitted
+    # A strong hum can mislead the detector about the rise's time, size and even sign. The fit then knows better.
+    fitted, height = _half_time_of(long.best), long.best.amplitude * float(long.best.curve.max())
+    if long.best.converged and fitted > 0 and not (0.7 < fitted / half_time < 1.4 and 0.5 < height < 2):
+        half_time, scale = fitted, scale * height
         long = run(half_time, LONG, replace(start, value=long.best.model.value)) or long
     if _holds(long) or long.best.problem.series.time[-1] < pulse_end + 1.3 * SHORT * half_time:
         return Windowed(long, long)
