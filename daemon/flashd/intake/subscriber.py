@@ -15,6 +15,7 @@ from flashd.status import Status
 _MOST_FRAME_BYTES = 2 * MOST_DATA_BYTES
 _QUEUED_MESSAGES = 100_000
 _REFUSED = (zmq.Event.HANDSHAKE_FAILED_AUTH, zmq.Event.HANDSHAKE_FAILED_PROTOCOL, zmq.Event.HANDSHAKE_FAILED_NO_DETAIL)
+_OTHER_EVENTS = (zmq.Event.HANDSHAKE_SUCCEEDED, zmq.Event.DISCONNECTED, zmq.Event.CONNECT_RETRIED, zmq.Event.CONNECTED)
 
 
 class Subscriber:
@@ -23,7 +24,7 @@ class Subscriber:
         self._socket = sockets.make(zmq.SUB)
         self._socket.maxmsgsize, self._socket.rcvhwm = _MOST_FRAME_BYTES, _QUEUED_MESSAGES
         self._socket.subscribe(TOPIC)
-        self._monitor = self._socket.get_monitor_socket()
+        self._monitor = self._socket.get_monitor_socket(sum(_REFUSED) | sum(_OTHER_EVENTS))
         self._socket.connect(endpoint)
         self._dropped_at: float | None = None
         self._was_connected = False
@@ -33,12 +34,10 @@ class Subscriber:
         self._status.report(f"stream {self._endpoint}", connected, detail, vital=False)
 
     def run(self, stop: threading.Event) -> None:
-        poller = zmq.Poller()
-        poller.register(self._socket, zmq.POLLIN)
-        poller.register(self._monitor, zmq.POLLIN)
         try:
             while not stop.is_set():
-                poller.poll(100 if self._streams.are_open else 500)
+                # Not woken by the monitor: while a rig is off, it reports ten attempts to connect each second.
+                self._socket.poll(100 if self._streams.are_open else 500)
                 self._follow_connection()
                 if self._receive(0.25):
                     self._reconnect_if_abandoned()
