@@ -83,7 +83,11 @@ def test_errors_name_the_cause(load, text, message):
 
 
 def test_an_error_does_not_quote_a_password(load):
-    for text in ('database: "postgresql://u:hunter22@h/d', "database: mysql://u:hunter22@h/d"):
+    for text in (
+        'database: "postgresql://u:hunter22@h/d',
+        "database: mysql://u:hunter22@h/d",
+        "database: postgres://u:a@hunter22@h/d",
+    ):
         with pytest.raises(SettingsError) as raised:
             load(text)
         assert "hunter22" not in str(raised.value)

@@ -171,6 +171,9 @@ class Config(Settings):
         if not found or scheme.split("+")[0] not in ("sqlite", "postgresql", "postgres"):
             raise ValueError("it must be like sqlite:///flashd.db or postgresql+psycopg://user@host/name")
         if not scheme.startswith("sqlite"):
+            # The rest of such a password would be taken for the host, and be named in every error.
+            if rest.count("@") > 1:
+                raise ValueError("write an @ in the user's name or password as %40")
             return f"{scheme if '+' in scheme else 'postgresql+psycopg'}://{rest}"
         if rest[1:] in ("", ":memory:") or rest[0] != "/":
             raise ValueError("SQLite needs a file, as in sqlite:///flashd.db")

@@ -1,5 +1,6 @@
 """Serving the application on a thread of the daemon."""
 
+import asyncio
 import socket
 import threading
 
@@ -9,6 +10,13 @@ from flashd.settings.config import Config, split_address
 from flashd.status import Status
 from flashd.store.database import Database
 from flashd.web.app import make_app
+
+
+class _Server(uvicorn.Server):
+    async def main_loop(self) -> None:
+        """Uvicorn's own wakes ten times a second, which would be the largest cost of an idle daemon."""
+        while not await self.on_tick(0):
+            await asyncio.sleep(0.5)
 
 
 class WebServer:
@@ -25,7 +33,7 @@ class WebServer:
         options = uvicorn.Config(
             app, log_config=None, access_log=False, lifespan="off", ws="none", timeout_graceful_shutdown=2
         )
-        self._server = uvicorn.Server(options)
+        self._server = _Server(options)
 
     def run(self, stop: threading.Event) -> None:
         def relay() -> None:
