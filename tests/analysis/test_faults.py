@@ -72,6 +72,21 @@ def test_several_repairs_at_once():
         assert analysis.value == pytest.approx(case.alpha, rel=0.015), seed
 
 
+def test_a_tail_that_climbs_is_drift_even_with_no_baseline():
+    for seed in range(8):
+        case = replace(REPAIRABLE["no_baseline"](random_case(seed)), biot=0.05, noise=0.003)
+        analysis = analyse_shot(replace(case, extra=0.45 * case.t / case.t[-1]).shot())
+        assert analysis.value == pytest.approx(case.alpha, rel=0.015), seed
+        assert "drift" in [each.code for each in analysis.repairs]
+
+
+def test_a_coarse_digitiser_does_not_hide_a_drift():
+    for seed in range(12):
+        case = replace(random_case(seed), biot=0.1, noise=0.001, after=lambda y: np.round(y / 0.035) * 0.035)
+        analysis = analyse_shot(replace(case, extra=(-1) ** seed * 0.12 * case.t / case.t[-1]).shot())
+        assert analysis.value == pytest.approx(case.alpha, rel=0.015), seed
+
+
 def test_clipping_is_seen_without_noise_and_under_it():
     exact = np.minimum(files.rise(noise=0), 0.85)
     for y in (exact, exact + np.random.default_rng(0).normal(0, 0.003, len(exact))):

@@ -146,10 +146,6 @@ def _spectral_line(fit: Fit) -> tuple[float, float] | None:
     return rate, float(shares[peak] * (series.weights[lit] @ residuals**2))
 
 
-def _adding(fit: Fit, term: Term) -> Model:
-    return replace(fit.model, terms=(*fit.model.terms, term))
-
-
 def _slow_hum(fit: Fit, scorer: Scorer, trials: bool) -> list[Offer]:
     time = fit.problem.series.time
     # Only a baseline can tell the slowest hum from a slightly different sample.
@@ -163,7 +159,7 @@ def _slow_hum(fit: Fit, scorer: Scorer, trials: bool) -> list[Offer]:
         if trials or not doubtful:
             # Part of a cycle always does a little better than a straight drift, so it must do much better.
             gain *= 0.6 if doubtful else 1.0
-            return [Offer(gain, _adding(fit, Term("hum", float(rates[index]))), doubtful, is_slow_hum=True)]
+            return [Offer(gain, fit.model.adding(Term("hum", float(rates[index]))), doubtful, is_slow_hum=True)]
     return []
 
 
@@ -180,7 +176,7 @@ def best_repair(
 
     banks = []
     if "curved_drift" not in present:
-        banks.append([Term("curved_drift" if "drift" in present else "drift")])
+        banks.append([Term("curved_drift" if model.drifts else "drift")])
     if present.count("flash_leak") < 2:
         times = _LEAK_TIMES * problem.half_time
         # A slow one is a leak only if it was seen to start with the flash.
@@ -188,11 +184,11 @@ def best_repair(
         banks.append([Term("flash_leak", 1 / time, leak_start) for time in times[times < longest]])
     offers = _slow_hum(fit, scorer, trials) if slow_hum else []
     if present.count("hum") < 3 and (line := _spectral_line(fit)):
-        offers.append(Offer(line[1], _adding(fit, Term("hum", line[0]))))
+        offers.append(Offer(line[1], fit.model.adding(Term("hum", line[0]))))
     for bank in banks:
         rows = np.array([term.columns(problem.series.time)[0] for term in bank])
         index, gain = test(rows, BANK if len(bank) > 1 else DRIFT if problem.has_baseline else SINGLE)
-        offers.append(Offer(gain, _adding(fit, bank[index])))
+        offers.append(Offer(gain, fit.model.adding(bank[index])))
     if may_be_translucent and model.exchange is None:
         glow = np.diff(problem.forward.curves([fit.stack, fit.stack._replace(exchange=0.01)]), axis=0)
         offers.append(Offer(test(glow, SINGLE + 0.4, signed=True)[1], replace(model, exchange=0.01)))

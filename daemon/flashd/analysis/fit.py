@@ -62,6 +62,13 @@ class Model:
     def stack(self, unknown: Unknown) -> Stack:
         return Stack(unknown.filled(self.value), self.biot, self.exchange or 0.0, self.radius, self.view)
 
+    @property
+    def drifts(self) -> bool:
+        return any(term.kind == "drift" for term in self.terms)
+
+    def adding(self, term: Term) -> "Model":
+        return replace(self, terms=(*self.terms, term))
+
 
 def solve_normal(gram: Array, right: Array) -> Array:
     """Solve normal equations whose columns may differ hugely in size or nearly repeat each other."""

@@ -9,13 +9,16 @@ from flashd.analysis.fit import Fit, Model, Problem, fit
 from flashd.analysis.masking import leak_end, spiked
 from flashd.analysis.noise import spikes as find_spikes
 from flashd.analysis.side_loss import with_side_loss
+from flashd.analysis.terms import Term
 from flashd.choices import ModelChoice
+from flashd.physics.transfer import loss_rate_per_biot
 from flashd.shot import Mask, Sample
 
 _MOST_ADDITIONS = 7
 _ROUGH = 1.5  # standard errors: close enough for a fit that only guides the next decision
 _DEAD_TIME = 0.25  # half-times after the flash in which an opaque sample's rear face has not yet warmed
 _LEAST_EXCHANGE = 0.004  # moves α by 0.4 %
+_LEAST_CLIMB = 0.005  # of the rise, over the window: as drift it moves α by under 0.1 %
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +68,16 @@ def _with_fault(current: Fit, scorer: Scorer, suspects: list[Offer]) -> Fit | No
     return best if scorer.confirms(best) else None
 
 
+def _never_warming(current: Fit) -> Fit:
+    """A sample cannot gain heat. If its tail climbs beyond chance, that is drift, however well a negative loss fits."""
+    model, per_biot = current.model, loss_rate_per_biot(current.stack) * current.problem.series.time[-1]
+    if -model.biot * per_biot < _LEAST_CLIMB or current.significance(1, model.biot) < SINGLE:
+        return current
+    # Drift and loss trade off along a curved valley, so the fit has to start on the side where the sample cools.
+    cooling = replace(model if model.drifts else model.adding(Term("drift")), biot=1 / per_biot)
+    return fit(current.problem, cooling, current, _ROUGH / 2)
+
+
 def _grown(current: Fit, end_of_leak: float, choice: ModelChoice, trials: bool = True) -> Fit:
     """Repairs and faults compete, so that a repair is not used to paper over a fault that explains more."""
     plain, cleared, on_trial, has_slow_hum = current, False, False, False
@@ -87,7 +100,7 @@ def _grown(current: Fit, end_of_leak: float, choice: ModelChoice, trials: bool =
         return _grown(plain, end_of_leak, choice, trials=False)
     while (smaller := _weakest(current, keep_exchange=choice == "translucent")) is not None:
         current = fit(current.problem, smaller, current, _ROUGH / 2)
-    return current
+    return _never_warming(current)
 
 
 def _without_leak(masked: Fit, problem: Problem, suspect: float, choice: ModelChoice) -> Fit | None:

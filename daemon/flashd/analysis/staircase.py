@@ -10,14 +10,18 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from flashd.analysis.fit import Fit, fit
+from flashd.analysis.candidates import BANK
+from flashd.analysis.fit import Fit, Model, fit
 from flashd.analysis.series import Series
+from flashd.analysis.terms import Term
 from flashd.shot import Array
 
 _BLURS = (1 / 20, 1 / 14, 1 / 10, 1 / 7, 1 / 5, 1 / 3.5, 1 / 2.5)  # noise, in steps
 _ROUNDS = 10
 # Points far from any crossing say little, but keep enough of a say to hold the curve on their level.
 _LEAST_SLOPE = 0.12
+# In squared steps. A sample at a crossing has a variance of a quarter, and the blur is chosen from a bank as well.
+_DRIFT_GAIN = BANK**2 / 4
 
 
 def _digitised(series: Series, true: Array, blur: float) -> tuple[Array, Array, Array]:
@@ -29,13 +33,10 @@ def _digitised(series: Series, true: Array, blur: float) -> tuple[Array, Array, 
     return series.level + series.step * (np.round(position) + up - down), slope, up + down - (up - down) ** 2
 
 
-def without_steps(current: Fit) -> Series:
-    """The series less the rounding error of the curve that, once digitised, matches it best."""
+def _undone(current: Fit, model: Model) -> tuple[float, Series]:
+    """How far the best curve, once digitised, misses the series; and the series less that curve's rounding error."""
     problem, series = current.problem, current.problem.series
-    # The rounding error of a slow curve is a sawtooth, which the first fit may have taken for hum.
-    terms = zip(current.model.terms, current.amounts, strict=True)
-    kept = tuple(term for term, amounts in terms if term.kind != "hum" or math.hypot(*amounts) > series.step / 2)
-    current = fit(problem, replace(current.model, terms=kept), current)
+    current = fit(problem, model, current)
     for remaining in range(_ROUNDS, -1, -1):
         true = current.amplitude * current.curve + current.background
         outputs = [_digitised(series, true, blur) for blur in _BLURS]
@@ -49,4 +50,19 @@ def without_steps(current: Fit) -> Series:
                 series, signal=true + (series.signal - mean) / slope, weights=weights, step=30 * series.step
             )
             current = fit(replace(problem, series=linear), current.model, tolerance=1e-3)
-    return replace(series, signal=series.signal - (mean - true))
+    return float(np.min(misses)) / series.step**2, replace(series, signal=series.signal - (mean - true))
+
+
+def without_steps(current: Fit) -> Series:
+    """The first fit saw the rounding error too, a sawtooth that can pass for hum and can fake or hide a drift."""
+    step = current.problem.series.step
+    terms = zip(current.model.terms, current.amounts, strict=True)
+    kept = tuple(term for term, amounts in terms if term.kind != "hum" or math.hypot(*amounts) > step / 2)
+    model = replace(current.model, terms=kept)
+    steady = replace(model, terms=tuple(term for term in kept if term.kind not in ("drift", "curved_drift")))
+    miss, series = _undone(current, steady)
+    # With no baseline, a drift that is merely tried can trade against the loss to match any few crossings.
+    if not (model.drifts or current.problem.has_baseline):
+        return series
+    miss_with_drift, drifting = _undone(current, model if model.drifts else model.adding(Term("drift")))
+    return drifting if miss - miss_with_drift > _DRIFT_GAIN else series
