@@ -69,6 +69,9 @@ class Model:
     def adding(self, term: Term) -> "Model":
         return replace(self, terms=(*self.terms, term))
 
+    def with_drift(self) -> "Model":
+        return self if self.drifts else self.adding(Term("drift"))
+
 
 def solve_normal(gram: Array, right: Array) -> Array:
     """Solve normal equations whose columns may differ hugely in size or nearly repeat each other."""

@@ -9,7 +9,6 @@ from flashd.analysis.fit import Fit, Model, Problem, fit
 from flashd.analysis.masking import leak_end, spiked
 from flashd.analysis.noise import spikes as find_spikes
 from flashd.analysis.side_loss import with_side_loss
-from flashd.analysis.terms import Term
 from flashd.choices import ModelChoice
 from flashd.physics.transfer import loss_rate_per_biot
 from flashd.shot import Mask, Sample
@@ -74,7 +73,7 @@ def _never_warming(current: Fit) -> Fit:
     if -model.biot * per_biot < _LEAST_CLIMB or current.significance(1, model.biot) < SINGLE:
         return current
     # Drift and loss trade off along a curved valley, so the fit has to start on the side where the sample cools.
-    cooling = replace(model if model.drifts else model.adding(Term("drift")), biot=1 / per_biot)
+    cooling = replace(model.with_drift(), biot=1 / per_biot)
     return fit(current.problem, cooling, current, _ROUGH / 2)
 
 

@@ -13,7 +13,6 @@ from scipy.special import ndtr
 from flashd.analysis.candidates import BANK
 from flashd.analysis.fit import Fit, Model, fit
 from flashd.analysis.series import Series
-from flashd.analysis.terms import Term
 from flashd.shot import Array
 
 _BLURS = (1 / 20, 1 / 14, 1 / 10, 1 / 7, 1 / 5, 1 / 3.5, 1 / 2.5)  # noise, in steps
@@ -64,5 +63,5 @@ def without_steps(current: Fit) -> Series:
     # With no baseline, a drift that is merely tried can trade against the loss to match any few crossings.
     if not (model.drifts or current.problem.has_baseline):
         return series
-    miss_with_drift, drifting = _undone(current, model if model.drifts else model.adding(Term("drift")))
+    miss_with_drift, drifting = _undone(current, model.with_drift())
     return drifting if miss - miss_with_drift > _DRIFT_GAIN else series
