@@ -9,9 +9,9 @@ from pathlib import Path
 import httpx
 
 from benchmarks.common import median_times, row
-from flashd.result import Detection, Result
+from flashd.core.result import Detection, Result
+from flashd.core.status import Status
 from flashd.settings.config import Config
-from flashd.status import Status
 from flashd.store.database import Database
 from flashd.web.server import WebServer
 

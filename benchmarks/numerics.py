@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.common import median_times, row
 from benchmarks.yardsticks import plain_fit, stiff_solver
-from flashd import registry
 from flashd.analysis.detector import Detector
+from flashd.core import registry
 from flashd.measure.job import Named, Recipe, Record
 from flashd.measure.measure import measure
 from flashd.physics.finite_volume import simulate

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from flashd.analysis.analyse import analyse_shot
-from flashd.reasons import verdict
+from flashd.core.reasons import verdict
 from tests.support import paper, real
 from tests.support.shots import FATAL, REPAIRABLE, random_case
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 from sqlalchemy import inspect, text
 
-from flashd.reasons import ADVICE
-from flashd.result import Result
+from flashd.core.reasons import ADVICE
+from flashd.core.result import Result
+from flashd.core.status import Metrics
 from flashd.settings.config import Alerts, Config, Curve, Subscription, Watch
 from flashd.settings.sample import SampleSettings
-from flashd.status import Metrics
 from flashd.store.tables import metadata
 from flashd.web import api
 from tests.support import files

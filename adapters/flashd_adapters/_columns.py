@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from flashd.core.units import TIME, unit_factor
 from flashd.record import Layout, Metadata, Part, RecordError, Want
 from flashd.shot import Array, Trace
-from flashd.units import TIME, unit_factor
 from flashd_adapters._cells import split
 from flashd_adapters._table import Rows, Table
 

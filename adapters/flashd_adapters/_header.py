@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+from flashd.core.text import parse_date
+from flashd.core.units import LENGTH, TEMPERATURE, Dimension, parse_pulse, parse_quantity
 from flashd.record import Metadata, RecordError
-from flashd.text import parse_date
-from flashd.units import LENGTH, TEMPERATURE, Dimension, parse_pulse, parse_quantity
 from flashd_adapters._cells import number
 
 _ENTRY = re.compile(r"""[#%\s"']*(\w+)\s*(?:[\[(/]([^\])\t:=,;"]*)[\])]?)?["'\s]*[:=,;\t](.*)""")

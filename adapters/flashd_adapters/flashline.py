@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
+from flashd.core.text import decode, parse_date
+from flashd.core.units import LENGTH, RATE, TEMPERATURE, Dimension
 from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Metadata, Part, RecordError, Want
 from flashd.shot import Trace
-from flashd.text import decode, parse_date
-from flashd.units import LENGTH, RATE, TEMPERATURE, Dimension
 from flashd_adapters._header import quantity
 
 _HEADER_LINES = 50

@@ -2,9 +2,9 @@
 
 import re
 
+from flashd.core.text import decode
+from flashd.core.units import TEMPERATURE
 from flashd.record import LIKELY, NO, Layout, Metadata, Part, RecordError
-from flashd.text import decode
-from flashd.units import TEMPERATURE
 from flashd_adapters._cells import Shape, number, split
 from flashd_adapters._columns import timed_trace
 from flashd_adapters._header import quantity

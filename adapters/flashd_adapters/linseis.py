@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
+from flashd.core.text import decode
+from flashd.core.units import DIFFUSIVITY, LENGTH, TEMPERATURE, TIME
 from flashd.record import CERTAIN, NO, Layout, Metadata, Part, RecordError, Want
 from flashd.shot import Pulse
-from flashd.text import decode
-from flashd.units import DIFFUSIVITY, LENGTH, TEMPERATURE, TIME
 from flashd_adapters._cells import number, split
 from flashd_adapters._columns import column_names, required_unit, timed_trace
 from flashd_adapters._header import quantity

@@ -3,9 +3,9 @@
 import re
 from dataclasses import replace
 
+from flashd.core.text import decode, parse_date
+from flashd.core.units import TIME, unit_factor
 from flashd.record import CERTAIN, LIKELY, NO, Layout, Metadata, Part, RecordError
-from flashd.text import decode, parse_date
-from flashd.units import TIME, unit_factor
 from flashd_adapters import table as plain
 from flashd_adapters._cells import number, split
 from flashd_adapters._columns import Columns, to_part

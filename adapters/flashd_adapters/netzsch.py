@@ -4,10 +4,10 @@ import re
 from dataclasses import replace
 from itertools import islice
 
+from flashd.core.text import decode, parse_date
+from flashd.core.units import DIFFUSIVITY, LENGTH, TEMPERATURE, TIME, Dimension
 from flashd.record import CERTAIN, NO, Layout, Metadata, Part, RecordError, Want
 from flashd.shot import Pulse, Trace
-from flashd.text import decode, parse_date
-from flashd.units import DIFFUSIVITY, LENGTH, TEMPERATURE, TIME, Dimension
 from flashd_adapters._cells import number
 from flashd_adapters._columns import column_names, required_unit, timed_trace
 from flashd_adapters._header import quantity

@@ -3,8 +3,8 @@
 import re
 from dataclasses import replace
 
+from flashd.core.text import decode
 from flashd.record import LIKELY, NO, Layout, Metadata, Part, RecordError
-from flashd.text import decode
 from flashd_adapters._cells import number, split
 from flashd_adapters._columns import Columns, column_names, is_time, seconds_per_unit, to_part
 from flashd_adapters._table import Table, lines_of

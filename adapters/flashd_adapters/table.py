@@ -1,7 +1,7 @@
 """Plain tables: `time_s,signal`, with the pulse in a third column or in NAME.pulse.csv."""
 
+from flashd.core.text import decode
 from flashd.record import MAYBE, NO, Layout, Part, RecordError
-from flashd.text import decode
 from flashd_adapters._columns import Columns, column_names, is_time, to_part
 from flashd_adapters._header import stated_metadata
 from flashd_adapters._table import Table

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from flashd.core.units import TIME, unit_factor
 from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Part, RecordError
-from flashd.units import TIME, unit_factor
 from flashd_adapters._columns import Columns, is_time, to_part
 from flashd_adapters._header import stated_metadata
 from flashd_adapters._library import foreign_reader

@@ -5,11 +5,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from flashd.messages import FILE_MAGIC, Header, Message, unpack
+from flashd.core.text import parse_date
+from flashd.core.units import TEMPERATURE, parse_pulse, parse_quantity
 from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Metadata, Part, RecordError
 from flashd.shot import Trace
-from flashd.text import parse_date
-from flashd.units import TEMPERATURE, parse_pulse, parse_quantity
+from flashd.wire.messages import FILE_MAGIC, Header, Message, unpack
 from flashd_adapters._columns import traces
 from flashd_adapters._table import Rows
 

@@ -6,7 +6,7 @@ The public API is the names below, and `flashd.shot` and `flashd.record` for ada
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from flashd.version import VERSION as __version__
+from flashd.core.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from flashd.history import History

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
-from flashd.filters import Filters
-from flashd.setpoints import set_points
+from flashd.core.filters import Filters
+from flashd.series.setpoints import set_points
 from flashd.store import queries
 from flashd.store.database import Database
 

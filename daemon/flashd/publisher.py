@@ -16,8 +16,8 @@ import numpy as np
 import zmq
 from numpy.typing import ArrayLike
 
-from flashd.messages import FILE_MAGIC, TOPIC, Message, pack
-from flashd.sockets import keep_alive, load_keys
+from flashd.wire.messages import FILE_MAGIC, TOPIC, Message, pack
+from flashd.wire.sockets import keep_alive, load_keys
 
 _SAMPLES_A_MESSAGE = 1 << 16
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from flashd.core.registry import adapters
 from flashd.record import CERTAIN, NO, Layout, RecordError
-from flashd.registry import adapters
 from tests.support import files
 from tests.support.files import CLOCK, FLASH
 

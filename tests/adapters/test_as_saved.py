@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flashd import registry
+from flashd.core import registry
+from flashd.core.text import parse_date
 from flashd.record import MOST_FILE_BYTES, MOST_SAMPLES, Layout, RecordError
-from flashd.text import parse_date
 from tests.support import files
 from tests.support.files import CLOCK
 

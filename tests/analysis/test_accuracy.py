@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flashd.analysis.analyse import analyse_shot
-from flashd.reasons import verdict
+from flashd.core.reasons import verdict
 from tests.support import files, paper, truth
 from tests.support.paper import CLOCK, EXPONENTIAL
 from tests.support.shots import shot_of

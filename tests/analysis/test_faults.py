@@ -12,7 +12,7 @@ from flashd.analysis import fit
 from flashd.analysis.analyse import analyse_shot
 from flashd.analysis.check import check
 from flashd.analysis.diagnosis import disagreement_reasons
-from flashd.reasons import verdict
+from flashd.core.reasons import verdict
 from flashd.shot import Layer, Pulse, Sample, Shot, Trace
 from tests.support import files, truth
 from tests.support.shots import FATAL, REPAIRABLE, random_case, shot_of

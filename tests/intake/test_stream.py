@@ -8,7 +8,7 @@ import pytest
 
 from flashd import Publisher
 from flashd.intake.streams import MOST_OPEN_SHOTS
-from flashd.messages import MOST_DATA_BYTES
+from flashd.wire.messages import MOST_DATA_BYTES
 from tests.support import files
 from tests.support.files import ALPHA, CLOCK, FLASH, messages
 from tests.support.rig import Listener, Wire, free_port, until

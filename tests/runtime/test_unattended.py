@@ -15,12 +15,12 @@ import psutil
 import pytest
 from sqlalchemy import event
 
-from flashd.arrival import Arrival
+from flashd.core.arrival import Arrival
+from flashd.core.status import Status
 from flashd.intake.spool import Spool, read_entry
 from flashd.intake.streams import Streams
 from flashd.runtime.logs import Formatter
 from flashd.settings.config import Subscription
-from flashd.status import Status
 from tests.support import files
 from tests.support.postgres import PASSWORD
 from tests.support.rig import Wire, until

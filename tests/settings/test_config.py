@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flashd import units
+from flashd.core import units
 from flashd.settings.config import Config
 from flashd.settings.sample import SampleSettings
 from flashd.settings.yaml_file import SettingsError

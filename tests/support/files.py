@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 
-from flashd.messages import FILE_MAGIC, pack
+from flashd.wire.messages import FILE_MAGIC, pack
 from tests.support import truth
 
 ALPHA = truth.ALUMINIUM["alpha"]

@@ -5,14 +5,14 @@ import time
 from contextlib import closing
 
 from flashd import History
-from flashd.arrival import Arrival
+from flashd.core.arrival import Arrival
+from flashd.core.status import Status
 from flashd.intake.spool import Spool
 from flashd.runtime.analyst import Analyst
 from flashd.runtime.outlets import Outlets
 from flashd.runtime.pipeline import Pipeline
 from flashd.runtime.provisional import Provisionals
 from flashd.settings.config import Config
-from flashd.status import Status
 from flashd.store.database import Database
 from tests.support.rig import SAMPLE
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flashd.curves import thin
+from flashd.core.curves import thin
 from tests.support import files
 from tests.support.rig import Daemon, Wire
 

@@ -18,10 +18,10 @@ from flashd.analysis.pulse import CleanPulse, clean_pulse
 from flashd.analysis.repairs import repairs
 from flashd.analysis.series import within
 from flashd.analysis.window import FEWEST_POINTS, LONG, Windowed, fit_windows, peak_of
-from flashd.choices import Method, MethodChoice, ModelChoice
+from flashd.core.choices import Method, MethodChoice, ModelChoice
+from flashd.core.reasons import Reason, gravest_first, reason
 from flashd.physics import integral, pulses
 from flashd.physics.stack import Unknown
-from flashd.reasons import Reason, gravest_first, reason
 from flashd.shot import Pulse, Shot, Trace
 
 _SYMPTOMS = {

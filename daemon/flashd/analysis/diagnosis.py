@@ -9,8 +9,8 @@ from flashd.analysis.check import FAIL_MISMATCH, WARN_MISMATCH, Check, compare
 from flashd.analysis.fit import Fit
 from flashd.analysis.selection import Selection
 from flashd.analysis.window import Windowed, peak_of
+from flashd.core.reasons import Reason, Severity, reason
 from flashd.physics import integral, pulses
-from flashd.reasons import Reason, Severity, reason
 from flashd.shot import Pulse
 
 # A cause that moves the result by less than the first figure is let pass; by more than the second, the shot fails.

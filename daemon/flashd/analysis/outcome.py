@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 from flashd.analysis.check import Check
 from flashd.analysis.detector import Reading
-from flashd.choices import Method
+from flashd.core.choices import Method
+from flashd.core.reasons import Reason, Repair
 from flashd.physics.stack import Unknown
-from flashd.reasons import Reason, Repair
 from flashd.shot import Array, Mask, Pulse
 
 ESTIMATES = ("integral", "integral_loss", "fit", "parker", "clark_taylor", "cowan", "cowan_5", "cowan_10")

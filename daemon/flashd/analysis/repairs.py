@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from flashd.analysis.window import Windowed, peak_of
-from flashd.reasons import Repair
+from flashd.core.reasons import Repair
 from flashd.shot import Trace
 
 

@@ -9,7 +9,7 @@ from flashd.analysis.fit import Fit, Model, Problem, fit
 from flashd.analysis.masking import leak_end, spiked
 from flashd.analysis.noise import spikes as find_spikes
 from flashd.analysis.side_loss import with_side_loss
-from flashd.choices import ModelChoice
+from flashd.core.choices import ModelChoice
 from flashd.physics.transfer import loss_rate_per_biot
 from flashd.shot import Mask, Sample
 

@@ -15,7 +15,7 @@ from flashd.analysis.selection import Selection, select
 from flashd.analysis.series import prepare, within
 from flashd.analysis.staircase import without_steps
 from flashd.analysis.terms import Term
-from flashd.choices import ModelChoice
+from flashd.core.choices import ModelChoice
 from flashd.physics import integral, pulses
 from flashd.physics.forward import ForwardModel
 from flashd.physics.stack import Stack, Unknown

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from flashd.cli import analyse, daemon, history, maintenance, simulate
-from flashd.version import VERSION
+from flashd.core.version import VERSION
 
 app = typer.Typer(
     help="Checked thermal diffusivity from a laser flash rig.",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from flashd.text import printable
+from flashd.core.text import printable
 
 if TYPE_CHECKING:
     from flashd.record import Layout

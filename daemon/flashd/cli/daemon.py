@@ -16,14 +16,14 @@ import typer
 from flashd.cli import common
 
 if TYPE_CHECKING:
-    from flashd.service import Service
+    from flashd.runtime.service import Service
     from flashd.settings.config import Config
 
 
 def _serve(config: "Config", json_logs: bool = False, beside: Callable[["Service"], None] | None = None) -> None:
     """Run until a signal comes. `beside` runs on a thread of its own once the daemon is up."""
     from flashd.runtime.logs import set_up_logging
-    from flashd.service import Service, StartError
+    from flashd.runtime.service import Service, StartError
     from flashd.store.database import StoreError
 
     set_up_logging(json_logs or config.json_logs, config.secrets(), to_stdout=beside is not None)

@@ -13,11 +13,11 @@ import typer
 from flashd.cli import common
 
 if TYPE_CHECKING:
-    from flashd.filters import Filters
+    from flashd.core.filters import Filters
 
 
 def filters_from(*given: str | None) -> "Filters":
-    from flashd.filters import Filters
+    from flashd.core.filters import Filters
 
     with common.usage():
         return Filters.parse(*given)
@@ -39,8 +39,8 @@ def history(
 ) -> None:
     """List stored shots, newest first."""
     from flashd.cli import printing
-    from flashd.display import local_time
-    from flashd.setpoints import set_points
+    from flashd.core.display import local_time
+    from flashd.series.setpoints import set_points
     from flashd.store import queries
 
     filters = filters_from(sample, rig, verdict, since, until, min_temperature, max_temperature)
@@ -81,8 +81,8 @@ def show(
     config: common.ConfigFile = None,
 ) -> None:
     """Show one stored shot in full."""
-    from flashd import display
     from flashd.cli import printing
+    from flashd.core import display
     from flashd.measure.job import Measurement
     from flashd.store import queries
 

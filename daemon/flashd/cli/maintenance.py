@@ -41,7 +41,7 @@ def reprocess(
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from flashd.filters import Filters
+    from flashd.core.filters import Filters
     from flashd.runtime.reprocess import Reprocessor
 
     settings, filters = (

@@ -6,9 +6,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from flashd import display
-from flashd.result import Result
-from flashd.setpoints import SetPoint
+from flashd.core import display
+from flashd.core.result import Result
+from flashd.series.setpoints import SetPoint
 
 _STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red", "note": "dim"}
 

@@ -17,8 +17,8 @@ _ALUMINIUM = "91.77 mm2/s"
 
 def _write(path: Path, trial: "Trial", settings: "SampleSettings") -> None:
     """The file states what a plain table can; a stack still needs its --sample file when it is analysed."""
+    from flashd.core.units import write_pulse
     from flashd.simulation.rig import write_csv
-    from flashd.units import write_pulse
 
     used = trial.result.inputs
     stated = {
@@ -36,9 +36,9 @@ def _write(path: Path, trial: "Trial", settings: "SampleSettings") -> None:
 
 
 def _publish(endpoint: str, rig: str, trial: "Trial", settings: "SampleSettings") -> None:
+    from flashd.core.units import write_pulse
     from flashd.publisher import Publisher
     from flashd.simulation.rig import stream
-    from flashd.units import write_pulse
 
     described = settings.written() | {
         "name": "simulated",
@@ -76,8 +76,8 @@ def simulate(
     as_json: common.AsJson = False,
 ) -> None:
     """Simulate a shot, and say how well it could be measured."""
-    from flashd import display, units
     from flashd.cli.printing import print_brief, print_json
+    from flashd.core import display, units
     from flashd.measure.measure import use_one_thread
     from flashd.settings.sample import SampleSettings
     from flashd.simulation.plan import try_sample

@@ -8,15 +8,15 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from flashd import registry
-from flashd.arrival import Arrival
+from flashd.core import registry
+from flashd.core.arrival import Arrival
+from flashd.core.status import Status
 from flashd.intake.file_index import FileIndex, version_of
 from flashd.intake.folder_events import FolderEvents
 from flashd.intake.spool import Spool
 from flashd.measure.files import is_transient
 from flashd.record import HEAD_BYTES, RecordError
 from flashd.settings.config import Watch
-from flashd.status import Status
 
 _LONGEST_HELD_OPEN = 10.0
 _UNREADABLE_AFTER = 30.0

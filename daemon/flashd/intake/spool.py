@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from flashd.arrival import Arrival
+from flashd.core.arrival import Arrival
 
 _OPEN, _READY = ".open", ".ready"
 

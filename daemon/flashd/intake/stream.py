@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from flashd.analysis.detector import Detector
-from flashd.arrival import Arrival
-from flashd.curves import thin
+from flashd.core.arrival import Arrival
+from flashd.core.curves import thin
+from flashd.core.status import LiveTrace
 from flashd.intake.spool import Writer
-from flashd.messages import Message
 from flashd.shot import Array
-from flashd.status import LiveTrace
+from flashd.wire.messages import Message
 
 _SHOWN = 1500
 _MOST_REPEATED_BYTES = 1 << 20

@@ -5,13 +5,13 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 
-from flashd.arrival import Arrival
+from flashd.core.arrival import Arrival
+from flashd.core.status import Status
 from flashd.intake.spool import Spool
 from flashd.intake.stream import Seen, Stream
-from flashd.messages import FILE_MAGIC, Message, pack
 from flashd.record import MOST_SAMPLES, RecordError
 from flashd.settings.config import Subscription
-from flashd.status import Status
+from flashd.wire.messages import FILE_MAGIC, Message, pack
 
 _log = logging.getLogger(__name__)
 

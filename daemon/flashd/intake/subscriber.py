@@ -6,10 +6,10 @@ import time
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from flashd.core.status import Status
 from flashd.intake.streams import Streams
-from flashd.messages import MOST_DATA_BYTES, TOPIC
-from flashd.sockets import Sockets
-from flashd.status import Status
+from flashd.wire.messages import MOST_DATA_BYTES, TOPIC
+from flashd.wire.sockets import Sockets
 
 # Up to this size an oversized message is received, so that its cause can be recorded. Beyond it libzmq hangs up.
 _MOST_FRAME_BYTES = 2 * MOST_DATA_BYTES

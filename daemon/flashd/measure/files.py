@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from fnmatch import fnmatch
 from pathlib import Path
 
-from flashd import registry
+from flashd.core import registry
 from flashd.measure.job import Named, Record
 from flashd.measure.pairing import Candidate, partners, satisfy
 from flashd.record import Layout, Part, RecordError, Want

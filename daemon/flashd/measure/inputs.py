@@ -4,15 +4,15 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from flashd.core.reasons import Reason, reason
+from flashd.core.result import Input
+from flashd.core.text import printable
+from flashd.core.units import write_pulse
 from flashd.measure.job import Recipe, Record
-from flashd.reasons import Reason, reason
 from flashd.record import Metadata, RecordError
-from flashd.result import Input
 from flashd.settings.sample import SampleSettings
 from flashd.settings.yaml_file import SettingsError
 from flashd.shot import Pulse
-from flashd.text import printable
-from flashd.units import write_pulse
 
 COMMAND_LINE = "command line"
 

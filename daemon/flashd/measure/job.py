@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
-from flashd.choices import MethodChoice, ModelChoice
-from flashd.curves import Curves
+from flashd.core.choices import MethodChoice, ModelChoice
+from flashd.core.curves import Curves
+from flashd.core.result import Result
 from flashd.record import Part, RecordError, Want
-from flashd.result import Result
 from flashd.settings.config import Config, Source
 from flashd.settings.sample import SampleSettings
 from flashd.shot import Trace

@@ -9,7 +9,11 @@ from threadpoolctl import threadpool_limits
 
 from flashd.analysis.analyse import analyse_shot
 from flashd.analysis.outcome import Analysis
-from flashd.curves import Curves, thin
+from flashd.core.curves import Curves, thin
+from flashd.core.reasons import Reason, gravest_first, reason, verdict
+from flashd.core.result import CheckResult, Detection, Result
+from flashd.core.text import printable
+from flashd.core.version import VERSION
 from flashd.measure.budget import budget
 from flashd.measure.inputs import Inputs
 from flashd.measure.job import Measurement, Recipe, Record
@@ -17,13 +21,9 @@ from flashd.measure.specimen import Specimen, resolve_specimen
 from flashd.physics import pulses
 from flashd.physics.finite_volume import simulate
 from flashd.physics.stack import Slab, Stack
-from flashd.reasons import Reason, gravest_first, reason, verdict
 from flashd.record import RecordError
-from flashd.result import CheckResult, Detection, Result
 from flashd.settings.sample import SampleSettings
 from flashd.shot import Array, Layer, Pulse, Sample, Shot, Trace
-from flashd.text import printable
-from flashd.version import VERSION
 
 _SHOWN = 2400
 _MANY_DROPPED = 0.02

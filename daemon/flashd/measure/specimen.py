@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
+from flashd.core.reasons import Severity, reason
+from flashd.core.units import EXPANSIVITY, ZERO_CELSIUS
 from flashd.measure.inputs import COMMAND_LINE, Inputs
-from flashd.reasons import Severity, reason
 from flashd.record import RecordError
 from flashd.settings.properties import Property
 from flashd.settings.sample import LayerSettings
 from flashd.shot import Layer, Sample
-from flashd.units import EXPANSIVITY, ZERO_CELSIUS
 
 _ROOM = ZERO_CELSIUS + 20.0
 _UNITS = {"density": "_kg_m3", "specific_heat": "_j_kg_k", "diffusivity": "_m2_s", "expansion": ""}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
-from flashd import registry
+from flashd.core import registry
 from flashd.measure.job import Measurement, Named, Recipe, Record
 from flashd.measure.pairing import Summary
 from flashd.record import Layout, RecordError, Want

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import IO, Any
 
 from flashd.analysis.outcome import ESTIMATES
-from flashd.display import concerns
-from flashd.result import Result
+from flashd.core.display import concerns
+from flashd.core.result import Result
 from flashd.shot import Trace
 
 Traces = Callable[[Result], dict[str, Trace]]

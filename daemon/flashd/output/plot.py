@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from flashd.display import one_line
+from flashd.core.display import one_line
 from flashd.measure.job import Measurement
 
 BLUE, PALE, INK, RED = "#1d5fa8", "#6f9fd0", "#17212b", "#c02b2b"

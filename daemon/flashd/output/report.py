@@ -8,14 +8,14 @@ from pathlib import Path
 
 from matplotlib.backends.backend_pdf import PdfPages
 
-from flashd import display
+from flashd.core import display
+from flashd.core.result import Result
+from flashd.core.units import ZERO_CELSIUS
+from flashd.core.version import VERSION
 from flashd.output.document import Document
 from flashd.output.plot import BLUE, INK, PALE, plain_text
-from flashd.result import Result
-from flashd.setpoints import Point, SetPoint, set_points
+from flashd.series.setpoints import Point, SetPoint, set_points
 from flashd.settings.properties import Property
-from flashd.units import ZERO_CELSIUS
-from flashd.version import VERSION
 
 _METHOD = (
     "Laser flash. Each shot is analysed by the rear-surface integral method (Carr and Wood) and by a robust "

@@ -13,8 +13,8 @@ from typing import Any
 from urllib.error import HTTPError
 from urllib.parse import unquote, urlsplit
 
-from flashd.display import one_line
-from flashd.result import Result
+from flashd.core.display import one_line
+from flashd.core.result import Result
 from flashd.settings.config import Alerts
 
 _log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from urllib.parse import quote
 
-from flashd.text import printable
+from flashd.core.text import printable
 
 _IN_URL = re.compile(r"(://[^/\s:@]*:)\S+(?=@)")
 # Shorter ones would blank ordinary words, and so give themselves away; they are still taken out of URLs.

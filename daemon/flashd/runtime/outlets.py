@@ -4,10 +4,10 @@ import logging
 
 import zmq
 
-from flashd.display import concerns, measured, one_line
-from flashd.result import Result
+from flashd.core.display import concerns, measured, one_line
+from flashd.core.result import Result
+from flashd.core.status import Status
 from flashd.runtime.alerts import Alerter
-from flashd.status import Status
 
 _log = logging.getLogger(__name__)
 

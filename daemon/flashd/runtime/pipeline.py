@@ -8,14 +8,14 @@ from pathlib import Path
 
 from sqlalchemy.exc import DataError, SQLAlchemyError
 
-from flashd.filters import Filters
+from flashd.core.filters import Filters
+from flashd.core.status import RECENT, Status
 from flashd.intake.spool import Spool, read_entry
 from flashd.runtime.analyst import Analyst
 from flashd.runtime.memory import release_memory
 from flashd.runtime.outlets import Outlets
 from flashd.runtime.provisional import Provisionals
 from flashd.settings.config import Config
-from flashd.status import RECENT, Status
 from flashd.store import queries, work
 from flashd.store.database import Database, describe
 from flashd.store.ingest import Problem, ingest

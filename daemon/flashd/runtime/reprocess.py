@@ -10,8 +10,7 @@ from typing import Any
 
 from sqlalchemy import select
 
-from flashd.filters import Filters
-from flashd.messages import FILE_MAGIC
+from flashd.core.filters import Filters
 from flashd.runtime.analyst import Analyst
 from flashd.settings.config import Config
 from flashd.settings.sample import SampleSettings
@@ -19,6 +18,7 @@ from flashd.store import queries, raw, work
 from flashd.store.database import Database
 from flashd.store.ingest import Problem, link_record
 from flashd.store.tables import records, shots
+from flashd.wire.messages import FILE_MAGIC
 
 
 class Reprocessor:

@@ -2,9 +2,9 @@
 
 from sqlalchemy import Connection
 
+from flashd.core.result import Result
 from flashd.measure.tasks import parse_raw
 from flashd.record import RecordError
-from flashd.result import Result
 from flashd.settings.config import Config
 from flashd.shot import Trace
 from flashd.store import work

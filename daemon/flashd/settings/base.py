@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from flashd import units
+from flashd.core import units
 from flashd.record import Layout
 from flashd.settings.yaml_file import SettingsError, load_yaml
 

@@ -17,8 +17,8 @@ from pydantic import (
     model_validator,
 )
 
-from flashd import units
-from flashd.choices import MethodChoice, ModelChoice
+from flashd.core import units
+from flashd.core.choices import MethodChoice, ModelChoice
 from flashd.record import Layout
 from flashd.settings.base import AnyCase, Duration, FilePath, Interval, Moment, Rate, Settings, beside_settings
 from flashd.settings.names import NamePattern

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from flashd.core.units import LENGTH, TEMPERATURE, parse_quantity, to_si
 from flashd.record import Metadata, RecordError
-from flashd.units import LENGTH, TEMPERATURE, parse_quantity, to_si
 
 _QUANTITIES = {"thickness": LENGTH, "diameter": LENGTH, "temperature": TEMPERATURE}
 _NUMBER = r"-?\d+(?:[.,p]\d+)?"

@@ -10,9 +10,17 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationInfo
 
+from flashd.core.units import (
+    EXPANSIVITY,
+    SPECIFIC_HEAT,
+    TEMPERATURE,
+    Dimension,
+    parse_quantity,
+    unit_factor,
+    write_quantity,
+)
 from flashd.settings.base import beside_settings
 from flashd.settings.yaml_file import load_yaml, read_small_text
-from flashd.units import EXPANSIVITY, SPECIFIC_HEAT, TEMPERATURE, Dimension, parse_quantity, unit_factor, write_quantity
 
 _TABLE_FILE = re.compile(r"\.(csv|tsv|txt|tbl|ya?ml)$", re.IGNORECASE)
 

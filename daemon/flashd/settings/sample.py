@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
-from flashd import units
-from flashd.choices import MethodChoice, ModelChoice
+from flashd.core import units
+from flashd.core.choices import MethodChoice, ModelChoice
+from flashd.core.registry import read_file
 from flashd.record import RecordError
-from flashd.registry import read_file
 from flashd.settings.base import AnyCase, Duration, Fraction, Length, Settings, Spot, Temperature, beside_settings
 from flashd.settings.properties import Property, parse_property
 from flashd.shot import Pulse, Trace

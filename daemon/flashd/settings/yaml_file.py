@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from flashd.text import decode
+from flashd.core.text import decode
 
 _MOST_BYTES = 1 << 20
 _MOST_VALUES = 200_000

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from flashd.core.units import ZERO_CELSIUS
 from flashd.physics import pulses
 from flashd.physics.stack import Slab, Stack
 from flashd.publisher import Publisher
 from flashd.shot import Array, Pulse, Trace
 from flashd.simulation.rig import Recording, simulate_trace, stream, write_csv
-from flashd.units import ZERO_CELSIUS
 
 _SET_POINTS = (25, 200, 400, 600, 800, 1000)
 _REPEATS = 3

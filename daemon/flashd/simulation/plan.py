@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from flashd.analysis.pulse import clean_pulse
+from flashd.core.result import Result
 from flashd.measure.inputs import Inputs
 from flashd.measure.job import Named, Recipe, Record
 from flashd.measure.measure import measure
@@ -13,7 +14,6 @@ from flashd.measure.specimen import resolve_specimen
 from flashd.physics import integral
 from flashd.physics.stack import Stack, Unknown
 from flashd.record import Metadata, Part
-from flashd.result import Result
 from flashd.settings.config import Source
 from flashd.settings.sample import SampleSettings
 from flashd.shot import Pulse, Trace

@@ -5,14 +5,14 @@ from datetime import UTC, datetime
 
 from sqlalchemy import Connection, delete, insert, select, update
 
-from flashd.arrival import Arrival
+from flashd.core.arrival import Arrival
+from flashd.core.text import printable
 from flashd.measure.pairing import Summary, owner
 from flashd.measure.tasks import Inspection
 from flashd.store import raw
 from flashd.store.links import candidate, neighbours, place_of
 from flashd.store.raw import AnyRow, Status
 from flashd.store.tables import links, records, shots
-from flashd.text import printable
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, select, tuple_
 
-from flashd.curves import Curves
-from flashd.filters import Filters
-from flashd.result import Result
-from flashd.setpoints import Point
+from flashd.core.curves import Curves
+from flashd.core.filters import Filters
+from flashd.core.result import Result
+from flashd.series.setpoints import Point
 from flashd.store.raw import PROBLEMS, load_content
 from flashd.store.tables import curves, records, result_records, results
 

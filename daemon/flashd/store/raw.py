@@ -7,9 +7,9 @@ from typing import Any, Literal
 from sqlalchemy import Connection, Row, insert, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 
-from flashd.arrival import Arrival
+from flashd.core.arrival import Arrival
+from flashd.core.text import printable
 from flashd.store.tables import contents, records
-from flashd.text import printable
 
 Status = Literal["read", "refused", "set_aside", "superseded", "unrelated"]
 PROBLEMS = ("refused", "set_aside")

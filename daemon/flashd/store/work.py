@@ -7,10 +7,10 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, insert, select, update
 
+from flashd.core.result import Result
 from flashd.measure.job import Measurement
 from flashd.measure.tasks import RawPart, RawRecord
 from flashd.record import Want
-from flashd.result import Result
 from flashd.store import raw, tables
 from flashd.store.ingest import Problem
 from flashd.store.links import partners_of

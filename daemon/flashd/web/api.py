@@ -8,8 +8,8 @@ from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
-from flashd.result import Result
-from flashd.setpoints import Point, SetPoint, set_points
+from flashd.core.result import Result
+from flashd.series.setpoints import Point, SetPoint, set_points
 from flashd.store import queries
 from flashd.store.queries import Page, StoredFile
 from flashd.web.context import Before, Filtered, Reader, TheSite

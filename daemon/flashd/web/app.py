@@ -9,10 +9,10 @@ from fastapi.staticfiles import StaticFiles
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.exceptions import HTTPException
 
+from flashd.core.status import Status
+from flashd.core.version import VERSION
 from flashd.settings.config import Config, split_address
-from flashd.status import Status
 from flashd.store.database import Database
-from flashd.version import VERSION
 from flashd.web import api, live, pages
 from flashd.web.context import Site
 from flashd.web.guard import Guard

@@ -8,9 +8,9 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Query, Request
 from sqlalchemy import Connection
 
-from flashd.filters import Filters
+from flashd.core.filters import Filters
+from flashd.core.status import Status
 from flashd.settings.config import Config
-from flashd.status import Status
 from flashd.store.database import Database
 
 

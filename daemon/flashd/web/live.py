@@ -12,9 +12,9 @@ from typing import Any
 from fastapi import APIRouter
 from fastapi.responses import StreamingResponse
 
-from flashd import display
-from flashd.result import Result
-from flashd.status import Status
+from flashd.core import display
+from flashd.core.result import Result
+from flashd.core.status import Status
 from flashd.web.context import Site, TheSite
 
 router = APIRouter(include_in_schema=False)

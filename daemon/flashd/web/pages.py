@@ -9,9 +9,9 @@ from fastapi import APIRouter, Request
 from fastapi.responses import FileResponse, HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from flashd import display
+from flashd.core import display
+from flashd.core.version import VERSION
 from flashd.store import queries
-from flashd.version import VERSION
 from flashd.web.api import found
 from flashd.web.context import Before, Filtered, Reader, TheSite
 

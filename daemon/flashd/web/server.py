@@ -6,8 +6,8 @@ import threading
 
 import uvicorn
 
+from flashd.core.status import Status
 from flashd.settings.config import Config, split_address
-from flashd.status import Status
 from flashd.store.database import Database
 from flashd.web.app import make_app
 

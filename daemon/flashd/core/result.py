@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from flashd.reasons import Reason, Repair, Verdict
+from flashd.core.reasons import Reason, Repair, Verdict
 
 
 class _Frozen(BaseModel):

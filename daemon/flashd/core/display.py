@@ -3,8 +3,8 @@
 import math
 from datetime import datetime
 
-from flashd.result import Result
-from flashd.units import ZERO_CELSIUS
+from flashd.core.result import Result
+from flashd.core.units import ZERO_CELSIUS
 
 NOTHING = "–"
 

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
-from flashd.text import parse_date, printable
-from flashd.units import TEMPERATURE, parse_quantity
+from flashd.core.text import parse_date, printable
+from flashd.core.units import TEMPERATURE, parse_quantity
 
 When = str | date | None
 Hot = str | float | None

@@ -13,7 +13,9 @@ import zmq
 from filelock import FileLock, Timeout
 from sqlalchemy.exc import SQLAlchemyError
 
-from flashd import registry
+from flashd.core import registry
+from flashd.core.status import Status
+from flashd.core.version import VERSION
 from flashd.intake.file_index import FileIndex
 from flashd.intake.folder import FolderWatcher
 from flashd.intake.spool import Spool
@@ -26,12 +28,10 @@ from flashd.runtime.outlets import Outlets
 from flashd.runtime.pipeline import Pipeline
 from flashd.runtime.provisional import Provisionals
 from flashd.settings.config import Config
-from flashd.sockets import Sockets
-from flashd.status import Status
 from flashd.store import raw
 from flashd.store.database import Database
-from flashd.version import VERSION
 from flashd.web.server import WebServer
+from flashd.wire.sockets import Sockets
 
 _log = logging.getLogger(__name__)
 T = TypeVar("T")

@@ -9,9 +9,9 @@ from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from flashd.result import Result
+from flashd.core.result import Result
+from flashd.core.text import printable
 from flashd.shot import Array
-from flashd.text import printable
 
 _log = logging.getLogger(__name__)
 RECENT = 12

@@ -1,0 +1,1 @@
+"""The private types and helpers that pass between the parts."""

@@ -1,0 +1,1 @@
+"""Messages and sockets, for both ends of the wire."""
