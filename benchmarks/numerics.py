@@ -10,8 +10,8 @@ from benchmarks.common import median_times, row
 from benchmarks.yardsticks import plain_fit, stiff_solver
 from flashd.analysis.detector import Detector
 from flashd.core import registry
-from flashd.measure.job import Named, Recipe, Record
-from flashd.measure.measure import measure
+from flashd.measure.evaluate import measure_record
+from flashd.measure.recipe import Named, Recipe, Record
 from flashd.physics.finite_volume import simulate
 from flashd.physics.stack import Slab, Stack
 from flashd.record import Layout
@@ -30,7 +30,7 @@ def _whole_shot(name, content, **sample):
     def run():
         adapter = registry.adapters()[registry.identify(name, content[:65536])]
         (part,) = adapter.read(name, content, Layout())
-        return measure(Record(name, datetime.now(UTC), Named(name, part)), recipe).result
+        return measure_record(Record(name, datetime.now(UTC), Named(name, part)), recipe).result
 
     return run
 

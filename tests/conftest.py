@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
 from flashd.cli import app
-from flashd.measure.measure import use_one_thread
+from flashd.measure.evaluate import use_one_thread
 from tests.support import real
 from tests.support.postgres import Postgres
 from tests.support.rig import Daemon

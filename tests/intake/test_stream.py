@@ -7,7 +7,7 @@ import time
 import pytest
 
 from flashd import Publisher
-from flashd.intake.streams import MOST_OPEN_SHOTS
+from flashd.intake.assembler import MOST_OPEN_SHOTS
 from flashd.wire.messages import MOST_DATA_BYTES
 from tests.support import files
 from tests.support.files import ALPHA, CLOCK, FLASH, messages

@@ -17,8 +17,8 @@ from sqlalchemy import event
 
 from flashd.core.arrival import Arrival
 from flashd.core.status import Status
+from flashd.intake.assembler import ShotAssembler
 from flashd.intake.spool import Spool, read_entry
-from flashd.intake.streams import Streams
 from flashd.runtime.logs import Formatter
 from flashd.settings.config import Subscription
 from tests.support import files
@@ -99,7 +99,7 @@ def test_shots_wait_while_the_database_is_full(tmp_path):
 
 def test_a_stream_waits_in_memory_while_the_spool_cannot_be_written(tmp_path):
     spool, status = Spool(tmp_path / "spool", threading.Event()), Status()
-    streams = Streams(Subscription(endpoint="tcp://127.0.0.1:1"), spool, status, lambda stream: None)
+    streams = ShotAssembler(Subscription(endpoint="tcp://127.0.0.1:1"), spool, status, lambda stream: None)
     (tmp_path / "spool").rmdir()
     for frames in files.messages("a"):
         streams.receive(frames)

@@ -54,9 +54,9 @@ def analyse(
 ) -> None:
     """Analyse files without the daemon. Nothing is stored."""
     from flashd.cli.printing import print_brief, print_full, print_json
+    from flashd.measure.evaluate import measure_record, use_one_thread
     from flashd.measure.files import Refusal, gather
-    from flashd.measure.job import Recipe
-    from flashd.measure.measure import measure, use_one_thread
+    from flashd.measure.recipe import Recipe
     from flashd.record import RecordError
     from flashd.settings.config import Config, Source
 
@@ -96,7 +96,7 @@ def analyse(
             if isinstance(found, Refusal):
                 raise RecordError(found.cause)
             recipe = Recipe.of(settings, source_of(Path(found.source)))
-            measurement = measure(
+            measurement = measure_record(
                 found, replace(recipe, override=override, override_name=sample.stem if sample else None)
             )
         except RecordError as error:

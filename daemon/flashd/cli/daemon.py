@@ -66,7 +66,7 @@ def demo(
     """Run the daemon beside a simulated rig that uses both routes."""
     import time
 
-    from flashd.measure.measure import use_one_thread
+    from flashd.measure.evaluate import use_one_thread
     from flashd.simulation import demo as rig
 
     def fire(service: "Service") -> None:

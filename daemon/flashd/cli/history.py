@@ -83,7 +83,7 @@ def show(
     """Show one stored shot in full."""
     from flashd.cli import printing
     from flashd.core import display
-    from flashd.measure.job import Measurement
+    from flashd.measure.recipe import Measurement
     from flashd.store import queries
 
     with common.open_database(common.load_config(config)) as database, database.reading() as connection:

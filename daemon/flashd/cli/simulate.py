@@ -78,7 +78,7 @@ def simulate(
     """Simulate a shot, and say how well it could be measured."""
     from flashd.cli.printing import print_brief, print_json
     from flashd.core import display, units
-    from flashd.measure.measure import use_one_thread
+    from flashd.measure.evaluate import use_one_thread
     from flashd.settings.sample import SampleSettings
     from flashd.simulation.plan import try_sample
     from flashd.simulation.rig import Recording

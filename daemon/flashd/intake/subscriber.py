@@ -7,7 +7,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from flashd.core.status import Status
-from flashd.intake.streams import Streams
+from flashd.intake.assembler import ShotAssembler
 from flashd.wire.messages import MOST_DATA_BYTES, TOPIC
 from flashd.wire.sockets import Sockets
 
@@ -19,8 +19,8 @@ _OTHER_EVENTS = (zmq.Event.HANDSHAKE_SUCCEEDED, zmq.Event.DISCONNECTED, zmq.Even
 
 
 class Subscriber:
-    def __init__(self, endpoint: str, sockets: Sockets, streams: Streams, status: Status) -> None:
-        self._endpoint, self._streams, self._status = endpoint, streams, status
+    def __init__(self, endpoint: str, sockets: Sockets, assembler: ShotAssembler, status: Status) -> None:
+        self._endpoint, self._assembler, self._status = endpoint, assembler, status
         self._socket = sockets.make(zmq.SUB)
         self._socket.maxmsgsize, self._socket.rcvhwm = _MOST_FRAME_BYTES, _QUEUED_MESSAGES
         self._socket.subscribe(TOPIC)
@@ -37,14 +37,14 @@ class Subscriber:
         try:
             while not stop.is_set():
                 # Not woken by the monitor: while a rig is off, it reports ten attempts to connect each second.
-                self._socket.poll(100 if self._streams.are_open else 500)
+                self._socket.poll(100 if self._assembler.are_open else 500)
                 self._follow_connection()
                 if self._receive(0.25):
                     self._reconnect_if_abandoned()
-                    self._streams.tick()
-                self._streams.show()
+                    self._assembler.tick()
+                self._assembler.show()
             self._receive(5.0)
-            self._streams.tick(everything=True)
+            self._assembler.tick(everything=True)
         finally:
             self._socket.disable_monitor()
             self._monitor.close(0)
@@ -58,7 +58,7 @@ class Subscriber:
                 frames = self._socket.recv_multipart(zmq.NOBLOCK)
             except zmq.Again:
                 return True
-            self._streams.receive(frames)
+            self._assembler.receive(frames)
         return False
 
     def _follow_connection(self) -> None:
@@ -81,7 +81,7 @@ class Subscriber:
         if self._dropped_at is None or time.monotonic() - self._dropped_at < 0.4:
             return
         if self._was_connected:
-            self._streams.refuse(
+            self._assembler.refuse(
                 f"the connection was dropped, as it is for a message over {_MOST_FRAME_BYTES >> 20} MiB"
             )
         self._dropped_at, self._was_connected = None, False

@@ -8,8 +8,8 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 from flashd.core import registry
-from flashd.measure.job import Named, Record
 from flashd.measure.pairing import Candidate, partners, satisfy
+from flashd.measure.recipe import Named, Record
 from flashd.record import Layout, Part, RecordError, Want
 
 

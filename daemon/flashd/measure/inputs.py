@@ -8,7 +8,7 @@ from flashd.core.reasons import Reason, reason
 from flashd.core.result import Input
 from flashd.core.text import printable
 from flashd.core.units import write_pulse
-from flashd.measure.job import Recipe, Record
+from flashd.measure.recipe import Recipe, Record
 from flashd.record import Metadata, RecordError
 from flashd.settings.sample import SampleSettings
 from flashd.settings.yaml_file import SettingsError

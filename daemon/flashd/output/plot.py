@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from flashd.core.display import one_line
-from flashd.measure.job import Measurement
+from flashd.measure.recipe import Measurement
 
 BLUE, PALE, INK, RED = "#1d5fa8", "#6f9fd0", "#17212b", "#c02b2b"
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from flashd.measure import tasks
-from flashd.measure.job import Measurement, Recipe
-from flashd.measure.tasks import Inspection, RawRecord
+from flashd.measure import from_bytes as tasks
+from flashd.measure.from_bytes import Inspection, RawRecord
+from flashd.measure.recipe import Measurement, Recipe
 from flashd.record import RecordError
 from flashd.runtime.worker import Worker, WorkerFailure
 from flashd.settings.config import Config, Source

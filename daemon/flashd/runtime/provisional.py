@@ -5,9 +5,9 @@ from collections import deque
 from datetime import UTC, datetime
 from weakref import WeakSet
 
-from flashd.intake.stream import Stream
-from flashd.measure.job import Measurement
-from flashd.measure.tasks import RawPart, RawRecord
+from flashd.intake.open_shot import OpenShot
+from flashd.measure.from_bytes import RawPart, RawRecord
+from flashd.measure.recipe import Measurement
 from flashd.runtime.analyst import Analyst
 from flashd.runtime.outlets import Outlets
 from flashd.settings.config import Config
@@ -19,10 +19,10 @@ _MOST_WAITING = 8
 class Provisionals:
     def __init__(self, config: Config, analyst: Analyst, outlets: Outlets, wake: threading.Event) -> None:
         self._config, self._analyst, self._outlets, self._wake = config, analyst, outlets, wake
-        self._waiting: deque[tuple[Stream, bytes]] = deque(maxlen=_MOST_WAITING)
-        self._answered: WeakSet[Stream] = WeakSet()
+        self._waiting: deque[tuple[OpenShot, bytes]] = deque(maxlen=_MOST_WAITING)
+        self._answered: WeakSet[OpenShot] = WeakSet()
 
-    def request(self, stream: Stream) -> None:
+    def request(self, stream: OpenShot) -> None:
         """Called on the subscriber's thread."""
         if stream not in self._answered:
             self._waiting.append((stream, stream.writer.content()))

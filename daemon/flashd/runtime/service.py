@@ -16,10 +16,10 @@ from sqlalchemy.exc import SQLAlchemyError
 from flashd.core import registry
 from flashd.core.status import Status
 from flashd.core.version import VERSION
+from flashd.intake.assembler import ShotAssembler
 from flashd.intake.file_index import FileIndex
 from flashd.intake.folder import FolderWatcher
 from flashd.intake.spool import Spool
-from flashd.intake.streams import Streams
 from flashd.intake.subscriber import Subscriber
 from flashd.runtime import systemd
 from flashd.runtime.alerts import Alerter
@@ -159,7 +159,9 @@ class Service:
             watcher = FolderWatcher(config.folder_of(watch), watch, spool, index, status, own_paths)
             self._thread(f"watcher of {watch.path}", watcher.run, watcher.wake)
         for each in config.subscribe:
-            subscriber = Subscriber(each.endpoint, sockets, Streams(each, spool, status, provisionals.request), status)
+            subscriber = Subscriber(
+                each.endpoint, sockets, ShotAssembler(each, spool, status, provisionals.request), status
+            )
             self._thread(f"subscriber to {each.endpoint}", subscriber.run)
         if web:
             self._thread("web server", web.run)

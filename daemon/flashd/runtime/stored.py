@@ -3,7 +3,7 @@
 from sqlalchemy import Connection
 
 from flashd.core.result import Result
-from flashd.measure.tasks import parse_raw
+from flashd.measure.from_bytes import parse_raw
 from flashd.record import RecordError
 from flashd.settings.config import Config
 from flashd.shot import Trace

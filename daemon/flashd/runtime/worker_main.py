@@ -32,7 +32,7 @@ def main() -> None:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     address, key = (sys.stdin.buffer.readline().rstrip(b"\n") for _ in range(2))
-    from flashd.measure.measure import warm_up
+    from flashd.measure.evaluate import warm_up
     from flashd.runtime.memory import release_memory
 
     warm_up()

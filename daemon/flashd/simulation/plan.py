@@ -7,9 +7,9 @@ import numpy as np
 
 from flashd.analysis.pulse import clean_pulse
 from flashd.core.result import Result
+from flashd.measure.evaluate import measure_record
 from flashd.measure.inputs import Inputs
-from flashd.measure.job import Named, Recipe, Record
-from flashd.measure.measure import measure
+from flashd.measure.recipe import Named, Recipe, Record
 from flashd.measure.specimen import resolve_specimen
 from flashd.physics import integral
 from flashd.physics.stack import Stack, Unknown
@@ -63,4 +63,6 @@ def try_sample(
     recipe = replace(recipe, samples={"simulated": settings.model_copy(update={"pulse": None})})
     part = Part(trace, pulse.trace, Metadata(pulse=None if pulse.trace else pulse))
     truth = truths[unknown.quantity]
-    return Trial(trace, pulse, truth, integral.sensitivity(unknown, truth), measure(_record(part), recipe).result)
+    return Trial(
+        trace, pulse, truth, integral.sensitivity(unknown, truth), measure_record(_record(part), recipe).result
+    )

@@ -7,8 +7,8 @@ from sqlalchemy import Connection, delete, insert, select, update
 
 from flashd.core.arrival import Arrival
 from flashd.core.text import printable
+from flashd.measure.from_bytes import Inspection
 from flashd.measure.pairing import Summary, owner
-from flashd.measure.tasks import Inspection
 from flashd.store import raw
 from flashd.store.links import candidate, neighbours, place_of
 from flashd.store.raw import AnyRow, Status

@@ -8,8 +8,8 @@ from typing import Any
 from sqlalchemy import Connection, bindparam, insert, select, update
 
 from flashd.core.result import Result
-from flashd.measure.job import Measurement
-from flashd.measure.tasks import RawPart, RawRecord
+from flashd.measure.from_bytes import RawPart, RawRecord
+from flashd.measure.recipe import Measurement
 from flashd.record import Want
 from flashd.store import raw, tables
 from flashd.store.ingest import Problem

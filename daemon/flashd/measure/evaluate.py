@@ -16,7 +16,7 @@ from flashd.core.text import printable
 from flashd.core.version import VERSION
 from flashd.measure.budget import budget
 from flashd.measure.inputs import Inputs
-from flashd.measure.job import Measurement, Recipe, Record
+from flashd.measure.recipe import Measurement, Recipe, Record
 from flashd.measure.specimen import Specimen, resolve_specimen
 from flashd.physics import pulses
 from flashd.physics.finite_volume import simulate
@@ -29,7 +29,7 @@ _SHOWN = 2400
 _MANY_DROPPED = 0.02
 
 
-def measure(record: Record, recipe: Recipe, provisional: bool = False) -> Measurement:
+def measure_record(record: Record, recipe: Recipe, provisional: bool = False) -> Measurement:
     """Raises RecordError if something that the analysis needs is not known."""
     try:
         inputs = Inputs(record, recipe)

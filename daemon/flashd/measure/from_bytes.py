@@ -6,8 +6,8 @@ from datetime import datetime
 from typing import NamedTuple
 
 from flashd.core import registry
-from flashd.measure.job import Measurement, Named, Recipe, Record
 from flashd.measure.pairing import Summary
+from flashd.measure.recipe import Measurement, Named, Recipe, Record
 from flashd.record import Layout, RecordError, Want
 
 
@@ -55,6 +55,6 @@ def parse_raw(raw: RawRecord, layout: Layout) -> Record:
 
 
 def measure_raw(raw: RawRecord, recipe: Recipe, provisional: bool = False) -> Measurement:
-    from flashd.measure.measure import measure
+    from flashd.measure.evaluate import measure_record
 
-    return measure(parse_raw(raw, recipe.source.layout), recipe, provisional)
+    return measure_record(parse_raw(raw, recipe.source.layout), recipe, provisional)

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 from flashd.core.arrival import Arrival
 from flashd.core.status import Status
+from flashd.intake.open_shot import OpenShot, Seen
 from flashd.intake.spool import Spool
-from flashd.intake.stream import Seen, Stream
 from flashd.record import MOST_SAMPLES, RecordError
 from flashd.settings.config import Subscription
 from flashd.wire.messages import FILE_MAGIC, Message, pack
@@ -25,14 +25,16 @@ _BAD_BURST, _BAD_PER_SECOND = 100.0, 1.0
 _KEPT_OF_A_BAD_FRAME = 1 << 16
 
 
-class Streams:
+class ShotAssembler:
     """`decided` is called with a shot whose detector has reached its plateau or its peak."""
 
-    def __init__(self, settings: Subscription, spool: Spool, status: Status, decided: Callable[[Stream], None]) -> None:
+    def __init__(
+        self, settings: Subscription, spool: Spool, status: Status, decided: Callable[[OpenShot], None]
+    ) -> None:
         self._settings, self._spool, self._status, self._decided = settings, spool, status, decided
-        self._open: OrderedDict[tuple[str, str], Stream] = OrderedDict()
+        self._open: OrderedDict[tuple[str, str], OpenShot] = OrderedDict()
         self._closed: OrderedDict[tuple[str, str], Seen] = OrderedDict()
-        self._uncommitted: list[Stream] = []
+        self._uncommitted: list[OpenShot] = []
         self._shown_at = 0.0
         self._allowance, self._allowed_at = _BAD_BURST, time.monotonic()
 
@@ -92,7 +94,7 @@ class Streams:
             if len(self._open) >= MOST_OPEN_SHOTS:
                 self._close(next(iter(self._open)))
             arrival = self._arrival()
-            self._open[key], packed = Stream(message, arrival, self._spool.open(arrival)), FILE_MAGIC + packed
+            self._open[key], packed = OpenShot(message, arrival, self._spool.open(arrival)), FILE_MAGIC + packed
             self._status.metrics.open_shots.inc()
         self._open.move_to_end(key)
         stream = self._open[key]

@@ -58,7 +58,7 @@ class Seen:
         return self.end is not None and len(self.fingerprints) > self.end
 
 
-class Stream:
+class OpenShot:
     def __init__(self, first: Message, arrival: Arrival, writer: Writer) -> None:
         self.rig, self.shot = first.rig, first.header.shot
         self.arrival, self.writer = arrival, writer
