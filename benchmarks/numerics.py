@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.common import median_times, row
 from benchmarks.yardsticks import plain_fit, stiff_solver
-from flashd.analysis.detector import Detector
+from flashd.analysis.prepare.detector import Detector
 from flashd.core import registry
 from flashd.measure.evaluate import measure_record
 from flashd.measure.recipe import Named, Recipe, Record

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flashd.analysis.detector import Detector
+from flashd.analysis.prepare.detector import Detector
 from tests.support import truth
 from tests.support.paper import EXPONENTIAL
 

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from flashd.analysis import fit
 from flashd.analysis.analyse import analyse_shot
 from flashd.analysis.check import check
-from flashd.analysis.diagnosis import disagreement_reasons
+from flashd.analysis.infer import fit
+from flashd.analysis.judge.diagnosis import disagreement_reasons
 from flashd.core.reasons import verdict
 from flashd.shot import Layer, Pulse, Sample, Shot, Trace
 from tests.support import files, truth
@@ -127,7 +127,7 @@ def test_a_pinned_method_is_the_headline_or_fails():
 
 def test_a_fit_that_does_not_settle_falls_back_and_says_so(monkeypatch):
     unsettled = lambda *a, _fit=fit.fit, **k: replace(_fit(*a, **k), converged=False)  # noqa: E731
-    monkeypatch.setattr("flashd.analysis.selection.fit", unsettled)
+    monkeypatch.setattr("flashd.analysis.infer.selection.fit", unsettled)
     analysis = analyse_shot(good_shot())
     assert (analysis.method, codes(analysis), analysis.estimates["fit"]) == ("integral_loss", ["fit_failed"], None)
     assert analysis.value == pytest.approx(files.ALPHA, rel=0.01)

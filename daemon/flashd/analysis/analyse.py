@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from flashd.analysis import diagnosis
 from flashd.analysis.check import check
-from flashd.analysis.classical import classical_estimates, landmarks
-from flashd.analysis.clipping import clipped_rail
-from flashd.analysis.detector import Detector
-from flashd.analysis.fit import Fit, Model
-from flashd.analysis.integrals import Estimate, on_plateau, with_loss
+from flashd.analysis.infer.fit import Fit, Model
+from flashd.analysis.infer.window import FEWEST_POINTS, LONG, Windowed, fit_windows, peak_of
+from flashd.analysis.integrate.classical import classical_estimates, landmarks
+from flashd.analysis.integrate.integrals import Estimate, on_plateau, with_loss
+from flashd.analysis.judge import diagnosis
+from flashd.analysis.judge.repairs import repairs
 from flashd.analysis.outcome import Analysis, Comparison
-from flashd.analysis.pulse import CleanPulse, clean_pulse
-from flashd.analysis.repairs import repairs
-from flashd.analysis.series import within
-from flashd.analysis.window import FEWEST_POINTS, LONG, Windowed, fit_windows, peak_of
+from flashd.analysis.prepare.clipping import clipped_rail
+from flashd.analysis.prepare.detector import Detector
+from flashd.analysis.prepare.pulse import CleanPulse, clean_pulse
+from flashd.analysis.prepare.series import within
 from flashd.core.choices import Method, MethodChoice, ModelChoice
 from flashd.core.reasons import Reason, gravest_first, reason
 from flashd.physics import integral, pulses

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flashd.analysis.fit import Problem
-from flashd.analysis.noise import spread
+from flashd.analysis.infer.fit import Problem
+from flashd.analysis.prepare.noise import spread
 from flashd.physics.finite_volume import simulate
 from flashd.physics.stack import Stack
 from flashd.shot import Array, Pulse

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from flashd.analysis.check import Check
-from flashd.analysis.detector import Reading
+from flashd.analysis.prepare.detector import Reading
 from flashd.core.choices import Method
 from flashd.core.reasons import Reason, Repair
 from flashd.physics.stack import Unknown

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flashd.analysis.detector import Detector
+from flashd.analysis.prepare.detector import Detector
 from flashd.core.arrival import Arrival
 from flashd.core.curves import thin
 from flashd.core.status import LiveTrace

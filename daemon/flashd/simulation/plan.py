@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from flashd.analysis.pulse import clean_pulse
+from flashd.analysis.prepare.pulse import clean_pulse
 from flashd.core.result import Result
 from flashd.measure.evaluate import measure_record
 from flashd.measure.inputs import Inputs

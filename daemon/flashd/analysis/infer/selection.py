@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flashd.analysis.candidates import SINGLE, Offer, Scorer, best_repair, suspected_faults
-from flashd.analysis.fit import Fit, Model, Problem, fit
-from flashd.analysis.masking import leak_end, spiked
-from flashd.analysis.noise import spikes as find_spikes
-from flashd.analysis.side_loss import with_side_loss
+from flashd.analysis.infer.candidates import SINGLE, Offer, Scorer, best_repair, suspected_faults
+from flashd.analysis.infer.fit import Fit, Model, Problem, fit
+from flashd.analysis.infer.masking import leak_end, spiked
+from flashd.analysis.infer.side_loss import with_side_loss
+from flashd.analysis.prepare.noise import spikes as find_spikes
 from flashd.core.choices import ModelChoice
 from flashd.physics.transfer import loss_rate_per_biot
 from flashd.shot import Mask, Sample

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flashd.analysis import faults
-from flashd.analysis.fit import Fit, Model
-from flashd.analysis.noise import middle, slow_variance
-from flashd.analysis.series import NOISE_FLOOR
-from flashd.analysis.terms import Term
+from flashd.analysis.infer import faults
+from flashd.analysis.infer.fit import Fit, Model
+from flashd.analysis.infer.terms import Term
+from flashd.analysis.prepare.noise import middle, slow_variance
+from flashd.analysis.prepare.series import NOISE_FLOOR
 from flashd.shot import Array
 
 # In standard errors. One test passes 3.3 by chance once in a thousand shots; a bank of them needs more.

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flashd.analysis.fit import Fit, Model, solve_normal
-from flashd.analysis.noise import slow_variance
+from flashd.analysis.infer.fit import Fit, Model, solve_normal
+from flashd.analysis.prepare.noise import slow_variance
 from flashd.physics import integral, pulses
 from flashd.physics.stack import Stack
 from flashd.physics.transfer import Tail, loss_rate_per_biot, tail

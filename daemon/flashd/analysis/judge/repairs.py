@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from flashd.analysis.window import Windowed, peak_of
+from flashd.analysis.infer.window import Windowed, peak_of
 from flashd.core.reasons import Repair
 from flashd.shot import Trace
 

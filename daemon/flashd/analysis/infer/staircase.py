@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from flashd.analysis.candidates import BANK
-from flashd.analysis.fit import Fit, Model, fit
-from flashd.analysis.series import Series
+from flashd.analysis.infer.candidates import BANK
+from flashd.analysis.infer.fit import Fit, Model, fit
+from flashd.analysis.prepare.series import Series
 from flashd.shot import Array
 
 _BLURS = (1 / 20, 1 / 14, 1 / 10, 1 / 7, 1 / 5, 1 / 3.5, 1 / 2.5)  # noise, in steps

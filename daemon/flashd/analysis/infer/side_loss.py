@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from flashd.analysis.candidates import SINGLE
-from flashd.analysis.fit import Fit, Model, fit
+from flashd.analysis.infer.candidates import SINGLE
+from flashd.analysis.infer.fit import Fit, Model, fit
 from flashd.shot import Sample
 
 # Leaving out the side's loss moves α by up to 0.4 × Bi·L/R: by 1.2 % at the first figure, by 0.2 % at the second.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flashd.analysis.noise import middle, quantisation_step, spread, white_noise
+from flashd.analysis.prepare.noise import middle, quantisation_step, spread, white_noise
 from flashd.shot import Array, Pulse, Trace
 
 _MOST_KNOTS = 256

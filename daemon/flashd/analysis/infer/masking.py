@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flashd.analysis.fit import Fit
-from flashd.analysis.noise import spikes, spread
+from flashd.analysis.infer.fit import Fit
+from flashd.analysis.prepare.noise import spikes, spread
 from flashd.shot import Mask
 
 

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from flashd.analysis.faults import Fault
-from flashd.analysis.noise import slow_variance, spread
-from flashd.analysis.series import NOISE_FLOOR, Series
-from flashd.analysis.terms import Term
+from flashd.analysis.infer.faults import Fault
+from flashd.analysis.infer.terms import Term
+from flashd.analysis.prepare.noise import slow_variance, spread
+from flashd.analysis.prepare.series import NOISE_FLOOR, Series
 from flashd.physics import integral
 from flashd.physics.forward import ForwardModel
 from flashd.physics.stack import Stack, Unknown

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from flashd.analysis.noise import middle, quantisation_step, white_noise
+from flashd.analysis.prepare.noise import middle, quantisation_step, white_noise
 from flashd.shot import Array, Trace
 
 Rail = Literal["top", "bottom"]

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from flashd.analysis.check import FAIL_MISMATCH, WARN_MISMATCH, Check, compare
-from flashd.analysis.fit import Fit
-from flashd.analysis.selection import Selection
-from flashd.analysis.window import Windowed, peak_of
+from flashd.analysis.infer.fit import Fit
+from flashd.analysis.infer.selection import Selection
+from flashd.analysis.infer.window import Windowed, peak_of
 from flashd.core.reasons import Reason, Severity, reason
 from flashd.physics import integral, pulses
 from flashd.shot import Pulse

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flashd.analysis.bins import Binned
+from flashd.analysis.prepare.bins import Binned
 from flashd.shot import Array
 
 # Parker's curve in half-times, times exp(−λt) for a range of cooling rates, tabulated against log time.

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from flashd.analysis.bins import MEAN_NOISE, ROUGHNESS, Binned, GrowingBins
-from flashd.analysis.noise import middle
-from flashd.analysis.template import Match, best_match
+from flashd.analysis.prepare.bins import MEAN_NOISE, ROUGHNESS, Binned, GrowingBins
+from flashd.analysis.prepare.noise import middle
+from flashd.analysis.prepare.template import Match, best_match
 from flashd.shot import Array
 
 State = Literal["waiting", "rising", "plateau", "cooling"]

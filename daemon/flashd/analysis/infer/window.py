@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flashd.analysis.check import compare
-from flashd.analysis.detector import Reading
-from flashd.analysis.fit import Fit, Model, Problem
-from flashd.analysis.selection import Selection, select
-from flashd.analysis.series import prepare, within
-from flashd.analysis.staircase import without_steps
-from flashd.analysis.terms import Term
+from flashd.analysis.infer.fit import Fit, Model, Problem
+from flashd.analysis.infer.selection import Selection, select
+from flashd.analysis.infer.staircase import without_steps
+from flashd.analysis.infer.terms import Term
+from flashd.analysis.prepare.detector import Reading
+from flashd.analysis.prepare.series import prepare, within
 from flashd.core.choices import ModelChoice
 from flashd.physics import integral, pulses
 from flashd.physics.forward import ForwardModel

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from flashd.analysis.noise import quantisation_step, spikes, white_noise
+from flashd.analysis.prepare.noise import quantisation_step, spikes, white_noise
 from flashd.shot import Array, Trace
 
 _MOST_POINTS = 2400

@@ -1,0 +1,1 @@
+"""From the series to the unknown, its uncertainty and the effects behind it."""
