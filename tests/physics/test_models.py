@@ -60,6 +60,32 @@ def test_disc_with_side_loss(model, view, fraction):
     )
 
 
+EFFECTS = [
+    {"penetration_depth": 2.4e-4},
+    {"penetration_depth": 1.5e-3},
+    {"rear_absorption": 0.03},
+    {"detector_lag": 1e-3},
+    {"penetration_depth": 3e-4, "rear_absorption": 0.02, "exchange": 0.1, "detector_lag": 5e-4},
+]
+
+
+@both
+@pytest.mark.parametrize("effects", EFFECTS, ids="+".join)
+def test_effects_alone_and_together(model, effects):
+    late = UNEVEN > 2e-4
+    expected = truth.with_effects(UNEVEN, **truth.ALUMINIUM, biot=0.3, **effects)
+    assert model(Stack(HOMOGENEOUS, 0.3, **effects), Pulse())[late] == pytest.approx(expected[late], abs=5e-5)
+
+
+@pytest.mark.parametrize("effects", EFFECTS, ids="+".join)
+@pytest.mark.parametrize("radius", [None, 4e-3])
+def test_effects_in_a_stack_and_during_a_long_pulse(effects, radius):
+    """No series covers these, but the two models share nothing. The side's loss is exact for one layer only."""
+    slabs = HOMOGENEOUS if radius else tuple(Slab(*layer) for layer in JOINT)
+    stack, pulse = Stack(slabs, 0.3, radius=radius, view=0.5, **effects), pulse_of(truth.PAPER_PULSES[1])
+    assert by_forward_model(stack, pulse) == pytest.approx(by_simulator(stack, pulse), abs=3e-4)
+
+
 @both
 def test_three_layers_with_contacts_and_loss(model):
     stack = Stack(tuple(Slab(*layer) for layer in JOINT), 0.3)
@@ -74,7 +100,10 @@ def test_simulator_converges_at_second_order(stack):
     assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx([2, 2], abs=0.1)
 
 
-@pytest.mark.parametrize("stack", [Stack(TWO_LAYERS), Stack(HOMOGENEOUS, 0.0, 0.2), Stack(TWO_LAYERS, radius=3e-3)])
+@pytest.mark.parametrize(
+    "stack",
+    [Stack(TWO_LAYERS), Stack(HOMOGENEOUS, 0.0, 0.2), Stack(TWO_LAYERS, radius=3e-3), Stack(TWO_LAYERS, **EFFECTS[-1])],
+)
 def test_simulator_conserves_energy(stack):
     delivered = np.clip(UNEVEN / 5e-3, 0, 1)
     assert stored_heat(stack, Pulse("rectangular", 5e-3), UNEVEN, nodes=100) == pytest.approx(delivered, abs=1e-9)

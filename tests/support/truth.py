@@ -93,5 +93,27 @@ def layered(t, layers, h=0.0, pulse=("instantaneous",), cells=120):
     return _convolved(t, rates, weights, pulse, 0.002 * (width @ alpha**-0.5) ** 2)
 
 
+def with_effects(t, thickness, alpha, biot=0.0, pulse=("instantaneous",), exchange=0.0, **effects):
+    """A slab's eigenfunction series, with the flash's depth profile projected on each mode and the lag convolved in."""
+    mu, front = _slab_modes(biot, exchange, 400)
+    order = np.arange(len(mu))
+    # Mode n is cos(μ(x − ½) + nπ/2). `front` is its weight for a flash absorbed at x = 0.
+    phase, share = order * np.pi / 2 - mu / 2, np.ones(len(mu))
+    if depth := effects.get("penetration_depth", 0.0) / thickness:
+        k = 1j * mu - 1 / depth
+        share = (np.exp(1j * phase) * np.expm1(k) / k).real / (-depth * np.expm1(-1 / depth)) / np.cos(phase)
+    rear = effects.get("rear_absorption", 0.0)
+    rates, weights = mu**2 * alpha / thickness**2, front * ((1 - rear) * share + rear * (-1.0) ** order)
+    earliest = 36 / rates[-1]
+    if not (lag := effects.get("detector_lag")):
+        return _convolved(t, rates, weights, pulse, earliest)
+    weights = weights / (1 - rates * lag)
+    # The series for the lag's own mode converges slowly. Averaging its last partial sums (Euler) settles the part that
+    # alternates, and the rear face's own part falls as 1/n², so that its remainder is n times the last term.
+    sums = weights.cumsum() + rear * order * (front * (-1.0) ** order / (1 - rates * lag))
+    own = -sums[-5:] @ [1, 4, 6, 4, 1] / 16
+    return _convolved(t, np.append(rates, 1 / lag), np.append(weights, own), pulse, earliest)
+
+
 def half_time(thickness, alpha):
     return 0.138785 * thickness**2 / alpha

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh_tridiagonal
-from scipy.sparse import csc_array, diags_array, eye_array
+from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from flashd.physics import pulses
@@ -17,6 +17,7 @@ from flashd.shot import Array, Pulse
 
 _MOST_VALUES_AT_ONCE = 1 << 21
 _MOST_MODES = 64
+_RESONANT = 1e-7  # a lag this close to a mode's own time is moved aside, which changes the curve by as little
 _SHIFT = 100.0  # in units of α/L²: midway, on a log scale, between the slowest mode and the fastest that shows
 
 
@@ -29,6 +30,7 @@ class _Network(NamedTuple):
     conductance: Array
     heated: Array
     seen: Array
+    depth: int  # nodes through the thickness
 
 
 def _axial(stack: Stack, nodes: int) -> tuple[Array, Array, Array, Array]:
@@ -49,6 +51,18 @@ def _axial(stack: Stack, nodes: int) -> tuple[Array, Array, Array, Array]:
     return shared[:, 0], shared[:, 1], shared[:, 2], table[:, 3]
 
 
+def _absorbed(stack: Stack, width: Array) -> Array:
+    """The share of the flash that each node through the thickness takes up."""
+    share = np.zeros_like(width)
+    share[0] = 1.0
+    if stack.penetration_depth:
+        depth = np.minimum(np.append(0.0, width.cumsum()), stack.slabs[0].thickness)
+        share = -np.diff(np.exp(-depth / stack.penetration_depth))
+    share *= (1 - stack.rear_absorption) / share.sum()
+    share[-1] += stack.rear_absorption
+    return share
+
+
 def _network(stack: Stack, nodes: int, rings: int) -> _Network:
     capacity, width, sheet, along = _axial(stack, nodes)
     h, g = stack.biot / stack.resistance, stack.exchange / stack.resistance
@@ -60,7 +74,7 @@ def _network(stack: Stack, nodes: int, rings: int) -> _Network:
     links = [(index[:-1], index[1:], np.outer(along, area))]
     loss, heated, seen = np.zeros((3, *index.shape))
     loss[[0, -1]] = h * area
-    heated[0] = area
+    heated[:] = np.outer(_absorbed(stack, width), area + stack.beam_unevenness * np.diff(bounds**2 - bounds**4))
     seen[-1] = np.diff(np.minimum(bounds, max(stack.view, 1e-6)) ** 2)
     if g:
         links.append((index[0], index[-1], g * area))
@@ -75,18 +89,19 @@ def _network(stack: Stack, nodes: int, rings: int) -> _Network:
         conductance.astype(np.float64),
         heated.ravel(),
         seen.ravel() / seen.sum(),
+        len(capacity),
     )
 
 
-def _reduced_modes(matrix: csc_array, heated: Array, shift: float) -> tuple[Array, Array]:
+def _reduced_modes(shifted: csc_array, heated: Array, shift: float, most: int) -> tuple[Array, Array]:
     """The modes of a large network that a flash can excite, by Lanczos's iteration on (A + shift)⁻¹.
 
-    The slow modes come out exactly, and a few stand in for the many fast ones: the curve is the same to 1e-8 or better.
+    The slow modes come out exactly, and a few stand in for the many fast ones: with 64, the curve is the same to 1e-8.
     """
-    solve = splu(csc_array(matrix + shift * eye_array(len(heated)))).solve
-    basis, bands = np.zeros((_MOST_MODES + 1, len(heated))), np.zeros((2, _MOST_MODES))
+    solve = splu(shifted).solve
+    basis, bands = np.zeros((most + 1, len(heated))), np.zeros((2, most))
     basis[0] = heated / np.linalg.norm(heated)
-    for size in range(1, _MOST_MODES + 1):
+    for size in range(1, most + 1):
         fresh, known = solve(basis[size - 1]), basis[:size]
         along = known @ fresh
         fresh -= along @ known
@@ -106,12 +121,16 @@ def _modes(network: _Network, crossing_time: float) -> tuple[Array, Array]:
     joined = np.bincount(network.ends.ravel(), np.tile(network.conductance, 2), size)
     diagonal = (network.loss + joined) / network.capacity
     coupling = -network.conductance / (root[one] * root[other])
-    if len(coupling) == size - 1 and size <= 2 * _MOST_MODES:
-        rates, vectors = eigh_tridiagonal(diagonal, coupling, check_finite=False)
+    if size <= 2 * _MOST_MODES:
+        lower = np.diag(diagonal)
+        np.add.at(lower, (other, one), coupling)
+        rates, vectors = np.linalg.eigh(lower)
     else:
-        half = csc_array((coupling, (one, other)), shape=(size, size))
-        matrix = half + half.T + diags_array(diagonal)
-        rates, vectors = _reduced_modes(matrix, network.heated / root, _SHIFT / crossing_time)
+        shift, own = _SHIFT / crossing_time, np.arange(size)
+        places = (np.concatenate([one, other, own]), np.concatenate([other, one, own]))
+        shifted = csc_array((np.concatenate([coupling, coupling, diagonal + shift]), places), shape=(size, size))
+        # A coarse grid's own error leaves no use for more modes than it has nodes through half the thickness.
+        rates, vectors = _reduced_modes(shifted, network.heated / root, shift, min(_MOST_MODES, network.depth // 2))
     shapes = vectors / root[:, None]
     # The solver's rounding scales with the fastest rate, and would show as a leak in the slowest mode.
     slowest = shapes[:, 0]
@@ -119,9 +138,20 @@ def _modes(network: _Network, crossing_time: float) -> tuple[Array, Array]:
     return rates, shapes
 
 
-def _observe(stack: Stack, network: _Network, pulse: Pulse, time: Array, probe: Array) -> Array:
+def _lagging(rates: Array, weights: Array, lag: float) -> tuple[Array, Array]:
+    """Through a first-order detector each exp(−r·t) becomes (exp(−r·t) − exp(−t/τ)) / (1 − rτ): one more mode."""
+    if np.abs(1 - rates * lag).min() < _RESONANT:
+        lag *= 1 + 2 * _RESONANT
+    weights = weights / (1 - rates * lag)
+    place = np.searchsorted(rates, 1 / lag)
+    return np.insert(rates, place, 1 / lag), np.insert(weights, place, -weights.sum())
+
+
+def _observe(stack: Stack, network: _Network, pulse: Pulse, time: Array, probe: Array, lag: float = 0.0) -> Array:
     rates, shapes = _modes(network, stack.resistance * stack.capacity)
     weights = (network.heated @ shapes) * (probe @ shapes) * network.capacity.sum()
+    if lag:
+        rates, weights = _lagging(rates, weights, lag)
     rows = max(1, _MOST_VALUES_AT_ONCE // len(rates))
     return np.concatenate(
         [pulses.drive(pulse, -rates, time[start : start + rows]) @ weights for start in range(0, len(time), rows)]
@@ -129,12 +159,12 @@ def _observe(stack: Stack, network: _Network, pulse: Pulse, time: Array, probe: 
 
 
 def simulate(stack: Stack, pulse: Pulse, time: Array, nodes: int = 500, rings: int = 9) -> Array:
-    """The rear face's rise at ascending times, as a fraction of the insulated sample's T∞.
+    """The rise that the detector reports at ascending times, as a fraction of the insulated sample's T∞.
 
     `nodes` lie through the thickness; `rings` lie along the radius, where the stack has one.
     """
     network = _network(stack, nodes, rings)
-    return _observe(stack, network, pulse, time, network.seen)
+    return _observe(stack, network, pulse, time, network.seen, stack.detector_lag)
 
 
 def stored_heat(stack: Stack, pulse: Pulse, time: Array, nodes: int = 500, rings: int = 9) -> Array:

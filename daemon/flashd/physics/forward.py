@@ -6,16 +6,21 @@ model independent of the finite-volume simulator.
 """
 
 import math
+from collections.abc import Callable
+from copy import copy
+from functools import lru_cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flashd.physics import pulses
 from flashd.physics.stack import Stack
-from flashd.physics.transfer import Complex, transfer
+from flashd.physics.transfer import Complex, Conduction, conduction, transfer
 from flashd.shot import Array, Pulse
 
 _ANGLE = 0.9
-_DIGITS = 7
+_DIGITS = 6
+_REMEMBERED = 64  # stacks; neighbouring candidates ask for the same ones
 
 
 def _contour(earliest: float, latest: float) -> tuple[Complex, Complex]:
@@ -31,25 +36,38 @@ def _contour(earliest: float, latest: float) -> tuple[Complex, Complex]:
     )
 
 
+def _weighted_transfer(nodes: Complex, weights: Complex, layers: Callable[[Stack], Conduction], stack: Stack) -> Array:
+    """As pairs of reals. Stacks that differ only at their faces share the costly part, which `layers` remembers."""
+    bare = Stack(stack.slabs, stack.biot, 0.0, stack.radius) if stack.radius else Stack(stack.slabs)
+    return np.conj(transfer(stack, nodes, layers(bare)) * weights).view(np.float64)
+
+
 class ForwardModel:
     """Rear-face curves on one clock, for one pulse and for samples whose half-time is about `half_time`."""
 
     def __init__(self, pulse: Pulse, time: Array, half_time: float) -> None:
-        self.latest = max(float(time[-1]) - pulses.span(pulse)[0], half_time)
-        self._nodes, self._weights = _contour(half_time / 100, self.latest)
-        self._basis = pulses.drive(pulse, self._nodes, time).view(np.float64).T.copy()
+        earliest, latest = half_time / 100, max(float(time[-1]) - pulses.span(pulse)[0], half_time)
+        nodes, weights = _contour(earliest, latest)
+        driven = pulses.drive(pulse, nodes, time)
+        # While the lamp is lit, the drive falls off only as −q/s. Adding q/(s + c) changes nothing along an endless
+        # contour, and keeps a finite one accurate for heat that reaches the rear face at once.
+        power = pulses.power(pulse, time)
+        lit = np.flatnonzero((power != 0) & (time > 0))
+        driven[lit] += power[lit, None] / (nodes + 1 / earliest)
+        self._basis = driven.view(np.float64)
+        self._transformed = lru_cache(_REMEMBERED)(
+            partial(_weighted_transfer, nodes, weights, lru_cache(_REMEMBERED)(partial(conduction, s=nodes)))
+        )
 
-    def _invert(self, transformed: Complex) -> Array:
-        return np.conj(transformed * self._weights).view(np.float64) @ self._basis
-
-    def curve(self, stack: Stack) -> Array:
-        """The rise, as a fraction of the T∞ that the sample would reach if insulated."""
-        return self._invert(transfer(stack, self._nodes))
+    def averaged(self, starts: NDArray[np.intp], weights: Array) -> "ForwardModel":
+        """The same model for weighted sums of its points, each of which runs from one of `starts` to the next."""
+        summed = copy(self)
+        summed._basis = np.add.reduceat(self._basis * weights[:, None], starts)
+        return summed
 
     def curves(self, stacks: list[Stack]) -> Array:
-        """A row for each stack."""
-        return self._invert(np.array([transfer(stack, self._nodes) for stack in stacks]))
+        """A row for each stack: the rise, as a fraction of the T∞ that the sample would reach if insulated."""
+        return np.array([self._transformed(stack) for stack in stacks]) @ self._basis.T
 
-    def slope(self, stack: Stack) -> Array:
-        """The curve's time derivative, in 1/s, leaving out a translucent sample's jump."""
-        return self._invert(self._nodes * transfer(stack._replace(exchange=0.0), self._nodes))
+    def curve(self, stack: Stack) -> Array:
+        return self.curves([stack])[0]

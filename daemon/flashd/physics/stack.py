@@ -25,6 +25,10 @@ class Stack(NamedTuple):
     `biot` is h·R, with h the loss coefficient of each surface and R the resistance from face to face; for one layer
     that is hL/k. `exchange` is G·R, with G the radiative conductance between the faces. With a `radius` the side
     loses heat too, and the detector averages over the central fraction `view` of that radius.
+
+    The share `rear_absorption` of the flash is absorbed in the rear face. The rest fades into the front layer as
+    exp(−x/δ), with δ the `penetration_depth` (m). The detector follows with the time constant `detector_lag` (s).
+    Across a disc the flash goes as 1 + c·(1 − 2r²/R²), with c the `beam_unevenness`.
     """
 
     slabs: tuple[Slab, ...]
@@ -32,6 +36,10 @@ class Stack(NamedTuple):
     exchange: float = 0.0
     radius: float | None = None
     view: float = 0.0
+    penetration_depth: float = 0.0
+    rear_absorption: float = 0.0
+    detector_lag: float = 0.0
+    beam_unevenness: float = 0.0
 
     @property
     def thickness(self) -> float:

@@ -1,10 +1,12 @@
 """The sample's transfer function, from heat on the front face to temperature on the rear."""
 
-from functools import cache
-from typing import NamedTuple
+import math
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import j0, j1, jn_zeros
 
 from flashd.physics.integral import delay
 from flashd.physics.stack import Stack
@@ -13,66 +15,131 @@ from flashd.shot import Array
 Complex = NDArray[np.complex128]
 
 _MOST_RADIAL_MODES = 48
+_INSULATED = 1e-12  # a rim's Biot number that is as good as zero, and keeps the slowest mode's β from being so
+_SMALL_BETA = 0.03
+_TINY = 1e-300  # keeps 0/0 finite where a thick front layer lets nothing through
 
 
 @cache
 def _bessel_zeros() -> tuple[Array, Array]:
-    from scipy.special import jn_zeros
-
     return np.append(0.0, jn_zeros(1, _MOST_RADIAL_MODES - 1)), jn_zeros(0, _MOST_RADIAL_MODES)
 
 
-def _radial_modes(biot: float, view: float, count: int) -> tuple[Array, Array]:
-    """Roots of β·J₁(β) = Bi·J₀(β), and each one's weight in a uniform flash seen over a central spot."""
-    from scipy.special import j0, j1
-
+@lru_cache(maxsize=16)
+def _radial_modes(biot: float, count: int) -> tuple[Array, Array, Array]:
+    """Roots of β·J₁(β) = Bi·J₀(β), and each mode's amount in an even flash and in the profile 1 − 2r²/R²."""
     low, high = (zeros[:count] for zeros in _bessel_zeros())
     beta = low + (high - low) * np.arctan2(biot, low) * 2 / np.pi
     beta[0] = np.sqrt(2 * biot / (1 + 2 * biot / high[0] ** 2))
-    for _ in range(5):
+    for _ in range(3):
         even, odd = j0(beta), j1(beta)
         beta = beta - (beta * odd - biot * even) / (beta * even + biot * odd)
-    seen = 2 * j1(beta * view) / (beta * view) if view else 1.0
-    return beta, 2 * odd / (beta * (even**2 + odd**2)) * seen
+    even, odd = j0(beta), j1(beta)
+    norm, flat = even**2 + odd**2, 2 * odd / beta
+    # J₂ = 2J₁/β − J₀, which cancels for a small β; the first term of the series then serves.
+    domed = np.where(beta < _SMALL_BETA, beta**2 / 24, 8 * (flat - even) / beta**2 - flat)
+    return beta, flat / norm, domed / norm
 
 
-def _through(stack: Stack, s: Complex, sinks: list[Array] | None = None) -> Complex:
-    """One radial mode's transfer function; `sinks` is the heat each layer loses sideways, in W/m³/K."""
-    resistance = stack.resistance
-    h, g = stack.biot / resistance, stack.exchange / resistance
-    # Each layer's matrix is divided by eᶻ, which keeps it finite; `scale` collects the factors.
-    for i, slab in enumerate(stack.slabs):
-        k = slab.conductivity
-        z = np.sqrt(
-            (s if sinks is None else s + sinks[i] / slab.heat_capacity) * (slab.thickness**2 / slab.diffusivity)
-        )
-        fade = np.exp(-z)
-        sinh = 0.5 - 0.5 * fade * fade
-        cosh, stiffness = 1 - sinh, z * (k / slab.thickness)
-        across, stored = sinh / stiffness, sinh * stiffness
-        if i == 0:
-            a, b, c, d, scale = cosh, across, stored, cosh, fade
-        else:
-            b, d = b + a * slab.contact_resistance, d + c * slab.contact_resistance
-            a, b, c, d = a * cosh + b * stored, a * across + b * cosh, c * cosh + d * stored, c * across + d * cosh
-            scale = scale * fade
-    below = c + (h + g) * (a + d) + (h * (h + 2 * g)) * b
-    return np.asarray(stack.capacity * ((scale + g * b) / (below - 2 * g * scale) if g else scale / below), complex)
+def _radial_weights(stack: Stack, beta: Array, flat: Array, domed: Array) -> Array:
+    seen = 2 * j1(beta * stack.view) / (beta * stack.view) if stack.view else 1.0
+    weight = (flat + stack.beam_unevenness * domed) * seen
+    # Heat that reaches the rear face at once has had no time to spread: the weights must add up to the flash as seen.
+    weight[-1] += 1 + stack.beam_unevenness * (1 - stack.view**2) - weight.sum()
+    return weight
 
 
-def transfer(stack: Stack, s: Complex) -> Complex:
-    """H(s): the Laplace transform of the rear face's response to an instant flash, with T∞ = 1 were it insulated."""
-    if stack.radius is None or stack.biot <= 0:
-        return _through(stack, s)
+class Conduction(NamedTuple):
+    """What the layers do, whatever happens at their faces: a row for each of the radial `modes`.
+
+    [[a, b], [c, d]] is the product of the layers' matrices, times `fade` = exp(−Σz), which keeps it finite.
+    `front_z` is the front layer's z. Heat released just behind that layer acts as the shares `to_front` and `to_rear`
+    released at the two faces.
+    """
+
+    modes: tuple[Array, Array, Array] | None
+    a_plus_d: Complex
+    b: Complex
+    c: Complex
+    d: Complex
+    fade: Complex
+    front_z: Complex
+    front_fade: Complex
+    to_front: Complex | float
+    to_rear: Complex | float
+
+
+def _sideways(stack: Stack) -> tuple[tuple[Array, Array, Array] | None, list[Array]]:
+    """The radial modes, and for each layer the rate (1/s) at which each of them loses heat sideways."""
+    if stack.radius is None:
+        return None, [np.zeros((1, 1))] * len(stack.slabs)
     in_plane = sum(slab.conductivity * slab.thickness for slab in stack.slabs) / stack.thickness
     # A radial mode is damped by exp(−βL/R) on its way through the disc.
-    count = min(_MOST_RADIAL_MODES, int(4 * stack.radius / stack.thickness) + 4)
-    beta, weight = _radial_modes(stack.biot / stack.resistance * stack.radius / in_plane, stack.view, count)
-    curvature = (beta[:, None] / stack.radius) ** 2
+    count = min(_MOST_RADIAL_MODES, int(2 * stack.radius / stack.thickness) + 4)
+    modes = _radial_modes(max(stack.biot / stack.resistance * stack.radius / in_plane, _INSULATED), count)
+    curvature = (modes[0][:, None] / stack.radius) ** 2
     # Exact for one layer. In a stack the rim's loss is shared by volume, which is right to first order in it.
-    sinks = [slab.conductivity * (curvature - curvature[0]) + in_plane * curvature[0] for slab in stack.slabs]
-    result: Complex = weight @ _through(stack, s, sinks)
-    return result
+    return modes, [
+        (slab.conductivity * (curvature - curvature[0]) + in_plane * curvature[0]) / slab.heat_capacity
+        for slab in stack.slabs
+    ]
+
+
+def conduction(stack: Stack, s: Complex) -> Conduction:
+    """The costly part of the transfer function. Of the faces it needs only the Biot number, for the rim's loss."""
+    modes, sinks = _sideways(stack)
+    layers: list[tuple[Any, ...]] = []
+    for slab, sink in zip(stack.slabs, sinks, strict=True):
+        z = np.sqrt((s + sink) * (slab.thickness**2 / slab.diffusivity))
+        fade = np.exp(-z)
+        sinh, stiffness = 0.5 - 0.5 * fade * fade, z * (slab.conductivity / slab.thickness)
+        layers.append((z, fade, 1 - sinh, sinh / stiffness, sinh * stiffness))
+    front_z, front_fade, a, front_b, c = layers[0]
+    b, d, fade = front_b, a, front_fade
+    if len(layers) == 1:
+        return Conduction(modes, a + d, b, c, d, fade, front_z, front_fade, 0.0, 1.0)
+    behind_a, behind_b = np.ones_like(a), np.zeros_like(a)
+    for slab, (_, own_fade, cosh, across, stored) in zip(stack.slabs[1:], layers[1:], strict=True):
+        contact = slab.contact_resistance
+        b, d, behind_b = b + a * contact, d + c * contact, behind_b + behind_a * contact
+        a, b, c, d = a * cosh + b * stored, a * across + b * cosh, c * cosh + d * stored, c * across + d * cosh
+        behind_a, behind_b = behind_a * cosh + behind_b * stored, behind_a * across + behind_b * cosh
+        fade = fade * own_fade
+    to_front, to_rear = behind_b * front_fade / b, front_b * fade / (front_fade * b + _TINY)
+    return Conduction(modes, a + d, b, c, d, fade, front_z, front_fade, to_front, to_rear)
+
+
+def _penetrating(stack: Stack, layers: Conduction) -> tuple[Complex, Complex]:
+    """The sources at the front and rear face that act like p(x) ∝ exp(−m·x), x from 0 to 1 across the front layer.
+
+    For that layer alone they are ∫ p·sinh z(1 − x)/sinh z dx and ∫ p·sinh zx/sinh z dx.
+    """
+    z, fade, m = layers.front_z, layers.front_fade, stack.slabs[0].thickness / stack.penetration_depth
+    left = math.exp(-m)
+    forwards, backwards = (1 - left * fade) / (m + z), (fade - left) / (m - z)
+    scale = m / (1 - left) / (1 - fade * fade)
+    front, back = (forwards - fade * backwards) * scale, (backwards - fade * forwards) * scale
+    return front + back * layers.to_front, back * layers.to_rear
+
+
+def transfer(stack: Stack, s: Complex, layers: Conduction | None = None) -> Complex:
+    """H(s): the Laplace transform of the detector's response to an instant flash, with T∞ = 1 were no heat lost.
+
+    `layers` is `conduction(stack, s)`, if that is at hand.
+    """
+    layers = layers or conduction(stack, s)
+    resistance, b = stack.resistance, layers.b
+    h, g = stack.biot / resistance, stack.exchange / resistance
+    above, below = layers.fade, layers.c + (h + g) * layers.a_plus_d + (h * (h + 2 * g)) * b
+    if g:
+        above, below = above + g * b, below - (2 * g) * above
+    if stack.penetration_depth or stack.rear_absorption:
+        front, rear = _penetrating(stack, layers) if stack.penetration_depth else (1.0, 0.0)
+        kept = 1 - stack.rear_absorption
+        above = above * (front * kept) + (layers.d + (h + g) * b) * (rear * kept + stack.rear_absorption)
+    each = above / below
+    result: Complex = _radial_weights(stack, *layers.modes) @ each if layers.modes else each[0]
+    return result * (stack.capacity / (1 + s * stack.detector_lag) if stack.detector_lag else stack.capacity)
 
 
 def loss_rate_per_biot(stack: Stack) -> float:
