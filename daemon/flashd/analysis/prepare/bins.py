@@ -6,11 +6,13 @@ import numpy as np
 
 from flashd.shot import Array
 
+_GROWTH = 16  # a bin holds one sample for every sixteen before it
+
 
 def _edges() -> Array:
     edges = [0]
     while edges[-1] < 1 << 40:
-        edges.append(edges[-1] + 1 + edges[-1] // 16)
+        edges.append(edges[-1] + 1 + edges[-1] // _GROWTH)
     return np.array(edges, dtype=np.float64)
 
 

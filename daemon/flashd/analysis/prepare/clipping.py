@@ -14,6 +14,13 @@ _BLOCK = 24
 _PILED_UP = 0.33
 # Blocks of 24 estimate their noise to 25 %, and a detector's noise may double with its level.
 _COLLAPSED = 0.3
+_ENOUGH, _FEWEST_BLOCKS, _FEWEST_SAMPLES = 20_000, 4, 8
+_NEAR = 0.1  # of the rise
+_WIDE_GAP = 0.8  # the quantile of a digitiser's gaps that counts, since some codes may be missing
+_THIRD_DIFFERENCE = 0.97 * np.sqrt(20)  # two in three third differences of unit noise are smaller
+_QUIET, _UNDITHERED = 3e-4, 0.8  # noise, of the rise and in steps, with which a sound record rests on one value
+_ON_ONE_LEVEL = 0.4  # the share of samples on the commonest level, per step over noise: 1/√2π
+_SHELF_BLOCKS, _SHELF_SHARE = 3, 0.25  # a shelf lasts this long, and takes this much of the time near the peak
 
 
 def _longest_stay(on_rail: Array) -> float:
@@ -25,32 +32,37 @@ def _longest_stay(on_rail: Array) -> float:
 
 def clipped_rail(window: Trace, height: float) -> Rail | None:
     """Which end of the signal's own range is cut off, if any. `height` is the signed rise."""
-    stride = 1 + len(window) // 20_000
+    stride = 1 + len(window) // _ENOUGH
     signal = window.signal[::stride]
     # A digitiser with missing codes rests on a level for as long as its widest gaps allow.
-    step, low, high = quantisation_step(signal, 0.8), signal.min(), signal.max()
-    size = int(np.clip(len(signal) // 16, 8, _BLOCK))
+    step, low, high = quantisation_step(signal, _WIDE_GAP), signal.min(), signal.max()
+    size = int(np.clip(len(signal) // _FEWEST_BLOCKS**2, _FEWEST_SAMPLES, _BLOCK))
     blocks = signal[: len(signal) // size * size].reshape(-1, size)
-    if len(blocks) < 4:
+    if len(blocks) < _FEWEST_BLOCKS:
         return None
     level = np.sort(blocks, axis=1)[:, size // 2]
-    roughness = np.sort(np.abs(np.diff(blocks, 3)), axis=1)[:, (size - 3) * 2 // 3] / (0.97 * np.sqrt(20))
+    roughness = np.sort(np.abs(np.diff(blocks, 3)), axis=1)[:, (size - 3) * 2 // 3] / _THIRD_DIFFERENCE
     rails: tuple[tuple[Rail, float, float], ...] = (("top", high, level.max()), ("bottom", low, level.min()))
     for rail, extreme, shelf in rails:
-        near = np.abs(level - shelf) < 0.1 * abs(height)
+        near = np.abs(level - shelf) < _NEAR * abs(height)
         free = blocks[~near & (blocks != extreme).all(axis=1)].ravel()
         noise = middle(roughness[~near]) if (~near).any() else 0.0
         # A quiet or coarsely quantised record rests on one value quite properly; there the fit has to tell.
-        if noise < max(0.8 * step, 3e-4 * abs(height)) or (len(free) > 8 and white_noise(free, step) < noise / 3):
+        if noise < max(_UNDITHERED * step, _QUIET * abs(height)):
+            continue
+        if len(free) > _FEWEST_SAMPLES and white_noise(free, step) < noise / 3:
             continue
         on_rail = signal == extreme
-        if on_rail.sum() >= 8 and _longest_stay(on_rail.astype(float)) > _PILED_UP + 0.4 * step / noise:
+        if (
+            on_rail.sum() >= _FEWEST_SAMPLES
+            and _longest_stay(on_rail.astype(float)) > _PILED_UP + _ON_ONE_LEVEL * step / noise
+        ):
             return rail
         # A soft shelf is not quite flat, but the amplifier has no gain left there for the noise either.
         is_peak = (rail == "top") == (height > 0)
-        at_rest = roughness[np.abs(level - (level.min() if height > 0 else level.max())) < 0.1 * abs(height)]
-        if is_peak and near.sum() >= 3:
-            quietest = np.convolve(roughness[near], np.ones(3) / 3, "valid")
-            if middle(quietest, 0.25) < _COLLAPSED * size / _BLOCK * min(noise, middle(at_rest)):
+        at_rest = roughness[np.abs(level - (level.min() if height > 0 else level.max())) < _NEAR * abs(height)]
+        if is_peak and near.sum() >= _SHELF_BLOCKS:
+            quietest = np.convolve(roughness[near], np.ones(_SHELF_BLOCKS) / _SHELF_BLOCKS, "valid")
+            if middle(quietest, _SHELF_SHARE) < _COLLAPSED * size / _BLOCK * min(noise, middle(at_rest)):
                 return rail
     return None

@@ -8,7 +8,7 @@ import numpy as np
 
 from flashd.analysis.prepare.bins import MEAN_NOISE, ROUGHNESS, Binned, GrowingBins
 from flashd.analysis.prepare.noise import middle
-from flashd.analysis.prepare.template import Match, best_match
+from flashd.analysis.prepare.template import DEAD_TIME, Match, best_match
 from flashd.shot import Array
 
 State = Literal["waiting", "rising", "plateau", "cooling"]
@@ -18,6 +18,10 @@ _RISE_SIGNIFICANCE = 6.0
 _SLOPE_SIGNIFICANCE = 3.5
 # In half-times. From 4.5 on, less than 0.5 % of the rise is still to come; past 20 there is nothing more to learn.
 _SETTLED, _DECIDED, _LAST = 4.5, 6.0, 20.0
+_FADING = 1.37  # what is still to come of Parker's curve is 2·exp(−1.37·t/t½)
+_FEWEST_BINS = 8
+_LEAST_TAIL = 0.25  # of the record so far, for the line to be fitted to
+_LEVEL, _FINEST, _ROUNDING = 1e-3, 1e-5, 1e-9  # of the rise: a tail that is flat, one that is over; and of the signal
 
 
 @dataclass(frozen=True)
@@ -76,14 +80,14 @@ class Detector:
 
     def _read(self, final: bool) -> Reading:
         bins = self.bins(final)
-        if len(bins.time) < 8:
+        if len(bins.time) < _FEWEST_BINS:
             return Reading()
         noise = middle(bins.roughness[bins.samples >= middle(bins.samples)]) / ROUGHNESS
-        quiet = Reading("waiting", middle(bins.signal[: max(8, int((bins.time < 0).sum()))]), noise)
-        if (bins.time > 0).sum() < 8:
+        quiet = Reading("waiting", middle(bins.signal[: max(_FEWEST_BINS, int((bins.time < 0).sum()))]), noise)
+        if (bins.time > 0).sum() < _FEWEST_BINS:
             return quiet
         match = best_match(bins, noise, earliest=self._pulse_centroid)
-        if abs(match.height) <= max(_RISE_SIGNIFICANCE * match.error, 1e-9 * abs(match.baseline)):
+        if abs(match.height) <= max(_RISE_SIGNIFICANCE * match.error, _ROUNDING * abs(match.baseline)):
             return quiet
         rising = Reading(
             "rising", match.baseline, noise, match.height, match.half_time, match.cooling_rate, match.drift
@@ -94,12 +98,12 @@ class Detector:
 def _judge_tail(bins: Binned, match: Match, noise: float, rising: Reading) -> Reading:
     """Fit a line to the settled part of the curve: level is a plateau, falling is cooling."""
     age = bins.time / match.half_time
-    # A quiet record shows the last of the rise for longer: it fades as 2·exp(−1.37·age).
-    visible = math.log(2 * abs(match.height) / max(match.error, 1e-5 * abs(match.height))) / 1.37
-    chosen = (age >= min(max(_SETTLED, visible), 0.75 * age[-1])) & (age <= _LAST)
-    if age[-1] < _SETTLED or chosen.sum() < 4:
+    # A quiet record shows the last of the rise for longer.
+    visible = math.log(2 * abs(match.height) / max(match.error, _FINEST * abs(match.height))) / _FADING
+    chosen = (age >= min(max(_SETTLED, visible), (1 - _LEAST_TAIL) * age[-1])) & (age <= _LAST)
+    if age[-1] < _SETTLED or chosen.sum() < _FEWEST_BINS / 2:
         return rising
-    dark = age < (0.0 if bins.samples[age < 0].sum() >= 8 else 0.25)
+    dark = age < (0.0 if bins.samples[age < 0].sum() >= _FEWEST_BINS else DEAD_TIME)
     dark_samples = bins.samples[dark].sum()
     baseline = float(bins.samples[dark] @ bins.signal[dark] / dark_samples) if dark_samples else match.baseline
     samples, rise = bins.samples[chosen], bins.signal[chosen] - baseline
@@ -108,7 +112,7 @@ def _judge_tail(bins: Binned, match: Match, noise: float, rising: Reading) -> Re
     slope = float(samples @ (offset * rise)) / leverage
     scatter = max(MEAN_NOISE * noise, math.sqrt(samples @ (rise - level - slope * offset) ** 2 / (len(rise) - 2)))
     length = float(offset[-1] - offset[0])
-    allowed = max(_SLOPE_SIGNIFICANCE * scatter / math.sqrt(leverage), 1e-3 * abs(match.height) / length)
+    allowed = max(_SLOPE_SIGNIFICANCE * scatter / math.sqrt(leverage), _LEVEL * abs(match.height) / length)
     climb = slope * math.copysign(1.0, match.height)
     if climb < -allowed or level / match.height < 0.5:
         return replace(rising, state="cooling")

@@ -6,7 +6,12 @@ import numpy as np
 
 from flashd.shot import Array, Mask
 
+HAMPEL = 4.5  # standard deviations that make a spike; noise goes that far once in 150,000 samples
 _ENOUGH = 20_000  # samples that pin any of these figures well enough
+_OUTLYING = 3.5  # standard deviations; cutting there lowers a Gaussian's rms by 0.3 %
+_UPPER, _UPPER_SIZE = 0.8, 1.2816  # this share of Gaussian noise is within this many standard deviations
+_FEWEST_LEVELS = 20  # for values to be on a lattice by more than chance
+_ON_LATTICE, _STRAYS = 0.02, 0.1  # in steps, as rounding in a text file allows; and the share of gaps that may miss
 
 
 def middle(values: Array, fraction: float = 0.5) -> float:
@@ -18,7 +23,7 @@ def middle(values: Array, fraction: float = 0.5) -> float:
 def spread(deviations: Array, step: float = 0.0) -> float:
     """The root mean square without outliers. Unlike a median deviation, it holds on a few coarse levels."""
     size = np.abs(deviations)
-    kept = size[size <= 3.5 * max(middle(size, 0.8) / 1.2816, step)]
+    kept = size[size <= _OUTLYING * max(middle(size, _UPPER) / _UPPER_SIZE, step)]
     return math.sqrt(kept @ kept / len(kept))
 
 
@@ -39,35 +44,24 @@ def quantisation_step(signal: Array, fraction: float = 0.5) -> float:
     if middle(counts[1:-1].astype(float)) >= 2:
         return middle(gaps, fraction)
     # A quick rise visits each level once at most, but its values still lie on the digitiser's lattice.
-    least = middle(gaps, 0.1)
-    return least if len(gaps) > 20 and middle(np.abs(gaps / least - np.round(gaps / least)), 0.9) < 0.02 else 0.0
+    least = middle(gaps, _STRAYS)
+    off = middle(np.abs(gaps / least - np.round(gaps / least)), 1 - _STRAYS)
+    return least if len(gaps) > _FEWEST_LEVELS and off < _ON_LATTICE else 0.0
+
+
+def running_median(values: Array, width: int, sharp_start: bool = False) -> Array:
+    """The ends are mirrored, so that a spike shows there too. A `sharp_start` is taken as it is instead."""
+    from scipy.ndimage import median_filter
+
+    half = width // 2
+    if len(values) <= half:
+        return values
+    start = np.full(half, values[0]) if sharp_start else values[half:0:-1]
+    padded = np.concatenate([start, values, values[-2 : -half - 2 : -1]])
+    return median_filter(padded, size=2 * half + 1)[half:-half]
 
 
 def spikes(values: Array, width: int, floor: float) -> Mask:
     """Samples far from the running median (Hampel's test). `floor` is the least departure that counts."""
-    from scipy.ndimage import median_filter
-
-    departure = values - median_filter(values, size=width | 1, mode="mirror")
-    return np.abs(departure) > max(4.5 * spread(departure[:: 1 + len(values) // _ENOUGH]), floor)
-
-
-def lag_correlation(values: Array) -> float:
-    power = values @ values
-    return float(values[1:] @ values[:-1] / power) if power > 0 else 0.0
-
-
-def slow_variance(residuals: Array, weights: Array, parameters: int, white: float) -> float:
-    """The variance that white noise would need to disturb a slow curve as much as these residuals do.
-
-    It comes from the means of 48 blocks. Where those are clearly noisier than `white` explains, the correlation
-    between neighbouring blocks is allowed for as a first-order autoregression.
-    """
-    edges = np.arange(0, len(residuals), max(1, round(len(residuals) / 48)))
-    mass = np.add.reduceat(weights, edges)
-    blocks = np.add.reduceat(weights * residuals, edges)[mass > 0] / np.sqrt(mass[mass > 0])
-    freedom = max(len(blocks) - parameters, 2)
-    variance = float(blocks @ blocks / freedom)
-    if variance > white * (1 + 2 * math.sqrt(2 / freedom)):
-        correlation = min(max(lag_correlation(blocks) + parameters / len(blocks), 0.0), 0.7)
-        variance *= (1 + correlation) / (1 - correlation)
-    return max(variance, white)
+    departure = values - running_median(values, width)
+    return np.abs(departure) > max(HAMPEL * spread(departure[:: 1 + len(values) // _ENOUGH]), floor)

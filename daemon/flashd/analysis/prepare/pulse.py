@@ -8,7 +8,19 @@ import numpy as np
 from flashd.analysis.prepare.noise import middle, quantisation_step, spread, white_noise
 from flashd.shot import Array, Pulse, Trace
 
-_MOST_KNOTS = 256
+_MOST_KNOTS = 256  # finer than any lamp's structure
+_END_SHARE = 0.02  # of the trace, at either end, that shows its resting level
+_IN_MID_PULSE = 0.3  # of the trace's range: ends that differ by more cannot both be at rest
+_LIT = 0.1  # of the peak: above it the lamp is on
+_LEAST_LOBE = 0.05  # of the largest lobe's energy; less is a spark
+# In standard deviations of the noise: a level that is not chance, a lobe, and a peak that no noise would reach.
+_REAL, _CLEAR, _PEAK = 3.0, 5.0, 7.0
+_FEWEST = 32  # samples to measure a noise by
+_NOISELESS = 1e-4  # of the peak; below it, "noise" is only the pulse's own curvature
+_COARSE = 0.2  # of the trace's range: a larger step is the edge of a drawn pulse, not a digitiser's
+_LENT = 0.15  # of a trace that stops soon after its pulse, which must lend the end of its flank to the offset
+_MOST_ROUNDS, _SETTLED = 6, 0.05  # for the offset; the second is in standard deviations
+_APART = 3  # lengths of the longest lobe, which part two flashes
 
 
 class CleanPulse(NamedTuple):
@@ -24,26 +36,26 @@ class CleanPulse(NamedTuple):
 
 
 def _resting_level(trace: Trace) -> float:
-    ends = max(1, len(trace) // 50)
+    ends = max(1, int(len(trace) * _END_SHARE))
     head, tail = middle(trace.signal[:ends]), middle(trace.signal[-ends:])
     # A trace that begins or ends in mid-pulse rests at whichever end is nearer zero.
-    return min(head, tail, key=abs) if abs(head - tail) > 0.3 * np.ptp(trace.signal) else (head + tail) / 2
+    return min(head, tail, key=abs) if abs(head - tail) > _IN_MID_PULSE * np.ptp(trace.signal) else (head + tail) / 2
 
 
 def _lobes(power: Array, noise: float) -> Array:
     """Start and end indices of the stretches that stand clear of the noise and hold a real share of the energy."""
-    strong = power > max(5 * noise, 0.1 * power.max())
+    strong = power > max(_CLEAR * noise, _LIT * power.max())
     runs = np.flatnonzero(np.diff(strong, prepend=False, append=False)).reshape(-1, 2)
     if not len(runs):
         return np.empty((0, 2))
     area = np.diff(np.append(0.0, power.cumsum())[runs])[:, 0]
-    kept = (area >= 0.05 * area.max()) & ((np.diff(runs)[:, 0] > 1) | (area == area.max()))
+    kept = (area >= _LEAST_LOBE * area.max()) & ((np.diff(runs)[:, 0] > 1) | (area == area.max()))
     return runs[kept].astype(np.float64)
 
 
-def _reach(power: Array, lobe_end: int, noise: float) -> int:
+def _reach(power: Array, lobe_end: int, noise: float, wander: float) -> int:
     """Where the last flank ends. It sinks into the noise before that, so its fall from half height is doubled."""
-    below = np.flatnonzero(power[lobe_end:] <= 0)
+    below = np.flatnonzero(power[lobe_end:] <= wander)
     crossing = lobe_end + int(below[0]) if len(below) else len(power)
     half_height = int(np.flatnonzero(power[:lobe_end] >= power[:lobe_end].max() / 2)[-1]) + 1
     return min(len(power), crossing + 1 + (crossing - half_height if noise > 0 else 0))
@@ -54,9 +66,9 @@ def _offset(outside: Array, noise: float, step: float) -> float:
     if not noise:
         # Without noise the trace either rests on one value or is still falling towards it.
         return centre if (outside == centre).sum() > max(2, len(outside) / 4) else float(outside.min())
-    level = float(outside[np.abs(outside - centre) <= 4 * max(noise, step)].mean())
+    level = float(outside[np.abs(outside - centre) <= _CLEAR * max(noise, step)].mean())
     # An offset that the noise could account for is better left at zero than estimated.
-    return level if abs(level) > 3 * noise / math.sqrt(len(outside)) else 0.0
+    return level if abs(level) > _REAL * noise / math.sqrt(len(outside)) else 0.0
 
 
 def _thin(time: Array, power: Array) -> tuple[Array, Array]:
@@ -79,31 +91,33 @@ def clean_pulse(trace: Trace) -> CleanPulse | None:
     sign = 1.0 if trace.signal.max() - level >= level - trace.signal.min() else -1.0
     signal, level = sign * trace.signal, sign * level
     step = quantisation_step(signal)
-    noise = white_noise(signal, step if step < 0.2 * np.ptp(signal) else 0.0) if len(signal) >= 32 else 0.0
-    if signal.max() - level < 7 * noise:
+    noise = white_noise(signal, step if step < _COARSE * np.ptp(signal) else 0.0) if len(signal) >= _FEWEST else 0.0
+    if signal.max() - level < _PEAK * noise:
         return None
-    noise = noise if noise > 1e-4 * (signal.max() - level) else 0.0
+    noise = noise if noise > _NOISELESS * (signal.max() - level) else 0.0
     lobes = _lobes(signal - level, noise).astype(int)
     if not len(lobes):
         return None
     rise, fall = lobes[0, 0], lobes[-1, 1]
-    for _ in range(6):
-        first = len(signal) - _reach(signal[::-1] - level, len(signal) - rise, noise)
-        last = _reach(signal - level, fall, noise)
-        # A trace that stops soon after its pulse must lend the very end of the flank to the offset.
-        rest = min(last - 1, max(fall + (fall - rise) // 2, len(signal) * 17 // 20)) if noise else last - 1
+    # A quiet channel may wander for longer than its noise hides, and then never comes back to its resting level.
+    before = signal[: max(2 * rise - fall, 0)] - level
+    wander = _CLEAR * spread(before) if len(before) >= _FEWEST and spread(before) > 2 * noise else 0.0
+    for _ in range(_MOST_ROUNDS):
+        first = len(signal) - _reach(signal[::-1] - level, len(signal) - rise, noise, wander)
+        last = _reach(signal - level, fall, noise, wander)
+        rest = min(last - 1, max(fall + (fall - rise) // 2, int(len(signal) * (1 - _LENT)))) if noise else last - 1
         outside = np.concatenate([signal[: first + 1], signal[rest:]])
-        outside = outside[outside < level + 0.1 * (signal.max() - level)]
+        outside = outside[outside < level + _LIT * (signal.max() - level)]
         if not len(outside):
             break
         level, earlier = _offset(outside, noise, step), level
-        if abs(level - earlier) < noise / 20:
+        if abs(level - earlier) < _SETTLED * noise:
             break
     time, power = trace.time[first:last], signal[first:last] - level
     if len(time) < 2 or np.trapezoid(power, time) <= 0:
         return None
     # Hum or wander on a dead channel is as large outside the supposed pulse as within it.
-    if len(outside) > 4 and power.max() < 5 * spread(outside - level):
+    if len(outside) > 4 and power.max() < _CLEAR * spread(outside - level):
         return None
     widths = np.convolve(np.diff(time), [0.5, 0.5])
     lever = widths * (time - (widths * power) @ time / (widths @ power)) / (widths @ power)
@@ -111,5 +125,5 @@ def clean_pulse(trace: Trace) -> CleanPulse | None:
     if len(time) > _MOST_KNOTS:
         time, power = _thin(time, power)
     gaps = lobes[1:, 0] - lobes[:-1, 1]
-    flashes = 1 + int((gaps > 3 * np.diff(lobes).max()).sum())
+    flashes = 1 + int((gaps > _APART * np.diff(lobes).max()).sum())
     return CleanPulse(Pulse("measured", trace=Trace(time - time[0], power)), float(time[0]), flashes, timing_error)

@@ -5,13 +5,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from flashd.analysis.prepare.noise import quantisation_step, spikes, white_noise
+from flashd.analysis.prepare.noise import HAMPEL, quantisation_step, spikes, white_noise
 from flashd.shot import Array, Trace
 
-_MOST_POINTS = 2400
+_MOST_POINTS = 2400  # sixty a half-time in the longest window
+SHORT_MEDIAN = 9  # points: it takes out bursts of up to four, and follows any rise
+_HARMLESS_STEP = 0.005  # of the rise
+_DITHER = 0.42  # in steps: noise that, rounding included, leaves no bias in a mean
 _STRETCH = 1 << 16
 # No instrument follows the model more closely than this fraction of the rise, so smaller residuals prove nothing.
 NOISE_FLOOR = 1e-4
+LEAST_SPIKE, LEAST_SPIKE_STEPS = 0.003, 2.5  # of the rise, to do harm; and in steps, to be more than rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,7 @@ class Series:
     @property
     def stepped(self) -> bool:
         """Whether the noise is too small to dither the digitiser, so that the record is a staircase."""
-        return self.step > 0.005 and self.noise < 0.42 * self.step
+        return self.step > _HARMLESS_STEP and self.noise < _DITHER * self.step
 
 
 def within(trace: Trace, start: float, end: float) -> Trace:
@@ -47,7 +51,7 @@ def _averaged(time: Array, signal: Array, floor: float, width: float) -> tuple[A
 
     Averaging would smear a spike beyond recognition, so spikes go first.
     """
-    spiked = spikes(signal, 9, floor)
+    spiked = spikes(signal, SHORT_MEDIAN, floor)
     weights = (~spiked).astype(float)
     edges = np.flatnonzero(np.diff(np.floor(time / width), prepend=-np.inf))
     return np.add.reduceat([weights, weights * time, weights * signal], edges, axis=1), time[spiked]
@@ -59,7 +63,7 @@ def prepare(window: Trace, zero: float, scale: float) -> Series:
     noise = white_noise(signal, step)
     if len(time) <= _MOST_POINTS:
         return Series(time, signal, np.ones_like(time), zero, scale, noise, step, signal[0], np.empty(0))
-    floor, width = max(4.5 * noise, 2.5 * step, 0.01), (time[-1] - time[0]) / _MOST_POINTS
+    floor, width = max(HAMPEL * noise, LEAST_SPIKE_STEPS * step, LEAST_SPIKE), (time[-1] - time[0]) / _MOST_POINTS
     # A stretch at a time, which stays in the processor's cache however long the record is.
     cuts = np.linspace(0, len(time), 2 + len(time) // _STRETCH).astype(int)
     done = [_averaged(time[a:b], signal[a:b], floor, width) for a, b in pairwise(cuts)]

@@ -22,7 +22,13 @@ _SHAPES = np.maximum(_RISE, 0.0) * np.exp(-np.minimum(np.outer(_COOLING, _AT), 5
 _SHAPES /= _SHAPES.max(axis=1, keepdims=True)
 _HALF_TIMES = _AT[(_SHAPES >= 0.5).argmax(axis=1)]
 _BY_TIME = _SHAPES.T.copy()
-_DEAD_TIME = 0.25
+_TIME_STEP = 0.18  # between the bank's time scales, as a logarithm
+_WIDEST_SPAN = 1e5  # record lengths to a half-time
+_NO_SAY = 1e-3  # the weight of the dead time, and the penalty on drift
+_NEAR_PEAK = 0.7  # of the peak: up to where a shape falls below it, samples are not yet taken for cooling
+_CROWDING = 0.75  # the power of a bin's samples that is its weight, so that a long tail cannot outvote the rise
+_COARSENESS = 0.01  # of the signal's range: the bank has no shape closer than this, so smaller misses prove nothing
+DEAD_TIME = 0.25  # half-times after the flash, in which an opaque sample's rear face has not yet warmed
 
 
 class Match(NamedTuple):
@@ -38,7 +44,7 @@ class Match(NamedTuple):
 
 def _half_time(bins: Binned, rise: Array, shape: Array) -> float | None:
     """The time that best parts the samples below half height from those above, up to where the shape falls again."""
-    first, last = int(np.searchsorted(bins.time, 0.0)), int(np.flatnonzero(shape >= 0.7 * shape.max())[-1])
+    first, last = int(np.searchsorted(bins.time, 0.0)), int(np.flatnonzero(shape >= _NEAR_PEAK * shape.max())[-1])
     below = np.cumsum((bins.samples * np.clip(0.5 - rise, -0.25, 0.25))[first : last + 1])
     if len(below) < 3 or not 0 < below.argmax() < len(below) - 1 or below.max() <= 0:
         return None
@@ -54,7 +60,9 @@ def best_match(bins: Binned, noise: float, earliest: float) -> Match:
     """
     lit = bins.time[bins.time > 0]
     scales = np.exp(
-        np.arange(math.log(max(lit[1], lit[-1] * 1e-5, min(earliest, lit[-1]))), math.log(lit[-1] * 1.5), 0.18)
+        np.arange(
+            math.log(max(lit[1], lit[-1] / _WIDEST_SPAN, min(earliest, lit[-1]))), math.log(lit[-1] * 1.5), _TIME_STEP
+        )
     )
     ratio = np.maximum(bins.time, 1e-300) / scales[:, None]
     shapes = _BY_TIME.take(((np.log(ratio) + 3) * _STEPS_PER_E).astype(int), axis=0, mode="clip")
@@ -62,13 +70,13 @@ def best_match(bins: Binned, noise: float, earliest: float) -> Match:
     signal = bins.signal - centre
 
     # The flash can leak into the detector during each shape's dead time, so that stretch has no say in its fit.
-    weights = bins.samples * np.where((bins.time >= 0) & (ratio < _DEAD_TIME), 1e-3, 1.0)
+    weights = bins.samples * np.where((bins.time >= 0) & (ratio < DEAD_TIME), _NO_SAY, 1.0)
     line = np.stack([np.ones_like(signal), bins.time / lit[-1]], axis=1)
     columns = np.column_stack([line, signal])
     weighted = (weights[:, :, None] * columns).transpose(0, 2, 1)
     own, cross = weighted @ columns, weighted @ shapes
     # A slight penalty on drift keeps it from standing in for the rise of a record that ends early.
-    own[:, 1, 1] += 1e-3 * own[:, 0, 0]
+    own[:, 1, 1] += _NO_SAY * own[:, 0, 0]
     inverse = np.linalg.inv(own[:, :2, :2])
     signal_line, shape_line = inverse @ own[:, :2, 2:], inverse @ cross[:, :2]
     power = (weights[:, None, :] @ shapes**2)[:, 0] - (cross[:, :2] * shape_line).sum(axis=1) + 1e-9
@@ -79,8 +87,11 @@ def best_match(bins: Binned, noise: float, earliest: float) -> Match:
     misses += shapes * height[:, None, :]
     misses -= signal[:, None]
     np.abs(misses, out=misses)
-    misses += noise / np.sqrt(bins.samples)[:, None]
-    cost = bins.samples**0.75 @ np.sqrt(misses, out=misses)
+    misses += (
+        noise / np.sqrt(bins.samples)
+        + _COARSENESS * np.ptp(np.sort(signal)[len(signal) // 20 : -1 - len(signal) // 20])
+    )[:, None]
+    cost = bins.samples**_CROWDING @ np.sqrt(misses, out=misses)
     scale, cooling = np.unravel_index(cost.argmin(), cost.shape)
     rise = (signal - line @ offsets[scale, :, cooling]) / (height[scale, cooling] or 1.0)
     return Match(

@@ -1,0 +1,72 @@
+"""The series as means over cells of equal length, on which record and model are compared.
+
+The curve holds nothing about α that is faster than a cell. Averaging makes a fit cheap, and lets the noise model
+spend its few coefficients on the slow noise, which is what moves the result.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flashd.analysis.prepare.noise import middle
+from flashd.analysis.prepare.series import Series
+from flashd.shot import Array
+
+_PER_HALF_TIME = 16  # four cells then lie between the flash and the foot of the rise
+_SPARSE = 1.25  # times the usual distance between cells
+LATEST_BLIND = 0.6  # half-times after the pulse's centroid: blind for longer, a detector would miss the rise
+_RINGING = 2  # points either side of the pulse, for which a rig's filter may ring
+_FEWEST = 100  # after the flash, so that a record of few half-times still shows its noise
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Each runs from one of `starts` in the series to the next, and averages `weights` samples.
+
+    `shares` is each point's part in its cell's mean. The flash's own light may reach the cells `dazzled`.
+    """
+
+    starts: NDArray[np.intp]
+    shares: Array
+    weights: Array
+    time: Array
+    dazzled: range
+
+    @cached_property
+    def loose(self) -> int:
+        """How many cells lie before the flash, if those are sampled more sparsely than the rest."""
+        before = int(np.searchsorted(self.time, 0.0))
+        steps = np.diff(self.time)
+        return before if before and middle(steps[:before]) > _SPARSE * middle(steps[before - 1 :]) else 0
+
+    def mean(self, values: Array) -> Array:
+        """Along the last axis."""
+        return np.add.reduceat(values * self.shares, self.starts, axis=-1)
+
+    def spread_out(self, means: Array) -> Array:
+        """Each cell's value at each of its points."""
+        return np.repeat(means, np.diff(self.starts, append=len(self.shares)))
+
+
+def divide(series: Series, half_time: float, pulse_end: float, centroid: float) -> Cells:
+    """One cell starts as soon as the pulse is over."""
+    lit = series.time[series.time >= 0]
+    spacing = middle(np.diff(lit))
+    # A whole number of points a cell: a count that came and went would turn slow noise into fast.
+    count = max(1, round(min(half_time / _PER_HALF_TIME, lit[-1] / _FEWEST) / spacing))
+    over, latest = np.searchsorted(series.time, [pulse_end, centroid + LATEST_BLIND * half_time], side="right")
+    clear = series.time[min(over + _RINGING, latest, len(series.time) - 1)]
+    index = np.floor(((series.time - clear) / spacing + 0.5) / count)
+    _, starts, counts = np.unique(index, return_index=True, return_counts=True)
+    whole = np.ones(len(starts), dtype=bool)
+    if len(starts) > 2:
+        whole[[0, -1]] = counts[[0, -1]] >= counts[[1, -2]]
+    # Points of a part-filled cell at either end go to its neighbour, and have no share in it.
+    counted, starts = series.weights * np.repeat(whole, counts), np.append(0, starts[whole][1:])
+    weights, counts = np.add.reduceat(counted, starts), np.diff(starts, append=len(counted))
+    shares = counted / np.repeat(weights, counts)
+    ends = series.time[starts + counts - 1]
+    dazzled = range(*np.searchsorted(ends, [-(_RINGING + 1) * spacing, clear]))
+    return Cells(starts, shares, weights, np.add.reduceat(series.time * shares, starts), dazzled)
