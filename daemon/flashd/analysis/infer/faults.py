@@ -1,60 +1,72 @@
-"""Faults that bend the curve itself. They are fitted to learn whether they are there and how much they matter.
+"""Faults that bend the curve itself, with their priors. Times are in half-times.
 
-They are never taken as a repair: a result that needs one is flagged.
+Each comes as a bank of trials, which share its probability. The first parameter is zero for a sound shot.
 """
 
-from dataclasses import dataclass
-from typing import Literal
+import math
 
 import numpy as np
 
+from flashd.analysis.infer.terms import Fault, Parameter
 from flashd.shot import Array
 
-FaultKind = Literal["trigger_offset", "clipped", "two_flashes"]
-
-# For each parameter: least, greatest, and the longest step that the fit may take.
-_RANGES: dict[FaultKind, list[tuple[float, float, float]]] = {
-    "trigger_offset": [(-5.0, 5.0, 0.3)],
-    "clipped": [(0.0, 1.0, 0.3), (0.3, 0.99, 0.05)],
-    "two_flashes": [(0.0, 10.0, 0.3), (0.2, 30.0, 0.3)],
+TRIGGER, CLIPPED, TWO_FLASHES, TWO_PATHS = "trigger_offset", "clipped", "two_flashes", "two_paths"
+MEANINGS = {
+    TRIGGER: "a flash that is not where the trigger says",
+    CLIPPED: "a flattened top",
+    TWO_FLASHES: "a second flash",
+    TWO_PATHS: "heat crossing at two speeds, as in a cracked, wedged or mixed sample",
 }
 
-
-@dataclass(frozen=True)
-class Fault:
-    """Times are in half-times. The parameters are, by kind:
-
-    - `trigger_offset`: how late the flash came;
-    - `clipped`: the share of the gain that is lost, and the fraction of the peak above which it is;
-    - `two_flashes`: the second flash's energy against the first, and its delay.
-    """
-
-    kind: FaultKind
-    parameters: tuple[float, ...]
-
-    @property
-    def step_limits(self) -> list[float]:
-        return [limit for _, _, limit in _RANGES[self.kind]]
-
-    def moved(self, step: Array) -> "Fault":
-        ranges = zip(self.parameters, step, _RANGES[self.kind], strict=True)
-        return Fault(self.kind, tuple(min(max(now + float(by), low), high) for now, by, (low, high, _) in ranges))
-
-    def bend(self, age: Array, curve: Array) -> Array:
-        """`age` is time in half-times."""
-        if self.kind == "clipped":
-            lost, knee = self.parameters
-            bent: Array = curve - lost * np.maximum(curve - knee * curve.max(), 0.0)
-            return bent
-        delayed = np.interp(age - self.parameters[-1], age, curve, left=0.0)
-        return delayed if self.kind == "trigger_offset" else curve + self.parameters[0] * delayed
+_CHANCE = 0.01  # for each kind
+_DELAY = Parameter(0.0, width=0.5, stride=0.2)
+# The detector loses a share of its gain above a fraction of the peak.
+_LOST = Parameter(0.0, width=0.5, low=0.0, high=1.0, stride=0.3)
+_KNEES = [Parameter(knee, width=0.15, low=0.3, high=0.99, stride=0.05) for knee in (0.5, 0.75, 0.9, 0.96)]
+# A second flash has this energy against the first. Any earlier, it is one longer pulse.
+_ENERGY, _EARLIEST_SECOND, _SECOND_TIMES = Parameter(0.0, width=0.5, low=0.0, stride=0.3, start=0.2), 0.5, 12
+# A share of the face is this much slower or faster than the rest, as a logarithm.
+_SHARE = Parameter(0.0, width=0.3, low=0.0, high=0.6, stride=0.15, start=0.2)
+_SPEEDS = [Parameter(math.log(speed), width=0.5, stride=0.3) for speed in (0.25, 3.5)]
 
 
-def trials(last_age: float) -> list[list[Fault]]:
-    """For each kind, slight faults to try on a record that runs for `last_age` half-times."""
-    delays = np.geomspace(0.6, max(last_age - 1, 1.0), 12)
+def _read(age: Array, curve: Array, at: Array) -> Array:
+    """The curve at other times. Past the record's end it goes on cooling as it did."""
+    cooling = min((curve[-1] - curve[-2]) / (age[-1] - age[-2]), 0.0)
+    return np.interp(at, age, curve, left=0.0) + cooling * np.maximum(at - age[-1], 0.0)
+
+
+def _late(values: Array, age: Array, curve: Array) -> Array:
+    return _read(age, curve, age - values[0])
+
+
+def _flattened(values: Array, age: Array, curve: Array) -> Array:
+    lost, knee = values
+    return curve - lost * np.maximum(curve - knee * curve.max(), 0.0)
+
+
+def _twice(values: Array, age: Array, curve: Array) -> Array:
+    energy, delay = values
+    return curve + energy * _read(age, curve, age - delay)
+
+
+def _two_paths(values: Array, age: Array, curve: Array) -> Array:
+    share, log_speed = values
+    return curve + share * (_read(age, curve, age * math.exp(log_speed)) - curve)
+
+
+def trigger(pulse_measured: bool = False) -> Fault:
+    """The flash came this much later than the record says. A pulse trace on the same clock all but rules it out."""
+    return Fault(TRIGGER, _CHANCE / (10 if pulse_measured else 1), (_DELAY,), _late)
+
+
+def banks(last_age: float, pulse_measured: bool) -> list[list[Fault]]:
+    """For a record that runs for `last_age` half-times."""
+    times = np.geomspace(_EARLIEST_SECOND, max(last_age - 1, 1.0), _SECOND_TIMES).tolist()
+    delays = [Parameter(each, width=each / 3, low=_EARLIEST_SECOND / 2, stride=_DELAY.stride) for each in times]
     return [
-        [Fault("trigger_offset", (delay,)) for delay in (-0.01, 0.01)],
-        [Fault("clipped", (0.05, knee)) for knee in (0.6, 0.8, 0.9, 0.96)],
-        [Fault("two_flashes", (0.05, float(delay))) for delay in delays],
+        [trigger(pulse_measured)],
+        [Fault(CLIPPED, _CHANCE / len(_KNEES), (_LOST, knee), _flattened) for knee in _KNEES],
+        [Fault(TWO_FLASHES, _CHANCE / len(delays), (_ENERGY, delay), _twice) for delay in delays],
+        [Fault(TWO_PATHS, _CHANCE / len(_SPEEDS), (_SHARE, speed), _two_paths) for speed in _SPEEDS],
     ]

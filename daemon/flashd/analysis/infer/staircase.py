@@ -10,58 +10,65 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from flashd.analysis.infer.candidates import BANK
-from flashd.analysis.infer.fit import Fit, Model, fit
+from flashd.analysis.infer.autoregression import Noise
+from flashd.analysis.infer.backgrounds import BEND, DRIFT, HUMS, MISFITS
+from flashd.analysis.infer.fit import glance, settle
+from flashd.analysis.infer.problem import Problem
+from flashd.analysis.infer.terms import Model, Property, Term, at_start, names, without
 from flashd.analysis.prepare.series import Series
-from flashd.shot import Array
+from flashd.shot import Array, Mask
 
-_BLURS = (1 / 20, 1 / 14, 1 / 10, 1 / 7, 1 / 5, 1 / 3.5, 1 / 2.5)  # noise, in steps
+_BLURS = (1 / 20, 1 / 14, 1 / 10, 1 / 7, 1 / 5, 1 / 3.5, 1 / 2.5)  # the noise, in steps
 _ROUNDS = 10
 # Points far from any crossing say little, but keep enough of a say to hold the curve on their level.
-_LEAST_SLOPE = 0.12
-# In squared steps. A sample at a crossing has a variance of a quarter, and the blur is chosen from a bank as well.
-_DRIFT_GAIN = BANK**2 / 4
+_LEAST_SLOPE, _LEAST_VARIANCE = 0.12, 0.05
+# In squared steps. A sample at a crossing has a variance of a quarter, so this is a gain of four standard errors.
+_REAL_GAIN = 4.0**2 / 4
 
 
-def _digitised(series: Series, true: Array, blur: float) -> tuple[Array, Array, Array]:
+def _digitised(series: Series, true: Array, blur: float) -> Array:
     """The digitiser's mean output for a true signal, its slope, and its variance in squared steps."""
     position = (true - series.level) / series.step
     beyond = (position - np.round(position) + np.array([[0.5], [-0.5]])) / blur
     down, up = ndtr(-beyond[0]), ndtr(beyond[1])
     slope = np.exp(-(beyond**2) / 2).sum(axis=0) / (blur * math.sqrt(2 * math.pi))
-    return series.level + series.step * (np.round(position) + up - down), slope, up + down - (up - down) ** 2
+    return np.array(
+        [series.level + series.step * (np.round(position) + up - down), slope, up + down - (up - down) ** 2]
+    )
 
 
-def _undone(current: Fit, model: Model) -> tuple[float, Series]:
-    """How far the best curve, once digitised, misses the series; and the series less that curve's rounding error."""
-    problem, series = current.problem, current.problem.series
-    current = fit(problem, model, current)
+def _undone(problem: Problem, model: Model, used: Mask) -> tuple[float, Array]:
+    """How far the best curve, once digitised, misses the series; and that curve's rounding error.
+
+    This is iteratively reweighted least squares, with the digitiser as the link function.
+    """
+    series, cells = problem.series, problem.cells
+    model = settle(glance(problem, model, Noise.white(cells.weights, series.step))).model
     for remaining in range(_ROUNDS, -1, -1):
-        true = current.amplitude * current.curve + current.background
+        true = problem.at_points(model)
         outputs = [_digitised(series, true, blur) for blur in _BLURS]
-        misses = [(series.weights * problem.used) @ (series.signal - mean) ** 2 for mean, _, _ in outputs]
+        misses = [(series.weights * used) @ (series.signal - mean) ** 2 for mean, _, _ in outputs]
         mean, slope, variance = outputs[int(np.argmin(misses))]
         if remaining:
-            slope = np.maximum(slope, _LEAST_SLOPE)
-            weights = series.weights * slope**2 / (variance + 0.05)
-            # With a step this large no residual counts as an outlier: spikes are masked already.
-            linear = replace(
-                series, signal=true + (series.signal - mean) / slope, weights=weights, step=30 * series.step
-            )
-            current = fit(replace(problem, series=linear), current.model, tolerance=1e-3)
-    return float(np.min(misses)) / series.step**2, replace(series, signal=series.signal - (mean - true))
+            slope = np.maximum(cells.mean(slope), _LEAST_SLOPE)
+            noise = Noise.white(cells.weights * slope**2 / (cells.mean(variance) + _LEAST_VARIANCE), series.step)
+            linear = cells.mean(true) + cells.mean((series.signal - mean) * used) / slope
+            model = glance(replace(problem, signal=linear), model, noise).model
+    return float(np.min(misses)) / series.step**2, mean - true
 
 
-def without_steps(current: Fit) -> Series:
-    """The first fit saw the rounding error too, a sawtooth that can pass for hum and can fake or hide a drift."""
-    step = current.problem.series.step
-    terms = zip(current.model.terms, current.amounts, strict=True)
-    kept = tuple(term for term, amounts in terms if term.kind != "hum" or math.hypot(*amounts) > step / 2)
-    model = replace(current.model, terms=kept)
-    steady = replace(model, terms=tuple(term for term in kept if term.kind not in ("drift", "curved_drift")))
-    miss, series = _undone(current, steady)
+def rounding_error(problem: Problem, model: Model, drift: Term, used: Mask) -> Array:
+    """`model` was fitted with the rounding error, a sawtooth that can fake hum, an effect or a drift."""
+    step = problem.series.step
+    faint = [term.name for term, values in model.items() if term.name in HUMS and math.hypot(*values[:2]) < step / 2]
+    effects = [term.name for term in model if isinstance(term, Property) and term.is_optional]
+    model = without(model, *faint, *MISFITS)
+    rivals = [without(model, DRIFT, BEND, *effects)]
     # With no baseline, a drift that is merely tried can trade against the loss to match any few crossings.
-    if not (model.drifts or current.problem.has_baseline):
-        return series
-    miss_with_drift, drifting = _undone(current, model.with_drift())
-    return drifting if miss - miss_with_drift > _DRIFT_GAIN else series
+    if problem.has_baseline or DRIFT in names(model):
+        rivals.append(without(model if DRIFT in names(model) else model | at_start(drift), *effects))
+    if effects:
+        rivals += [each | {term: model[term] for term in model if term.name in effects} for each in rivals]
+    undone = [_undone(problem, each, used) for each in rivals]
+    costs = [miss + _REAL_GAIN * len(each) for (miss, _), each in zip(undone, rivals, strict=True)]
+    return undone[int(np.argmin(costs))][1]

@@ -1,0 +1,110 @@
+"""The noise model: an autoregression, fitted by Burg's method, with its order chosen by Schwarz's criterion (BIC)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flashd.analysis.prepare.cells import Cells
+from flashd.analysis.prepare.series import NOISE_FLOOR
+from flashd.shot import Array
+
+_MOST_ORDER = 24  # a memory of one and a half half-times
+_CELLS_PER_COEFFICIENT = 10  # the usual least for a stable estimate
+_PATIENCE = 2  # orders tried beyond the best so far; looking further finds only lines, which a sine describes better
+_LENT_CELLS = 4  # of the usual noise, so that a sparse baseline of one or two cells is not taken for free of it
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Of cell means, each times `root`, the square root of its number of samples.
+
+    Row k of `filters` takes out what the k cells before a cell predict of it, and `sizes[k]` is the standard
+    deviation of what is left. The last row serves every cell that has enough others before it. The first `loose`
+    cells, those of a sparsely sampled baseline, are too far apart for that, and are independent with `loose_size`.
+    The logarithm of any evidence is to be divided by `tempering`.
+    """
+
+    root: Array
+    filters: Array
+    sizes: Array
+    loose: int = 0
+    loose_size: float = 1.0
+    tempering: float = 1.0
+
+    @classmethod
+    def white(cls, weights: Array, size: float) -> "Noise":
+        return cls(np.sqrt(weights), np.ones((1, 1)), np.array([max(size, NOISE_FLOOR)]))
+
+    @property
+    def order(self) -> int:
+        return len(self.sizes) - 1
+
+    @property
+    def is_white(self) -> bool:
+        return not self.order and self.tempering == 1
+
+    @cached_property
+    def log_scale(self) -> float:
+        """The likelihood's factor for this noise, with Schwarz's penalty for its coefficients."""
+        return -float(np.log(self._each_size).sum()) - self.order * math.log(len(self.root) - self.loose) / 2
+
+    @cached_property
+    def _each_size(self) -> Array:
+        rest = np.full(len(self.root) - self.loose - self.order, self.sizes[-1])
+        return np.concatenate([np.full(self.loose, self.loose_size), self.sizes[:-1], rest])
+
+    def whiten(self, rows: Array) -> Array:
+        """Rows of cell means, filtered so that their noise is white and of unit variance."""
+        scaled, order = rows * self.root, self.order
+        if order:
+            close = scaled[:, self.loose :]
+            # All rows in one pass; where the filter straddles two of them, its output is not used.
+            later = np.correlate(close.ravel(), self.filters[-1], "full")[: close.size].reshape(close.shape)[:, order:]
+            close[..., :order] = close[..., :order] @ self.filters[:-1, :-1].T
+            close[..., order:] = later
+        return scaled / self._each_size
+
+    def variance_of(self, influence: Array) -> float:
+        """Of the sum of the cell means, each times its influence."""
+        remaining = influence / self.root
+        # Back-substitution through the whitening filter, from the last cell to the first.
+        for cell in range(len(remaining) - 1, self.loose, -1) if self.order else ():
+            known = min(cell - self.loose, self.order)
+            remaining[cell - known : cell] -= remaining[cell] * self.filters[known, :known]
+        return float(np.sum((remaining * self._each_size) ** 2))
+
+
+def burg(rows: Array, cells: Cells, white: float) -> Noise:
+    """The first row is the residuals. The others are the noise that the fit may have absorbed, one for each parameter.
+
+    Counting those too makes this restricted maximum likelihood (REML): residuals alone would understate slow noise.
+    """
+    root, loose = np.sqrt(cells.weights), cells.loose
+    scaled, count = np.ascontiguousarray((rows * root).T), len(root) - loose
+    forward = backward = scaled[loose:]
+    floor = NOISE_FLOOR**2 * float(cells.weights.mean())
+    variances = [float(np.vdot(forward, forward)) / count + floor]
+    filters, scores, best = [np.ones(1)], [count * math.log(variances[0])], 0
+    for order in range(1, min(_MOST_ORDER, count // _CELLS_PER_COEFFICIENT) + 1):
+        forward, backward, last = forward[1:], backward[:-1], filters[-1]
+        # The floor enters as white noise would, once it had passed the filter so far.
+        power = np.vdot(forward, forward) + np.vdot(backward, backward) + 2 * len(forward) * floor * (last @ last)
+        reflection = -2 * float(np.vdot(forward, backward) / power)
+        forward, backward = forward + reflection * backward, backward + reflection * forward
+        padded = np.concatenate([[0.0], last])
+        filters.append(padded + reflection * padded[::-1])
+        variances.append(variances[-1] * (1 - reflection**2))
+        scores.append(count * math.log(variances[-1]) + order * math.log(count))
+        best = order if scores[-1] < scores[best] else best
+        if order - best >= _PATIENCE:
+            break
+    # Noise that seems quieter at low frequencies than from sample to sample is not trusted to be so.
+    if filters[best].sum() ** 2 * white**2 > variances[best]:
+        best, variances = 0, [max(variances[0], white**2)]
+    table = np.zeros((best + 1, best + 1))
+    for order in range(best + 1):
+        table[order, : order + 1] = filters[order]
+    sparse = (np.vdot(scaled[:loose], scaled[:loose]) + _LENT_CELLS * variances[0]) / (loose + _LENT_CELLS)
+    return Noise(root, table, np.sqrt(variances[: best + 1]), loose, math.sqrt(sparse))
