@@ -10,8 +10,7 @@ from hypothesis.extra.numpy import arrays
 
 from flashd.analysis.analyse import analyse_shot
 from flashd.analysis.check import check
-from flashd.analysis.infer import fit
-from flashd.analysis.judge.diagnosis import disagreement_reasons
+from flashd.analysis.judge.consequences import disagreement_reasons
 from flashd.core.reasons import verdict
 from flashd.shot import Layer, Pulse, Sample, Shot, Trace
 from tests.support import files, truth
@@ -126,16 +125,17 @@ def test_a_pinned_method_is_the_headline_or_fails():
 
 
 def test_a_fit_that_does_not_settle_falls_back_and_says_so(monkeypatch):
-    unsettled = lambda *a, _fit=fit.fit, **k: replace(_fit(*a, **k), converged=False)  # noqa: E731
-    monkeypatch.setattr("flashd.analysis.infer.selection.fit", unsettled)
+    monkeypatch.setattr("flashd.analysis.infer.fit._SETTLED_STEP", -1.0)
     analysis = analyse_shot(good_shot())
     assert (analysis.method, codes(analysis), analysis.estimates["fit"]) == ("integral_loss", ["fit_failed"], None)
     assert analysis.value == pytest.approx(files.ALPHA, rel=0.01)
 
 
 def test_the_check_is_a_second_opinion_that_sets_the_verdict(monkeypatch):
-    def with_wrong_value(problem, pulse, stack, *rest):
-        return check(problem, pulse, stack._replace(slabs=problem.unknown.filled(1.04 * files.ALPHA)), *rest)
+    def with_wrong_value(sound, cleaned, pulse, stack, height):
+        return check(
+            sound, cleaned, pulse, stack._replace(slabs=sound.problem.unknown.filled(1.04 * files.ALPHA)), height
+        )
 
     assert analyse_shot(good_shot()).check.passed
     monkeypatch.setattr("flashd.analysis.analyse.check", with_wrong_value)

@@ -3,7 +3,10 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.signal import lfilter
 
+from flashd.analysis.analyse import analyse_shot
+from flashd.core.reasons import verdict
 from flashd.shot import Layer, Pulse, Sample, Shot, Trace
 from tests.support import truth
 
@@ -142,3 +145,40 @@ FATAL = {
         extra=c.rng.uniform(0.15, 0.5) * (replace(c, alpha=c.alpha * c.rng.choice([0.2, 0.3, 4])).curve() - c.curve()),
     ),
 }
+
+
+# Each unstated effect at its largest: depth as a share of the thickness, and lag of the half-time.
+MILD = {"penetration_depth": 0.12, "rear_absorption": 0.03, "exchange": 0.1, "detector_lag": 0.1}
+
+
+def ripple(rng, count, period):
+    """Noise of unit size that wanders about this period, in samples: a lightly damped oscillator, driven at random."""
+    damping = np.exp(-2 / period)
+    wave = lfilter([1], [1, -2 * damping * np.cos(2 * np.pi / period), damping**2], rng.normal(size=3 * count))
+    return wave[-count:] / wave[count:].std()
+
+
+def mild_shot(seed, effect):
+    """A shot with one of MILD, with `ripple` for noise or with `none`; the true α; and the effect's value in SI."""
+    case = random_case(seed)
+    rng, noise = case.rng, case.rng.uniform(0.002, 0.015)
+    case = replace(case, t=case.t[:: len(case.t) // 800])
+    unit = {"penetration_depth": case.thickness, "detector_lag": case.half}.get(effect, 1.0)
+    effects = {effect: MILD[effect] * unit * rng.uniform(0.1, 1)} if effect in MILD else {}
+    y = truth.with_effects(case.t, case.thickness, case.alpha, case.biot, case.pulse, **effects)
+    wander = rng.normal(size=len(y))
+    if effect == "ripple":
+        wander = 0.3 * wander + 0.95 * ripple(rng, len(y), rng.uniform(0.3, 3) * case.half / np.diff(case.t)[0])
+    y = y / y[case.t > case.half].max() + noise * wander
+    return shot_of(case.t, y, case.thickness, case.pulse), case.alpha, effects.get(effect)
+
+
+def mild_figures(effect, seeds):
+    """The rms error, the share that pass, and the share that pass while off by over both 1 % and 2.5 u."""
+    outcomes = []
+    for shot, alpha, _ in (mild_shot(seed, effect) for seed in seeds):
+        analysis = analyse_shot(shot)
+        error, passed = analysis.value / alpha - 1, verdict(analysis.reasons) == "pass"
+        outcomes.append((error**2, passed, passed and abs(error) > max(0.01, 2.5 * analysis.uncertainty / alpha)))
+    square, passed, misled = np.mean(outcomes, axis=0)
+    return np.sqrt(square), passed, misled

@@ -1,52 +1,65 @@
-"""The one analysis path: detect, fit, integrate, check, judge."""
+"""The one analysis path: prepare, infer, integrate, check, judge."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from flashd.analysis.check import check
-from flashd.analysis.infer.fit import Fit, Model
-from flashd.analysis.infer.window import FEWEST_POINTS, LONG, Windowed, fit_windows, peak_of
+from flashd.analysis.infer.average import Average
+from flashd.analysis.infer.inference import FEWEST_POINTS, WINDOW, Inference, Pins, infer
 from flashd.analysis.integrate.classical import classical_estimates, landmarks
 from flashd.analysis.integrate.integrals import Estimate, on_plateau, with_loss
-from flashd.analysis.judge import diagnosis
+from flashd.analysis.judge import consequences
 from flashd.analysis.judge.repairs import repairs
+from flashd.analysis.judge.setup import setup_reasons
 from flashd.analysis.outcome import Analysis, Comparison
 from flashd.analysis.prepare.clipping import clipped_rail
-from flashd.analysis.prepare.detector import Detector
+from flashd.analysis.prepare.detector import Detector, Reading
 from flashd.analysis.prepare.pulse import CleanPulse, clean_pulse
 from flashd.analysis.prepare.series import within
 from flashd.core.choices import Method, MethodChoice, ModelChoice
 from flashd.core.reasons import Reason, gravest_first, reason
 from flashd.physics import integral, pulses
+from flashd.physics.effects import EFFECTS
 from flashd.physics.stack import Unknown
-from flashd.shot import Pulse, Shot, Trace
+from flashd.shot import Pulse, Sample, Shot, Trace
 
+# A curve that is ruined by one of these causes misfits in every way, and advice on that would send the operator astray.
+_CAUSES = ("clipped", "two_flashes", "trigger_offset", "pulse_unknown")
 _SYMPTOMS = {
-    "trigger_offset",
-    "two_flashes",
+    *_CAUSES,
     "model_mismatch",
     "methods_disagree",
     "noisy",
-    "pulse_too_long",
+    "ambiguous",
+    "implausible",
+    "fit_failed",
     "undersampled",
-    "lingering_flash",
-    "pulse_unknown",
 }
+_SYMPTOMS |= {"record_too_short", "lingering_flash", "slow_response", "baseline_hidden"}
+_LEVEL_KNOWN_TO = 0.1  # of a step: baseline and peak, from a record that its noise does not dither
 
 
 # A record that is nothing like a flash can send the trial curves anywhere; what is not finite is caught at the end.
 @np.errstate(all="ignore")
 def analyse_shot(
-    shot: Shot, method: MethodChoice = "auto", model: ModelChoice = "auto", spare_pulse: Pulse | None = None
+    shot: Shot,
+    method: MethodChoice = "auto",
+    model: ModelChoice = "auto",
+    spare_pulse: Pulse | None = None,
+    stated: Mapping[str, float] | None = None,
 ) -> Analysis:
     """Whatever the record holds, the answer is an `Analysis`; a hopeless one has reasons and no value.
 
-    `spare_pulse` is the nominal pulse to use should the measured one turn out to be empty.
+    `spare_pulse` is the nominal pulse to use should the measured one turn out to be empty. `stated` has the effects
+    that are known and `trigger_delay`, by name and in SI units.
     """
+    stated = stated or {}
     (pulse, start, _, timing_error), reasons = _usable_pulse(shot.pulse, spare_pulse)
+    start += stated.get("trigger_delay", 0.0)
     trace = Trace(shot.rear_trace.time - start, shot.rear_trace.signal) if start else shot.rear_trace
     detector = Detector(pulses.centroid(pulse) if pulse else 0.0)
     detector.feed(trace.time, trace.signal)
@@ -57,30 +70,43 @@ def analyse_shot(
     if reading.height is None or reading.half_time is None:
         return _with(blank, reason("no_rise", "fail", "The signal does not rise clear of its noise"))
     # Before the fit, since a clipped curve can send that anywhere, window and all.
-    if rail := clipped_rail(within(trace, -LONG * reading.half_time, LONG * reading.half_time), reading.height):
+    if rail := clipped_rail(within(trace, -WINDOW * reading.half_time, WINDOW * reading.half_time), reading.height):
         blank = _with(blank, reason("clipped", "fail", f"The signal is cut off at the {rail} of the detector's range"))
+    pins = _pins(stated, model, shot.sample)
     with suppress(ValueError, ArithmeticError):
-        windowed = fit_windows(trace, shot.sample, blank.pulse, reading, model)
-        if windowed is None:
+        found = infer(trace, shot.sample, blank.pulse, reading, pins)
+        if found is None:
             return _with(blank, reason("undersampled", "fail", "The rise is over within a few samples"))
-        analysis = _conclude(blank, windowed, replace(shot, rear_trace=trace, pulse=pulse), method, timing_error)
+        analysis = _conclude(blank, found, replace(shot, rear_trace=trace, pulse=pulse), method, timing_error)
         if all(math.isfinite(x or 0.0) for x in (analysis.value, analysis.uncertainty, analysis.t_inf)):
             return analysis
     return _with(blank, reason("model_mismatch", "fail", "No flash curve resembles the record"))
 
 
+def unanalysed(shot: Shot, why: Reason) -> Analysis:
+    return Analysis(Unknown.of(shot.sample), Reading(), [why], Pulse(), 0.0)
+
+
+def _pins(stated: Mapping[str, float], model: ModelChoice, sample: Sample) -> Pins:
+    pins: dict[str, float | None] = {"exchange": None} if model == "translucent" else {}
+    for each in EFFECTS:
+        if each.needs_diameter and sample.diameter is None:
+            if stated.get(each.name):
+                raise ValueError(f"`{each.name}` needs the sample's diameter. Set `diameter` (--diameter)")
+            pins[each.name] = 0.0
+        elif each.name in stated or (model == "opaque" and not each.in_opaque):
+            pins[each.name] = stated.get(each.name, 0.0)
+    return pins
+
+
 def _with(analysis: Analysis, *why: Reason) -> Analysis:
-    return replace(analysis, reasons=_one_each([*analysis.reasons, *why]))
-
-
-def _one_each(reasons: list[Reason]) -> list[Reason]:
-    """The gravest reason of each code, gravest first."""
+    """It keeps the gravest reason of each code, gravest first."""
     kept: dict[str, Reason] = {}
-    for found in gravest_first(reasons):
+    for found in gravest_first([*analysis.reasons, *why]):
         kept.setdefault(found.code, found)
-    # A clipped curve misfits in every way, and advice on those would only send the operator astray.
-    symptoms = _SYMPTOMS if "clipped" in kept and kept["clipped"].severity == "fail" else set()
-    return [found for found in kept.values() if found.code not in symptoms]
+    cause = next((code for code in _CAUSES if code in kept and kept[code].severity == "fail"), None)
+    symptoms = _SYMPTOMS - {cause, *(each.code for each in analysis.reasons)} if cause else set()
+    return replace(analysis, reasons=[found for found in kept.values() if found.code not in symptoms])
 
 
 def _usable_pulse(pulse: Pulse | None, spare: Pulse | None) -> tuple[CleanPulse, list[Reason]]:
@@ -89,35 +115,34 @@ def _usable_pulse(pulse: Pulse | None, spare: Pulse | None) -> tuple[CleanPulse,
         return CleanPulse(pulse), []
     cleaned = clean_pulse(pulse.trace)
     if cleaned is None:
-        return CleanPulse(spare), [
-            reason("pulse_unusable", "warn", "No pulse stands out of the pulse trace, so it was not used")
-        ]
+        finding = "No pulse stands out of the pulse trace, so it was not used"
+        return CleanPulse(spare), [reason("pulse_unusable", "warn", finding)]
     twice = [reason("two_flashes", "warn", f"The pulse trace shows {cleaned.flashes} flashes")] * (cleaned.flashes > 1)
     return cleaned, twice
 
 
-def _estimates(fit: Fit, pulse: Pulse, holds: bool) -> tuple[dict[Method, Estimate], list[Reason]]:
+def _estimates(sound: Average, pulse: Pulse) -> tuple[dict[Method, Estimate], list[Reason]]:
     """Every method that the record allows, best first."""
-    fitted = Estimate(fit.model, fit.relative_uncertainty(), fit.amplitude) if holds else None
-    lossy = with_loss(fit, pulse)
-    plain = on_plateau(fit, pulse) if lossy else None
+    holds = sound.best.settled and sound.height > 0
+    fitted = Estimate(sound.value, sound.stack, sound.uncertainty, sound.height) if holds else None
+    lossy = with_loss(sound, pulse)
+    plain = on_plateau(sound, pulse) if lossy else None
     reasons = []
     if plain is None:
-        why = "is translucent" if fit.model.exchange else "does not settle on a plateau"
-        reasons.append(reason("no_plateau", "note", f"The sample {why}, so the paper's `integral` does not apply"))
+        why = next(
+            (each.meaning for each in EFFECTS if sound.shows(each.name)), "the sample does not settle on a plateau"
+        )
+        reasons.append(reason("no_plateau", "note", f"The plain `integral` does not apply, since {why}"))
     if fitted and lossy:
-        reasons += diagnosis.disagreement_reasons(fit.model.value, lossy.model.value, lossy.relative_uncertainty)
+        reasons += consequences.disagreement_reasons(fitted.value, lossy.value, lossy.relative_uncertainty)
     found: dict[Method, Estimate | None] = {"fit": fitted, "integral_loss": lossy, "integral": plain}
     return {method: estimate for method, estimate in found.items() if estimate}, reasons
 
 
 def _headline(found: dict[Method, Estimate], pinned: MethodChoice) -> tuple[Method | None, list[Reason]]:
     if pinned != "auto":
-        if pinned in found:
-            return pinned, []
-        return None, [
-            reason("method_unavailable", "fail", f"The method is set to `{pinned}`, which gives no value here")
-        ]
+        finding = f"The method is set to `{pinned}`, which gives no value here"
+        return (pinned, []) if pinned in found else (None, [reason("method_unavailable", "fail", finding)])
     method = next(iter(found), None)
     if method == "fit":
         return method, []
@@ -125,54 +150,50 @@ def _headline(found: dict[Method, Estimate], pinned: MethodChoice) -> tuple[Meth
     return method, [reason("fit_failed", "warn" if method else "fail", f"The fit did not settle, and {instead}")]
 
 
-def _conclude(blank: Analysis, windowed: Windowed, shot: Shot, pinned: MethodChoice, timing_error: float) -> Analysis:
-    selection, trace = windowed.chosen, shot.rear_trace
-    fit = selection.best
-    problem, series = fit.problem, fit.problem.series
-    rise = series.signal - fit.background
-    marks = landmarks(series.time - problem.centroid, rise, fit.amplitude * fit.curve, fit.weights)
+def _conclude(blank: Analysis, found: Inference, shot: Shot, pinned: MethodChoice, timing_error: float) -> Analysis:
+    sound, trace = found.sound, shot.rear_trace
+    problem, series, used = sound.problem, sound.problem.series, ~(found.spikes | sound.blind)
+    rise = found.cleaned - sound.background
+    marks = landmarks(series.time - problem.centroid, rise, sound.curve, series.weights * used, problem.half_time)
     half_time = marks.half if marks else problem.half_time
-    reasons = [*blank.reasons, *diagnosis.fault_reasons(windowed, pulse_given=shot.pulse is not None)]
-    reasons += diagnosis.setup_reasons(selection, shot.pulse, half_time, float(trace.time[-1]))
-
-    found, notes = _estimates(fit, blank.pulse, holds=fit.converged and fit.amplitude > 0)
-    method, fallback = _headline(found, pinned)
-    single = shot.sample.thickness if len(shot.sample.layers) == 1 else None
-    estimates = blank.estimates | classical_estimates(marks, single)
-    analysis = replace(
-        blank,
-        reasons=[*reasons, *fallback],
-        estimates=estimates | {name: float(each.model.value) for name, each in found.items()},
-        half_time=half_time,
-        repairs=list(repairs(windowed, trace, half_time)),
+    estimates, notes = _estimates(sound, blank.pulse)
+    method, fallback = _headline(estimates, pinned)
+    classical = classical_estimates(marks, shot.sample.thickness if len(shot.sample.layers) == 1 else None)
+    analysis = _with(
+        replace(
+            blank,
+            estimates=blank.estimates | classical | {name: each.value for name, each in estimates.items()},
+            half_time=half_time,
+            repairs=list(repairs(found, trace, half_time)),
+        ),
+        *consequences.fault_reasons(found, pulse_given=shot.pulse is not None),
+        *setup_reasons(sound, shot.pulse, half_time, float(trace.time[-1])),
+        *fallback,
     )
     if method is None:
         return _with(analysis, *notes)
 
-    model, relative, height = found[method]
-    # From an undithered record, baseline and peak are known to about a tenth of a step.
-    of_delay = math.hypot(timing_error / half_time, series.stepped * series.step / peak_of(fit) / 10)
-    relative = math.hypot(relative, of_delay / integral.sensitivity(blank.unknown, model.value))
-    outcome, simulated = check(problem, blank.pulse, model.stack(blank.unknown), rise, height)
-    reasons = [*analysis.reasons, *diagnosis.check_reasons(outcome), *diagnosis.noise_reasons(relative), *notes]
-    in_unit = [series.zero + series.scale * each for each in (series.signal, simulated + fit.background)]
+    value, stack, relative, height = estimates[method]
+    of_delay = math.hypot(timing_error / half_time, series.stepped * _LEVEL_KNOWN_TO * series.step / sound.peak)
+    relative = math.hypot(relative, of_delay / integral.sensitivity(blank.unknown, value))
+    from_noise = math.sqrt(max(relative**2 - sound.ambiguity**2, 0.0))
+    outcome, simulated = check(sound, found.cleaned, blank.pulse, stack, height)
+    in_unit = [series.zero + series.scale * each for each in (series.signal, simulated)]
     return replace(
-        analysis,
-        reasons=_one_each(reasons),
-        value=float(model.value),
-        uncertainty=float(model.value * relative),
-        view_uncertainty=abs(math.log((selection.other_view or fit.model.value) / fit.model.value)) / math.sqrt(3),
+        _with(
+            analysis,
+            *consequences.check_reasons(outcome, relative),
+            *consequences.value_reasons(sound, value, relative, from_noise),
+            *notes,
+        ),
+        value=value,
+        uncertainty=value * relative,
+        view_uncertainty=sound.view_uncertainty,
         method=method,
-        model=_model_name(model, method),
+        model="insulated" if method == "integral" else sound.description,
         t_inf=abs(height * series.scale),
-        biot=max(float(model.biot), 0.0),
-        exchange=None if model.exchange is None else float(model.exchange),
+        biot=max(float(stack.biot), 0.0),
+        effects=sound.effects,
         check=outcome,
-        comparison=Comparison(series.time, in_unit[0], in_unit[1], problem.used, series.spike_times),
+        comparison=Comparison(series.time, in_unit[0], in_unit[1], used, series.spike_times),
     )
-
-
-def _model_name(model: Model, method: Method) -> str:
-    if method == "integral":
-        return "insulated"
-    return ("opaque" if model.exchange is None else "translucent") + ("+side_loss" if model.radius else "")

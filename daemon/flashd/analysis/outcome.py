@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from flashd.analysis.check import Check
+from flashd.analysis.infer.average import Finding
 from flashd.analysis.prepare.detector import Reading
 from flashd.core.choices import Method
 from flashd.core.reasons import Reason, Repair
@@ -41,7 +42,11 @@ class Analysis:
     t_inf: float | None = None
     half_time: float | None = None
     biot: float | None = None
-    exchange: float | None = None
+    effects: dict[str, Finding] = field(default_factory=dict)
     check: Check | None = None
     repairs: list[Repair] = field(default_factory=list)
     comparison: Comparison | None = None
+
+    @property
+    def exchange(self) -> float | None:
+        return self.effects["exchange"].value if "translucent" in (self.model or "") else None

@@ -13,6 +13,7 @@ _COWAN = {
     5: (-0.1037162, 1.239040, -3.974433, 6.888738, -6.804883, 3.856663, -1.167799, 0.1465332),
     10: (0.054825246, 0.16697761, -0.28603437, 0.28356337, -0.13403286, 0.024077586),
 }
+_NEAR_CROSSING, _NEAR_PEAK, _NEAR_TAIL = 0.15, 0.25, 0.1  # of its time, either way: what a landmark is averaged over
 
 
 class Landmarks(NamedTuple):
@@ -24,15 +25,17 @@ class Landmarks(NamedTuple):
     cooling: dict[int, float]
 
 
-def landmarks(time: Array, rise: Array, guide: Array, weights: Array) -> Landmarks | None:
+def landmarks(time: Array, rise: Array, guide: Array, weights: Array, half_time: float) -> Landmarks | None:
     """Read the record at each landmark by a local mean of its departure from the smooth curve `guide`.
 
-    That averages the noise without flattening the curve. `time` counts from the pulse's centroid.
+    That averages the noise without flattening the curve. `time` counts from the pulse's centroid, and
+    `half_time` need only be rough.
     """
-    top = int(guide.argmax())
+    # Light that reaches the rear face at once makes a spike before the rise, which is no part of it.
+    top = int((guide * (time >= min(half_time, time[-1]))).argmax())
     if top < 2 or guide[top] <= 0:
         return None
-    climb, departure = np.maximum.accumulate(guide[: top + 1]), weights * (rise - guide)
+    climb, departure = np.minimum.accumulate(guide[top::-1])[::-1], weights * (rise - guide)
 
     def excess(at: float, width: float) -> float:
         near = slice(*np.searchsorted(time, [at * (1 - width), at * (1 + width)]))
@@ -40,14 +43,14 @@ def landmarks(time: Array, rise: Array, guide: Array, weights: Array) -> Landmar
 
     def crossing(level: float) -> float:
         first = float(np.interp(level, climb, time[: top + 1]))
-        return float(np.interp(level - excess(first, 0.15), climb, time[: top + 1]))
+        return float(np.interp(level - excess(first, _NEAR_CROSSING), climb, time[: top + 1]))
 
-    peak = guide[top] + excess(time[top], 0.25)
+    peak = guide[top] + excess(time[top], _NEAR_PEAK)
     quarter, half, three_quarters = (crossing(peak * fraction) for fraction in (0.25, 0.5, 0.75))
     if not 0 < quarter <= half:
         return None
     cooling = {
-        n: float(np.interp(n * half, time, guide) + excess(n * half, 0.1)) / (peak / 2)
+        n: float(np.interp(n * half, time, guide) + excess(n * half, _NEAR_TAIL)) / (peak / 2)
         for n in _COWAN
         if n * half <= time[-1]
     }

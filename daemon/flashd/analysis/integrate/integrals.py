@@ -6,119 +6,132 @@ theoretical curve at the estimate itself, and the two are iterated until they ag
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from flashd.analysis.infer.fit import Fit, Model, solve_normal
-from flashd.analysis.prepare.noise import slow_variance
+from flashd.analysis.infer.average import Average
+from flashd.analysis.infer.backgrounds import BASELINE
+from flashd.analysis.infer.properties import LOSS, UNKNOWN
 from flashd.physics import integral, pulses
+from flashd.physics.effects import EFFECTS
 from flashd.physics.stack import Stack
 from flashd.physics.transfer import Tail, loss_rate_per_biot, tail
 from flashd.shot import Array, Pulse
 
-_MOST_UNSETTLED = 0.1
-_MOST_STEPS = 25
+_SETTLED, _MOST_UNSETTLED = 0.01, 0.1  # of the rise, still to come at the cut: at best, and at worst
+_LATEST_CUT = 0.7  # of the record; the rest is needed for the tail
+_FEWEST_CELLS = 4  # on either side of the cut
+_COOLED = 6.0  # λt; beyond it, growing the curve again would only magnify its rounding
+_LEAST_CROSSING = 0.2  # of the plain delay; an overshoot that cancels more leaves the integral blind to α
+_OVERFLOW = 200.0  # λt
+_MOST_STEPS, _LONGEST_STEP = 25, 2.0  # the second is a factor in the delay
+_CONVERGED = 2e-5  # relative, on a record without noise
+_NO_COOLING = 1e-4  # the relative change in the integral, from cooling, that does not count
+# In standard errors: cooling that is surely there, and a hint of it, which counts if it moves α by the third figure.
+_SURE_COOLING, _HINT_OF_COOLING, _MATTERS = 4.5, 1.5, 0.025
 
 
 class Estimate(NamedTuple):
-    """`height` is the insulated T∞, in the series' unit."""
+    """`stack` has the unknown at `value`. `height` is the insulated T∞, in the series' unit."""
 
-    model: Model
+    value: float
+    stack: Stack
     relative_uncertainty: float
     height: float
 
 
-def _tail_of(stack: Stack) -> Tail:
-    return tail(stack) if stack.biot or stack.exchange else Tail(0.0, 1.0, integral.delay(stack.slabs))
-
-
-def _cut(time: Array, unsettled: Array, noise: float) -> int | None:
-    """The first point from which the rise still to come is lost in the noise, if that leaves a tail to measure."""
-    latest = int(np.searchsorted(time, 0.7 * time[-1]))
-    cut = min(int(np.flatnonzero(np.abs(unsettled) > min(0.01, noise / 2)).max(initial=0)) + 1, latest)
-    return cut if abs(unsettled[cut]) < _MOST_UNSETTLED and cut > 3 and len(time) - cut > 4 else None
-
-
-def with_loss(fit: Fit, pulse: Pulse) -> Estimate | None:
-    """The loss-corrected integral of the record as the fit has cleaned it. None if the record does not allow it."""
-    found = _integrate(fit, pulse, fit.background, fit.model, lossy=True)
-    if found is None and fit.model.radius:
+def with_loss(sound: Average, pulse: Pulse) -> Estimate | None:
+    """The loss-corrected integral, with the background and the effects that the fit found. None if there is no tail."""
+    found = _integrate(sound, pulse, sound.background, sound.stack, lossy=True)
+    if found is None and sound.stack.radius and not sound.shows("beam_unevenness"):
         # The centre of a thin disc takes longer to settle into one mode than a record lasts; its whole face does not.
-        return _integrate(fit, pulse, fit.background, replace(fit.model, view=1.0), lossy=True)
+        return _integrate(sound, pulse, sound.background, sound.stack._replace(view=1.0), lossy=True)
     return found
 
 
-def on_plateau(fit: Fit, pulse: Pulse) -> Estimate | None:
-    """The paper's integral. None unless the sample is opaque and loses no heat that matters."""
-    biot, problem = fit.model.biot, fit.problem
-    rate = abs(biot) * loss_rate_per_biot(fit.stack)
-    # Below this rate, cooling cannot move the integral by 0.01 %.
-    cooling = 0.0 if rate < 1e-4 * problem.half_time / problem.series.time[-1] ** 2 else fit.significance(1, biot)
-    if fit.model.exchange is not None or cooling > 4.5:
+def on_plateau(sound: Average, pulse: Pulse) -> Estimate | None:
+    """The paper's integral. None unless the sample shows no effect and loses no heat that matters."""
+    best, problem = sound.best, sound.problem
+    biot, variance = best.estimate(LOSS)
+    moves = abs(biot) * loss_rate_per_biot(sound.stack) * problem.series.time[-1] ** 2 / problem.half_time
+    cooling = abs(biot) / math.sqrt(variance) * (moves > _NO_COOLING)
+    if cooling > _SURE_COOLING or any(sound.shows(each.name) for each in EFFECTS):
         return None
-    # The baseline and its drift as they would have been fitted with no loss at all.
-    change = (-biot * fit.covariance[1] / fit.covariance[1, 1])[fit.baseline_row :] @ fit.jacobian[fit.baseline_row :]
-    found = _integrate(fit, pulse, fit.background + change, Model(fit.model.value, 0.0), lossy=False)
-    # In a noisy record even a hint of cooling counts, once it is enough to matter.
-    return None if found and cooling > 1.5 and abs(found.model.value / fit.model.value - 1) > 0.025 else found
+    # The background as it would have been fitted with no loss at all.
+    lossless = best.mean - best.covariance[best.row(LOSS)] * biot / variance
+    background = problem.background({term: lossless[rows] for term, rows in best.rows.items()})
+    found = _integrate(sound, pulse, background, Stack(sound.stack.slabs), lossy=False)
+    return None if found and cooling > _HINT_OF_COOLING and abs(found.value / sound.value - 1) > _MATTERS else found
 
 
-def _integrate(fit: Fit, pulse: Pulse, background: Array, model: Model, lossy: bool) -> Estimate | None:
-    """`model` is the starting point."""
-    problem, noise = fit.problem, fit.scale
-    series, unknown, rise = problem.series, problem.unknown, problem.series.signal - background
-    baseline_error = math.sqrt(fit.variance * fit.covariance[fit.baseline_row, fit.baseline_row])
-    lit = slice(max(int(np.searchsorted(series.time, 0.0, side="right")) - 1, 0), None)
-    time, rise, weights = series.time[lit], rise[lit], (series.weights * problem.used)[lit]
+def _cut(time: Array, unsettled: Array, noise: float) -> int | None:
+    """The first cell from which the rise still to come is lost in the noise, if that leaves a tail to measure."""
+    latest = int(np.searchsorted(time, _LATEST_CUT * time[-1]))
+    cut = min(int(np.flatnonzero(np.abs(unsettled) > min(_SETTLED, noise / 2)).max(initial=0)) + 1, latest)
+    return cut if abs(unsettled[cut]) < _MOST_UNSETTLED and _FEWEST_CELLS <= cut < len(time) - _FEWEST_CELLS else None
+
+
+def _uncertainty(sound: Average, influence: Array) -> float:
+    """Of the sum of the cells, each times its influence, from the noise and from the baseline's error."""
+    best = sound.best
+    padded = np.append(np.zeros(len(best.residuals) - len(influence)), influence)
+    variance = best.noise.variance_of(padded) + influence.sum() ** 2 * best.estimate(BASELINE)[1]
+    # An integral feels the slowest noise most, which is the part that the noise model knows least.
+    return math.sqrt(variance * best.noise.tempering)
+
+
+def _integrate(sound: Average, pulse: Pulse, background: Array, stack: Stack, lossy: bool) -> Estimate | None:
+    """`stack` is the starting point."""
+    problem, cells, unknown = sound.problem, sound.problem.cells, sound.problem.unknown
+    lit, noise = cells.time > 0, max(problem.series.noise, sound.best.noise.sizes[-1])
+    time, rise = cells.time[lit], (problem.signal - cells.mean(background))[lit]
+    weights = sound.seeing[lit]
+    widths = np.diff([0.0, *(time[1:] + time[:-1]) / 2, time[-1]])
     cut = None
     for _ in range(_MOST_STEPS):
-        stack = model.stack(unknown)
-        slowest = _tail_of(stack)
+        slowest = tail(stack) if lossy else Tail(0.0, 1.0, integral.delay(stack.slabs))
         area, _ = pulses.tilted(pulse, slowest.rate)
-        if not (slowest.height > 0 and math.isfinite(area) and abs(slowest.rate) * time[-1] < 200):
+        if not (slowest.height > 0 and math.isfinite(area) and abs(slowest.rate) * time[-1] < _OVERFLOW):
             return None
-        curve = problem.forward.curve(stack)[lit]
+        curve = problem.cell_forward.curve(stack)[lit]
         settled = curve * np.exp(slowest.rate * time) / (slowest.height * area)
-        # Where a lossy sample has cooled right down, growing the curve again would only magnify its rounding.
-        end = int(np.searchsorted(time * slowest.rate, 6.0)) if slowest.rate > 0 else len(time)
+        end = int(np.searchsorted(time * slowest.rate, _COOLED)) if slowest.rate > 0 else len(time)
         cut = cut or _cut(time[:end], 1 - settled[:end], noise)
         if cut is None or not weights[cut:].any():
             return None
 
         # The tail is A·exp(−λt): regress it on the present guess and on that guess's change with λ.
         shapes = np.array([curve[cut:], -time[cut:] * curve[cut:]] if lossy else [curve[cut:]])
-        covariance = solve_normal((shapes * weights[cut:]) @ shapes.T, np.eye(len(shapes)))
-        reach = covariance @ (shapes * weights[cut:])
+        reach = np.linalg.solve((shapes * weights[cut:]) @ shapes.T, shapes * weights[cut:])
         height, *extra = reach @ rise[cut:]
         if not height > 0:
             return None
-        faster = float(np.clip(extra[0] / height, -1 / time[-1], 2 / time[cut])) if lossy else 0.0
-        gain = np.exp((slowest.rate + faster) * time[: cut + 1]) / (height * slowest.height * area)
-        widths = np.convolve(np.diff(time[: cut + 1]), [0.5, 0.5])
-        grown = np.where(weights[: cut + 1] > 0, rise[: cut + 1] * gain, settled[: cut + 1])
+        faster = float(np.clip(extra[0] / height, -1 / time[-1], _LONGEST_STEP / time[cut])) if lossy else 0.0
+        gain = np.exp((slowest.rate + faster) * time[:cut]) / (height * slowest.height * area)
+        grown = np.where(weights[:cut] > 0, rise[:cut] * gain, settled[:cut])
         # ∫(1 − T·e^λt/A) dt − I_q(λ), written as the guess's own exact value plus the difference between the curves.
-        ratio = 1 + float(widths @ (settled[: cut + 1] - grown)) / slowest.delay
-        value = integral.solve(unknown, integral.delay(stack.slabs) * min(max(ratio, 0.5), 2.0))
+        # Of that value, only the part that is spent in crossing the sample follows the unknown.
+        if (crossing := slowest.delay - stack.detector_lag) < _LEAST_CROSSING * integral.delay(stack.slabs):
+            return None
+        ratio = 1 + float(widths[:cut] @ (settled[:cut] - grown)) / crossing
+        value = integral.solve(unknown, integral.delay(stack.slabs) * min(max(ratio, 1 / _LONGEST_STEP), _LONGEST_STEP))
         if value is None:
             return None
-        per_biot = slowest.rate / model.biot if abs(model.biot) > 1e-6 else loss_rate_per_biot(stack)
-        slower = loss_rate_per_biot(stack) / loss_rate_per_biot(stack._replace(slabs=unknown.filled(value)))
-        model = replace(model, value=value, biot=(slowest.rate + faster) / per_biot * slower)
-        if abs(ratio - 1) + abs(faster) * slowest.delay < noise / 10 + 2e-5:
+        moved = stack._replace(slabs=unknown.filled(value))
+        per_biot = slowest.rate / stack.biot if abs(stack.biot) > _CONVERGED else loss_rate_per_biot(stack)
+        stack = moved._replace(
+            biot=(slowest.rate + faster) / per_biot * loss_rate_per_biot(stack) / loss_rate_per_biot(moved)
+        )
+        if abs(ratio - 1) + abs(faster) * crossing < noise / 10 + _CONVERGED:
             break
     else:
         return None
 
-    # How much each point moves the integral: directly before the cut, and through A and λ after it.
-    influence = np.zeros_like(time)
-    influence[: cut + 1] = -widths * gain * (weights[: cut + 1] > 0)
-    influence[cut:] += np.array([widths @ grown, -widths @ (grown * time[: cut + 1])])[: len(reach)] @ reach / height
-    counted = weights > 0
-    misses = (rise - height * curve)[counted]
-    variance = slow_variance(misses, weights[counted], 3, noise**2)
-    error = math.sqrt(
-        variance * (influence[counted] ** 2 / weights[counted]).sum() + (influence.sum() * baseline_error) ** 2
-    )
-    return Estimate(model, error / abs(slowest.delay) / integral.sensitivity(unknown, value), float(height))
+    # How much each cell moves the integral: directly before the cut, and through A and λ after it.
+    moments = np.array([widths[:cut] @ grown, -widths[:cut] @ (grown * time[:cut])])
+    influence = np.append(-widths[:cut] * gain * (weights[:cut] > 0), moments[: len(reach)] @ reach / height)
+    own = _uncertainty(sound, influence) / crossing / integral.sensitivity(unknown, value)
+    # The doubt about the effects is the fit's: what its uncertainty has beyond that of its surest candidate.
+    of_effects = sound.uncertainty**2 - min(fit.estimate(UNKNOWN)[1] for fit in sound.fits)
+    return Estimate(value, stack, math.sqrt(own**2 + max(of_effects, 0.0) * lossy), float(height))
