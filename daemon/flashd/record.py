@@ -75,7 +75,8 @@ class Part:
     Partners must agree on the `tags` that both have. Where `counted`, the traces' times are sample numbers and a
     `sample_rate` makes them seconds. `identity` names the shot where files that differ can hold the same one.
     `missing` says what a partial record lacks, `dropped_lines` lists rows that were passed over and
-    `unread` the metadata that could not be understood.
+    `unread` the metadata that could not be understood. `unmodelled` names a holder or shape that is no plain disc:
+    such a shot is kept, but gets no value.
     """
 
     rear_trace: Trace | None = None
@@ -89,6 +90,7 @@ class Part:
     missing: str | None = None
     dropped_lines: Sequence[int] = ()
     unread: Sequence[str] = ()
+    unmodelled: str | None = None
 
 
 class Adapter(Protocol):

@@ -72,6 +72,23 @@ def test_what_simulate_writes_analyses_to_what_it_predicts(cli, tmp_path, sample
     assert found[key] == pytest.approx(predicted[key], rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("name", "given", "value"),
+    [
+        ("penetration_depth", "0.2mm", 2e-4),
+        ("rear_absorption", "2%", 0.02),
+        ("detector_lag", "0.6ms", 6e-4),
+        ("beam_unevenness", "0.3", 0.3),
+    ],
+)
+def test_simulate_hides_an_effect_for_the_analysis_to_find(cli, tmp_path, name, given, value):
+    (tmp_path / "s.yaml").write_text("{thickness: 2 mm, diameter: 10 mm, viewed_diameter: 3 mm, pulse: instantaneous}")
+    options = ["--sample", tmp_path / "s.yaml", f"--{name.replace('_', '-')}", given, "--biot", 0.1, "--seed", 1]
+    (result,) = cli("simulate", *options, "--json").results
+    assert (result["effects"][name]["value"], result["verdict"]) == (pytest.approx(value, rel=0.15), "pass")
+    assert result["diffusivity_m2_s"] == pytest.approx(91.77e-6, rel=0.01)
+
+
 def test_simulate_publishes_as_a_rig_would(daemon, cli):
     assert (
         "Expect one such shot"

@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 _ALUMINIUM = "91.77 mm2/s"
 
 
+def _effect(text: str) -> object:
+    return typer.Option(help=text, rich_help_panel="Effects that the analysis is not told of")
+
+
 def _write(path: Path, trial: "Trial", settings: "SampleSettings") -> None:
     """The file states what a plain table can; a stack still needs its --sample file when it is analysed."""
     from flashd.core.units import write_pulse
@@ -66,7 +70,12 @@ def simulate(
     diameter: common.Diameter = None,
     temperature: common.Temperature = None,
     biot: Annotated[float, typer.Option(min=0, max=20, help="Heat loss, hL/k.")] = 0.0,
-    exchange: Annotated[float, typer.Option(min=0, max=20, help="Radiation between the faces, GL/k.")] = 0.0,
+    exchange: Annotated[float | None, _effect("Radiation between the faces, GL/k.")] = None,
+    penetration_depth: Annotated[str | None, _effect("How far the flash gets in, as in 0.1mm.")] = None,
+    rear_absorption: Annotated[str | None, _effect("The share that heats the rear face, as in 2%.")] = None,
+    detector_lag: Annotated[str | None, _effect("The detector's time constant, as in 1ms.")] = None,
+    beam_unevenness: Annotated[float | None, _effect("How much brighter the centre is, as in 0.1.")] = None,
+    trigger_delay: Annotated[str | None, _effect("How late the flash comes, as in 1ms.")] = None,
     noise: Annotated[str, typer.Option(help="As a part of the peak rise.")] = "0.3%",
     samples: Annotated[int, typer.Option(min=20, max=20_000_000, help="After the flash.")] = 1000,
     baseline_samples: Annotated[int, typer.Option(min=0, max=5_000_000, help="Before the flash.")] = 200,
@@ -100,7 +109,10 @@ def simulate(
         if min([*truths.values(), 1.0 if seconds is None else seconds]) <= 0:
             raise ValueError("the unknown's value and the record's length must be more than zero")
         level = 0.0 if noise == "0" else units.parse_quantity(noise, units.FRACTION)
-        trial = try_sample(settings, truths, biot, exchange, Recording(samples, baseline_samples, level, seconds), seed)
+        effects = {"exchange": exchange, "penetration_depth": penetration_depth, "rear_absorption": rear_absorption}
+        effects |= {"detector_lag": detector_lag, "beam_unevenness": beam_unevenness, "trigger_delay": trigger_delay}
+        hidden = SampleSettings.parse({name: each for name, each in effects.items() if each is not None}, "the options")
+        trial = try_sample(settings, truths, biot, hidden, Recording(samples, baseline_samples, level, seconds), seed)
     if out:
         _write(out, trial, settings)
     if publish:

@@ -3,10 +3,12 @@
 import math
 from datetime import datetime
 
-from flashd.core.result import Result
+from flashd.core.result import EffectResult, Result
 from flashd.core.units import ZERO_CELSIUS
 
 NOTHING = "–"
+_WORTH_SHOWING = 0.2  # the chance of an effect
+_EFFECT_UNITS = {"penetration_depth": (1e3, " mm"), "rear_absorption": (100.0, " %"), "detector_lag": (1e3, " ms")}
 
 
 def with_uncertainty(value: float | None, uncertainty: float | None = None, scale: float = 1.0) -> str:
@@ -78,6 +80,14 @@ def local_time(moment: datetime) -> str:
     return f"{moment.astimezone():%Y-%m-%d %H:%M:%S}"
 
 
+def _effect(name: str, effect: EffectResult) -> str | None:
+    if effect.probability < _WORTH_SHOWING:
+        return None
+    scale, unit = _EFFECT_UNITS.get(name, (1.0, ""))
+    chance = f"{effect.probability:.0%} likely" if effect.uncertainty else "as stated"
+    return f"{with_uncertainty(effect.value, effect.uncertainty, scale)}{unit} ({chance})"
+
+
 def facts(result: Result) -> list[tuple[str, str]]:
     """What a person wants to know of a result beside its headline, as labels and values."""
     value, _, combined = measured(result)
@@ -93,7 +103,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
         "T∞": result.t_inf and with_uncertainty(result.t_inf),
         "Half-time": result.half_time_s and milliseconds(result.half_time_s),
         "Biot number": None if result.biot is None else f"{result.biot:.3f}",
-        "Exchange GL/k": result.exchange and f"{result.exchange:.3f}",
+        **{name.replace("_", " ").capitalize(): _effect(name, each) for name, each in result.effects.items()},
         "Window": window and f"{milliseconds(window[0])} to {milliseconds(window[1])}",
         "Check": check
         and f"mismatch {check.mismatch:.2%}, residuals {check.rms:.2%}, noise {check.noise:.2%} of the rise",

@@ -32,6 +32,14 @@ class Detection(_Frozen):
     t_inf_uncertainty: float | None = None
 
 
+class EffectResult(_Frozen):
+    """The value and uncertainty that an effect has if it is there, and the chance that it is."""
+
+    value: float
+    uncertainty: float
+    probability: float
+
+
 class Input(_Frozen):
     value: Any
     origin: str
@@ -67,6 +75,7 @@ class Result(_Frozen):
     half_time_s: float | None = Field(None, description="From the pulse's centroid.")
     biot: float | None = None
     exchange: float | None = Field(None, description="GL/k of a translucent sample.")
+    effects: dict[str, EffectResult] = Field({}, description="By the name of the setting that would pin each.")
     window_s: tuple[float, float] | None = Field(None, description="What was analysed, from the pulse's start.")
     detection: Detection
     check: CheckResult | None = None

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 from flashd.shot import Pulse
@@ -39,6 +40,7 @@ FRACTION = Dimension("fraction", "1 %", {"%": 1e-2}, 0, 1)
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?)\s*(.*)", re.IGNORECASE | re.DOTALL)
 
 
+@lru_cache(maxsize=256)
 def _plain(unit: str) -> str:
     """One spelling for `J/(kg·K)`, `J/kg/K` and `J/kgK`, for `µs` and `us`, for `mm²/s` and `mm^2/s`."""
     unit = unicodedata.normalize("NFKC", unit.replace("º", "")).lower().replace("μ", "u")

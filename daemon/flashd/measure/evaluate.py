@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from flashd.analysis.analyse import analyse_shot
+from flashd.analysis.analyse import analyse_shot, unanalysed
 from flashd.analysis.outcome import Analysis
 from flashd.core.curves import Curves, thin
 from flashd.core.reasons import Reason, gravest_first, reason, verdict
-from flashd.core.result import CheckResult, Detection, Result
+from flashd.core.result import CheckResult, Detection, EffectResult, Result
 from flashd.core.text import printable
 from flashd.core.version import VERSION
 from flashd.measure.budget import budget
@@ -37,7 +37,10 @@ def measure_record(record: Record, recipe: Recipe, provisional: bool = False) ->
         pulse, nominal = inputs.pulses()
         shot = Shot(record.rear_trace(recipe.source), specimen.sample, pulse)
         method, model = inputs.sample.method or recipe.method, inputs.sample.model or recipe.model
-        analysis = analyse_shot(shot, method, model, spare_pulse=nominal)
+        if holder := record.rear.part.unmodelled:
+            analysis = unanalysed(shot, reason("unmodelled_holder", "fail", f"flashd has no model of {holder}"))
+        else:
+            analysis = analyse_shot(shot, method, model, spare_pulse=nominal, stated=inputs.effects())
     except ValueError as error:
         raise RecordError(str(error)) from None
     for name, choice in (("method", method), ("model", model)):
@@ -67,6 +70,7 @@ def measure_record(record: Record, recipe: Recipe, provisional: bool = False) ->
         half_time_s=analysis.half_time,
         biot=analysis.biot,
         exchange=analysis.exchange,
+        effects={name: EffectResult(**each._asdict()) for name, each in analysis.effects.items()},
         window_s=points and (points.time[0], points.time[-1]),
         detection=Detection.model_validate(reading, from_attributes=True),
         check=check and CheckResult.model_validate(check, from_attributes=True),

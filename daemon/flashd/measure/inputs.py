@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from flashd.core.reasons import Reason, reason
@@ -9,12 +10,24 @@ from flashd.core.result import Input
 from flashd.core.text import printable
 from flashd.core.units import write_pulse
 from flashd.measure.recipe import Recipe, Record
+from flashd.physics.effects import EFFECTS
 from flashd.record import Metadata, RecordError
 from flashd.settings.sample import SampleSettings
 from flashd.settings.yaml_file import SettingsError
 from flashd.shot import Pulse
 
 COMMAND_LINE = "command line"
+
+
+class _Description(dict[str, Any]):
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self))
+
+
+@lru_cache(maxsize=8)
+def _described(description: _Description) -> SampleSettings:
+    """All the shots of a run come with the same tables, which may have a thousand rows."""
+    return SampleSettings.parse(description, "its `sample`")
 
 
 @dataclass
@@ -40,7 +53,7 @@ class Inputs:
             if described := self.from_record("sample_settings"):
                 # A description that cannot be read must not stand in the way of the one that corrects it.
                 with suppress(SettingsError) if self.recipe.override else nullcontext():
-                    self._levels.append((described[0], SampleSettings.parse(described[1], "its `sample`")))
+                    self._levels.append((described[0], _described(_Description(described[1]))))
             if self.recipe.override:
                 self._levels.append((COMMAND_LINE, self.recipe.override))
             self.sample = self._levels[0][1]
@@ -88,6 +101,11 @@ class Inputs:
             return None
         self.note(f"{key}{unit}", found[1], found[0])
         return found[1]
+
+    def effects(self) -> dict[str, float]:
+        """Those that the settings pin, and the trigger's delay."""
+        units = {"trigger_delay": "_s"} | {each.name: each.unit_suffix for each in EFFECTS}
+        return {name: value for name, unit in units.items() if (value := self.take(name, unit)) is not None}
 
     def note(self, name: str, value: object, origin: str) -> None:
         self.used[name] = Input(value=value, origin=origin)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from flashd.core.reasons import Severity, reason
-from flashd.core.units import EXPANSIVITY, ZERO_CELSIUS
+from flashd.core.units import EXPANSIVITY, STRAIN, ZERO_CELSIUS
 from flashd.measure.inputs import COMMAND_LINE, Inputs
 from flashd.record import RecordError
 from flashd.settings.properties import Property
@@ -11,6 +11,7 @@ from flashd.settings.sample import LayerSettings
 from flashd.shot import Layer, Sample
 
 _ROOM = ZERO_CELSIUS + 20.0
+_HARMLESS = 1e-3  # the relative error in a thickness or a known layer's property, from a table that stops short
 _UNITS = {"density": "_kg_m3", "specific_heat": "_j_kg_k", "diffusivity": "_m2_s", "expansion": ""}
 
 
@@ -40,7 +41,9 @@ class _LayerReader:
             if at is None and bears_on_result:
                 raise RecordError(f"the {name} depends on temperature, which it does not give. Set `temperature`")
             done = "its nearest value was used" if bears_on_result else "no conductivity is given"
-            severity: Severity = "warn" if bears_on_result else "note"
+            whole = 1.0 if table.dimension is STRAIN else abs(table.at(at))
+            matters = bears_on_result and table.beyond(at or _ROOM) > _HARMLESS * whole
+            severity: Severity = "warn" if matters else "note"
             finding = f"The table of {name} covers {table.temperatures[0]:g} to {table.temperatures[-1]:g} K, so {done}"
             self._inputs.reasons.append(reason("outside_table", severity, finding))
             if not bears_on_result:

@@ -38,6 +38,11 @@ class Property:
             return True
         return temperature is not None and self.temperatures[0] <= temperature <= self.temperatures[-1]
 
+    def beyond(self, temperature: float) -> float:
+        """How much more the value would change out to this temperature, at the table's mean slope."""
+        distance = max(self.temperatures[0] - temperature, temperature - self.temperatures[-1], 0.0)
+        return abs(self.values[-1] - self.values[0]) * distance / (self.temperatures[-1] - self.temperatures[0])
+
     def at(self, temperature: float | None) -> float:
         """Straight between rows, and held at the nearer end beyond them: callers ask `covers` first."""
         if not self.temperatures or temperature is None:

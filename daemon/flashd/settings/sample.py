@@ -3,13 +3,23 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
 from flashd.core import units
 from flashd.core.choices import MethodChoice, ModelChoice
 from flashd.core.registry import read_file
 from flashd.record import RecordError
-from flashd.settings.base import AnyCase, Duration, Fraction, Length, Settings, Spot, Temperature, beside_settings
+from flashd.settings.base import (
+    AnyCase,
+    Duration,
+    Fraction,
+    Length,
+    Moment,
+    Settings,
+    Spot,
+    Temperature,
+    beside_settings,
+)
 from flashd.settings.properties import Property, parse_property
 from flashd.shot import Pulse, Trace
 
@@ -64,10 +74,18 @@ def _write_pulse(pulse: Pulse) -> str | dict[str, list[float]]:
     return {"time_s": pulse.trace.time.tolist(), "signal": pulse.trace.signal.tolist()}
 
 
+def _zero_in(unit: str) -> BeforeValidator:
+    """Zero needs no unit."""
+    return BeforeValidator(lambda given: f"0 {unit}" if str(given).strip() in ("0", "0.0") else given)
+
+
 _written = PlainSerializer(lambda value: value and value.written())
 Diffusivity = Annotated[Property | None, PlainValidator(_read_diffusivity), _written]
 Contact = Annotated[float | Literal["unknown"], PlainValidator(_read_contact), PlainSerializer(_write_contact)]
 PulseSpec = Annotated[Pulse, PlainValidator(_read_pulse), PlainSerializer(_write_pulse)]
+Depth = Annotated[Spot, _zero_in("m")]
+Share = Annotated[Fraction, _zero_in("%")]
+Lag = Annotated[Duration, _zero_in("s")]
 
 
 class LayerSettings(Settings):
@@ -93,6 +111,12 @@ class SampleSettings(LayerSettings):
     temperature: Temperature | None = None
     pulse: PulseSpec | None = None
     pulse_timing_uncertainty: Duration | None = None
+    trigger_delay: Annotated[Moment, _zero_in("s")] | None = None
+    penetration_depth: Depth | None = None
+    rear_absorption: Share | None = None
+    exchange: Annotated[float, Field(ge=0, le=20)] | None = None
+    detector_lag: Lag | None = None
+    beam_unevenness: Annotated[float, Field(ge=0, le=1)] | None = None
     reference: Diffusivity | None = None
     method: Annotated[MethodChoice, AnyCase] | None = None
     model: Annotated[ModelChoice, AnyCase] | None = None

@@ -12,6 +12,7 @@ from flashd.measure.inputs import Inputs
 from flashd.measure.recipe import Named, Recipe, Record
 from flashd.measure.specimen import resolve_specimen
 from flashd.physics import integral
+from flashd.physics.effects import EFFECTS
 from flashd.physics.stack import Stack, Unknown
 from flashd.record import Metadata, Part
 from flashd.settings.config import Source
@@ -39,17 +40,24 @@ def try_sample(
     settings: SampleSettings,
     truths: dict[str, float],
     biot: float,
-    exchange: float,
+    effects: SampleSettings,
     recording: Recording,
     seed: int | None,
 ) -> Trial:
-    """`truths` gives the unknown's true value, by the name of its quantity."""
+    """`truths` gives the unknown's true value, by the name of its quantity.
+
+    The shot has the `effects` as well as those in `settings`, but the analysis is told of the latter only.
+    """
     recipe = Recipe("simulation", {"simulated": settings}, Source.model_construct(sample="simulated"))
     sample = resolve_specimen(Inputs(_record(Part()), recipe)).sample
     unknown = Unknown.of(sample)
     if unknown.quantity not in truths:
         raise ValueError(f"give the true value of the sample's unknown with --{unknown.quantity.replace('_', '-')}")
-    stack = Stack(unknown.filled(truths[unknown.quantity]), biot, exchange)
+    true = settings.overlaid(effects)
+    present = {each.name: getattr(true, each.name) or 0.0 for each in EFFECTS}
+    for each in (each for each in EFFECTS if each.needs_diameter and present[each.name] and not sample.diameter):
+        raise ValueError(f"`{each.name}` needs the sample's --diameter")
+    stack = Stack(unknown.filled(truths[unknown.quantity]), biot, **present)
     if sample.diameter:
         seen = sample.diameter if sample.viewed_diameter is None else min(sample.viewed_diameter, sample.diameter)
         stack = stack._replace(radius=sample.diameter / 2, view=seen / sample.diameter)
@@ -60,6 +68,7 @@ def try_sample(
             raise ValueError("no pulse stands out of the pulse trace")
         pulse = cleaned.pulse
     trace = simulate_trace(stack, pulse, recording, np.random.default_rng(seed))
+    trace = Trace(trace.time + (true.trigger_delay or 0.0), trace.signal)
     recipe = replace(recipe, samples={"simulated": settings.model_copy(update={"pulse": None})})
     part = Part(trace, pulse.trace, Metadata(pulse=None if pulse.trace else pulse))
     truth = truths[unknown.quantity]
