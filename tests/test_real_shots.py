@@ -1,4 +1,4 @@
-"""Published shots from three rigs, with default settings."""
+"""Published shots from four rigs, with default settings."""
 
 import shutil
 
@@ -28,11 +28,11 @@ def test_tungsten(results):
     for celsius, expected in real.TUNGSTEN.items():
         assert median(good, celsius) == pytest.approx(expected, rel=0.05 if celsius <= 400 else 0.03)
     repeats = [[each["diffusivity_m2_s"] for each in real.near(good, celsius)] for celsius in real.TUNGSTEN]
-    assert np.mean([np.std(values, ddof=1) / np.mean(values) for values in repeats]) <= 0.018
+    assert np.mean([np.std(values, ddof=1) / np.mean(values) for values in repeats]) <= 0.015
     clipped = [each for each in shots if "clipped" in [reason["code"] for reason in each["reasons"]]]
     assert {real.number(each) for each in clipped} == real.CLIPPED
     assert {each["verdict"] for each in clipped} == {"fail"}
-    assert sum(each["verdict"] == "fail" for each in good) <= 2
+    assert not [each for each in good if each["verdict"] == "fail"]
     assert sum(each["verdict"] == "pass" for each in good) >= 0.8 * len(good)
     assert shots[0]["estimates"]["vendor"] == pytest.approx(55.9e-6)
     assert all(each["estimates"]["integral"] is None for each in good if each["temperature_k"] > 900)
@@ -83,3 +83,59 @@ def test_tungsten_through_the_running_daemon(make_daemon, data):
     for celsius in (400, 700, 1000, 1400):
         for key in (None, "integral_loss"):
             assert median(unclipped(shots), celsius, key) == pytest.approx(real.TUNGSTEN[celsius], rel=0.05)
+
+
+@pytest.fixture(scope="module")
+def netzsch(cli, data):
+    return real.by_set_point(cli("analyse", data / "netzsch-proteus", "--json").results)
+
+
+def of(netzsch, *samples):
+    return [shots for (sample, _), shots in netzsch.items() if sample.startswith(samples)]
+
+
+def test_glass(netzsch):
+    glass = of(netzsch, "Glass")
+    ours, stated = (np.mean([figure(shots) for shots in glass]) for figure in (real.scatter, real.stated))
+    assert 0.5 < stated / ours < 2
+    # Where draughts and a weak signal do not set the scatter, it is the vendor's to within what five repeats can tell.
+    quiet = [shots for shots in glass if real.stated(shots) < 0.012]
+    assert len(quiet) >= 6
+    assert np.mean([real.scatter(each) for each in quiet]) <= 1.25 * np.mean(
+        [real.scatter(each, "vendor") for each in quiet]
+    )
+    assert ours <= 0.01
+    for shots in of(netzsch, "Glass gold"):
+        assert real.median(shots) == pytest.approx(real.median(shots, "vendor"), rel=0.015)
+        assert np.median([each["effects"]["rear_absorption"]["probability"] for each in shots]) > 0.9
+
+
+def test_polymers(netzsch):
+    (drilled,) = of(netzsch, "Polymer drilled")
+    assert [each["diffusivity_m2_s"] for each in drilled] == pytest.approx([0.364e-6] * 2, rel=0.035)
+    shots = [each for shots in of(netzsch, "Glass", "Polymer") for each in shots]
+    assert np.mean([each["verdict"] == "pass" for each in shots]) >= 0.8
+    assert "trigger_offset" not in {reason["code"] for each in shots for reason in each["reasons"]}
+
+
+def test_every_netzsch_shot_is_there_and_no_foil_is_taken_for_a_disc(netzsch):
+    assert sum(map(len, netzsch.values())) == 82
+    foils = [each for shots in of(netzsch, "Filled film", "Graphite foil", "Gold foil") for each in shots]
+    assert {(each["verdict"], each["diffusivity_m2_s"]) for each in foils} == {("fail", None)}
+    assert {each["layer"] for shots in of(netzsch, "Graphite stack") for each in shots} == {2}
+
+
+def test_the_awkward_cases(cli, data):
+    def run(name, thickness="2mm", pulse="instantaneous"):
+        options = ["--thickness", thickness, "--diameter", "12.7mm", *(["--pulse", pulse] if pulse else [])]
+        return cli("analyse", data.parent / "cases" / "physics" / f"{name}.csv", "--json", *options).results[0]
+
+    for result in (run("penetration_mild"), run("slow_detector_noisy"), run("quiet_pulse_channel", pulse=None)):
+        assert abs(result["diffusivity_m2_s"] - 1e-5) < max(2 * result["uncertainty_m2_s"], 5e-8)
+        assert (result["verdict"], result["repairs"]) == ("pass", [])
+    assert run("in_plane", "0.1mm")["verdict"] != "pass"
+    assert "`trigger_time`" in run("camera_no_trigger", pulse="rectangular:10ms")["reasons"][0]["message"]
+    for result in (run(name, "1mm", "rectangular:1ms") for name in ("phantom_leak", "false_inversion")):
+        assert {each["code"] for each in result["repairs"]} == {"no_baseline", "window"}
+        # These come from a coarse mesh, whose smeared rise resembles a slight penetration.
+        assert result["diffusivity_m2_s"] == pytest.approx(2.96e-6, rel=0.04)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from flashd.core.registry import adapters
 from flashd.record import CERTAIN, NO, Layout, RecordError
-from tests.support import files
+from tests.support import files, proteus
 from tests.support.files import CLOCK, FLASH
 
 Y = files.rise()
@@ -24,6 +24,7 @@ SEEDS = {
         ("a.csv", files.netzsch(CLOCK[:20], FLASH[:20], kind, german=kind == "Pulse")) for kind in ("Detector", "Pulse")
     ],
     "oscilloscope": [("a.csv", text.encode()[:500]) for text in files.oscilloscopes(Y).values()],
+    "proteus": [("a.db", proteus.small())],
     "table": [
         (name, files.shot_csv(thickness="2 mm", date="2024-03-05").encode()[:400]) for name in ("a.csv", "a.pulse.txt")
     ],

@@ -4,7 +4,10 @@ They are not part of the project. FLASHD_DATA names their folder; docs/validatio
 """
 
 import os
+from collections import defaultdict
 from pathlib import Path
+
+import numpy as np
 
 _NAMED = Path(os.environ.get("FLASHD_DATA") or Path(__file__).parents[3] / "shared" / "data")
 FOLDER = _NAMED.resolve() if (_NAMED / "linseis-tungsten").is_dir() else None
@@ -35,3 +38,30 @@ def number(result):
 
 def near(results, celsius):
     return [each for each in results if abs(each["temperature_k"] - 273.15 - celsius) < 10]
+
+
+def by_set_point(results):
+    """Repeats, by sample and by °C to the nearest 25."""
+    groups = defaultdict(list)
+    for each in results:
+        groups[each["sample"], 25 * round((each["temperature_k"] - 273.15) / 25 + 0.01)].append(each)
+    return groups
+
+
+def _values(shots, estimate):
+    return np.array(
+        [(each["estimates"][estimate] if estimate else each["diffusivity_m2_s"]) or np.nan for each in shots]
+    )
+
+
+def median(shots, estimate=None):
+    return np.median(_values(shots, estimate))
+
+
+def scatter(shots, estimate=None):
+    values = _values(shots, estimate)
+    return values.std(ddof=1) / values.mean()
+
+
+def stated(shots):
+    return np.median([each["uncertainty_m2_s"] / each["diffusivity_m2_s"] for each in shots])

@@ -1,0 +1,178 @@
+"""The SQLite database in which NETZSCH's Proteus keeps a whole campaign. Its layout was inferred from real files.
+
+Lengths are in mm, times in ms and temperatures in °C. Columns differ between versions, so all are read by name.
+"""
+
+import sqlite3
+from collections import defaultdict
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from flashd.core.text import parse_date
+from flashd.core.units import ZERO_CELSIUS
+from flashd.record import MAYBE, NO, Layout, Metadata, Part, RecordError
+from flashd.shot import Array, Pulse, Trace
+
+Row = dict[str, Any]
+
+_MAGIC = b"SQLite format 3\0"
+_ROLLBACK_JOURNAL = b"\1\1"  # header bytes 18 and 19; flashd's own database has a write-ahead log instead
+_TABLES = ("Shots", "ShotsPoints", "SubSteps", "TempSteps", "Measurements", "Samples")
+_OPTIONAL_TABLES = ("Measurements_Lfa467", "SamplesLayers", "Materials", "MaterialToProperties", "MaterialsProperties")
+_PULSE, _DETECTOR = 1, 2
+_DISC = 2
+_HOLDERS = {3: "the in-plane holder", 5: "the slit holder"}
+_PROPERTIES = {1: ("specific_heat", "J/g/K"), 2: ("diffusivity", "mm2/s"), 3: ("expansion", "m/m")}
+_NOT_SET = 1e30  # Proteus writes −3.4e38 or below for a number that was never entered
+_PLACEHOLDER_DENSITY = 1.0
+
+
+def match(name: str, head: bytes) -> int:
+    """The list of tables may lie anywhere in the file, so only reading it can tell."""
+    return MAYBE if head.startswith(_MAGIC) and head[18:20] == _ROLLBACK_JOURNAL else NO
+
+
+def _tables(content: bytes) -> dict[str, list[Row]] | None:
+    """None for some other program's database. The bytes are opened in memory, so the rig's file is never touched."""
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.deserialize(content)
+        database.row_factory = sqlite3.Row
+        database.text_factory = lambda text: text.decode(errors="replace")
+        # Plain tables only: a view of the same name could run for ever.
+        listed = database.execute("SELECT name FROM sqlite_master WHERE type = 'table' AND rootpage > 0")
+        present = {row["name"] for row in listed}
+        if "ShotsPoints" not in present:
+            return None
+        if lacking := [name for name in _TABLES if name not in present]:
+            raise RecordError(f"it looks like a Proteus database, but has no table {lacking[0]}. Export its shots")
+        return {
+            name: [dict(row) for row in database.execute(f"SELECT * FROM {name}")] if name in present else []
+            for name in (*_TABLES, *_OPTIONAL_TABLES)
+        }
+
+
+def _number(row: Row, column: str) -> float | None:
+    value = row.get(column)
+    return float(value) if isinstance(value, int | float) and abs(value) < _NOT_SET else None
+
+
+def _positive(row: Row, column: str, unit: float = 1.0) -> float | None:
+    value = _number(row, column)
+    return value * unit if value and value > 0 else None
+
+
+def _pairs(blob: object, kind: str) -> Array:
+    """Rows of two finite numbers, with the first rising strictly."""
+    size = 2 * np.dtype(kind).itemsize
+    whole = blob[: len(blob) // size * size] if isinstance(blob, bytes) else b""
+    pairs = np.frombuffer(whole, kind).reshape(-1, 2)
+    pairs = pairs[np.isfinite(pairs).all(axis=1)].astype(np.float64)
+    pairs = pairs[(np.abs(pairs) < _NOT_SET).all(axis=1)]
+    return pairs[np.unique(pairs[:, 0], return_index=True)[1]]
+
+
+def _trace(blob: object) -> Trace:
+    milliseconds, volts = _pairs(blob, "<f4").T
+    return Trace(milliseconds / 1e3, volts)
+
+
+def _property(blob: object, unit: str) -> str | list[list[str]] | None:
+    """As a setting's value. A lone row at 0 °C is what Proteus starts a new material with."""
+    rows = _pairs(blob, "<f8").tolist()
+    if len(rows) == 1:
+        return f"{rows[0][1]!r} {unit}" if rows[0][0] else None
+    return [[f"{celsius!r} C", f"{value!r} {unit}"] for celsius, value in rows] or None
+
+
+class _Campaign:
+    """The tables, joined by their ids."""
+
+    def __init__(self, tables: dict[str, list[Row]]) -> None:
+        self._tables = tables
+        self._indexes: dict[tuple[str, str], dict[object, list[Row]]] = {}
+        self._descriptions: dict[object, Row] = {}
+
+    def rows(self, table: str, column: str, value: object) -> list[Row]:
+        if (table, column) not in self._indexes:
+            self._indexes[table, column] = defaultdict(list)
+            for row in self._tables[table]:
+                self._indexes[table, column][row.get(column)].append(row)
+        return self._indexes[table, column].get(value, [])
+
+    def row(self, table: str, value: object, column: str = "Id") -> Row:
+        return next(iter(self.rows(table, column, value)), {})
+
+    def _material(self, material: object, is_unknown: bool) -> Row:
+        density = _positive(self.row("Materials", material), "RefTempDensity")
+        stated: Row = {} if density in (None, _PLACEHOLDER_DENSITY) else {"density": f"{density!r} g/cm3"}
+        for link in self.rows("MaterialToProperties", "IdMaterial", material):
+            table = self.row("MaterialsProperties", link.get("IdProperties"))
+            if table.get("Type") in _PROPERTIES:
+                key, unit = _PROPERTIES[table["Type"]]
+                if (value := _property(table.get("Points"), unit)) and not (is_unknown and key == "diffusivity"):
+                    stated[key] = value
+        return stated
+
+    def _layers(self, sample: Row) -> Row:
+        """One layer's keys, or `layers`, in the form of the configuration."""
+        rows = self.rows("SamplesLayers", "IdSample", sample.get("Id"))
+        rows = sorted(rows, key=lambda row: _number(row, "Ordinal") or 0)
+        if len(rows) < 2:
+            return self._material(rows[0].get("IdMaterial"), is_unknown=True) if rows else {}
+        layers = [self._material(row.get("IdMaterial"), i == sample.get("UnknownLayer")) for i, row in enumerate(rows)]
+        for layer, row in zip(layers, rows, strict=True):
+            if thickness := _positive(row, "Thickness"):
+                layer["thickness"] = f"{thickness!r} mm"
+        return {"layers": layers}
+
+    def _description(self, run: Row, sample: Row) -> Row:
+        if run.get("Id") not in self._descriptions:
+            spot = _positive(self.row("Measurements_Lfa467", run.get("Id"), "MmentId"), "SpotSize")
+            view = {"viewed_diameter": f"{spot!r} mm"} if spot else {}
+            self._descriptions[run.get("Id")] = self._layers(sample) | view
+        return self._descriptions[run.get("Id")]
+
+    def part(self, shot: Row) -> Part | None:
+        """None for a shot that was never recorded."""
+        blobs = {row.get("Type"): row.get("Data") for row in self.rows("ShotsPoints", "IdShot", shot.get("Id"))}
+        if _DETECTOR not in blobs:
+            return None
+        step = self.row("SubSteps", shot.get("IdSubstep"))
+        run = self.row("Measurements", self.row("TempSteps", step.get("IdTempStep")).get("IdMment"))
+        sample = self.row("Samples", run.get("IdSample"))
+        shape, when = sample.get("ShapeType", _DISC), str(shot.get("DateTime") or "")
+        celsius, width = _number(shot, "Temperature"), _positive(step, "PulseDuration", 1e-3)
+        metadata = Metadata(
+            shot=when[: len("20190627T093919")] or str(shot.get("Id")),
+            sample=str(sample.get("Name") or "") or None,
+            sample_settings=self._description(run, sample) or None,
+            acquired_at=parse_date(when),
+            temperature=None if celsius is None else celsius + ZERO_CELSIUS,
+            thickness=_positive(sample, "Length", 1e-3),
+            diameter=_positive(sample, "Diameter", 1e-3) if shape == _DISC else None,
+            pulse=Pulse("rectangular", width) if width else None,
+            vendor_diffusivity=_positive(shot, "Result", 1e-6),
+        )
+        return Part(
+            _trace(blobs[_DETECTOR]),
+            _trace(blobs.get(_PULSE)) or None,
+            metadata,
+            identity=f"proteus:{shot.get('Id')}",
+            unmodelled=None if shape == _DISC else _HOLDERS.get(shape, f"a holder of Proteus's shape {shape!s:.20}"),
+        )
+
+
+def read(name: str, content: bytes, layout: Layout) -> list[Part]:
+    try:
+        tables = _tables(content) if content.startswith(_MAGIC) else None
+    except (sqlite3.Error, UnicodeError, MemoryError) as error:
+        raise RecordError(
+            f"it is a cut-off or damaged SQLite database ({error!s:.100}). Copy it again while the rig is idle"
+        ) from None
+    if tables is None:
+        return []
+    campaign = _Campaign(tables)
+    shots = sorted(tables["Shots"], key=lambda shot: str(shot.get("DateTime")))
+    return [part for part in map(campaign.part, shots) if part]
