@@ -98,13 +98,8 @@ def test_glass(netzsch):
     glass = of(netzsch, "Glass")
     ours, stated = (np.mean([figure(shots) for shots in glass]) for figure in (real.scatter, real.stated))
     assert 0.5 < stated / ours < 2
-    # Where draughts and a weak signal do not set the scatter, it is the vendor's to within what five repeats can tell.
-    quiet = [shots for shots in glass if real.stated(shots) < 0.012]
-    assert len(quiet) >= 6
-    assert np.mean([real.scatter(each) for each in quiet]) <= 1.25 * np.mean(
-        [real.scatter(each, "vendor") for each in quiet]
-    )
-    assert ours <= 0.01
+    # Level with the vendor: nine sets of five repeats pin a mean scatter to about a sixth.
+    assert ours <= 1.05 * np.mean([real.scatter(shots, "vendor") for shots in glass])
     for shots in of(netzsch, "Glass gold"):
         assert real.median(shots) == pytest.approx(real.median(shots, "vendor"), rel=0.015)
         assert np.median([each["effects"]["rear_absorption"]["probability"] for each in shots]) > 0.9

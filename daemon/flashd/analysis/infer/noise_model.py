@@ -13,7 +13,7 @@ from flashd.analysis.prepare.series import NOISE_FLOOR
 
 _ROUNDS = 2  # iterated to its end, the noise model would learn to excuse any misfit
 _DECISIVE = 20.0  # in the logarithm of the evidence, by which a suspect that leaves coloured noise too must win
-_BLOCK = 8  # cells: half a half-time, the scale on which an effect shows
+_BLOCK = 0.5  # half-times: the scale on which an effect shows
 _WHITE_BLOCKS = 1.5  # white noise's variance over some thirty blocks seldom comes out higher by more than this factor
 _MOST_TEMPERING = 5.0  # more would let the prior outvote an effect that is plain to the eye
 
@@ -39,9 +39,10 @@ def _tempering(fit: Fit) -> float:
     problem, weights = fit.problem, fit.problem.cells.weights
     hums = [fit.rows[term] for term in fit.model if term.name in HUMS]
     noise = fit.residuals + sum(fit.mean[rows][:-1] @ fit.jacobian[rows][:-1] for rows in hums)
-    starts = np.arange(0, len(noise), _BLOCK)
+    block = max(1, round(_BLOCK / (problem.age[-2] - problem.age[-3])))
+    starts = np.arange(0, len(noise), block)
     slow = np.mean(np.add.reduceat(noise * weights, starts) ** 2 / np.add.reduceat(weights, starts))
-    white = min(problem.series.noise, fit.noise.sizes[-1]) ** 2 + NOISE_FLOOR**2 * _BLOCK * weights.mean()
+    white = min(problem.series.noise, fit.noise.sizes[-1]) ** 2 + NOISE_FLOOR**2 * block * weights.mean()
     return float(np.clip(slow / white / _WHITE_BLOCKS, 1.0, _MOST_TEMPERING))
 
 

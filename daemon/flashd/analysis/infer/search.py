@@ -36,8 +36,16 @@ def _evidence(fit: Fit) -> float:
 class _Search:
     def __init__(self, first: Iterable[Fit], proposals: Proposals) -> None:
         self._proposals = proposals
-        self.fitted = {names(each.start): each for each in sorted(first, key=_evidence)}
+        self.fitted: dict[frozenset[str], Fit] = {}
         self.glanced: dict[frozenset[str], Fit] = {}
+        self._explored: set[Fit] = set()
+        self.admit(first)
+
+    def admit(self, fits: Iterable[Fit]) -> None:
+        for fit in fits:
+            key = names(fit.start)
+            self.fitted[key] = max(fit, self.fitted.get(key, fit), key=_evidence)
+            self.glanced.pop(key, None)
 
     def _try(self, parent: Fit, models: Iterable[Model]) -> None:
         glances = []
@@ -77,18 +85,17 @@ class _Search:
 
     def explore(self, faulty: bool) -> None:
         """Among the sound candidates, or among the faulty ones that rival them."""
-        explored: set[Fit] = set()
         for _ in range(_MOST_ROUNDS):
             pool = [each for each in self.fitted.values() if faulty or not fault_of(each.start)]
             least = max(map(_evidence, pool)) - _EXPLORED
-            pool = [each for each in pool if bool(fault_of(each.start)) == faulty and each not in explored]
+            pool = [each for each in pool if bool(fault_of(each.start)) == faulty and each not in self._explored]
             best = max(pool, key=_evidence, default=None)
             if best is None or best.log_evidence < least:
                 return
             simplest = self.simplified(best)
-            if simplest not in explored and bool(fault_of(simplest.start)) == faulty:
+            if simplest not in self._explored and bool(fault_of(simplest.start)) == faulty:
                 self._grow(simplest)
-            explored |= {best, simplest}
+            self._explored |= {best, simplest}
 
     def suspect(self) -> None:
         best = max((each for each in self.fitted.values() if not fault_of(each.start)), key=_evidence)
@@ -105,11 +112,13 @@ def simplified(fit: Fit, proposals: Proposals) -> Fit:
 def search(plain: Fit, purest: Fit, suspects: list[Fit], proposals: Proposals) -> list[Fit]:
     """The sound candidates and the faulty ones that were weighed, all with the noise and the hum of `purest`."""
     hums = {term: values for term, values in purest.model.items() if term.name in HUMS}
-    starts = [each.model | hums for each in (plain, *suspects)]
-    if LEAK in names(purest.start):
-        starts.append(without(purest.model, *(term.name for term in plain.problem.effects if term.is_optional)))
-    state = _Search(settled(plain.problem, starts, purest.noise), proposals)
+    state = _Search(settled(plain.problem, [each.model | hums for each in (plain, *suspects)], purest.noise), proposals)
     state.explore(faulty=False)
+    if LEAK in names(purest.start):
+        # A tall leak may be out of one step's reach. It comes second, lest it keep the effects from being tried.
+        leaky = without(purest.model, *(term.name for term in plain.problem.effects if term.is_optional))
+        state.admit(settled(plain.problem, [leaky], purest.noise))
+        state.explore(faulty=False)
     state.suspect()
     state.explore(faulty=True)
     return [*state.fitted.values(), *state.glanced.values()]
