@@ -31,4 +31,4 @@ bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
 validate: $(VENV)/.dev
-	$(BIN)/python -m benchmarks.validate
+	$(BIN)/python -m benchmarks.validate $(ONLY)

@@ -5,14 +5,17 @@ import re
 import subprocess
 import sys
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from flashd.analysis.analyse import analyse_shot
 from flashd.core.reasons import verdict
+from flashd.measure.evaluate import use_one_thread
 from tests.support import paper, real
-from tests.support.shots import FATAL, REPAIRABLE, random_case
+from tests.support.shots import FATAL, MILD, REPAIRABLE, mild_figures, random_case
 
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 _DRAWS, _CASES = 1000, 200
@@ -42,44 +45,91 @@ def noise():
     )
 
 
+def _on_every_core(function, items):
+    with ProcessPoolExecutor(initializer=use_one_thread) as pool:
+        return list(pool.map(function, items))
+
+
+def _fault_row(name):
+    cases = [(REPAIRABLE | FATAL)[name](random_case(seed)) for seed in range(5000, 5000 + _CASES)]
+    analyses = [analyse_shot(case.shot()) for case in cases]
+    errors = np.array(
+        [abs((each.value or np.inf) / case.alpha - 1) for each, case in zip(analyses, cases, strict=True)]
+    )
+    passed = np.array([verdict(each.reasons) == "pass" for each in analyses])
+    close = (errors <= 0.015).sum() if name in REPAIRABLE else "–"
+    return name.replace("_", " "), close, passed.sum(), (passed & (errors > 0.015)).sum()
+
+
 def faults():
-    rows = []
-    for name, add in (REPAIRABLE | FATAL).items():
-        cases = [add(random_case(seed)) for seed in range(5000, 5000 + _CASES)]
-        analyses = [analyse_shot(case.shot()) for case in cases]
-        errors = np.array(
-            [abs((each.value or np.inf) / case.alpha - 1) for each, case in zip(analyses, cases, strict=True)]
+    header = (f"Fault, in {_CASES} shots", "Within 1.5 %", "Pass", "Pass, and off by over 1.5 %")
+    return table(header, _on_every_core(_fault_row, REPAIRABLE | FATAL))
+
+
+def effects():
+    kinds = [*MILD, "ripple", "none"]
+    figures = np.array(_on_every_core(partial(mild_figures, seeds=range(7000, 7000 + _CASES)), kinds))
+    pooled = np.sqrt(np.mean(figures[:-1, 0] ** 2)), *figures[:-1, 1:].mean(axis=0)
+    named = [*zip(kinds[:-1], figures, strict=False), ("all five", pooled), ("none", figures[-1])]
+    rows = [
+        (
+            name.replace("_", " "),
+            *(f"{100 * each:.2f}" if i == 0 else f"{100 * each:.1f}" for i, each in enumerate(row)),
         )
-        passed = np.array([verdict(each.reasons) == "pass" for each in analyses])
-        close = (errors <= 0.015).sum() if name in REPAIRABLE else "–"
-        rows.append((name.replace("_", " "), close, passed.sum(), (passed & (errors > 0.015)).sum()))
-    return table((f"Fault, in {_CASES} shots", "Within 1.5 %", "Pass", "Pass, and off by over 1.5 %"), rows)
+        for name, row in named
+    ]
+    return table((f"Unstated, in {_CASES} shots", "Rms error, %", "Pass, %", "Pass and mislead, %"), rows)
 
 
 def _analysed(name):
-    command = [sys.executable, "-m", "flashd", "analyse", real.FOLDER / name, "--json", *real.OPTIONS[name]]
+    command = [sys.executable, "-m", "flashd", "analyse", real.FOLDER / name, "--json", *real.OPTIONS.get(name, [])]
     return [json.loads(line) for line in subprocess.run(command, capture_output=True, check=True).stdout.splitlines()]
 
 
+def _verdicts(shots):
+    return ", ".join(f"{count} {name}" for name, count in sorted(Counter(each["verdict"] for each in shots).items()))
+
+
 def _real_row(sample, celsius, shots, reference):
-    values = np.array([each["diffusivity_m2_s"] for each in shots]) * 1e6
-    by_integral = np.median([each["estimates"]["integral_loss"] or np.nan for each in shots]) * 1e6
-    stated = np.median([each["uncertainty_m2_s"] / each["diffusivity_m2_s"] for each in shots])
-    scatter = f"{100 * values.std(ddof=1) / values.mean():.1f}" if len(values) > 1 else "–"
-    apart = [f"{100 * (each / reference - 1):+.1f}" if reference else "–" for each in (np.median(values), by_integral)]
-    verdicts = ", ".join(
-        f"{count} {name}" for name, count in sorted(Counter(each["verdict"] for each in shots).items())
+    ours, by_integral = (real.median(shots, method) * 1e6 for method in (None, "integral_loss"))
+    scatter = f"{100 * real.scatter(shots):.1f}" if len(shots) > 1 else "–"
+    apart = [f"{100 * (each / reference - 1):+.1f}" if reference else "–" for each in (ours, by_integral)]
+    stated = f"{100 * real.stated(shots):.1f}"
+    return sample, celsius, f"{ours:.4g}", reference or "–", *apart, scatter, stated, _verdicts(shots)
+
+
+def netzsch():
+    groups = real.by_set_point(_analysed("netzsch-proteus"))
+    groups = {key: shots for key, shots in sorted(groups.items()) if shots[0]["diffusivity_m2_s"]}
+
+    def row(sample, shots):
+        celsius = round(np.median([each["temperature_k"] for each in shots]) - 273.15)
+        medians = (f"{real.median(shots, whose) * 1e6:.4g}" for whose in (None, "vendor"))
+        spreads = (
+            f"{100 * each:.2f}" for each in (real.scatter(shots), real.scatter(shots, "vendor"), real.stated(shots))
+        )
+        chances = {
+            name: np.median([each["effects"][name]["probability"] for each in shots]) for name in shots[0]["effects"]
+        }
+        found = ", ".join(name.replace("_", " ") for name, chance in chances.items() if chance > 0.5)
+        return sample, celsius, *medians, *spreads, found or "–", _verdicts(shots)
+
+    header = (
+        "Sample",
+        "°C",
+        "Median, mm²/s",
+        "Vendor's",
+        "Scatter, %",
+        "Vendor's",
+        "Stated u, %",
+        "Effects",
+        "Verdicts",
     )
-    return (
-        sample,
-        celsius,
-        f"{np.median(values):.4g}",
-        reference or "–",
-        *apart,
-        scatter,
-        f"{100 * stated:.1f}",
-        verdicts,
-    )
+    glass = [shots for (sample, _), shots in groups.items() if sample.startswith("Glass")]
+    ours, theirs = (100 * np.mean([real.scatter(shots, whose) for shots in glass]) for whose in (None, "vendor"))
+    stated = 100 * np.mean([real.stated(shots) for shots in glass])
+    summary = f"On glass the mean scatter is {ours:.2f} %, the vendor's {theirs:.2f} % and the stated u {stated:.2f} %."
+    return f"{table(header, [row(sample, shots) for (sample, _), shots in groups.items()])}\n\n{summary}"
 
 
 def real_shots():
@@ -116,7 +166,9 @@ def real_shots():
 
 if __name__ == "__main__":
     text = PAGE.read_text(encoding="utf-8")
-    for section in (table_2, noise, faults, *([real_shots] if real.FOLDER else [])):
+    use_one_thread()
+    sections = (table_2, noise, effects, faults, *([netzsch, real_shots] if real.FOLDER else []))
+    for section in (each for each in sections if each.__name__ in sys.argv or len(sys.argv) == 1):
         print(fresh := section(), end="\n\n", flush=True)
         marks = f"<!-- {section.__name__} -->", "<!-- end -->"
         text = re.sub(
