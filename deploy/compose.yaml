@@ -15,8 +15,8 @@ services:
       - ./container.yaml:/etc/flashd/flashd.yaml:ro
       - ${RIG_FOLDER:?set the folder in which the rig saves}:/inbox:ro
       - state:/var/lib/flashd
-    ports: ["127.0.0.1:8750:8750", "127.0.0.1:5557:5557"]
-    extra_hosts: ["host.docker.internal:host-gateway"]
+    # On a network of its own, the container could not reach a rig program that is bound to the host's loopback.
+    network_mode: host
     depends_on: [postgres]
 
   postgres:

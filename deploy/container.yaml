@@ -1,11 +1,11 @@
-# For the container. Inside it flashd must listen on every interface; compose.yaml publishes the ports on loopback.
+# For the container. compose.yaml puts it on the host's network, so these addresses are the host's.
 rig: lfa-1
-database: postgresql+psycopg://flashd:${FLASHD_PASSWORD}@postgres/flashd
+database: postgresql+psycopg://flashd:${FLASHD_PASSWORD}@127.0.0.1/flashd
 state: /var/lib/flashd/state
 watch:
   - {path: /inbox, polling: true}
-subscribe: tcp://host.docker.internal:5556
-publish: tcp://0.0.0.0:5557
-web: 0.0.0.0:8750
+subscribe: tcp://127.0.0.1:5556
+publish: tcp://127.0.0.1:5557
+web: 127.0.0.1:8750
 web_token: ${FLASHD_TOKEN}
 json_logs: true
