@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test check bench validate
+.PHONY: install demo test check lowest bench validate
 
 install: $(VENV)/.installed
 
@@ -26,6 +26,9 @@ check: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lowest:
+	$(PYTHON) .ci/lowest.py
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
