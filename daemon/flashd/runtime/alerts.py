@@ -8,6 +8,7 @@ import threading
 import time
 import urllib.request
 from contextlib import suppress
+from http import HTTPStatus
 from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError
@@ -20,6 +21,18 @@ from flashd.settings.config import Alerts
 _log = logging.getLogger(__name__)
 _ATTEMPTS = 3
 _MOST_RIGS = 1000
+
+
+class _PostAgain(urllib.request.HTTPRedirectHandler):
+    """urllib would follow a redirect with an empty GET. An alert may hold a password, so it stays with its host."""
+
+    def redirect_request(
+        self, req: urllib.request.Request, fp: Any, code: int, msg: str, headers: Any, newurl: str
+    ) -> urllib.request.Request:
+        old, new = urlsplit(req.full_url), urlsplit(newurl)
+        if code == HTTPStatus.SEE_OTHER or new.hostname != old.hostname or new.scheme not in (old.scheme, "https"):
+            raise HTTPError(req.full_url, code, "it redirects elsewhere. Set `webhook` to the new address", headers, fp)
+        return urllib.request.Request(newurl, req.data, dict(req.headers))
 
 
 class Alerter:
@@ -63,7 +76,7 @@ class Alerter:
     def _post(self, alert: dict[str, Any], stop: threading.Event) -> None:
         for attempt in range(_ATTEMPTS):
             try:
-                urllib.request.urlopen(self._request(alert), timeout=5).close()
+                urllib.request.build_opener(_PostAgain).open(self._request(alert), timeout=5).close()
                 return
             except (OSError, HTTPException, ValueError) as error:
                 if isinstance(error, HTTPError):
