@@ -49,7 +49,7 @@ def test_the_example_adapter_as_a_separately_installed_package(tmp_path, make_da
     daemon = make_daemon(samples="{}").start()
     daemon.drop("a.acme", f"ACME1\n{json.dumps(shot)}")
     daemon.drop("b.acme", "ACME1\n{")
-    daemon.drop("c.csv", files.shot_csv(thickness="2 mm"))
+    daemon.drop("c.csv", files.shot_csv(1, thickness="2 mm"))
     assert [each["shot"] for each in daemon.wait_for(1)] == ["c"]
     daemon.stop()
     daemon.start(env=install(ROOT / "examples/acme-adapter", tmp_path / "site"))

@@ -17,7 +17,7 @@ import zmq
 from numpy.typing import ArrayLike
 
 from flashd.wire.messages import FILE_MAGIC, TOPIC, Message, pack
-from flashd.wire.sockets import keep_alive, load_keys
+from flashd.wire.sockets import load_keys, prepare_for
 
 _SAMPLES_A_MESSAGE = 1 << 16
 
@@ -84,7 +84,7 @@ class Publisher:
         # A full queue makes the sender wait, where PUB would drop messages without a word.
         self._socket.xpub_nodrop = True
         self._socket.sndtimeo = self._socket.linger = int(timeout * 1000)
-        keep_alive(self._socket)
+        prepare_for(self._socket, endpoint)
         if keys:
             self._socket.curve_publickey, self._socket.curve_secretkey, self._socket.curve_serverkey = keys
         try:

@@ -15,15 +15,12 @@ import psutil
 import pytest
 from sqlalchemy import event
 
+from flashd import Publisher
 from flashd.core.arrival import Arrival
-from flashd.core.status import Status
-from flashd.intake.assembler import ShotAssembler
-from flashd.intake.spool import Spool, read_entry
 from flashd.runtime.logs import Formatter
-from flashd.settings.config import Subscription
 from tests.support import files
 from tests.support.postgres import PASSWORD
-from tests.support.rig import Wire, until
+from tests.support.rig import Wire, free_port, until
 from tests.support.station import Station
 
 
@@ -97,16 +94,39 @@ def test_shots_wait_while_the_database_is_full(tmp_path):
         assert names(station.drain()) == [("a", 1)]
 
 
-def test_a_stream_waits_in_memory_while_the_spool_cannot_be_written(tmp_path):
-    spool, status = Spool(tmp_path / "spool", threading.Event()), Status()
-    streams = ShotAssembler(Subscription(endpoint="tcp://127.0.0.1:1"), spool, status, lambda stream: None)
-    (tmp_path / "spool").rmdir()
-    for frames in files.messages("a"):
-        streams.receive(frames)
-    assert (status.health()["status"], len(spool)) == ("degraded", 0)
-    (tmp_path / "spool").mkdir()
-    streams.tick()
-    assert (status.health()["status"], read_entry(spool.oldest())[1]) == ("ok", files.flash_file(files.messages("a")))
+def test_a_stream_is_stored_from_memory_while_the_spool_cannot_be_written(tmp_path):
+    with Station(tmp_path, "sqlite:///flashd.db") as station:
+        folder = station.config.state / "spool"
+        folder.rmdir()
+        folder.touch()
+        with pytest.raises(AssertionError, match="streamed shots wait in memory"):
+            station.stream(files.messages("a"))
+        folder.unlink()
+        assert names(station.stream(files.messages("b", files.rise(2)))) == [("a", 1), ("b", 1)]
+
+
+def test_a_stop_that_loses_a_streamed_shot_is_no_clean_stop(make_daemon):
+    daemon = make_daemon(database=f"postgresql+psycopg://nobody@127.0.0.1:{free_port()}/down").start()
+    spool = daemon.folder / "flashd-state/spool"
+    spool.rmdir()
+    spool.touch()
+    with Wire(daemon.endpoint) as wire:
+        wire.send(files.messages("a"))
+        until(lambda: "wait in memory" in daemon.log)
+    assert daemon.stop() == 1 and "a record is lost" in daemon.log
+
+
+def test_a_rig_on_ipv6_is_heard(make_daemon):
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        pytest.skip("needs IPv6 on loopback")
+    endpoint = f"tcp://[::1]:{free_port()}"
+    daemon = make_daemon(subscribe=f'"{endpoint}"').start()
+    with Publisher(endpoint) as publisher:
+        with publisher.shot("a") as shot:
+            shot.rear(files.CLOCK, files.rise())
+        assert names(daemon.wait_for(1)) == [("a", 1)]
 
 
 def test_a_damaged_spool_entry_is_kept_and_does_not_block_the_next(tmp_path):
@@ -183,6 +203,12 @@ def test_webhook_json_logs_metrics_and_systemd(make_daemon, tmp_path):
 
     class Receiver(BaseHTTPRequestHandler):
         def do_POST(self):
+            if self.path == "/hook":
+                self.rfile.read(int(self.headers["Content-Length"]))
+                self.send_response(302)
+                self.send_header("Location", "/moved")
+                self.end_headers()
+                return
             posts.append(
                 json.loads(self.rfile.read(int(self.headers["Content-Length"])))
                 | {"auth": self.headers["Authorization"]}

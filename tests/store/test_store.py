@@ -168,7 +168,14 @@ def test_filters_paging_and_set_points(station, cli, monkeypatch):
 def test_an_older_schema_is_migrated_with_its_shots_after_a_backup(station):
     (before,) = station.take("a.csv", files.shot_csv())
     with station.database.writing() as connection:
-        connection.execute(text("DROP VIEW measurements"))
+        for later in (
+            "DROP VIEW measurements",
+            *(f"DROP TABLE {name}" for name in ("settings", "stations")),
+            *(f"DROP INDEX {name}" for name in ("records_by_thread", "shots_by_signature", "shots_by_identity")),
+            *(f"ALTER TABLE shots DROP {name}" for name in ("signature", "settings_digest", "first_modified_at")),
+            "ALTER TABLE records DROP thread",
+        ):
+            connection.execute(text(later))
         connection.execute(text("UPDATE alembic_version SET version_num = '0001'"))
     with History(station.config.database) as history:
         assert history.shots() == [before]

@@ -2,17 +2,20 @@
 
 import threading
 import time
-from contextlib import closing
 
 from flashd import History
 from flashd.core.arrival import Arrival
 from flashd.core.status import Status
+from flashd.intake.assembler import ShotAssembler
+from flashd.intake.file_index import FileIndex
+from flashd.intake.folder import FolderWatcher
 from flashd.intake.spool import Spool
 from flashd.runtime.analyst import Analyst
 from flashd.runtime.outlets import Outlets
 from flashd.runtime.pipeline import Pipeline
 from flashd.runtime.provisional import Provisionals
 from flashd.settings.config import Config
+from flashd.settings.kept import Kept
 from flashd.store.database import Database
 from tests.support.rig import SAMPLE
 
@@ -25,7 +28,7 @@ class _InProcess:
         pass
 
 
-class Station(closing):
+class Station:
     def __init__(self, folder, url, settings=f"samples: {{default: {SAMPLE}}}"):
         folder.mkdir(exist_ok=True)
         self.file = folder / "flashd.yaml"
@@ -33,14 +36,45 @@ class Station(closing):
         self.config, self.status, self.folder = Config.load(self.file), Status(), folder
         self.database, wake = Database(self.config.database), threading.Event()
         self.spool = Spool(self.config.state / "spool", wake)
+        self.index = FileIndex(self.config.state / "files.db", "adapters")
         analyst, outlets = Analyst(self.config, _InProcess()), Outlets(None, self.status, None)
         provisionals = Provisionals(self.config, analyst, outlets, wake)
-        self.pipeline = Pipeline(self.config, self.database, self.spool, analyst, outlets, self.status, provisionals)
+        parts = (self.spool, self.index, analyst, outlets, self.status, provisionals)
+        self.pipeline = Pipeline(self.config, self.database, *parts)
         self.clock = time.time() - 1e6
-        super().__init__(self.database)
 
     def __enter__(self):
         return self
+
+    def __exit__(self, *_):
+        self.database.close()
+        self.index.close()
+
+    def stream(self, messages):
+        """As the daemon would store these messages if it heard nothing after them."""
+        settings = self.config.subscribe[0]
+        kept = Kept.of(self.config, self.config.source(settings.endpoint)).text()
+        assembler = ShotAssembler(settings, self.spool, self.status, lambda stream: None, kept)
+        for frames in messages:
+            assembler.receive(frames)
+        assembler.tick(everything=True)
+        return self.drain()
+
+    def scan(self):
+        """Take in what is really in the watched folders, until there is nothing more to do."""
+        self.drain()
+        for _ in range(2):
+            for watch in self.config.watch:
+                prompt, kept = (
+                    watch.model_copy(update={"polling": True, "settle": 0}),
+                    Kept.of(self.config, watch).text(),
+                )
+                folder, own = self.config.folder_of(watch), (self.config.state,)
+                watcher = FolderWatcher(folder, prompt, self.spool, self.index, self.status, own, kept)
+                for _ in range(2):
+                    watcher.step(threading.Event())
+            shots = self.drain()
+        return shots
 
     def put(self, name, content, after=1.0):
         """Spool a file that was written `after` seconds after the one before."""

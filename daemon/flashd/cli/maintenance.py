@@ -1,5 +1,6 @@
 """`flashd reprocess`, `backup` and `keygen`."""
 
+from collections import Counter
 from contextlib import closing
 from datetime import datetime
 from pathlib import Path
@@ -9,6 +10,20 @@ import typer
 
 from flashd.cli import common
 from flashd.cli.history import filters_from
+from flashd.core.text import printable
+
+_MOST_VALUES = 3  # of one input that are listed
+
+
+def _print_changes(changes: Counter[tuple[str, object, object]]) -> None:
+    for name in sorted({change[0] for change in changes}):
+        own = [(was, now, count) for (each, was, now), count in changes.most_common() if each == name]
+        for was, now, count in own[:_MOST_VALUES]:
+            print(printable(f"{name}: {was or 'not stated'} -> {now or 'not stated'} in {count} shot(s)"))
+        if others := sum(count for *_, count in own[_MOST_VALUES:]):
+            print(f"{name}: other changes in {others} shot(s)")
+    if not changes:
+        print("No input has changed.")
 
 
 def reprocess(
@@ -24,9 +39,13 @@ def reprocess(
     sample_file: common.SampleFile = None,
     reset: Annotated[bool, typer.Option("--reset", help="Forget the corrections given here before.")] = False,
     refused: Annotated[bool, typer.Option("--refused", help="Only retry what was refused.")] = False,
+    keep_settings: Annotated[
+        bool, typer.Option("--keep-settings", help="Use each shot's own settings, not the present configuration.")
+    ] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would change, and store nothing.")] = False,
     jobs: Annotated[int | None, typer.Option(min=1, help="Default: one for each core.")] = None,
     station: Annotated[
-        str | None, typer.Option(help="The `rig` setting that took the shots in, if it has changed.")
+        str | None, typer.Option(help="The station that took the shots in, if it is not this one.")
     ] = None,
     sample: common.Sample = None,
     rig: common.Rig = None,
@@ -42,7 +61,7 @@ def reprocess(
     from rich.progress import MofNCompleteColumn, Progress
 
     from flashd.core.filters import Filters
-    from flashd.runtime.reprocess import Reprocessor
+    from flashd.runtime.reprocess import Reprocessor, Request
 
     settings, filters = (
         common.load_config(config),
@@ -59,9 +78,10 @@ def reprocess(
     )
     with (
         common.open_database(settings) as database,
-        closing(Reprocessor(settings, database, station or settings.rig, override, reset)) as again,
+        closing(Reprocessor(settings, database, station, Request(override, reset, keep_settings, dry_run))) as again,
     ):
-        shots = set(again.retry_refused() if refused or (not ids and filters == Filters()) else [])
+        retries = refused or (not ids and filters == Filters())
+        shots = set(again.retry_refused() if retries else [])
         with common.usage():
             shots.update([] if refused else again.select(filters, ids or []))
         with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as progress:
@@ -70,7 +90,11 @@ def reprocess(
     for source, cause in again.problems:
         common.complain(f"{source}: {cause}")
     counts = ", ".join(f"{tally[name]} {name}" for name in ("pass", "warn", "fail"))
-    print(f"{tally.total() - tally['refused']} shots have a new revision ({counts}); {len(again.problems)} refused.")
+    _print_changes(again.changes)
+    done = f"{tally.total() - tally['refused']} shots {'would ' if dry_run else ''}have a new revision"
+    print(f"{done} ({counts}); {len(again.problems)} refused.")
+    if again.readable:
+        print(f"{again.readable} files that were refused would be read now.")
     # A file that was refused before and still is changes nothing; a shot that was asked for and not done does.
     raise typer.Exit(common.REFUSED if tally["refused"] else 0)
 

@@ -11,6 +11,7 @@ class Arrival:
 
     `source` is a file's path or a stream's address, and `origin` the watched path or endpoint as configured.
     `earlier_source` is the path that a renamed file had. A `refusal` is given where intake already knows the cause.
+    `settings` are those in force when it came, as text.
     """
 
     route: Literal["file", "stream"]
@@ -21,6 +22,7 @@ class Arrival:
     sample: str | None = None
     earlier_source: str | None = None
     refusal: str | None = None
+    settings: str | None = None
 
     @property
     def name(self) -> str:

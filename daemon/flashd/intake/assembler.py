@@ -9,15 +9,14 @@ from flashd.core.arrival import Arrival
 from flashd.core.status import Status
 from flashd.intake.open_shot import OpenShot, Seen
 from flashd.intake.spool import Spool
-from flashd.record import MOST_SAMPLES, RecordError
+from flashd.record import RecordError
 from flashd.settings.config import Subscription
-from flashd.wire.messages import FILE_MAGIC, Message, pack
+from flashd.wire.messages import FILE_MAGIC, MOST_SHOT_BYTES, MOST_SHOT_MESSAGES, Message, pack
 
 _log = logging.getLogger(__name__)
 
-MOST_OPEN_SHOTS = 64
-MOST_SHOT_BYTES = 16 * MOST_SAMPLES
-MOST_SHOT_MESSAGES = 200_000
+# Beyond the usual number, a shot that has been silent for a moment makes room. Beyond the most, any shot does.
+USUAL_OPEN_SHOTS, _MOMENT, MOST_OPEN_SHOTS = 64, 2.0, 256
 _REMEMBERED_SHOTS, _REMEMBERED_MESSAGES = 64, 200_000
 _STRAGGLERS = 1.0  # seconds to wait after `end` for a gap to fill
 _FRAME = 0.09
@@ -26,21 +25,31 @@ _KEPT_OF_A_BAD_FRAME = 1 << 16
 
 
 class ShotAssembler:
-    """`decided` is called with a shot whose detector has reached its plateau or its peak."""
+    """`decided` is called with a shot whose detector has reached its plateau or its peak.
+
+    `kept` is the text of the settings that its shots are to keep.
+    """
 
     def __init__(
-        self, settings: Subscription, spool: Spool, status: Status, decided: Callable[[OpenShot], None]
+        self,
+        settings: Subscription,
+        spool: Spool,
+        status: Status,
+        decided: Callable[[OpenShot], None],
+        kept: str | None = None,
     ) -> None:
         self._settings, self._spool, self._status, self._decided = settings, spool, status, decided
         self._open: OrderedDict[tuple[str, str], OpenShot] = OrderedDict()
         self._closed: OrderedDict[tuple[str, str], Seen] = OrderedDict()
-        self._uncommitted: list[OpenShot] = []
+        self._kept = kept
         self._shown_at = 0.0
         self._allowance, self._allowed_at = _BAD_BURST, time.monotonic()
 
     def _arrival(self, refusal: str | None = None) -> Arrival:
         endpoint, now = self._settings.endpoint, time.time()
-        return Arrival("stream", endpoint, endpoint, now, now, self._settings.sample, refusal=refusal)
+        return Arrival(
+            "stream", endpoint, endpoint, now, now, self._settings.sample, refusal=refusal, settings=self._kept
+        )
 
     def receive(self, frames: Sequence[bytes]) -> None:
         try:
@@ -74,13 +83,11 @@ class ShotAssembler:
             kept = pack([frame[:_KEPT_OF_A_BAD_FRAME] for frame in frames[:4]])
             self._on_disk(lambda: self._spool.put(self._arrival(cause), kept))
 
-    def _on_disk(self, action: Callable[[], None]) -> bool:
+    def _on_disk(self, action: Callable[[], None]) -> None:
         try:
             action()
         except OSError as error:
             self._status.report("spool", False, f"{error.strerror}: streamed shots wait in memory")
-            return False
-        return True
 
     def _add(self, key: tuple[str, str], message: Message) -> None:
         packed = pack(message.frames)
@@ -128,23 +135,13 @@ class ShotAssembler:
             or sum(len(each.fingerprints) for each in self._closed.values()) > _REMEMBERED_MESSAGES
         ):
             self._closed.popitem(last=False)
-        self._uncommitted.append(stream)
-        self._commit()
-
-    def _commit(self) -> None:
-        while self._uncommitted and self._on_disk(self._uncommitted[0].writer.commit):
-            del self._uncommitted[0]
-            self._status.report("spool", True, "writing")
-        if len(self._uncommitted) > MOST_OPEN_SHOTS:
-            lost = self._uncommitted.pop()
-            _log.error(
-                "shot %s of %s is lost: the state folder's disk is full, and so is the queue", lost.shot, lost.rig
-            )
+        self._on_disk(lambda: self._spool.commit(stream.writer))
 
     def tick(self, everything: bool = False) -> None:
         """Close the shots that have gone quiet. They are stored as they are, and marked partial."""
         for key, stream in list(self._open.items()):
             patience = self._settings.shot_timeout if stream.seen.end is None else _STRAGGLERS
+            if len(self._open) > USUAL_OPEN_SHOTS:
+                patience = min(patience, _MOMENT)
             if everything or time.monotonic() - stream.heard > patience:
                 self._close(key)
-        self._commit()

@@ -1,13 +1,21 @@
 """Which version of each watched file has been taken in, so that a restart need not read them again.
 
-It is only a shortcut: without it the files are read once more, and the store knows them by their content.
+It is only a shortcut, and the database overrules it: without it the files are read once more, and the store knows them
+by their samples. It also remembers each file's settings, in case the database is put back to a time before that file.
 """
 
+import hashlib
+import logging
 import os
 import sqlite3
 import threading
+from collections.abc import Container, Iterable
 from pathlib import Path
+from typing import Any
 
+from flashd.core.text import printable
+
+_log = logging.getLogger(__name__)
 _SCHEMA = """
     PRAGMA journal_mode=WAL;
     PRAGMA synchronous=NORMAL;
@@ -16,7 +24,18 @@ _SCHEMA = """
     ) WITHOUT ROWID;
     CREATE INDEX IF NOT EXISTS files_by_inode ON files (inode);
     CREATE TABLE IF NOT EXISTS adapters (names TEXT);
+    CREATE TABLE IF NOT EXISTS settings (digest TEXT PRIMARY KEY, document TEXT);
 """
+# `state` is null for a file that is known and in place, `stale` for one to be read again, and `gone`.
+_LATER_COLUMNS = """
+    BEGIN;
+    ALTER TABLE files ADD COLUMN digest TEXT;
+    ALTER TABLE files ADD COLUMN settings TEXT;
+    ALTER TABLE files ADD COLUMN state TEXT;
+    CREATE INDEX files_by_digest ON files (digest);
+    COMMIT;
+"""
+_FILE = "folder = ? AND name = ?"
 
 
 def version_of(stat: os.stat_result) -> str:
@@ -29,8 +48,11 @@ def _key(path: str) -> tuple[bytes, bytes]:
 
 
 class FileIndex:
+    """`doubts` counts the times that files were marked to be read again, which calls for a scan."""
+
     def __init__(self, path: Path, adapters: str) -> None:
-        self._lock = threading.Lock()
+        self.lock = threading.RLock()
+        self.doubts = 0
         try:
             self._open(path)
         except sqlite3.DatabaseError:
@@ -46,19 +68,34 @@ class FileIndex:
     def _open(self, path: Path) -> None:
         self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
         self._db.executescript(_SCHEMA)
+        if "state" not in (column[1] for column in self._run("PRAGMA table_info(files)")):
+            self._db.executescript(_LATER_COLUMNS)
 
-    def _run(self, statement: str, *values: object) -> list[tuple[bytes | str, ...]]:
-        with self._lock:
+    def _run(self, statement: str, *values: object) -> list[tuple[Any, ...]]:
+        with self.lock:
             return self._db.execute(statement, values).fetchall()
 
-    def versions_in(self, folder: str) -> dict[bytes | str, bytes | str]:
-        """By encoded name."""
-        return {
-            row[0]: row[1] for row in self._run("SELECT name, version FROM files WHERE folder = ?", os.fsencode(folder))
-        }
+    def _try(self, statement: str, *values: object) -> None:
+        """For the pipeline, which must go on storing when the state folder's disk is full."""
+        try:
+            self._run(statement, *values)
+        except sqlite3.Error as error:
+            _log.warning("the list of files in the state folder cannot be written: %s", error)
+
+    def versions_in(self, folder: str) -> dict[bytes, str]:
+        """By encoded name, of the files that were there when last seen. One to be read again has no version."""
+        rows = self._run("SELECT name, version, state FROM files WHERE folder = ?", os.fsencode(folder))
+        return {name: "" if state else version for name, version, state in rows if state != "gone"}
+
+    def folders(self) -> list[str]:
+        return [os.fsdecode(row[0]) for row in self._run("SELECT DISTINCT folder FROM files")]
 
     def has(self, path: str, version: str) -> bool:
-        return self._run("SELECT version FROM files WHERE folder = ? AND name = ?", *_key(path)) == [(version,)]
+        """A file that is back as it was, like those on a share that was away, need not be read again."""
+        row = self._run(f"SELECT version, state FROM files WHERE {_FILE}", *_key(path))
+        if row == [(version, "gone")]:
+            self._run(f"UPDATE files SET state = NULL WHERE {_FILE}", *_key(path))
+        return row in ([(version, None)], [(version, "gone")])
 
     def earlier_path(self, path: str, stat: os.stat_result) -> str | None:
         """Where the same file was before it was renamed."""
@@ -68,17 +105,48 @@ class FileIndex:
         paths = (Path(os.fsdecode(folder), os.fsdecode(name)) for folder, name in rows)
         return next((str(each) for each in paths if str(each) != path and not each.exists()), None)
 
-    def add(self, path: str, stat: os.stat_result, taken: bool) -> None:
-        self._run(
-            "INSERT OR REPLACE INTO files VALUES (?, ?, ?, ?, ?)",
-            *_key(path),
-            version_of(stat),
-            str(stat.st_ino),
-            taken,
-        )
+    def settings_of(self, path: str, digest: str) -> str | None:
+        """Those with which this very file was taken in before."""
+        joined = "files JOIN settings ON settings.digest = files.settings"
+        rows = self._run(f"SELECT document FROM {joined} WHERE {_FILE} AND files.digest = ?", *_key(path), digest)
+        return rows[0][0] if rows else None
 
-    def clear(self) -> None:
-        self._run("DELETE FROM files")
+    def add(self, path: str, stat: os.stat_result, digest: str | None) -> None:
+        """`digest` is None for a file that was passed over."""
+        values = (*_key(path), version_of(stat), str(stat.st_ino), digest is not None, digest)
+        kept = f"(SELECT settings FROM files WHERE {_FILE} AND digest = ?)"
+        self._run(f"REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, {kept}, NULL)", *values, *_key(path), digest)
+
+    def note_settings(self, path: str, digest: str, document: str) -> None:
+        name = hashlib.sha256(document.encode()).hexdigest()
+        self._try("INSERT OR IGNORE INTO settings VALUES (?, ?)", name, document)
+        self._try(f"UPDATE files SET settings = ? WHERE {_FILE} AND digest = ?", name, *_key(path), digest)
+
+    def pass_over(self, path: str) -> None:
+        self._try(f"UPDATE files SET taken = 0 WHERE {_FILE}", *_key(path))
+
+    def vanished(self, folder: str, names: Iterable[bytes]) -> None:
+        """Copies of these files are read again, so that their shots can follow."""
+        for key in ((os.fsencode(folder), name) for name in names):
+            self._run(f"UPDATE files SET state = 'gone' WHERE {_FILE}", *key)
+            copies = f"state IS NULL AND digest = (SELECT digest FROM files WHERE {_FILE})"
+            if self._run(f"SELECT 1 FROM files WHERE {copies} LIMIT 1", *key):
+                self._run(f"UPDATE files SET state = 'stale' WHERE {copies}", *key)
+                self.doubts += 1
+
+    def keep_only(self, stored: Container[tuple[str, str | int]]) -> int:
+        """Have the files read again that are not among these sources with their digests or sizes. Returns how many."""
+        lacking = 0
+        for folder, name, version, digest, state in self._run(
+            "SELECT folder, name, version, digest, state FROM files WHERE taken AND state IS NOT 'stale'"
+        ):
+            source = printable(os.fsdecode(os.path.join(folder, name)))  # noqa: PTH118
+            # Release 0.1 noted no digest.
+            if (source, digest or int(version.partition(":")[0])) not in stored:
+                self._try(f"UPDATE files SET state = 'stale' WHERE {_FILE}", folder, name)
+                lacking += state is None
+        self.doubts += 1
+        return lacking
 
     def close(self) -> None:
         self._db.close()

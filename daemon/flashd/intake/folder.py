@@ -1,6 +1,8 @@
 """Watching one folder. A file is taken in once it has stopped changing; it is never changed, moved or deleted."""
 
+import hashlib
 import os
+import re
 import sqlite3
 import stat
 import threading
@@ -26,7 +28,10 @@ _EVENT_IDLE_RATIO, _POLL_IDLE_RATIO = 200, 10
 
 
 class FolderWatcher:
-    """`own_paths` are flashd's state and database, which may lie in the watched folder and are left alone."""
+    """`own_paths` are flashd's state and database, which may lie in the watched folder and are left alone.
+
+    `kept` is the text of the settings that its shots are to keep.
+    """
 
     def __init__(
         self,
@@ -35,10 +40,18 @@ class FolderWatcher:
         spool: Spool,
         index: FileIndex,
         status: Status,
-        own_paths: tuple[str, ...] = (),
+        own_paths: tuple[Path, ...],
+        kept: str,
     ) -> None:
         self._folder, self._watch, self._spool, self._index, self._status = folder, watch, spool, index, status
-        self._own_paths = own_paths
+        # SQLite's journals, the lock and the backups are named after the database.
+        self._own = re.compile(
+            "|".join(
+                re.escape(str(path)) + (r"($|[\\/])" if path.is_dir() else r"($|-wal$|-shm$|-journal$|\.)")
+                for path in own_paths
+            )
+        )
+        self._kept, self._doubts = kept, index.doubts
         self.wake = threading.Event()
         self._events = FolderEvents(self.wake)
         self._changing: dict[str, tuple[str, float]] = {}
@@ -79,8 +92,11 @@ class FolderWatcher:
 
     def _look(self, stop: threading.Event) -> None:
         hints, rescan = self._events.take()
-        if rescan or time.monotonic() >= self._next_scan:
-            started = time.thread_time()
+        if rescan or self._doubts != self._index.doubts or time.monotonic() >= self._next_scan:
+            started, self._doubts = time.thread_time(), self._index.doubts
+            for folder in self._index.folders():
+                if Path(folder).is_relative_to(self._folder) and not os.path.isdir(folder):  # noqa: PTH112
+                    self._index.vanished(folder, self._index.versions_in(folder))
             hints.update(self._changed_in(str(self._folder)))
             rest = (_POLL_IDLE_RATIO if self._polling else _EVENT_IDLE_RATIO) * (time.thread_time() - started)
             usual = _POLL if self._polling and "rescan" not in self._watch.model_fields_set else self._watch.rescan
@@ -95,9 +111,7 @@ class FolderWatcher:
 
     def _is_watched(self, path: str) -> bool:
         *folders, name = path[len(str(self._folder)) :].split(os.sep)  # noqa: PTH206
-        return not (
-            is_transient(name) or any(each.startswith(".") for each in folders) or path.startswith(self._own_paths)
-        )
+        return not (is_transient(name) or any(each.startswith(".") for each in folders) or self._own.match(path))
 
     def _changed_in(self, folder: str) -> Iterator[str]:
         known, below = self._index.versions_in(folder), []
@@ -106,10 +120,11 @@ class FolderWatcher:
                 try:
                     if entry.is_dir(follow_symlinks=False):
                         below.append(entry.path)
-                    elif known.get(os.fsencode(entry.name)) != version_of(entry.stat()):
+                    elif known.pop(os.fsencode(entry.name), None) != version_of(entry.stat()):
                         yield entry.path
                 except OSError:
                     continue
+        self._index.vanished(folder, known)
         for path in filter(self._is_watched, below) if self._watch.recursive else ():
             try:
                 yield from self._changed_in(path)
@@ -155,10 +170,12 @@ class FolderWatcher:
             if waited > _UNREADABLE_AFTER:
                 self._troubles[path] = f"{path} cannot be read: {error.strerror}"
             return False
-        if wanted:
-            earlier, watch = self._index.earlier_path(path, found), self._watch
-            self._spool.put(
-                Arrival("file", path, watch.path, found.st_mtime, time.time(), watch.sample, earlier, refusal), content
-            )
-        self._index.add(path, found, wanted)
+        # The pipeline adds to a file's entry in the index, so it must not get there first.
+        with self._index.lock:
+            digest, watch = hashlib.sha256(content).hexdigest(), self._watch
+            if wanted:
+                earlier, kept = self._index.earlier_path(path, found), self._index.settings_of(path, digest)
+                facts = (found.st_mtime, time.time(), watch.sample, earlier, refusal, kept or self._kept)
+                self._spool.put(Arrival("file", path, watch.path, *facts), content)
+            self._index.add(path, found, digest if wanted else None)
         return True

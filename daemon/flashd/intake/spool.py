@@ -3,7 +3,9 @@
 An entry is one file: a line of JSON, then the bytes. It is written as `.open`, and renamed once it is synced.
 """
 
+import io
 import json
+import logging
 import os
 import threading
 import time
@@ -11,10 +13,13 @@ from collections import deque
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import IO
 
 from flashd.core.arrival import Arrival
 
+_log = logging.getLogger(__name__)
 _OPEN, _READY = ".open", ".ready"
+MOST_HELD = 64
 
 
 def sync_folder(folder: Path) -> None:
@@ -27,48 +32,78 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def read_entry(path: Path) -> tuple[Arrival, bytes]:
-    with path.open("rb") as file:
-        return Arrival(**json.loads(file.readline())), file.read()
+def _parse(file: IO[bytes]) -> tuple[Arrival, bytes]:
+    return Arrival(**json.loads(file.readline())), file.read()
+
+
+def read_entry(entry: "Path | Writer") -> tuple[Arrival, bytes]:
+    with entry.open("rb") if isinstance(entry, Path) else io.BytesIO(entry.everything()) as file:
+        return _parse(file)
 
 
 class Writer:
-    """Appends reach the operating system at once, and so survive a kill. What a full disk refuses waits in memory."""
+    """Appends reach the operating system at once, and so survive a kill. What a full disk refuses waits in memory.
 
-    def __init__(self, spool: "Spool", path: Path, arrival: Arrival) -> None:
-        self._spool, self._path = spool, path
+    The file stays open, so that what it holds is not lost if the state folder is deleted.
+    """
+
+    def __init__(self, path: Path, arrival: Arrival) -> None:
+        self.path, self._lock = path, threading.RLock()
+        self._file: io.FileIO | None = None
         self._unwritten = deque([memoryview(json.dumps(asdict(arrival)).encode() + b"\n")])
 
     def append(self, content: bytes) -> None:
         self._unwritten.append(memoryview(content))
-        self._write(sync=False)
+        self._write()
 
-    def _write(self, sync: bool) -> None:
-        with self._path.open("ab", buffering=0) as file:
+    def everything(self) -> bytes:
+        with self._lock:
+            if self._file:
+                self._file.seek(0)
+            return b"".join([self._file.readall() if self._file else b"", *self._unwritten])
+
+    def _write(self) -> io.FileIO:
+        with self._lock:
+            if self._file and not os.fstat(self._file.fileno()).st_nlink:
+                self._unwritten = deque([memoryview(self.everything())])
+                self._file.close()
+                self._file = None
+            if not self._file:
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                self._file = io.FileIO(self.path, "a+")
             while self._unwritten:
-                self._unwritten[0] = self._unwritten[0][file.write(self._unwritten[0]) :]
+                self._unwritten[0] = self._unwritten[0][self._file.write(self._unwritten[0]) :]
                 if not self._unwritten[0]:
                     self._unwritten.popleft()
-            if sync:
-                os.fsync(file.fileno())
+            return self._file
 
-    def content(self) -> bytes:
-        self._write(sync=False)
-        return read_entry(self._path)[1]
+    def finish(self) -> None:
+        with self._lock:
+            os.fsync(self._write().fileno())
+            self.close()
 
-    def commit(self) -> None:
-        self._write(sync=True)
-        self._spool.admit(self._path)
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
 
     def discard(self) -> None:
-        self._path.unlink(missing_ok=True)
+        self.close()
+        with suppress(OSError):
+            self.path.unlink()
 
 
 class Spool:
+    """Entries that the disk will not take are `held` in memory, and go to the database from there.
+
+    `lost` counts the entries that are beyond saving.
+    """
+
     def __init__(self, folder: Path, arrived: threading.Event) -> None:
         self._folder, self._arrived = folder, arrived
         self._lock = threading.Lock()
-        self._last = 0
+        self._last = self.lost = 0
+        self.is_writable = True
+        self.held: deque[Writer] = deque()
         folder.mkdir(parents=True, exist_ok=True)
         self._ready = deque(sorted(folder.glob(f"*{_READY}")))
         for path in sorted(folder.glob(f"*{_OPEN}")):
@@ -79,43 +114,79 @@ class Spool:
         with suppress(ValueError, TypeError):
             arrival, content = read_entry(path)
             if arrival.route == "stream" and content:
-                self.admit(path)
+                self._admit(path)
         path.unlink(missing_ok=True)
 
     def __len__(self) -> int:
-        return len(self._ready)
+        return len(self._ready) + len(self.held)
 
     def open(self, arrival: Arrival) -> Writer:
         with self._lock:
             self._last = max(self._last + 1, time.time_ns())
-            return Writer(self, self._folder / f"{self._last:020d}{_OPEN}", arrival)
+            return Writer(self._folder / f"{self._last:020d}{_OPEN}", arrival)
 
     def put(self, arrival: Arrival, content: bytes) -> None:
+        """For what can be had again: if the disk will not take it, that is the caller's to deal with."""
         writer = self.open(arrival)
         try:
             writer.append(content)
-            writer.commit()
+            writer.finish()
+            self._admit(writer.path)
         except OSError:
             writer.discard()
             raise
 
-    def admit(self, path: Path) -> None:
+    def commit(self, writer: Writer) -> None:
+        """For what cannot be had again. Raises OSError if it has to be held."""
+        try:
+            writer.finish()
+        except OSError:
+            self.is_writable = False
+            if len(self.held) < MOST_HELD:
+                self.held.append(writer)
+                self._arrived.set()
+            else:
+                writer.discard()
+                self.lose("the state folder cannot be written, and the queue in memory is full")
+            raise
+        self._admit(writer.path)
+
+    def write_held(self) -> None:
+        """Called by whoever reads the entries. Those that the disk takes by now are safe from a kill again."""
+        with suppress(OSError):
+            while self.held:
+                self.held[0].finish()
+                self._admit(self.held.popleft().path)
+
+    def lose(self, cause: str) -> None:
+        self.lost += 1
+        _log.error("a record is lost, unless it is a file that is still in its folder: %s", cause)
+
+    def _admit(self, path: Path) -> None:
         self._ready.append(path.replace(path.with_suffix(_READY)))
+        self.is_writable = True
         self._arrived.set()
         sync_folder(self._folder)
 
-    def oldest(self) -> Path | None:
-        return self._ready[0] if self._ready else None
+    def oldest(self) -> Path | Writer | None:
+        """What is only in memory goes first."""
+        return self.held[0] if self.held else self._ready[0] if self._ready else None
 
-    def done(self, path: Path) -> None:
-        path.unlink(missing_ok=True)
-        self._ready.remove(path)
+    def done(self, entry: Path | Writer) -> None:
+        if isinstance(entry, Writer):
+            self.held.remove(entry)
+            entry.discard()
+        else:
+            entry.unlink(missing_ok=True)
+            self._ready.remove(entry)
 
-    def set_aside(self, path: Path) -> Path:
+    def set_aside(self, entry: Path | Writer) -> Path:
         """For an entry that can be neither read nor stored. It is kept for a person to look at."""
-        kept = self._folder.with_name("set-aside")
-        kept.mkdir(exist_ok=True)
-        with suppress(FileNotFoundError):
-            path.replace(kept / path.name)
-        self._ready.remove(path)
-        return kept / path.name
+        kept = self._folder.with_name("set-aside") / (entry if isinstance(entry, Path) else entry.path).name
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(entry, Writer):
+            kept.write_bytes(entry.everything())
+        else:
+            entry.replace(kept)
+        self.done(entry)
+        return kept

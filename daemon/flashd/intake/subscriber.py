@@ -21,10 +21,10 @@ _OTHER_EVENTS = (zmq.Event.HANDSHAKE_SUCCEEDED, zmq.Event.DISCONNECTED, zmq.Even
 class Subscriber:
     def __init__(self, endpoint: str, sockets: Sockets, assembler: ShotAssembler, status: Status) -> None:
         self._endpoint, self._assembler, self._status = endpoint, assembler, status
-        self._socket = sockets.make(zmq.SUB)
+        self._socket = sockets.make(zmq.SUB, endpoint)
         self._socket.maxmsgsize, self._socket.rcvhwm = _MOST_FRAME_BYTES, _QUEUED_MESSAGES
         self._socket.subscribe(TOPIC)
-        self._monitor = self._socket.get_monitor_socket(sum(_REFUSED) | sum(_OTHER_EVENTS))
+        self._monitor = sockets.monitor(self._socket, sum(_REFUSED) | sum(_OTHER_EVENTS))
         self._socket.connect(endpoint)
         self._dropped_at: float | None = None
         self._was_connected = False

@@ -1,6 +1,7 @@
 """The work that the daemon and `reprocess` hand to a worker process: bytes in, summaries or results out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
@@ -8,12 +9,16 @@ from typing import NamedTuple
 from flashd.core import registry
 from flashd.measure.pairing import Summary
 from flashd.measure.recipe import Measurement, Named, Recipe, Record
+from flashd.measure.sameness import continues
 from flashd.record import Layout, RecordError, Want
 
 
 class Inspection(NamedTuple):
+    """`continues` gives, for a part that is an earlier version's shot grown or rounded, its place in that version."""
+
     adapter: str
     parts: Sequence[Summary]
+    continues: Mapping[int, int]
 
 
 class RawPart(NamedTuple):
@@ -33,13 +38,18 @@ class RawRecord:
     missing: Sequence[Want] = ()
 
 
-def inspect(name: str, content: bytes, layout: Layout) -> Inspection | None:
-    """None for an unrelated file."""
+def inspect(name: str, content: bytes, layout: Layout, before: RawPart | None = None) -> Inspection | None:
+    """None for an unrelated file. `before` is an earlier version of it."""
     try:
         adapter, parts = registry.read(name, content, layout)
     except registry.UnrelatedFile:
         return None
-    return Inspection(adapter, [Summary.of(part) for part in parts])
+    continued = {}
+    if before is not None:
+        with suppress(RecordError, registry.UnrelatedFile):
+            pairs = zip(registry.read(before.name, before.content, layout)[1], parts, strict=False)
+            continued = {index: index for index, pair in enumerate(pairs) if continues(*pair)}
+    return Inspection(adapter, [Summary.of(part) for part in parts], continued)
 
 
 def _named(raw: RawPart, layout: Layout) -> Named:

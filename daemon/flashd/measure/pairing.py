@@ -7,6 +7,7 @@ from difflib import SequenceMatcher
 from functools import lru_cache
 from typing import TypeVar
 
+from flashd.measure.sameness import signature
 from flashd.record import Part, Want
 
 T = TypeVar("T")
@@ -26,6 +27,7 @@ class Summary:
     identity: str | None
     complete: bool
     states_pulse: bool
+    signature: str | None
 
     @classmethod
     def of(cls, part: Part) -> "Summary":
@@ -35,7 +37,7 @@ class Summary:
             digest.update(part.pulse_trace.signal.data)
         samples, is_shot = len(part.rear_trace or part.pulse_trace or ()), part.rear_trace is not None
         facts = (part.metadata.rig, part.identity, part.missing is None, part.metadata.pulse is not None)
-        return cls(part.key, part.wants, part.tags, samples, is_shot, digest.hexdigest(), *facts)
+        return cls(part.key, part.wants, part.tags, samples, is_shot, digest.hexdigest(), *facts, signature(part))
 
 
 @dataclass(frozen=True)

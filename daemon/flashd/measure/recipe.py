@@ -10,6 +10,7 @@ from flashd.core.curves import Curves
 from flashd.core.result import Result
 from flashd.record import Part, RecordError, Want
 from flashd.settings.config import Config, Source
+from flashd.settings.kept import Kept
 from flashd.settings.sample import SampleSettings
 from flashd.shot import Trace
 
@@ -27,7 +28,7 @@ class Recipe:
     override_name: str | None = None
 
     @classmethod
-    def of(cls, config: Config, source: Source) -> "Recipe":
+    def of(cls, config: Config | Kept, source: Source) -> "Recipe":
         return cls(source.rig or config.rig, config.samples, source, config.method, config.model)
 
 

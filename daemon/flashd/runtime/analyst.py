@@ -4,11 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 from flashd.measure import from_bytes as tasks
-from flashd.measure.from_bytes import Inspection, RawRecord
+from flashd.measure.from_bytes import Inspection, RawPart, RawRecord
 from flashd.measure.recipe import Measurement, Recipe
 from flashd.record import RecordError
 from flashd.runtime.worker import Worker, WorkerFailure
 from flashd.settings.config import Config, Source
+from flashd.settings.kept import Kept
 from flashd.settings.sample import SampleSettings
 from flashd.settings.yaml_file import SettingsError
 from flashd.store.ingest import Problem
@@ -22,20 +23,21 @@ def _problem(error: Exception) -> Problem:
 
 class Analyst:
     def __init__(self, config: Config, worker: Worker | None = None) -> None:
-        self._config = config
         self.worker = worker or Worker(config.analysis_timeout)
 
-    def inspect(self, name: str, content: bytes, source: Source) -> Inspection | Problem | None:
+    def inspect(
+        self, name: str, content: bytes, source: Source, before: RawPart | None = None
+    ) -> Inspection | Problem | None:
         try:
-            return self.worker.call(tasks.inspect, name, content, source.layout)
+            return self.worker.call(tasks.inspect, name, content, source.layout, before)
         except (RecordError, WorkerFailure) as error:
             return _problem(error)
 
     def measure(
-        self, raw: RawRecord, source: Source, overrides: dict[str, Any] | None = None, provisional: bool = False
+        self, raw: RawRecord, settings: Kept, overrides: dict[str, Any] | None = None, provisional: bool = False
     ) -> Measurement | Problem:
         try:
-            recipe = Recipe.of(self._config, source)
+            recipe = Recipe.of(settings, settings.source)
             if overrides:
                 recipe = replace(recipe, override=SampleSettings.parse(overrides, "its overrides"))
             return self.worker.call(tasks.measure_raw, raw, recipe, provisional)

@@ -6,19 +6,23 @@ import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from sqlalchemy.exc import DataError, SQLAlchemyError
+from sqlalchemy.exc import SQLAlchemyError
 
 from flashd.core.filters import Filters
 from flashd.core.status import RECENT, Status
-from flashd.intake.spool import Spool, read_entry
+from flashd.intake.file_index import FileIndex
+from flashd.intake.spool import Spool, Writer, read_entry
 from flashd.runtime.analyst import Analyst
 from flashd.runtime.memory import release_memory
 from flashd.runtime.outlets import Outlets
 from flashd.runtime.provisional import Provisionals
+from flashd.runtime.taking_in import TakingIn
+from flashd.runtime.worker import NoWorker
 from flashd.settings.config import Config
-from flashd.store import queries, work
-from flashd.store.database import Database, describe
-from flashd.store.ingest import Problem, ingest
+from flashd.settings.kept import Kept
+from flashd.store import kept, queries, work
+from flashd.store.database import Database, describe, is_outage
+from flashd.store.ingest import Problem
 
 _log = logging.getLogger(__name__)
 _TURN = 1.0  # seconds that storing and analysing each get before the other has its turn
@@ -33,6 +37,7 @@ class Pipeline:
         config: Config,
         database: Database,
         spool: Spool,
+        index: FileIndex,
         analyst: Analyst,
         outlets: Outlets,
         status: Status,
@@ -40,7 +45,8 @@ class Pipeline:
     ) -> None:
         self._config, self._database, self._spool, self._analyst = config, database, spool, analyst
         self._outlets, self._status, self._provisionals = outlets, status, provisionals
-        self._prepared = False
+        self._taking_in = TakingIn(config, database, analyst, index)
+        self._connected = self._reconciled = False
         self.alive_at = time.monotonic()
 
     def run(self, wake: threading.Event, stop: threading.Event) -> None:
@@ -63,72 +69,94 @@ class Pipeline:
         self.alive_at = time.monotonic()
         self._analyst.worker.wait_until_ready()
         self._outlets.tick()
+        self._watch_spool()
         try:
             self._provisionals.serve()
             self.prepare()
+            more_to_sign = self._taking_in.sign_old_shots()
             deadline = time.monotonic() + _TURN
             while (entry := self._spool.oldest()) and time.monotonic() < deadline:
                 self._store(entry)
                 self._provisionals.serve()
+            # Not before the spool is empty, since the database lacks what waits there too.
+            if not (self._reconciled or len(self._spool)):
+                self._taking_in.reconcile()
+                self._reconciled = True
             rest = self._analyse_due(draining)
         except (SQLAlchemyError, OSError) as error:
             cause = describe(error) if isinstance(error, SQLAlchemyError) else str(error)
             self._status.report("database", False, f"{cause}; shots wait on disk ({len(self._spool)} so far)")
+            self._connected = False
             return _RETRY
         self._status.report("database", True, f"storing in {self._database}")
-        return 0 if len(self._spool) else rest
+        return 0 if len(self._spool) or (more_to_sign and not draining) else rest
+
+    def _watch_spool(self) -> None:
+        self._spool.write_held()
+        if self._spool.lost:
+            self._status.report("spool", False, f"{self._spool.lost} record(s) were lost; the log says why")
+        elif self._spool.is_writable:
+            self._status.report("spool", True, "writing")
 
     def prepare(self) -> None:
-        if self._prepared:
+        """After an outage, or a restore, the database may be another than it was."""
+        if self._connected and not self._database.was_replaced() and self._taking_in.is_abreast():
             return
+        is_first = not self._taking_in.station
         self._database.prepare()
         with self._database.reading() as connection:
-            for result in reversed(queries.page(connection, Filters(), RECENT).items):
+            for result in reversed(queries.page(connection, Filters(), RECENT).items) if is_first else ():
                 self._status.remember(result)
-        self._prepared = True
+        self._taking_in.connect()
+        self._connected, self._reconciled = True, False
 
-    def _store(self, entry: Path) -> None:
+    def _store(self, entry: Path | Writer) -> None:
         self.alive_at = time.monotonic()
         try:
             arrival, content = read_entry(entry)
-            source = self._config.source(arrival.origin, arrival.sample)
-            found = (
-                Problem("refused", arrival.refusal)
-                if arrival.refusal
-                else self._analyst.inspect(arrival.name, content, source)
-            )
-            if found is not None:
-                with self._database.writing() as connection:
-                    is_new = ingest(
-                        connection, self._config.rig, source.rig or self._config.rig, arrival, content, found
-                    )
-                self._status.metrics.records.labels(arrival.route).inc(is_new)
-                if is_new and isinstance(found, Problem):
-                    self._outlets.refused(arrival.source, found.cause)
-        except (ValueError, TypeError, OverflowError, FileNotFoundError, DataError) as error:
-            _log.error("a spooled record cannot be stored (%r), and is kept as %s", error, self._spool.set_aside(entry))
-        else:
+            is_new, problem = self._taking_in.store(arrival, content)
+        except FileNotFoundError:
+            self._spool.lose("it was deleted from the state folder before the database had it")
             self._spool.done(entry)
+            self._reconciled = False
+            return
+        except Exception as error:
+            if is_outage(error) or isinstance(error, NoWorker):
+                raise
+            _log.error("a spooled record cannot be stored (%r), and is kept as %s", error, self._spool.set_aside(entry))
+            return
+        if self._database.was_replaced():
+            raise OSError(f"{self._database} was deleted or replaced")
+        self._spool.done(entry)
+        self._status.metrics.records.labels(arrival.route).inc(is_new)
+        if is_new and problem:
+            self._outlets.refused(arrival.source, problem.cause)
 
     def _analyse_due(self, draining: bool) -> float:
         deadline = time.monotonic() + _TURN
         while time.monotonic() < deadline:
             with self._database.reading() as connection:
-                due = work.next_due(connection, self._config.rig)
+                due = work.next_due(connection, self._taking_in.station)
                 wait = (due[1] - datetime.now(UTC)).total_seconds() if due else _IDLE
                 # A wait longer than any that is set means that the clock was put back.
                 if due is None or (0 < wait <= self._config.pair_wait + work.CLAIM.total_seconds() and not draining):
                     return min(wait, _IDLE)
                 task = work.load_work(connection, due[0])
-            self._analyse(task, draining)
+            try:
+                self._analyse(task, draining)
+            except Exception as error:
+                if is_outage(error) or isinstance(error, NoWorker):
+                    raise
+                cause = describe(error) if isinstance(error, SQLAlchemyError) else repr(error)
+                self._give_up(task, Problem("set_aside", f"set aside because its result cannot be stored: {cause}"))
             self._provisionals.serve()
         return 0
 
-    def _awaited_until(self, task: work.Work) -> datetime | None:
+    def _awaited_until(self, task: work.Work, settings: Kept) -> datetime | None:
         """Until when the shot should wait for a partner, if it should."""
         if not task.missing or task.shot.inputs_digest is not None:
             return None
-        sample = self._config.samples.get(self._config.source(task.record.origin).sample or "default")
+        sample = settings.samples.get(settings.source.sample or "default")
         has_nominal_pulse = task.shot.states_pulse or (sample is not None and sample.pulse is not None)
         optional = has_nominal_pulse and not any(want.if_missing for want in task.missing)
         wait = timedelta(seconds=min(_TOGETHER, self._config.pair_wait) if optional else self._config.pair_wait)
@@ -137,7 +165,9 @@ class Pipeline:
 
     def _analyse(self, task: work.Work, draining: bool) -> None:
         self.alive_at = time.monotonic()
-        until = None if draining else self._awaited_until(task)
+        with self._database.reading() as connection:
+            settings = kept.of_shot(connection, self._config, task.shot, task.record)
+        until = None if draining else self._awaited_until(task, settings)
         if until or not task.is_new:
             with self._database.writing() as connection:
                 work.postpone(connection, task, until)
@@ -145,14 +175,17 @@ class Pipeline:
         with self._database.reading() as connection:
             raw = work.load_raw(connection, task)
         with self._status.metrics.analysis.time():
-            outcome = self._analyst.measure(
-                raw, self._config.source(task.record.origin, task.record.sample), task.shot.overrides
-            )
+            outcome = self._analyst.measure(raw, settings, task.shot.overrides)
         if isinstance(outcome, Problem):
-            with self._database.writing() as connection:
-                work.add_problem(connection, task, outcome)
-            self._outlets.refused(task.record.source, outcome.cause)
+            self._give_up(task, outcome)
             return
         with self._database.writing() as connection:
+            if task.shot.settings_digest is None:
+                kept.keep(connection, task.shot.id, settings.text())
             result = work.add_result(connection, task, outcome)
         self._outlets.final(result)
+
+    def _give_up(self, task: work.Work, problem: Problem) -> None:
+        with self._database.writing() as connection:
+            work.add_problem(connection, task, problem)
+        self._outlets.refused(task.record.source, problem.cause)

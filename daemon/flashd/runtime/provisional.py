@@ -6,11 +6,13 @@ from datetime import UTC, datetime
 from weakref import WeakSet
 
 from flashd.intake.open_shot import OpenShot
+from flashd.intake.spool import read_entry
 from flashd.measure.from_bytes import RawPart, RawRecord
 from flashd.measure.recipe import Measurement
 from flashd.runtime.analyst import Analyst
 from flashd.runtime.outlets import Outlets
 from flashd.settings.config import Config
+from flashd.settings.kept import Kept
 
 # A provisional result is of use only at once, so under a backlog the oldest are let go.
 _MOST_WAITING = 8
@@ -24,8 +26,9 @@ class Provisionals:
 
     def request(self, stream: OpenShot) -> None:
         """Called on the subscriber's thread."""
-        if stream not in self._answered:
-            self._waiting.append((stream, stream.writer.content()))
+        # Without its first message a stream lacks what describes its sample.
+        if stream not in self._answered and 0 in stream.seen.fingerprints:
+            self._waiting.append((stream, read_entry(stream.writer)[1]))
             self._wake.set()
 
     def serve(self) -> None:
@@ -38,7 +41,8 @@ class Provisionals:
             raw = RawRecord(
                 arrival.source, datetime.fromtimestamp(arrival.modified, UTC), RawPart(arrival.name, content, 0)
             )
-            outcome = self._analyst.measure(raw, self._config.source(arrival.origin), provisional=True)
+            settings = Kept.of(self._config, self._config.source(arrival.origin))
+            outcome = self._analyst.measure(raw, settings, provisional=True)
             if isinstance(outcome, Measurement) and outcome.result.verdict != "fail":
                 self._answered.add(stream)
                 self._outlets.provisional(outcome.result)

@@ -6,29 +6,55 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import select
 
 from flashd.core.filters import Filters
+from flashd.core.result import Result
+from flashd.measure.from_bytes import Inspection
 from flashd.runtime.analyst import Analyst
 from flashd.settings.config import Config
 from flashd.settings.sample import SampleSettings
-from flashd.store import queries, raw, work
+from flashd.store import kept, queries, raw, stations, work
 from flashd.store.database import Database
-from flashd.store.ingest import Problem, link_record
+from flashd.store.ingest import Intake, Problem, link_record
 from flashd.store.tables import records, shots
 from flashd.wire.messages import FILE_MAGIC
 
 
-class Reprocessor:
+@dataclass(frozen=True)
+class Request:
     """`override` is kept with each shot, so that a partner file arriving later does not undo the correction."""
 
-    def __init__(
-        self, config: Config, database: Database, station: str, override: SampleSettings | None, reset: bool
-    ) -> None:
-        self._config, self._database, self._station = config, database, station
-        self._override, self._reset = override, reset
+    override: SampleSettings | None = None
+    reset: bool = False
+    keep_settings: bool = False
+    dry_run: bool = False
+
+
+def _changed_inputs(old: Result, new: Result) -> Iterator[tuple[str, object, object]]:
+    """The name, the value before and the value now. None stands for one that was not stated."""
+    before, after = (
+        {"sample": each.sample, "rig": each.rig} | {name: used.value for name, used in each.inputs.items()}
+        for each in (old, new)
+    )
+    for name in before | after:
+        was, now = (f"{each:.6g}" if isinstance(each, float) else each for each in (before.get(name), after.get(name)))
+        if was != now:
+            yield name, was, now
+
+
+class Reprocessor:
+    """`changes` counts the shots in which each input went from one value to another."""
+
+    def __init__(self, config: Config, database: Database, station: str | None, request: Request) -> None:
+        self._config, self._database, self._request = config, database, request
+        with database.reading() as connection:
+            self._station = station or stations.find(connection, config.state, config.rig) or config.rig
+        self.changes: Counter[tuple[str, object, object]] = Counter()
+        self.readable = 0  # refused files that a dry run could read
         self._idle: list[Analyst] = []
         self._writing = threading.Lock()
         self.problems: list[tuple[str, str]] = []
@@ -60,17 +86,22 @@ class Reprocessor:
                 content = raw.load_content(connection, record.digest)
             if record.route == "stream" and not content.startswith(FILE_MAGIC):
                 continue
-            source = self._config.source(record.origin, record.sample)
+            settings = kept.present(self._config, record)
             with self._analyst() as analyst:
-                outcome = analyst.inspect(record.name, content, source)
+                outcome = analyst.inspect(record.name, content, settings.source)
+            if isinstance(outcome, Problem):
+                self.problems.append((record.source, outcome.cause))
+            if self._request.dry_run:
+                self.readable += isinstance(outcome, Inspection)
+                continue
             with self._database.writing() as connection:
                 if outcome is None:
                     raw.set_status(connection, record.id, "unrelated")
                 elif isinstance(outcome, Problem):
                     raw.set_status(connection, record.id, outcome.status, outcome.cause)
-                    self.problems.append((record.source, outcome.cause))
                 else:
-                    link_record(connection, record, source.rig or self._station, outcome)
+                    raw.set_status(connection, record.id, "read")
+                    link_record(connection, Intake(self._config, self._station, settings.text()), record, outcome)
                     # Taken out of the daemon's queue: it still has the settings under which the record was refused.
                     retried += work.claim_due(connection, self._station)
         return retried
@@ -86,27 +117,37 @@ class Reprocessor:
         return sorted(own & set(ids) if ids else own)
 
     def _overrides(self, stored: dict[str, Any] | None) -> dict[str, Any]:
-        kept = SampleSettings.parse(None if self._reset else stored, "its overrides")
-        return (kept.overlaid(self._override) if self._override else kept).written()
+        earlier = SampleSettings.parse(None if self._request.reset else stored, "its overrides")
+        return (earlier.overlaid(self._request.override) if self._request.override else earlier).written()
 
     def _one(self, shot_id: int) -> str:
         with self._database.reading() as connection:
             task = work.load_work(connection, shot_id)
-            record = work.load_raw(connection, task)
+            record, before = work.load_raw(connection, task), queries.one(connection, shot_id)
+            if self._request.keep_settings:
+                settings = kept.of_shot(connection, self._config, task.shot, task.record)
+            else:
+                settings = kept.present(self._config, task.record)
         try:
             overrides = self._overrides(task.shot.overrides)
         except ValueError as error:
             self.problems.append((task.record.source, str(error)))
             return "refused"
         with self._analyst() as analyst:
-            outcome = analyst.measure(record, self._config.source(task.record.origin, task.record.sample), overrides)
-        with self._writing, self._database.writing() as connection:
-            if not isinstance(outcome, Problem):
-                return work.add_result(connection, task, outcome, overrides).verdict
-            self.problems.append((task.record.source, outcome.cause))
-            if queries.one(connection, shot_id) is None:
-                work.add_problem(connection, task, outcome)
-        return "refused"
+            outcome = analyst.measure(record, settings, overrides)
+        with self._writing:
+            if isinstance(outcome, Problem):
+                self.problems.append((task.record.source, outcome.cause))
+            elif before:
+                self.changes.update(_changed_inputs(before, outcome.result))
+            if not self._request.dry_run:
+                with self._database.writing() as connection:
+                    if not isinstance(outcome, Problem):
+                        kept.keep(connection, shot_id, settings.text())
+                        work.add_result(connection, task, outcome, overrides)
+                    elif before is None:
+                        work.add_problem(connection, task, outcome)
+        return "refused" if isinstance(outcome, Problem) else outcome.result.verdict
 
     def run(self, shot_ids: Sequence[int], jobs: int | None, advance: Callable[[], None]) -> Counter[str]:
         """How many shots got each verdict, or were refused."""

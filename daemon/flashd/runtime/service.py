@@ -28,7 +28,7 @@ from flashd.runtime.outlets import Outlets
 from flashd.runtime.pipeline import Pipeline
 from flashd.runtime.provisional import Provisionals
 from flashd.settings.config import Config
-from flashd.store import raw
+from flashd.settings.kept import Kept
 from flashd.store.database import Database
 from flashd.web.server import WebServer
 from flashd.wire.sockets import Sockets
@@ -122,6 +122,14 @@ class Service:
             _log.warning("%s, so it is off. Set another address", problem)
             return None
 
+    def _account_for(self, spool: Spool) -> None:
+        """At the very end. A stop that has lost a shot is no clean stop."""
+        spool.write_held()
+        while spool.held:
+            spool.held.pop().close()
+            spool.lose("neither the state folder nor the database could be written before the daemon stopped")
+        self.failed |= bool(spool.lost)
+
     def _start(self) -> None:
         config, status, own = self._config, self.status, self._resources.enter_context
         database = own(closing(Database(config.database, patience=2.0)))
@@ -131,37 +139,36 @@ class Service:
         analyst = Analyst(config)
         own(closing(analyst.worker))
         spool = Spool(config.state / "spool", self._wake)
+        self._resources.callback(self._account_for, spool)
         status.metrics.waiting.set_function(lambda: len(spool))
         index = own(closing(FileIndex(config.state / "files.db", " ".join([VERSION, *registry.adapters()]))))
         sockets = own(closing(Sockets(*((config.curve.secret_key, config.curve.allow) if config.curve else ()))))
-        results = own(sockets.make(zmq.PUB))
+        results = sockets.make(zmq.PUB, config.publish or "")
         results.sndhwm = 10_000
         alerter = Alerter(config.alerts, config.rig) if config.alerts else None
         outlets = Outlets(results if self._bind("publish", results.bind) else None, status, alerter)
         provisionals = Provisionals(config, analyst, outlets, self._wake)
-        self._pipeline = Pipeline(config, database, spool, analyst, outlets, status, provisionals)
+        self._pipeline = Pipeline(config, database, spool, index, analyst, outlets, status, provisionals)
         # A database that is down is waited for; the pipeline reports it.
         with suppress(SQLAlchemyError):
             self._pipeline.prepare()
-            with database.reading() as connection:
-                if not len(spool) and not raw.has_records(connection, config.rig):
-                    index.clear()
         web = self._bind("web", lambda address: own(closing(WebServer(address, config, database, status))))
         analyst.worker.wait_until_ready()
 
         if alerter:
             self._thread("webhook", alerter.run)
         self._thread("pipeline", partial(self._pipeline.run, self._wake), self._wake)
-        own_paths = tuple(str(path) for path in (config.state, database.file) if path)
+        own_paths = tuple(filter(None, (config.state, database.file)))
         for watch in config.watch:
             with suppress(OSError):
                 config.folder_of(watch).mkdir(exist_ok=True)
-            watcher = FolderWatcher(config.folder_of(watch), watch, spool, index, status, own_paths)
+            kept = Kept.of(config, watch).text()
+            watcher = FolderWatcher(config.folder_of(watch), watch, spool, index, status, own_paths, kept)
             self._thread(f"watcher of {watch.path}", watcher.run, watcher.wake)
         for each in config.subscribe:
-            subscriber = Subscriber(
-                each.endpoint, sockets, ShotAssembler(each, spool, status, provisionals.request), status
-            )
+            kept = Kept.of(config, config.source(each.endpoint)).text()
+            assembler = ShotAssembler(each, spool, status, provisionals.request, kept)
+            subscriber = Subscriber(each.endpoint, sockets, assembler, status)
             self._thread(f"subscriber to {each.endpoint}", subscriber.run)
         if web:
             self._thread("web server", web.run)

@@ -7,17 +7,17 @@ from flashd.measure.from_bytes import parse_raw
 from flashd.record import RecordError
 from flashd.settings.config import Config
 from flashd.shot import Trace
-from flashd.store import work
+from flashd.store import kept, work
 
 
 def stored_traces(connection: Connection, config: Config, result: Result) -> dict[str, Trace]:
     """`rear`, and `pulse` if it was measured."""
     assert result.id is not None
     task = work.load_work(connection, result.id)
-    source = config.source(task.record.origin, task.record.sample)
+    source = kept.of_shot(connection, config, task.shot, task.record).source
     try:
         record = parse_raw(work.load_raw(connection, task), source.layout)
         measured = record.pulse_traces(source)
         return {"rear": record.rear_trace(source)} | ({"pulse": measured[0][1]} if measured else {})
     except RecordError as error:
-        raise RecordError(f"shot {result.id} cannot be read with the present settings: {error}") from None
+        raise RecordError(f"shot {result.id} cannot be read: {error}") from None

@@ -25,6 +25,10 @@ class WorkerFailure(Exception):
     """The task crashed or stalled. The worker is replaced, and is ready for the next one."""
 
 
+class NoWorker(RuntimeError):
+    """No worker can be had, so nothing can be analysed."""
+
+
 def _private_address() -> str:
     """A named pipe on Windows, and elsewhere a local socket. Only the holder of the key is answered."""
     prefix = {"win32": "\\\\.\\pipe\\", "linux": "\0"}.get(sys.platform, f"{tempfile.gettempdir()}/")
@@ -46,7 +50,6 @@ class Worker:
         self._process.stdin.write(f"{self._address}\n{self._key}\n".encode())
 
     def wait_until_ready(self) -> Connection:
-        """Raises RuntimeError if no worker can be had: nothing could be analysed then."""
         if self._process.poll() is not None:
             self.close()
             self._start()
@@ -56,7 +59,7 @@ class Worker:
                 self._pipe = Client(self._address, authkey=self._key.encode())
             except (OSError, EOFError):
                 if self._process.poll() is not None or time.monotonic() > deadline:
-                    raise RuntimeError("the analysis process does not start") from None
+                    raise NoWorker("the analysis process does not start") from None
                 time.sleep(0.02)
         return self._pipe
 

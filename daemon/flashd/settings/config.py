@@ -11,6 +11,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    PlainSerializer,
     PlainValidator,
     ValidationInfo,
     field_validator,
@@ -64,6 +65,14 @@ def _encoding(name: str) -> str:
 Secret = Annotated[str, BeforeValidator(_from_environment)]
 Endpoint = Annotated[str, AfterValidator(_endpoint)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
+TimeUnit = Annotated[
+    float,
+    PlainValidator(lambda unit: units.to_si(1.0, str(unit), units.TIME)),
+    PlainSerializer(lambda seconds: next(unit for unit, size in units.TIME.units.items() if size == seconds)),
+]
+Pattern = Annotated[
+    NamePattern, PlainValidator(lambda text: NamePattern(str(text))), PlainSerializer(lambda pattern: pattern.text)
+]
 
 
 class Source(Settings):
@@ -74,12 +83,12 @@ class Source(Settings):
     time_column: str | None = None
     rear_column: str | None = None
     pulse_column: str | None = None
-    time_unit: Annotated[float, PlainValidator(lambda unit: units.to_si(1.0, str(unit), units.TIME))] | None = None
+    time_unit: TimeUnit | None = None
     sample_rate: Rate | None = None
     trigger_time: Moment = 0.0
     skip_rows: Annotated[int, Field(ge=0, le=100_000)] = 0
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
-    name_pattern: Annotated[NamePattern, PlainValidator(lambda text: NamePattern(str(text)))] | None = None
+    name_pattern: Pattern | None = None
 
     @property
     def layout(self) -> Layout:

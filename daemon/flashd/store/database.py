@@ -12,12 +12,16 @@ from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
-from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
+from sqlalchemy.exc import ArgumentError, DataError, DBAPIError, SQLAlchemyError, StatementError
+
+from flashd.store.encoding import narrow_encoding
+from flashd.store.sqlite_file import HeldFile
 
 _log = logging.getLogger(__name__)
 MIGRATIONS = Path(__file__).parent / "migrations"
-SCHEMA = "0002"
+SCHEMA = "0003"
 _MIGRATION_LOCK = 0x666C617368
+_OLDEST_SQLITE = (3, 24)  # the first with ON CONFLICT DO NOTHING
 
 
 class StoreError(Exception):
@@ -33,7 +37,19 @@ def describe(error: SQLAlchemyError) -> str:
     return " ".join(str(error.orig if isinstance(error, DBAPIError) else error).split())[:300]
 
 
+def is_outage(error: Exception) -> bool:
+    """Whether trying again may help. It will not if the fault lies in what was to be stored."""
+    if isinstance(error, DBAPIError):
+        # Class 54 is PostgreSQL's for a value over one of its limits.
+        return not (isinstance(error, DataError) or str(getattr(error.orig, "sqlstate", "")).startswith("54"))
+    return isinstance(error, OSError | SQLAlchemyError) and not isinstance(error, StatementError)
+
+
 def _sqlite_engine(url: URL, patience: float) -> Engine:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise StoreError(
+            f"this Python has SQLite {sqlite3.sqlite_version}, and flashd needs 3.24. Upgrade it, or use PostgreSQL"
+        )
     engine = create_engine(url, connect_args={"timeout": patience}, hide_parameters=True)
 
     @event.listens_for(engine, "connect")
@@ -59,9 +75,20 @@ def _postgres_engine(url: URL, patience: float) -> Engine:
         if key not in url.query
     }
     try:
-        return create_engine(url, connect_args=defaults, pool_pre_ping=True, hide_parameters=True)
+        engine = create_engine(
+            url, connect_args=defaults | {"client_encoding": "utf8"}, pool_pre_ping=True, hide_parameters=True
+        )
     except ImportError:
         raise StoreError("PostgreSQL needs the `postgres` extra. Install flashd[postgres]") from None
+
+    @event.listens_for(engine, "connect")
+    def _on_connect(connection: Any, _record: object) -> None:
+        with connection.cursor() as cursor:
+            cursor.execute("SHOW server_encoding")
+            vars(engine.dialect)["narrow_encoding"] = narrow_encoding(cursor.fetchone()[0])
+        connection.rollback()
+
+    return engine
 
 
 class Database:
@@ -75,6 +102,7 @@ class Database:
         except (ArgumentError, ValueError):
             raise StoreError("`database` is not a URL like postgresql+psycopg://user:password@host/name") from None
         self.file = Path(self.url.database or "") if is_sqlite else None
+        self._held: HeldFile | None = None
 
     def __str__(self) -> str:
         return str(self.file or self.url.set(query={}).render_as_string(hide_password=True))
@@ -91,6 +119,13 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+        if self._held:
+            self._held.close()
+        self._held = None
+
+    def was_replaced(self) -> bool:
+        """Whether the SQLite file that was prepared has been deleted, or another put in its place."""
+        return self._held is not None and not self._held.is_in_place()
 
     def schema(self) -> str | None:
         with self.reading() as connection:
@@ -100,11 +135,15 @@ class Database:
 
     def prepare(self, create: bool = True) -> None:
         """Bring the schema up to date, after a backup on SQLite. A schema from a later flashd is refused."""
+        if self._held and self.was_replaced():
+            self._held.rescue()
+            self.close()
         if self.file and create:
             self.file.parent.mkdir(parents=True, exist_ok=True)
             # Only where shots are to be stored: a copy that is merely read may lie on a read-only disk.
             with self._engine.connect().execution_options(sqlite_begin=None) as connection:
                 connection.exec_driver_sql("PRAGMA journal_mode=WAL")
+            self._held = self._held or HeldFile(self.file)
         found = None if self.file and not self.file.exists() else self.schema()
         if found == SCHEMA:
             return

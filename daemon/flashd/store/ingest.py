@@ -1,18 +1,24 @@
-"""Taking a record in: storing its bytes, making or revising shots, and waking those that it is a partner to."""
+"""Taking a record in: storing its bytes, and making, revising or moving its shots. One flash is one shot."""
 
-from dataclasses import asdict, dataclass
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy import Connection, delete, or_, select, update
 
 from flashd.core.arrival import Arrival
 from flashd.core.text import printable
 from flashd.measure.from_bytes import Inspection
-from flashd.measure.pairing import Summary, owner
-from flashd.store import raw
-from flashd.store.links import candidate, neighbours, place_of
+from flashd.measure.pairing import Summary
+from flashd.settings.config import Config
+from flashd.settings.kept import read_kept
+from flashd.store import kept, raw
+from flashd.store.links import link_offer, link_shot
 from flashd.store.raw import AnyRow, Status
 from flashd.store.tables import links, records, shots
+
+_REVISE = "revise"  # in place of a digest of the inputs: whatever they are, they have changed
 
 
 @dataclass(frozen=True)
@@ -21,132 +27,158 @@ class Problem:
     cause: str
 
 
+@dataclass(frozen=True)
+class Intake:
+    """What a record is taken in with.
+
+    `settings` is the text that a new shot keeps. `earlier` is the record that `Inspection.continues` refers to: the
+    file's last version or the stream's last piece. `is_in_place` says whether a record's file is still as it was.
+    """
+
+    config: Config
+    station: str
+    settings: str
+    earlier: AnyRow | None = None
+    is_in_place: Callable[[AnyRow], bool] = lambda record: True
+
+
 def ingest(
-    connection: Connection, station: str, rig: str, arrival: Arrival, content: bytes, found: Inspection | Problem
-) -> bool:
-    """False if the arrival was stored already, as after a crash between the commit and the spool's clean-up."""
-    record = raw.save_record(connection, station, arrival, content)
-    if record is None:
-        return False
-    shorter = (
-        raw.shorter_version(connection, record, content, arrival.earlier_source) if arrival.route == "file" else None
-    )
-    if isinstance(found, Problem):
+    connection: Connection, intake: Intake, arrival: Arrival, content: bytes, found: Inspection | Problem
+) -> tuple[AnyRow, bool]:
+    """The record, and whether it is new. It is not after a crash between the commit and the spool's clean-up."""
+    record, is_new = raw.save_record(connection, intake.station, arrival, content)
+    replaced = raw.unfinished_versions(connection, record, content, arrival.earlier_source) if is_new else []
+    if is_new and arrival.route == "stream" and intake.earlier is not None:
+        replaced.append(intake.earlier.id)
+    if not isinstance(found, Problem):
+        link_record(connection, intake, record, found, replaced)
+    elif is_new:
         raw.set_status(connection, record.id, found.status, found.cause)
-    else:
-        link_record(connection, record, rig, found, shorter)
-    if shorter is not None:
-        raw.set_status(connection, shorter, "superseded")
-        # Its shot, if it had one, passes to the longer version even while that cannot be read.
-        connection.execute(
-            update(shots).where(shots.c.record_id == shorter), {"record_id": record.id, "due_at": _now()}
-        )
-    return True
+    _supersede(connection, replaced)
+    return record, is_new
 
 
-def _now() -> datetime:
-    return datetime.now(UTC)
+def _supersede(connection: Connection, record_ids: list[int]) -> None:
+    """Those that no shot rests on any more."""
+    for each in record_ids:
+        if connection.scalar(select(shots.c.id).where(shots.c.record_id == each).limit(1)) is None:
+            raw.set_status(connection, each, "superseded")
 
 
 def link_record(
-    connection: Connection, record: AnyRow, rig: str, found: Inspection, shorter: int | None = None
+    connection: Connection, intake: Intake, record: AnyRow, found: Inspection, replaced: list[int] | None = None
 ) -> None:
-    connection.execute(
-        update(records).where(records.c.id == record.id), {"adapter": found.adapter, "status": "read", "cause": None}
-    )
-    replaced = [record.id] if shorter is None else [record.id, shorter]
-    for stale in connection.execute(select(links).where(links.c.record_id.in_(replaced))).all():
+    """`replaced` are records that held the first part of this one."""
+    connection.execute(update(records).where(records.c.id == record.id), {"adapter": found.adapter})
+    for stale in connection.execute(select(links).where(links.c.record_id.in_(replaced or []))).all():
         # A sheet's unchanged rows stay with the version that first had them.
-        if stale.shot_id is not None or stale.detail["is_trace"]:
+        if stale.detail["is_trace"]:
             connection.execute(delete(links).where(links.c.id == stale.id))
+    occurrences = Counter[str | None]()
     for index, part in enumerate(found.parts):
         if part.is_shot:
-            _link_shot(connection, record, index, part, _shot_for(connection, record, index, part, rig, replaced))
+            # A flat line has no signature, so its bytes have to do.
+            own = part.identity or part.signature or record.digest
+            identity = printable(f"{own}:{0 if own == part.signature else occurrences[own]}")
+            occurrences[own] += 1
+            shot = _known(connection, intake, record, index, part, identity, found.continues.get(index))
+            if shot is None:
+                shot_id = _add(connection, intake, record, index, part, identity)
+            else:
+                shot_id = shot.id
+                _meet_again(connection, intake, shot, record, index, part)
+            link_shot(connection, record, part, shot_id)
         elif part.key is not None:
-            _link_offer(connection, record, index, part)
+            link_offer(connection, record, index, part)
 
 
-def _shot_for(connection: Connection, record: AnyRow, index: int, part: Summary, rig: str, replaced: list[int]) -> int:
-    """The same content is the same shot, and so is a longer version of a file or a fuller copy of a stream."""
-    rig, identity = printable(part.rig or rig), printable(f"{part.identity or record.digest}:{index}")
-    values = {
+def _rig(intake: Intake, part: Summary) -> str:
+    settings = read_kept(intake.settings)
+    return printable(part.rig or settings.source.rig or settings.rig)
+
+
+def _known(
+    connection: Connection, intake: Intake, record: AnyRow, index: int, part: Summary, identity: str, before: int | None
+) -> AnyRow | None:
+    """The shot with these samples or this identity, or else the one that was part `before` of the earlier record."""
+    named, same_samples = shots.c.identity == identity, shots.c.signature == (part.signature or identity)
+    # What an adapter calls a shot may be another rig's name for another.
+    same = named & or_(shots.c.rig == _rig(intake, part), same_samples) if part.identity else or_(named, same_samples)
+    same_bytes = shots.c.record_id.in_(select(records.c.id).where(records.c.digest == record.digest))
+    # The bytes come first: they are the same whichever column is read, and where release 0.1 has doubled a shot, each
+    # file stays with its own.
+    ways = [same_bytes & (shots.c.part == index), same]
+    if before is not None and intake.earlier is not None:
+        ways.append((shots.c.record_id == intake.earlier.id) & (shots.c.part == before))
+    found = (connection.execute(select(shots).where(way).order_by(shots.c.id)).first() for way in ways)
+    return next(filter(None, found), None)
+
+
+def _resting_on(intake: Intake, record: AnyRow, index: int, part: Summary) -> dict[str, object]:
+    return {
+        "station": intake.station,
         "record_id": record.id,
         "part": index,
+        "signature": part.signature or "",
         "samples": part.samples,
         "complete": part.complete,
         "states_pulse": part.states_pulse,
-        "due_at": _now(),
+        "due_at": datetime.now(UTC),
     }
-    same = connection.execute(select(shots).where(shots.c.rig == rig, shots.c.identity == identity)).first()
-    if same is not None:
-        better = (part.complete, part.samples) > (same.complete, same.samples) or same.record_id in replaced
-        connection.execute(update(shots).where(shots.c.id == same.id), values if better else {"due_at": _now()})
-        return int(same.id)
-    grown = connection.scalar(select(shots.c.id).where(shots.c.record_id.in_(replaced), shots.c.part == index))
-    if grown is not None:
-        connection.execute(update(shots).where(shots.c.id == grown), values | {"identity": identity})
-        return int(grown)
-    values |= {"station": record.station, "rig": rig, "identity": identity}
-    return int(connection.execute(insert(shots).returning(shots.c.id), values).scalar_one())
 
 
-def _add_link(
-    connection: Connection, record: AnyRow, key: str, index: int, detail: dict[str, object], shot: int | None
-) -> AnyRow:
-    values = {
-        "record_id": record.id,
-        "shot_id": shot,
-        "part": index,
-        "place": _place(record, key, wanted=shot is not None),
-        "name": record.name,
-        "modified": record.modified_at.timestamp(),
-        "detail": detail,
-    }
-    return connection.execute(insert(links).returning(links), values).one()
+def _add(connection: Connection, intake: Intake, record: AnyRow, index: int, part: Summary, identity: str) -> int:
+    values = _resting_on(intake, record, index, part) | {"rig": _rig(intake, part), "identity": identity}
+    shot_id = raw.insert_row(connection, shots, values)
+    kept.keep(connection, shot_id, intake.settings)
+    return shot_id
 
 
-def _place(record: AnyRow, key: str, wanted: bool) -> str:
-    return place_of(record.station, record.source.removesuffix(record.name), key, wanted)
+def _takes_over(intake: Intake, shot: AnyRow, current: AnyRow, record: AnyRow, part: Summary) -> bool:
+    """Whether a shot should rest on `record` from now on. A mere copy of its file or its stream changes nothing."""
+    fuller = (part.complete, part.samples) > (shot.complete, shot.samples)
+    own = current.station == intake.station
+    if intake.earlier is not None and current.id == intake.earlier.id:
+        return True
+    if "stream" in (current.route, record.route) or (part.complete, part.samples) < (shot.complete, shot.samples):
+        return fuller
+    if own and current.source == record.source:
+        return bool(record.id > current.id)
+    edited = record.digest != current.digest and record.modified_at > current.modified_at
+    return fuller or edited or (own and not intake.is_in_place(current))
 
 
-def _wake(connection: Connection, shot_ids: list[int]) -> None:
-    for start in range(0, len(shot_ids), 500):
-        connection.execute(update(shots).where(shots.c.id.in_(shot_ids[start : start + 500])), {"due_at": _now()})
+def _is_relocated(config: Config, current: AnyRow, record: AnyRow) -> bool:
+    """Whether the file is where it was in its watched folder, and only that folder as a whole is elsewhere."""
+    folder = next((printable(str(config.folder_of(each))) for each in config.watch if each.path == record.origin), "")
+    inside = record.source.removeprefix(folder)
+    return bool(folder and not current.source.startswith(folder) and current.source.endswith(inside))
 
 
-def _link_shot(connection: Connection, record: AnyRow, index: int, part: Summary, shot: int) -> None:
-    for slot, want in enumerate(part.wants):
-        # A file that was merely touched keeps the time at which it first came, which is what its partner goes by.
-        name, place = record.name, _place(record, want.key, wanted=True)
-        if connection.scalar(
-            select(links.c.id).where(links.c.shot_id == shot, links.c.place == place, links.c.name == name)
-        ):
-            continue
-        link = _add_link(
-            connection, record, want.key, slot, {"tags": part.tags, "want": asdict(want), "is_trace": False}, shot
+def _meet_again(
+    connection: Connection, intake: Intake, shot: AnyRow, record: AnyRow, index: int, part: Summary
+) -> None:
+    current = connection.execute(select(records).where(records.c.id == shot.record_id)).one()
+    values: dict[str, object] = {"due_at": datetime.now(UTC)}
+    if current.id != record.id and _takes_over(intake, shot, current, record, part):
+        values = _resting_on(intake, record, index, part)
+        # Editing a file does not change when its shot was fired. Growing it does, as far as its time can tell.
+        values["first_modified_at"] = (
+            (shot.first_modified_at or current.modified_at) if part.samples <= shot.samples else None
         )
-        # Under a reused name, the newcomer may have a better claim to a partner than the shots beside it.
-        _wake(
-            connection, [each.shot_id for each in neighbours(connection, place, link.modified, 2) if each.name == name]
+        same_source = current.origin == record.origin or current.route == "stream"
+        elsewhere = current.source != record.source and not (
+            same_source and _is_relocated(intake.config, current, record)
         )
-
-
-def _link_offer(connection: Connection, record: AnyRow, index: int, part: Summary) -> None:
-    assert part.key is not None
-    name, is_trace = record.name, part.samples > 0
-    if not is_trace:
-        versions = select(links.c.detail).where(
-            links.c.place == _place(record, part.key, wanted=False), links.c.name == name
-        )
-        latest = connection.scalar(versions.order_by(links.c.id.desc()).limit(1))
-        if latest and latest["fingerprint"] == part.fingerprint:
-            return
-    detail = {"tags": part.tags, "is_trace": is_trace, "fingerprint": part.fingerprint}
-    link = _add_link(connection, record, part.key, index, detail, None)
-    wanted = _place(record, part.key, wanted=True)
-    if is_trace:
-        rears = {candidate(each): each.shot_id for each in neighbours(connection, wanted, link.modified)}
-        own = owner(candidate(link), list(rears))
-        _wake(connection, [] if own is None else [rears[own]])
-    else:
-        _wake(connection, list(connection.scalars(select(links.c.shot_id).where(links.c.place == wanted))))
+        if elsewhere:
+            moved = kept.of_shot(connection, intake.config, shot, current).moved(
+                read_kept(intake.settings), same_source
+            )
+            kept.keep(connection, shot.id, moved.text())
+            values["inputs_digest"] = shot.inputs_digest and _REVISE
+        elif current.status in raw.PROBLEMS and current.digest == record.digest:
+            raw.set_status(connection, record.id, current.status, current.cause)
+        if record.status == "superseded":
+            raw.set_status(connection, record.id, "read")
+    connection.execute(update(shots).where(shots.c.id == shot.id), values)
+    _supersede(connection, [current.id])

@@ -1,13 +1,15 @@
 """The stored wants and offers by which files find their partners."""
 
 import hashlib
+from dataclasses import asdict
+from datetime import UTC, datetime
 
-from sqlalchemy import Connection, bindparam, select, union_all
+from sqlalchemy import Connection, bindparam, select, union_all, update
 
-from flashd.measure.pairing import Candidate, partners, satisfy
+from flashd.measure.pairing import Candidate, Summary, owner, partners, satisfy
 from flashd.record import Want
-from flashd.store.raw import AnyRow
-from flashd.store.tables import links
+from flashd.store.raw import AnyRow, insert_row
+from flashd.store.tables import links, shots
 
 _WANTED, _OFFERED = "want:", "offer:"
 # Enough for every sample in a folder to share one shot number, without reading years of a reused file name.
@@ -18,7 +20,7 @@ _NEIGHBOURS = union_all(
     _AT_PLACE.where(links.c.modified <= bindparam("time")).order_by(links.c.modified.desc()).subquery().select(),
     _AT_PLACE.where(links.c.modified > bindparam("time")).order_by(links.c.modified).subquery().select(),
 )
-_WANTS = select(links).where(links.c.shot_id == bindparam("shot")).order_by(links.c.part, links.c.id)
+_WANTS = select(links).where(links.c.shot_id == bindparam("shot"))
 
 
 def place_of(station: str, folder: str, key: str, wanted: bool) -> str:
@@ -35,10 +37,14 @@ def neighbours(connection: Connection, place: str, time: float, each_side: int =
     return list(connection.execute(_NEIGHBOURS, {"place": place, "time": time, "each_side": each_side}))
 
 
-def partners_of(connection: Connection, shot_id: int) -> tuple[list[AnyRow], list[Want]]:
-    """The offers that belong to a shot, and its open wants. A shot that was renamed or copied looks under each name."""
+def partners_of(connection: Connection, shot: AnyRow) -> tuple[list[AnyRow], list[Want]]:
+    """The offers that belong to a shot, and its open wants.
+
+    It looks where its file is now, and failing that where it was before or where there are copies.
+    """
     slots: dict[int, list[AnyRow]] = {}
-    for link in connection.execute(_WANTS, {"shot": shot_id}).all():
+    stored = connection.execute(_WANTS, {"shot": shot.id})
+    for link in sorted(stored, key=lambda link: (link.part, link.record_id != shot.record_id, -link.record_id)):
         slots.setdefault(link.part, []).append(link)
     wants = {Want(**rows[0].detail["want"]): rows for rows in slots.values()}
 
@@ -52,3 +58,67 @@ def partners_of(connection: Connection, shot_id: int) -> tuple[list[AnyRow], lis
         return []
 
     return satisfy(list(wants), look_up)
+
+
+def _add_link(
+    connection: Connection, record: AnyRow, key: str, index: int, detail: dict[str, object], shot: int | None
+) -> AnyRow:
+    values = {
+        "record_id": record.id,
+        "shot_id": shot,
+        "part": index,
+        "place": _place(record, key, wanted=shot is not None),
+        "name": record.name,
+        "modified": record.modified_at.timestamp(),
+        "detail": detail,
+    }
+    return connection.execute(select(links).where(links.c.id == insert_row(connection, links, values))).one()
+
+
+def _place(record: AnyRow, key: str, wanted: bool) -> str:
+    return place_of(record.station, record.source.removesuffix(record.name), key, wanted)
+
+
+def _wake(connection: Connection, shot_ids: list[int]) -> None:
+    due = {"due_at": datetime.now(UTC)}
+    for start in range(0, len(shot_ids), 500):
+        connection.execute(update(shots).where(shots.c.id.in_(shot_ids[start : start + 500])), due)
+
+
+def link_shot(connection: Connection, record: AnyRow, part: Summary, shot: int) -> None:
+    for slot, want in enumerate(part.wants):
+        # A file that was merely touched keeps the time at which it first came, which is what its partner goes by.
+        name, place = record.name, _place(record, want.key, wanted=True)
+        known = update(links).where(links.c.shot_id == shot, links.c.place == place, links.c.name == name)
+        if connection.execute(known, {"record_id": record.id}).rowcount:
+            continue
+        link = _add_link(
+            connection, record, want.key, slot, {"tags": part.tags, "want": asdict(want), "is_trace": False}, shot
+        )
+        # Under a reused name, the newcomer may have a better claim to a partner than the shots beside it.
+        _wake(
+            connection, [each.shot_id for each in neighbours(connection, place, link.modified, 2) if each.name == name]
+        )
+
+
+def link_offer(connection: Connection, record: AnyRow, index: int, part: Summary) -> None:
+    assert part.key is not None
+    name, is_trace = record.name, part.samples > 0
+    if is_trace and connection.scalar(select(links.c.id).where(links.c.record_id == record.id, links.c.part == index)):
+        return
+    if not is_trace:
+        versions = select(links.c.detail).where(
+            links.c.place == _place(record, part.key, wanted=False), links.c.name == name
+        )
+        latest = connection.scalar(versions.order_by(links.c.id.desc()).limit(1))
+        if latest and latest["fingerprint"] == part.fingerprint:
+            return
+    detail = {"tags": part.tags, "is_trace": is_trace, "fingerprint": part.fingerprint}
+    link = _add_link(connection, record, part.key, index, detail, None)
+    wanted = _place(record, part.key, wanted=True)
+    if is_trace:
+        rears = {candidate(each): each.shot_id for each in neighbours(connection, wanted, link.modified)}
+        own = owner(candidate(link), list(rears))
+        _wake(connection, [] if own is None else [rears[own]])
+    else:
+        _wake(connection, list(connection.scalars(select(links.c.shot_id).where(links.c.place == wanted))))

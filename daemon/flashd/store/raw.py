@@ -4,17 +4,20 @@ import hashlib
 from datetime import UTC, datetime
 from typing import Any, Literal
 
-from sqlalchemy import Connection, Row, insert, select, update
+from sqlalchemy import Connection, Insert, Row, Select, Table, insert, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 
 from flashd.core.arrival import Arrival
 from flashd.core.text import printable
-from flashd.store.tables import contents, records
+from flashd.store.tables import contents, records, shots
+from flashd.wire.pieces import thread_of
 
 Status = Literal["read", "refused", "set_aside", "superseded", "unrelated"]
 PROBLEMS = ("refused", "set_aside")
 AnyRow = Row[*tuple[Any, ...]]
 _PIECE = 8 << 20
+_PADDING = b"\0 \t\r\n"
+_ENDS = 256  # bytes at each end of a growing file, where its writer may patch a count or rewrite a footer
 
 
 def digest_of(content: bytes | memoryview) -> str:
@@ -27,33 +30,46 @@ def load_content(connection: Connection, digest: str) -> bytes:
     )
 
 
+def insert_if_new(connection: Connection, table: Table) -> Insert:
+    return (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table).on_conflict_do_nothing()
+
+
+def insert_row(connection: Connection, table: Table, values: dict[str, Any]) -> int:
+    """Its id. RETURNING is not asked for, since SQLite has had it only since 3.35."""
+    key = connection.execute(insert(table), values).inserted_primary_key
+    assert key is not None
+    return int(key[0])
+
+
 def _save_content(connection: Connection, digest: str, content: bytes) -> None:
-    dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
-    statement = dialect.insert(contents).on_conflict_do_nothing()
+    statement = insert_if_new(connection, contents)
     for piece, start in enumerate(range(0, len(content), _PIECE)):
         connection.execute(statement, {"digest": digest, "piece": piece, "data": content[start : start + _PIECE]})
 
 
-def save_record(connection: Connection, station: str, arrival: Arrival, content: bytes) -> AnyRow | None:
-    """The new row, or None if this very arrival is stored already."""
-    digest, source = digest_of(content), printable(arrival.source)
-    modified = datetime.fromtimestamp(max(arrival.modified, 0.0), UTC)
-    twins = connection.execute(
-        select(records.c.station, records.c.source, records.c.modified_at, records.c.status).where(
-            records.c.digest == digest
-        )
-    )
-    for twin in twins.all():
+def _versions(station: str, source: str) -> Select[Any]:
+    """Newest first."""
+    at_source = (records.c.station == station, records.c.source == printable(source))
+    return select(records).where(*at_source).order_by(records.c.id.desc())
+
+
+def save_record(connection: Connection, station: str, arrival: Arrival, content: bytes) -> tuple[AnyRow, bool]:
+    """The row, and whether it is new. It is not if this very arrival is stored already."""
+    digest, modified = digest_of(content), datetime.fromtimestamp(max(arrival.modified, 0.0), UTC)
+    versions = _versions(station, arrival.source)
+    # A file that is put back as it once was is news.
+    twins = versions.limit(1) if arrival.route == "file" else select(records).where(records.c.digest == digest)
+    for twin in connection.execute(twins).all():
         # A pulse file may be rewritten with the same content for the next shot, so its time counts too.
-        if twin[:2] == (station, source) and (
+        if (twin.station, twin.source, twin.digest) == (station, printable(arrival.source), digest) and (
             twin.modified_at == modified or (twin.status in PROBLEMS and not arrival.refusal)
         ):
-            return None
+            return twin, False
     _save_content(connection, digest, content)
     values = {
         "station": station,
         "route": arrival.route,
-        "source": source,
+        "source": printable(arrival.source),
         "name": printable(arrival.name),
         "origin": printable(arrival.origin),
         "sample": arrival.sample,
@@ -62,26 +78,55 @@ def save_record(connection: Connection, station: str, arrival: Arrival, content:
         "digest": digest,
         "size": len(content),
         "status": "read",
+        "thread": thread_of(content) if arrival.route == "stream" else None,
     }
-    return connection.execute(insert(records).returning(records), values).one()
+    return connection.execute(
+        select(records).where(records.c.id == insert_row(connection, records, values))
+    ).one(), True
 
 
-def shorter_version(connection: Connection, record: AnyRow, content: bytes, earlier_source: str | None) -> int | None:
-    """The record that held the first part of this file, taken while its writer had paused."""
-    for source in filter(None, (record.source, earlier_source and printable(earlier_source))):
-        before = connection.execute(
-            select(records.c.id, records.c.size, records.c.digest)
-            .where(records.c.station == record.station, records.c.source == source, records.c.id < record.id)
-            .order_by(records.c.id.desc())
-            .limit(1)
-        ).first()
-        if before and before.size < len(content) and digest_of(memoryview(content)[: before.size]) == before.digest:
-            return int(before.id)
+def _is_within(old: bytes, new: bytes, was_refused: bool) -> bool:
+    """Of a refused file the middle is enough, since its header may have been mended by hand."""
+    old, new = old.rstrip(_PADDING).replace(b"\r", b""), new.replace(b"\r", b"")
+    ends = max(_ENDS, len(old) // 4) if was_refused else _ENDS
+    grown = was_refused or len(new.rstrip(_PADDING)) > len(old)
+    return grown and (new.startswith(old) or (len(old) > 3 * ends and old[ends:-ends] in new))
+
+
+def unfinished_versions(
+    connection: Connection, record: AnyRow, content: bytes, earlier_source: str | None
+) -> list[int]:
+    """The records of this file that were taken while its writer had paused, or before it was mended."""
+    found = []
+    for source in filter(None, (record.source, earlier_source)) if record.route == "file" else ():
+        before = connection.execute(_versions(record.station, source).where(records.c.id < record.id).limit(1)).first()
+        if before and _is_within(load_content(connection, before.digest), content, before.status in PROBLEMS):
+            found.append(before.id)
+    return found
+
+
+def last_with_shots(connection: Connection, station: str, arrival: Arrival) -> AnyRow | None:
+    """The last version of a file on which a shot rests, under the name that it had before or the one that it has."""
+    has_shots = select(shots.c.id).where(shots.c.record_id == records.c.id).exists()
+    for source in filter(None, (arrival.source, arrival.earlier_source)):
+        if found := connection.execute(_versions(station, source).where(has_shots).limit(1)).first():
+            return found
     return None
 
 
-def has_records(connection: Connection, station: str) -> bool:
-    return connection.scalar(select(records.c.id).where(records.c.station == station).limit(1)) is not None
+def last_piece(connection: Connection, station: str, content: bytes) -> AnyRow | None:
+    """The latest record that may be of the same streamed shot."""
+    thread = thread_of(content)
+    same = select(records).where(records.c.thread == thread, records.c.station == station)
+    return connection.execute(same.order_by(records.c.id.desc()).limit(1)).first() if thread else None
+
+
+def stored_files(connection: Connection, station: str) -> set[tuple[str, str | int]]:
+    """Each file's path with its digest, and with its size."""
+    own = select(records.c.source, records.c.digest, records.c.size).where(
+        records.c.station == station, records.c.route == "file"
+    )
+    return {(source, mark) for source, *marks in connection.execute(own) for mark in marks}
 
 
 def set_status(connection: Connection, record_id: int, status: Status, cause: str | None = None) -> None:

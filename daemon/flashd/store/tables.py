@@ -21,6 +21,8 @@ from sqlalchemy import (
     text,
 )
 
+from flashd.store.encoding import Document, Words
+
 
 class UtcTime(TypeDecorator[datetime]):
     """SQLite drops time zones, so everything is stored in UTC and labelled again on the way out."""
@@ -45,23 +47,36 @@ contents = Table(
     Column("data", LargeBinary, nullable=False),
 )
 
+settings = Table(
+    "settings", metadata, Column("digest", Text, primary_key=True), Column("document", Document, nullable=False)
+)
+
+stations = Table(
+    "stations",
+    metadata,
+    Column("name", Words, primary_key=True),
+    *(Column(name, Words, nullable=False) for name in ("token", "home")),
+)
+
 records = Table(
     "records",
     metadata,
     Column("id", Integer, primary_key=True),
-    Column("station", Text, nullable=False),
-    Column("route", Text, nullable=False),
-    Column("source", Text, nullable=False),
-    Column("name", Text, nullable=False),
-    Column("origin", Text, nullable=False),
-    Column("sample", Text),
+    Column("station", Words, nullable=False),
+    Column("route", Words, nullable=False),
+    Column("source", Words, nullable=False),
+    Column("name", Words, nullable=False),
+    Column("origin", Words, nullable=False),
+    Column("sample", Words),
     Column("modified_at", UtcTime, nullable=False),
     Column("received_at", UtcTime, nullable=False),
     Column("digest", Text, nullable=False),
     Column("size", Integer, nullable=False),
-    Column("adapter", Text),
-    Column("status", Text, nullable=False),
-    Column("cause", Text),
+    Column("adapter", Words),
+    Column("status", Words, nullable=False),
+    Column("cause", Words),
+    Column("thread", Text),
+    Index("records_by_thread", "thread", "id"),
     Index("records_by_source", "station", "source", "id"),
     Index("records_by_digest", "digest"),
     Index("records_by_status", "status", "id"),
@@ -71,9 +86,9 @@ shots = Table(
     "shots",
     metadata,
     Column("id", Integer, primary_key=True),
-    Column("station", Text, nullable=False),
-    Column("rig", Text, nullable=False),
-    Column("identity", Text, nullable=False),
+    Column("station", Words, nullable=False),
+    Column("rig", Words, nullable=False),
+    Column("identity", Words, nullable=False),
     Column("record_id", ForeignKey("records.id"), nullable=False),
     Column("part", Integer, nullable=False),
     Column("samples", Integer, nullable=False),
@@ -82,7 +97,12 @@ shots = Table(
     Column("due_at", UtcTime),
     Column("inputs_digest", Text),
     Column("overrides", JSON(none_as_null=True)),
+    Column("signature", Text),
+    Column("settings_digest", Text),
+    Column("first_modified_at", UtcTime),
     UniqueConstraint("rig", "identity", name="shots_once"),
+    Index("shots_by_signature", "signature"),
+    Index("shots_by_identity", "identity"),
     Index("shots_due", "station", "due_at"),
     Index("shots_by_record", "record_id"),
 )
@@ -96,7 +116,7 @@ links = Table(
     Column("shot_id", ForeignKey("shots.id")),
     Column("part", Integer, nullable=False),
     Column("place", Text, nullable=False),
-    Column("name", Text, nullable=False),
+    Column("name", Words, nullable=False),
     Column("modified", Double, nullable=False),
     Column("detail", JSON, nullable=False),
     Index("links_by_place", "place", "modified"),
@@ -118,7 +138,7 @@ results = Table(
     Column("revision", Integer, nullable=False),
     Column("is_current", Boolean, nullable=False),
     Column("analysed_at", UtcTime, nullable=False),
-    *(Column(name, Text, nullable=False) for name in ("rig", "shot", "source", "sample")),
+    *(Column(name, Words, nullable=False) for name in ("rig", "shot", "source", "sample")),
     Column("acquired_at", UtcTime, nullable=False),
     *(
         Column(name, Double)
@@ -138,11 +158,11 @@ results = Table(
             "mismatch",
         )
     ),
-    Column("method", Text),
-    Column("model", Text),
-    Column("verdict", Text, nullable=False),
-    Column("version", Text, nullable=False),
-    Column("document", Text, nullable=False),
+    Column("method", Words),
+    Column("model", Words),
+    Column("verdict", Words, nullable=False),
+    Column("version", Words, nullable=False),
+    Column("document", Document, nullable=False),
     UniqueConstraint("shot_id", "revision", name="results_once"),
     _of_current("history_by_time", *_IN_ORDER),
     _of_current("history_by_sample", "sample", *_IN_ORDER),
@@ -157,18 +177,18 @@ def _of_result(name: str, *columns: Column[str] | Column[int] | Column[float] | 
     return Table(name, metadata, Column("result_id", ForeignKey("results.id"), primary_key=True), *columns)
 
 
-estimates = _of_result("estimates", Column("method", Text, primary_key=True), Column("value", Double, nullable=False))
+estimates = _of_result("estimates", Column("method", Words, primary_key=True), Column("value", Double, nullable=False))
 reasons = _of_result(
     "reasons",
     Column("position", Integer, primary_key=True),
-    *(Column(name, Text, nullable=False) for name in ("code", "severity", "message")),
+    *(Column(name, Words, nullable=False) for name in ("code", "severity", "message")),
 )
 inputs = _of_result(
     "inputs",
-    Column("name", Text, primary_key=True),
+    Column("name", Words, primary_key=True),
     Column("number", Double),
-    Column("text", Text),
-    Column("origin", Text, nullable=False),
+    Column("text", Words),
+    Column("origin", Words, nullable=False),
 )
 result_records = _of_result("result_records", Column("record_id", ForeignKey("records.id"), primary_key=True))
 curves = _of_result("curves", Column("data", LargeBinary, nullable=False))

@@ -62,14 +62,17 @@ def claim_due(connection: Connection, station: str) -> list[int]:
     Should the caller be killed, they fall due again after CLAIM.
     """
     now = datetime.now(UTC)
-    due = update(shots).where(shots.c.station == station, shots.c.due_at <= now).returning(shots.c.id)
-    return list(connection.scalars(due, {"due_at": now + CLAIM}))
+    is_due = (shots.c.station == station) & (shots.c.due_at <= now)
+    claimed = list(connection.scalars(select(shots.c.id).where(is_due).with_for_update()))
+    for shot in claimed:
+        connection.execute(_SET_SHOT, {"shot": shot, "due_at": now + CLAIM})
+    return claimed
 
 
 def load_work(connection: Connection, shot_id: int) -> Work:
     shot = connection.execute(_SHOT, {"shot": shot_id}).one()
     record = connection.execute(_RECORD, {"record": shot.record_id}).one()
-    partners, missing = partners_of(connection, shot_id)
+    partners, missing = partners_of(connection, shot)
     digest = raw.digest_of(" ".join([record.digest, *(each.detail["fingerprint"] for each in partners)]).encode())
     return Work(shot, record, partners, missing, digest)
 
@@ -79,9 +82,8 @@ def load_raw(connection: Connection, work: Work) -> RawRecord:
         return RawPart(record.name, raw.load_content(connection, record.digest), index)
 
     others = [part(connection.execute(_RECORD, {"record": each.record_id}).one(), each.part) for each in work.partners]
-    return RawRecord(
-        work.record.source, work.record.modified_at, part(work.record, work.shot.part), others, work.missing
-    )
+    written = work.shot.first_modified_at or work.record.modified_at
+    return RawRecord(work.record.source, written, part(work.record, work.shot.part), others, work.missing)
 
 
 def postpone(connection: Connection, work: Work, until: datetime | None) -> None:
@@ -116,7 +118,7 @@ def add_result(
     result = measurement.result.model_copy(
         update={"id": work.shot.id, "revision": previous.revision + 1 if previous else 1}
     )
-    row_id = connection.execute(insert(results).returning(results.c.id), result_row(result)).scalar_one()
+    row_id = raw.insert_row(connection, results, result_row(result))
     details: dict[Any, list[dict[str, Any]]] = {
         tables.estimates: [
             {"method": name, "value": value} for name, value in result.estimates.items() if value is not None

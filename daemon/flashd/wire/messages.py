@@ -8,13 +8,15 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError, field_validator
 
-from flashd.record import RecordError
+from flashd.record import MOST_SAMPLES, RecordError
 from flashd.shot import Array
 
 TOPIC = b"flash/"
 FILE_MAGIC = b"FLASHD\x00\x01"
 MOST_HEADER_BYTES = 1 << 16
 MOST_DATA_BYTES = 64 << 20
+MOST_SHOT_BYTES = 16 * MOST_SAMPLES
+MOST_SHOT_MESSAGES = 200_000
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200)]
 
 

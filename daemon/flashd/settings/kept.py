@@ -1,0 +1,97 @@
+"""The settings that a shot keeps from the moment it is taken in, so that the next specimen's cannot reach it."""
+
+import json
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+from flashd.core import units
+from flashd.core.choices import MethodChoice, ModelChoice
+from flashd.core.result import Input, Result
+from flashd.settings.base import Settings
+from flashd.settings.config import Config, Source
+from flashd.settings.sample import SampleSettings
+
+# The inputs that a configured sample can give, by their names in a result.
+_UNITS = {
+    "thickness_m": units.LENGTH,
+    "density_kg_m3": units.DENSITY,
+    "specific_heat_j_kg_k": units.SPECIFIC_HEAT,
+    "diffusivity_m2_s": units.DIFFUSIVITY,
+    "contact_resistance_m2k_w": units.RESISTANCE,
+    "diameter_m": units.LENGTH,
+    "viewed_diameter_m": units.LENGTH,
+    "temperature_k": units.TEMPERATURE,
+}
+
+
+class Kept(Settings):
+    """All the samples are kept, since a later name or partner file may choose another of them."""
+
+    rig: str
+    source: Source
+    samples: Mapping[str, SampleSettings]
+    method: MethodChoice = "auto"
+    model: ModelChoice = "auto"
+
+    @classmethod
+    def of(cls, config: Config, source: Source) -> "Kept":
+        own = Source.model_construct(None, **{key: getattr(source, key) for key in Source.model_fields})
+        choices: dict[str, Any] = {"method": config.method, "model": config.model}
+        return cls.model_construct(rig=config.rig, source=own, samples=config.samples, **choices)
+
+    def text(self) -> str:
+        """As JSON in the configuration's form, with every table in place."""
+        samples = {name: each.written() for name, each in self.samples.items()}
+        source = self.source.model_dump(mode="json", exclude_defaults=True)
+        stated = {"rig": self.rig, "source": source, "samples": samples, "method": self.method, "model": self.model}
+        return json.dumps(stated)
+
+    def moved(self, present: "Kept", same_source: bool) -> "Kept":
+        """For a shot whose file is now elsewhere or named otherwise. Samples that it knows stay as they were."""
+        source = self.source if same_source else present.source
+        return self.model_copy(update={"source": source, "samples": {**present.samples, **self.samples}})
+
+    def as_used_for(self, result: Result) -> "Kept":
+        """For a shot from before settings were kept: these, but with its sample as its result says that it was."""
+        used = {name: each for name, each in result.inputs.items() if each.origin.startswith("sample ")}
+        name = result.sample if result.sample in self.samples else self.source.sample or "default"
+        name = next((each.origin.removeprefix("sample ").removesuffix(", expanded") for each in used.values()), name)
+        then, now = _described(used, result), self.samples.get(name, SampleSettings())
+        sample = now if _is_same_specimen(then, now, used) else then
+        choices = {key: result.inputs[key].value if key in result.inputs else "auto" for key in ("method", "model")}
+        return self.model_copy(update={"rig": result.rig, "samples": {**self.samples, name: sample}, **choices})
+
+
+@lru_cache(maxsize=32)
+def read_kept(text: str) -> Kept:
+    return Kept.parse(json.loads(text), "its stored settings")
+
+
+def _described(used: Mapping[str, Input], result: Result) -> SampleSettings:
+    stated: dict[str, Any] = {}
+    layers: dict[int, dict[str, str]] = {}
+    for name, each in used.items():
+        _, number, own = name.split("_", 2) if name.startswith("layer_") else ("", "", name)
+        place = layers.setdefault(int(number), {}) if number else stated
+        if own in _UNITS:
+            key = next(key for key in SampleSettings.model_fields if own.startswith(f"{key}_"))
+            place[key] = units.write_quantity(each.value, _UNITS[own])
+        elif own in ("pulse", "nominal_pulse") and each.value != "measured":
+            stated["pulse"] = each.value
+    if layers and result.unknown == "contact_resistance":
+        layers[result.layer]["contact_resistance"] = "unknown"
+    stated |= {"layers": [layers[number] for number in sorted(layers)]} if layers else {}
+    return SampleSettings.parse(stated, "its last result")
+
+
+def _is_same_specimen(then: SampleSettings, now: SampleSettings, used: Mapping[str, Input]) -> bool:
+    """Whether the configuration has the sizes and the pulse that it had. If so, its tables are worth keeping too."""
+    if len(then.stack) != len(now.stack) or (then.diameter, then.pulse) != (now.diameter, now.pulse):
+        return False
+    for number, (old, new) in enumerate(zip(then.stack, now.stack, strict=True), 1):
+        strain = used.get(f"layer_{number}_expansion" if then.layers else "expansion")
+        cold = (old.thickness or 0.0) / (1 + (strain.value if strain else 0.0))
+        if abs(cold - (new.thickness or 0.0)) > 1e-9 * cold:
+            return False
+    return True

@@ -1,0 +1,40 @@
+"""Joining the pieces of a streamed shot that a pause or a restart has parted. Each is like a `.flash` file."""
+
+import hashlib
+from collections.abc import Iterable
+
+from flashd.record import RecordError
+from flashd.wire.messages import FILE_MAGIC, MOST_SHOT_BYTES, MOST_SHOT_MESSAGES, Message, pack, unpack
+
+
+def _messages(content: bytes) -> Iterable[Message]:
+    return map(Message.parse, unpack(content) if content.startswith(FILE_MAGIC) else ())
+
+
+def thread_of(content: bytes) -> str | None:
+    """The same for all pieces of a shot. Without a token, also for the other shots that have its id."""
+    try:
+        first = next(iter(_messages(content)), None)
+    except RecordError:
+        return None
+    if first is None:
+        return None
+    return hashlib.sha256(repr((first.rig, first.header.shot, first.header.token)).encode()).hexdigest()
+
+
+def joined(earlier: bytes, later: bytes, may_be_same: bool) -> bytes | None:
+    """The messages of both in order of `seq`; None if they are of two shots.
+
+    With no token to say so, `later` must also repeat `earlier` or take up after it, and it must be soon enough that it
+    `may_be_same`.
+    """
+    old, new = ({each.header.seq: each for each in _messages(content)} for content in (earlier, later))
+    if any(list(old[seq].frames) != list(new[seq].frames) for seq in old.keys() & new.keys()):
+        return None
+    both = old | new
+    if any(each.header.kind == "end" and seq < max(both) for seq, each in both.items()):
+        return None
+    if not old[min(old)].header.token and not (may_be_same and (0 not in new or old.keys() & new.keys() - {0})):
+        return None
+    content = FILE_MAGIC + b"".join(pack(both[seq].frames) for seq in sorted(both))
+    return content if len(content) <= MOST_SHOT_BYTES and len(both) <= MOST_SHOT_MESSAGES else None
