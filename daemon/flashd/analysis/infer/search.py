@@ -80,8 +80,10 @@ class _Search:
         if BLIND[0] in names(model) and fit.problem.pulse.kind != "instantaneous":
             # Light in the pulse's own shape would account for the blind cells, and give them back.
             swaps.append(without(model, *BLIND, LEAK) | at_start(self._proposals.pulse_leak))
-        doubts = [without(model, *MISFITS) | at_start(each) for each in self._proposals.misfits]
-        self._try(fit, [*(model | each for each in additions), *swaps, *doubts])
+        self._try(fit, [*(model | each for each in additions), *swaps, *self._doubts(model)])
+
+    def _doubts(self, model: Model) -> list[Model]:
+        return [without(model, *MISFITS) | at_start(each) for each in self._proposals.misfits]
 
     def explore(self, faulty: bool) -> None:
         """Among the sound candidates, or among the faulty ones that rival them."""
@@ -102,7 +104,10 @@ class _Search:
         self._try(best, [best.model | each for each in self._proposals.faults(best)])
         # A fault may make needless what the plain model had to lean on.
         for each in sorted((each for each in self.fitted.values() if fault_of(each.start)), key=_evidence)[-2:]:
-            self.simplified(each)
+            simplest = self.simplified(each)
+            # If the sound model is allowed a misfit, so must its rivals be.
+            if names(best.model) & set(MISFITS):
+                self._try(simplest, self._doubts(simplest.model))
 
 
 def simplified(fit: Fit, proposals: Proposals) -> Fit:

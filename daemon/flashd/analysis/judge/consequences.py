@@ -9,7 +9,7 @@ from flashd.analysis.infer.average import Average
 from flashd.analysis.infer.backgrounds import MISFITS
 from flashd.analysis.infer.faults import CLIPPED, MEANINGS, TRIGGER, TWO_FLASHES
 from flashd.analysis.infer.inference import Inference
-from flashd.analysis.infer.terms import fault_of
+from flashd.analysis.infer.terms import fault_of, names
 from flashd.core.reasons import Reason, Severity, reason
 from flashd.physics.effects import EFFECTS
 
@@ -53,6 +53,8 @@ def _named(suspect: _Suspect, severity: Severity, pulse_given: bool) -> Reason:
     when = suspect.fitted.best.model[fault][-1] * suspect.fitted.problem.half_time
     moves = f"which moves the result by about {suspect.error:.1%}"
     if suspect.name == TRIGGER:
+        # A lag that was only fitted beside it is part of the same delay.
+        when += suspect.fitted.stack.detector_lag * ("detector_lag" in names(suspect.fitted.best.model))
         finding = (
             f"The rise comes {in_ms(abs(when))} {'later' if when > 0 else 'earlier'} than the pulse allows, {moves}"
         )
