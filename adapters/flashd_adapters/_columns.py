@@ -2,13 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from flashd.core.units import TIME, unit_factor
-from flashd.record import Layout, Metadata, Part, RecordError, Want
+from flashd.record import Layout, Metadata, NotAShot, Part, RecordError, Want
 from flashd.shot import Array, Trace
 from flashd_adapters._cells import split
 from flashd_adapters._table import Rows, Table
@@ -18,6 +18,8 @@ _PULSE = {"pulse", "puls", "laser", "flash", "photodiode", "lamp"}
 _REAR = {"rear", "signal", "detector", "detektor", "rise", "response"}
 _COUNTER = {"index", "nr", "no", "n", "sample", "row", "comment", "sequence"}
 _UNIT = re.compile(r"[\[(].{0,12}[\])]|[mµμuk]?(v|volts?|k|a|w)|°?c|a\.?u\.?|arb.*|counts?|-|", re.IGNORECASE)
+_RESULT = re.compile(r"^[^:=]*(diffusivit|conductivit|leitf.higkeit|th\.\s?diff)[^:=]*$", re.IGNORECASE)
+RESULTS = "it holds results, not a shot. Give the file with the detector's curve"
 _PULSE_FILE = re.compile(r"(.+)\.pulse(\.[^.]+)?", re.IGNORECASE)
 
 
@@ -28,7 +30,18 @@ def _words(name: str) -> list[str]:
 
 def is_time(name: str) -> bool:
     words = _words(name)
+    # "Second" heads a scope's clock, but "Second Chan" is the channel after the first.
+    if len(words) > 1 and words[0] == "second" and not seconds_per_unit(name):
+        return False
     return bool(words) and words[0] in _TIME and words[-1] not in ("k", "c") and not _REAR & set(words)
+
+
+def is_pulse(name: str) -> bool:
+    return bool(_PULSE & set(_words(name)))
+
+
+def is_rear(name: str) -> bool:
+    return bool(_REAR & set(_words(name))) and not is_pulse(name)
 
 
 def seconds_per_unit(name: str) -> float | None:
@@ -109,12 +122,16 @@ def required_unit(name: str, layout: Layout) -> float:
 
 @dataclass(frozen=True)
 class Columns:
-    """Named columns of numbers from any kind of file. `clock` is the start and step (s) where the file states them."""
+    """Named columns of numbers from any kind of file. `clock` is the start and step (s) where the file states them.
+
+    Columns that are `separate` channels each have their own length, and their own clock or time column.
+    """
 
     names: list[str]
     numeric: list[int]
     read: Callable[[Sequence[int]], Rows]
     clock: tuple[float, float] | None = None
+    separate: Mapping[int, tuple[float, float] | int | None] = field(default_factory=dict)
 
     @classmethod
     def of(cls, table: Table, names: list[str] | None = None) -> "Columns":
@@ -183,13 +200,7 @@ def _signal_columns(columns: Columns, layout: Layout, free: list[int], is_pulse_
     raise RecordError(f"it is not clear which column is the rear face. Set `rear_column` to one of {columns.listing()}")
 
 
-def to_part(name: str, columns: Columns, layout: Layout, metadata: Metadata) -> Part:
-    """`NAME.pulse.csv` becomes the partner of `NAME.csv`; any other file is a shot."""
-    free = [index for index in columns.numeric if " ".join(_words(columns.names[index])) not in _COUNTER]
-    at = _time_column(columns, layout, free)
-    free = [index for index in free if index != at and not is_time(columns.names[index])]
-    of_shot = _PULSE_FILE.fullmatch(name)
-    chosen, known = _signal_columns(columns, layout, free, of_shot is not None)
+def _together(columns: Columns, chosen: list[int], at: int | None, layout: Layout) -> tuple[list[Trace], list[int]]:
     unit = None if at is None else required_unit(columns.names[at], layout)
     rows = columns.read(chosen if at is None else [*chosen, at])
     if unit is None:
@@ -200,7 +211,45 @@ def to_part(name: str, columns: Columns, layout: Layout, metadata: Metadata) -> 
         )
     else:
         time = in_seconds(rows.values[-1], unit)
-    found, dropped = traces(time - layout.trigger_time, list(rows.values[: len(chosen)]), rows)
+    if columns.separate and len(rows.lines):
+        rows = rows._replace(dropped_lines=[line for line in rows.dropped_lines if line < rows.lines[-1]])
+    return traces(time - layout.trigger_time, list(rows.values[: len(chosen)]), rows)
+
+
+def _read(columns: Columns, chosen: list[int], at: int | None, layout: Layout) -> tuple[list[Trace], list[int]]:
+    if not columns.separate:
+        return _together(columns, chosen, at, layout)
+    found, dropped = [], set()
+    for index in chosen:
+        own = None if layout.time_column else columns.separate.get(index)
+        if isinstance(own, tuple):
+            traces, lines = _together(replace(columns, clock=own), [index], None, layout)
+        else:
+            traces, lines = _together(columns, [index], at if own is None or at is None else own, layout)
+        found += traces
+        dropped.update(lines)
+    return found, sorted(dropped)
+
+
+def numbered(name: str, parts: Mapping[str, Part]) -> list[Part]:
+    """The shots of one file, by their keys. Each is named after the file and its key, and the first has no key."""
+    stem = name.rpartition(".")[0] or name
+    return [
+        replace(part, metadata=replace(part.metadata, shot=f"{stem} {key}")) if key and not part.metadata.shot else part
+        for key, part in parts.items()
+    ]
+
+
+def to_part(name: str, columns: Columns, layout: Layout, metadata: Metadata) -> Part:
+    """`NAME.pulse.csv` becomes the partner of `NAME.csv`; any other file is a shot."""
+    free = [index for index in columns.numeric if " ".join(_words(columns.names[index])) not in _COUNTER]
+    if not layout.rear_column and not any(map(is_rear, columns.names)) and any(map(_RESULT.search, columns.names)):
+        raise NotAShot(RESULTS)
+    at = _time_column(columns, layout, free)
+    free = [index for index in free if index != at and not is_time(columns.names[index])]
+    of_shot = _PULSE_FILE.fullmatch(name)
+    chosen, known = _signal_columns(columns, layout, free, of_shot is not None)
+    found, dropped = _read(columns, chosen, at, layout)
     if of_shot:
         return Part(pulse_trace=found[0], key=f"pulse:{of_shot[1].lower()}", dropped_lines=dropped)
     if not known:

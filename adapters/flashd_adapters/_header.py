@@ -10,7 +10,22 @@ from flashd.core.units import LENGTH, TEMPERATURE, Dimension, parse_pulse, parse
 from flashd.record import Metadata, RecordError
 from flashd_adapters._cells import number
 
-_ENTRY = re.compile(r"""[#%\s"']*(\w+)\s*(?:[\[(/]([^\])\t:=,;"]*)[\])]?)?["'\s]*[:=,;\t](.*)""")
+_ENTRY = re.compile(r"""[#%\s"']*(\w+(?: \w+){0,3})\s*(?:[\[(/]([^\])\t:=,;"]*)[\])]?)?["'\s]*[:=,;\t](.*)""")
+# Any other word makes it the thickness of something else, such as a coating.
+_AROUND_A_KEY = {
+    "sample",
+    "specimen",
+    "disc",
+    "disk",
+    "test",
+    "shot",
+    "measurement",
+    "name",
+    "id",
+    "number",
+    "of",
+    "in",
+}
 
 
 def quantity(cell: str, unit: str, dimension: Dimension, where: str) -> float:
@@ -28,16 +43,26 @@ def stated_metadata(lines: Iterable[str]) -> Metadata:
     for line in lines:
         if not (entry := _ENTRY.fullmatch(line[:300])):
             continue
-        key, value = entry[1].lower(), entry[3].strip(" \t,;\"'")
+        words = re.split(r"[ _]+", entry[1].lower())
+        telling = [word for word in words if word not in _AROUND_A_KEY] or words[:1]
+        # As in `thickness_mm`.
+        key, unit = telling[0], entry[2] or " ".join(telling[1:])
+        if len(telling) > 1 and (entry[2] or key not in ("thickness", "diameter", "temperature")):
+            continue
+        value = entry[3].strip(" \t,;\"'")
         with suppress(ValueError):
             if key in ("thickness", "diameter", "temperature"):
-                written = f"{value} {entry[2] or ''}".replace('"', "")
+                written = f"{value} {unit}".replace('"', "")
                 written = re.sub(r"(?<=\d)[,;\t](?=\D)", " ", written)
                 found[key] = parse_quantity(written, TEMPERATURE if key == "temperature" else LENGTH)
             elif key == "pulse":
                 found[key] = parse_pulse(value)
             elif key == "date":
                 found["acquired_at"] = parse_date(value)
-            elif key in ("sample", "shot") and line.lstrip('"').startswith("#"):
-                found[key] = value or None
+            elif (
+                key in ("sample", "specimen", "shot")
+                and set(words[1:]) <= {"name", "id", "number"}
+                and line.lstrip('"').startswith("#")
+            ):
+                found[key.replace("specimen", "sample")] = value or None
     return Metadata(**found)

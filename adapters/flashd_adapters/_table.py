@@ -16,6 +16,8 @@ from flashd_adapters._cells import MOST_LINE_LENGTH, Shape, find_delimiter, is_c
 _MOST_HEADER_LINES = 2000
 _MOST_FOOTER_LINES = 200
 _BLOCK = 1 << 18
+_PADDED = "it is padded with NUL bytes, as a writer that was interrupted leaves it. Copy it again once it is finished"
+_NO_VALUE = re.compile(r"(?<![^\n\t,;| ])(?:#?n/a|na|null|none|-)(?![^\n\t,;| ])", re.IGNORECASE)
 _DIGIT_FIRST = re.compile(r"[\s\"',;|]*[-+−]?[.,]?\d")
 
 
@@ -47,6 +49,8 @@ def lines_of(text: str, offset: int = 0, first: int = 1) -> Iterator[Line]:
         end = text.find("\n", offset)
         end = len(text) if end < 0 else end
         if end - offset > MOST_LINE_LENGTH:
+            if text[end - 1] == "\0":
+                raise RecordError(f"from line {first} on, {_PADDED}")
             raise RecordError(f"line {first} is over {MOST_LINE_LENGTH:,} characters long. Save one sample a line")
         yield Line(first, offset, text[offset:end])
         offset, first = end + 1, first + 1
@@ -93,6 +97,12 @@ class Table:
             if shape.numbers >= min(2, usual.numbers) and shape.words <= usual.words and not is_comment(line.text):
                 index -= _follows_damaged_row([each.text for each in head[max(index - 2, 0) : index + 1]], delimiter)
                 return cls(text, [above.text for above in head[:index]], head[index], delimiter)
+        if text.endswith("\0" * 8):
+            raise RecordError(_PADDED)
+        if text.count("\n") > skip_rows + _MOST_HEADER_LINES:
+            raise RecordError(
+                f"no table starts within {_MOST_HEADER_LINES:,} lines, the longest header allowed. Set `skip_rows`"
+            )
         raise RecordError(
             "it holds no table of numbers. Expected rows like `0.001,0.25` under a header `time_s,signal`"
         )
@@ -112,7 +122,7 @@ class Table:
         while offset < len(self.text):
             end = self.text.find("\n", offset + _BLOCK) + 1 or len(self.text)
             block = self.text[offset:end]
-            if not reader.read_quickly(block, first):
+            if not (reader.read_quickly(block, first) or reader.read_quickly(reader.filled_in(block), first)):
                 reader.read_carefully(block, first)
             offset, first = end, first + block.count("\n")
         return Rows.finite(np.concatenate(reader.values, axis=1), np.concatenate(reader.lines), reader.dropped)
@@ -129,6 +139,19 @@ class _Reader:
         self.values: list[Array] = []
         self.lines: list[NDArray[np.int32]] = []
         self.dropped: list[int] = []
+
+    def filled_in(self, block: str) -> str:
+        """With `nan` in each cell that is empty or lacking, so that such rows too are read at NumPy's speed."""
+        mark = self._delimiter or " "
+        if "/" in block or "n" in block.lower() or "-\n" in block or f"-{mark}" in block:
+            block = _NO_VALUE.sub("nan", block)
+        lines = [line if line.strip(" \t,;|") else "" for line in block.split("\n")]
+        if self._delimiter is None:
+            return "\n".join([line and line + " nan" * (self._width - len(line.split())) for line in lines])
+        block = "\n".join(["", *(line and line + mark * (self._width - 1 - line.count(mark)) for line in lines), ""])
+        for before, after in ((mark, mark), (mark, mark), ("\n", mark), (mark, "\n")):
+            block = block.replace(before + after, f"{before}nan{after}")
+        return block[1:-1]
 
     def read_quickly(self, block: str, first: int) -> bool:
         if not block.strip():

@@ -6,8 +6,9 @@ import numpy as np
 
 from flashd.core.text import decode, parse_date
 from flashd.core.units import LENGTH, RATE, TEMPERATURE, Dimension
-from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Metadata, Part, RecordError, Want
+from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Metadata, NotAShot, Part, RecordError, Want
 from flashd.shot import Trace
+from flashd_adapters._columns import RESULTS
 from flashd_adapters._header import quantity
 
 _HEADER_LINES = 50
@@ -17,7 +18,7 @@ _RATE = re.compile(r"\s*(\S+)\s+([1-9]\d?)\s+number chans", re.IGNORECASE)
 
 def match(name: str, head: bytes) -> int:
     ours = head[:18].lower() == b"flashline raw data" or _RATE.match(decode(head[:200]))
-    return CERTAIN if ours or name.lower().endswith((".fw0", ".fw1", ".rat")) else NO
+    return CERTAIN if ours or name.lower().endswith((".fw0", ".fw1", ".rat", ".cdt")) else NO
 
 
 def _rate(stem: str, content: bytes) -> Part:
@@ -37,6 +38,8 @@ def _stated(header: list[str], label: str, unit: str, dimension: Dimension) -> f
 
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     stem = (name.rpartition(".")[0] or name).lower()
+    if name.lower().endswith(".cdt"):
+        raise NotAShot(RESULTS)
     if name.lower().endswith(".rat") or _RATE.match(decode(content[:200])):
         return [_rate(stem, content)]
     *lines, body = content.split(b"\n", _HEADER_LINES)

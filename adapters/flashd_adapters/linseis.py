@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import Any
 
 from flashd.core.text import decode
-from flashd.core.units import DIFFUSIVITY, LENGTH, TEMPERATURE, TIME
+from flashd.core.units import DIFFUSIVITY, LENGTH, TEMPERATURE, TIME, Dimension
 from flashd.record import CERTAIN, NO, Layout, Metadata, Part, RecordError, Want
 from flashd.shot import Pulse
 from flashd_adapters._cells import number, split
@@ -16,8 +17,8 @@ from flashd_adapters._table import Table, lines_of
 
 _MOST_SHEET_ROWS = 100_000
 _CURVE = re.compile(r"\bt[_ ]in[_ ]\w+\W+rise[_ ]in[_ ]", re.IGNORECASE)
-_RESULTS = re.compile(r"\bnr\W+file\W.*th\.?\s?diff", re.IGNORECASE)
-_DIMENSIONS = re.compile(r"^\W*id\W.*(test.temperature|pulse.width)", re.IGNORECASE | re.MULTILINE)
+_RESULTS = re.compile(r"^(?=.*\bnr\b)(?=.*\bfile\b)(?=.*th\.?\s?diff)", re.IGNORECASE | re.MULTILINE)
+_DIMENSIONS = re.compile(r"^(?=.*\bid\b).*(test.temperature|pulse.width)", re.IGNORECASE | re.MULTILINE)
 _THICKNESS = re.compile(r"^\W*(sample.)?thickness\W", re.IGNORECASE | re.MULTILINE)
 
 
@@ -42,9 +43,15 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     stem = name.rpartition(".")[0] or name
     numbered = re.fullmatch(r"(.*?)[_\- ]?(\d{1,9})", stem)
     wants = (
-        Want(f"lfr:{stem.lower()}", "*.lfr", "its row in a .lfr sheet", "note"),
-        Want(f"met:{int(numbered[2]) if numbered else stem.lower()}", "*.met", "its row in a .met sheet", "note"),
-        Want("met:any", "*.met", "a .met sheet"),
+        Want(f"lfr:{stem.lower()}", "*.lfr", "its row in a .lfr sheet", "note", shared=True),
+        Want(
+            f"met:{int(numbered[2]) if numbered else stem.lower()}",
+            "*.met",
+            "its row in a .met sheet",
+            "note",
+            shared=True,
+        ),
+        Want("met:any", "*.met", "a .met sheet", shared=True),
     )
     metadata = Metadata(sample=numbered[1] or None if numbered else None)
     return [Part(trace, metadata=metadata, wants=wants, dropped_lines=dropped)]
@@ -53,55 +60,82 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
 def _rows(text: str) -> Iterator[tuple[str, list[str]]]:
     if text.count("\n") > _MOST_SHEET_ROWS:
         raise RecordError(f"the sheet has more than the limit of {_MOST_SHEET_ROWS:,} rows. Start a new one")
+    # A mark that only ever has three digits after it groups thousands, if the other is the sheet's decimal mark.
+    decimal = [mark for mark in ".," if re.search(rf"\d[{mark}](?:\d{{1,2}}|\d{{4,}})(?![\d.,])", text)]
+    grouping = {".": ",", ",": "."}[decimal[0]] if len(decimal) == 1 else None
+    grouped = re.compile(rf"[1-9]\d{{0,2}}(?:[{grouping}]\d{{3}})+(?:[.,]\d+)?") if grouping else None
     delimiter = next((mark for mark in "\t;|," if text.count(mark, 0, 4096) > text.count("\n", 0, 4096) / 2), None)
     for line in islice(lines_of(text), _MOST_SHEET_ROWS + 1):
         if any(cells := split(line.text, delimiter)):
-            yield f"line {line.number}", cells
+            yield (
+                f"line {line.number}",
+                [c.replace(grouping or "", "") if grouped and grouped.fullmatch(c) else c for c in cells],
+            )
 
 
-def _cell(cells: list[str], header: list[str], start: str) -> str:
-    named = zip(header, cells, strict=False)
-    return next((cell for name, cell in named if re.sub(r"[\W_]", "", name.lower()).startswith(start)), "")
+def _plain(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.lower()).removeprefix("sample")
+
+
+@dataclass
+class _Row:
+    """Cells by their heading. One that cannot be read is noted in `unread`, and costs nothing else."""
+
+    where: str
+    header: list[str]
+    cells: list[str]
+    unread: list[str] = field(default_factory=list)
+
+    def cell(self, start: str) -> str:
+        named = zip(self.header, self.cells, strict=False)
+        return next((cell for name, cell in named if _plain(name).startswith(start)), "")
+
+    def quantity(self, start: str, unit: str, dimension: Dimension) -> float | None:
+        try:
+            return quantity(cell, unit, dimension, self.where) if (cell := self.cell(start)) else None
+        except RecordError:
+            self.unread.append(f"the {dimension.name} {self.cell(start)[:20]!r} in {self.where} of its sheet")
+            return None
 
 
 def _results(text: str) -> Iterator[Part]:
     header: list[str] = []
     for where, cells in _rows(text):
+        row = _Row(where, header, cells)
         if _RESULTS.search("\t".join(cells)[:500]):
             header = cells
-        elif file := _cell(cells, header, "file"):
-            hot, diffusivity = _cell(cells, header, "temp"), _cell(cells, header, "thdiff")
-            # The vendor's value is only for comparison, so a failed one must not cost the rest of the sheet.
-            usable = 0 < (number(diffusivity) or 0) <= 100
+        elif file := row.cell("file"):
+            # The vendor's value is only for comparison, so a failed one earns no warning.
+            usable = 0 < (number(row.cell("thdiff")) or 0) <= 100
             metadata = Metadata(
-                temperature=quantity(hot, "C", TEMPERATURE, where) if hot else None,
-                vendor_diffusivity=quantity(diffusivity, "cm2/s", DIFFUSIVITY, where) if usable else None,
+                temperature=row.quantity("temp", "C", TEMPERATURE),
+                vendor_diffusivity=row.quantity("thdiff", "cm2/s", DIFFUSIVITY) if usable else None,
             )
             stem = re.split(r"[\\/]", file)[-1].lower().removesuffix(".lf").removesuffix(".txt")
-            yield Part(key=f"lfr:{stem}", metadata=metadata)
+            yield Part(key=f"lfr:{stem}", metadata=metadata, unread=row.unread)
 
 
 def _dimensions(text: str) -> Iterator[Part]:
-    common = Metadata()
+    common = Part(key="met:any")
     header: list[str] = []
     for where, cells in _rows(text):
-        key = re.sub(r"[\W_]", "", cells[0].lower()).removeprefix("sample")
-        if key == "id":
+        row = _Row(where, header, cells)
+        if "id" in map(_plain, cells):
             header = cells
-        elif header and re.fullmatch(r"\d{1,9}", cells[0], re.ASCII):
-            yield Part(key=f"met:{int(cells[0])}", metadata=_with_row(common, header, cells, where))
+        elif header and (shot := number(row.cell("id"))) is not None and shot.is_integer():
+            yield _with_row(replace(common, key=f"met:{int(shot)}"), row)
         elif len(cells) > 1 and not header:
-            common = _with_row(common, [key], cells[1:], where)
-    yield Part(key="met:any", metadata=common)
+            common = _with_row(common, _Row(where, cells[:1], cells[1:]))
+    yield common
 
 
-def _with_row(metadata: Metadata, header: list[str], cells: list[str], where: str) -> Metadata:
-    if cell := _cell(cells, header, "thickness"):
-        metadata = replace(metadata, thickness=quantity(cell, "mm", LENGTH, where))
-    if cell := _cell(cells, header, "diameter"):
-        metadata = replace(metadata, diameter=quantity(cell, "mm", LENGTH, where))
-    if cell := _cell(cells, header, "testtemperature"):
-        metadata = replace(metadata, temperature=quantity(cell, "C", TEMPERATURE, where))
-    if (cell := _cell(cells, header, "pulsewidth")) and (width := quantity(cell, "ms", TIME, where)) > 0:
-        metadata = replace(metadata, pulse=Pulse("rectangular", width))
-    return metadata
+def _with_row(part: Part, row: _Row) -> Part:
+    width = row.quantity("pulsewidth", "ms", TIME)
+    stated: dict[str, Any] = {
+        "thickness": row.quantity("thickness", "mm", LENGTH),
+        "diameter": row.quantity("diameter", "mm", LENGTH),
+        "temperature": row.quantity("testtemperature", "C", TEMPERATURE),
+        "pulse": Pulse("rectangular", width) if width and width > 0 else None,
+    }
+    metadata = replace(part.metadata, **{key: value for key, value in stated.items() if value is not None})
+    return replace(part, metadata=metadata, unread=(*part.unread, *row.unread))

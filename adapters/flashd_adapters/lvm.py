@@ -1,18 +1,20 @@
 """LabVIEW measurement files (`.lvm`). One without its header is a plain table."""
 
-import re
+import hashlib
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 from flashd.core.text import decode, parse_date
 from flashd.core.units import TIME, unit_factor
-from flashd.record import CERTAIN, LIKELY, NO, Layout, Metadata, Part, RecordError
+from flashd.record import CERTAIN, LIKELY, MOST_FILE_BYTES, NO, Layout, Metadata, Part, Piece, RecordError
 from flashd_adapters import table as plain
-from flashd_adapters._cells import number, split
-from flashd_adapters._columns import Columns, to_part
+from flashd_adapters._cells import number
+from flashd_adapters._cells import split as cells_of
+from flashd_adapters._columns import Columns, numbered, to_part
+from flashd_adapters._lvm_segments import NAMES, SEGMENT_HEADER, delimiter_of, header_of, shots_in, stated
 from flashd_adapters._table import Table
-
-_NAMES = re.compile(r'^"?X_Value.*$', re.MULTILINE | re.IGNORECASE)
-_SEGMENT_HEADER = re.compile(r"^Channels\W(?:.*\n){1,20}?\*\*\*End_of_Header.*(?:\nX_Value.*)?$", re.MULTILINE)
 
 
 def match(name: str, head: bytes) -> int:
@@ -21,27 +23,55 @@ def match(name: str, head: bytes) -> int:
     return LIKELY if name.lower().endswith(".lvm") else NO
 
 
-def read(name: str, content: bytes, layout: Layout) -> list[Part]:
-    text = decode(content, layout.encoding)
-    names = _NAMES.search(text, 0, 1 << 20)
+def _clock(header: dict[str, list[str]], column: int, label: str) -> tuple[float, float] | None:
+    start, step = number(stated(header, "x0", column, "0")), number(stated(header, "delta_x", column))
+    unit = unit_factor(label, TIME)
+    # LabVIEW writes a step of exactly 1 for an array that had no clock.
+    if start is None or unit is None or step is None or not 0 < step * unit < 1:
+        return None
+    return start * unit, step * unit
+
+
+def _part(name: str, text: str, layout: Layout) -> Part:
+    names = NAMES.search(text, 0, 1 << 20)
     if names is None:
-        return plain.read_text(name, text, layout)
+        return plain.read_text(name, text, layout)[0]
     # A long acquisition repeats its header for each segment. Blanking them keeps the line numbers.
-    body = _SEGMENT_HEADER.sub(lambda header: "\n" * header[0].count("\n"), text[names.end() :])
-    table = Table.find("\n" * text.count("\n", 0, names.end()) + body)
-    delimiter = next((mark for mark in "\t;," if mark in names[0]), None)
-    table = replace(table, delimiter=delimiter)
-    rows = (split(line, delimiter) for line in text[: names.start()].split("\n"))
-    header = {cells[0].lower(): cells[1] for cells in rows if len(cells) > 1}
-    label = header.get("x_unit_label") or ("s" if header.get("x_dimension", "time").lower() == "time" else "")
-    columns = Columns.of(
-        table, [f"time {label}" if cell.lower() == "x_value" else cell for cell in split(names[0], delimiter)]
-    )
-    if 0 not in columns.numeric and not layout.sample_rate:
-        start, step, unit = number(header.get("x0", "0")), number(header.get("delta_x", "")), unit_factor(label, TIME)
-        # LabVIEW writes a step of exactly 1 for an array that had no clock.
-        if start is None or unit is None or step is None or not 0 < step * unit < 1:
-            raise RecordError("it has no time column and no real Delta_X. Set `sample_rate`")
-        columns = replace(columns, clock=(start * unit, step * unit))
-    when = parse_date(f"{header.get('date', '')} {header.get('time', '')}")
-    return [to_part(name, columns, layout, Metadata(acquired_at=when))]
+    body = SEGMENT_HEADER.sub(lambda header: "\n" * header[0].count("\n"), text[names.end() :])
+    delimiter = delimiter_of(names[0])
+    table = replace(Table.find("\n" * text.count("\n", 0, names.end()) + body), delimiter=delimiter)
+    header, headings = header_of(text[: names.start()], delimiter), cells_of(names[0], delimiter)
+    label = stated(header, "x_unit_label") or "s" * (stated(header, "x_dimension", 1, "time").lower() == "time")
+    clocks = [index for index, cell in enumerate(headings) if cell.lower() == "x_value"]
+    columns = Columns.of(table, [f"time {label}" if i in clocks else cell for i, cell in enumerate(headings)])
+    if 0 in columns.numeric or layout.sample_rate or layout.time_column:
+        own = {index: max((at for at in clocks if at <= index), default=None) for index in columns.numeric}
+        columns = replace(columns, separate=own)
+    elif clock := _clock(header, 1, label):
+        columns = replace(columns, clock=clock, separate={i: _clock(header, i, label) for i in columns.numeric})
+    else:
+        raise RecordError("it has no time column and no real Delta_X. Set `sample_rate` or `time_column`")
+    when = parse_date(f"{stated(header, 'date')} {stated(header, 'time')}")
+    return to_part(name, columns, layout, Metadata(acquired_at=when))
+
+
+def read(name: str, content: bytes, layout: Layout) -> list[Part]:
+    parts = {}
+    for key, text in shots_in(decode(content, layout.encoding)).items():
+        try:
+            parts[key] = _part(name, text, layout)
+        except RecordError as error:
+            raise type(error)(f"in its shot {key}, {error}" if key else str(error)) from None
+    return numbered(name, parts)
+
+
+def split(path: Path) -> Iterator[Piece]:
+    if path.stat().st_size > MOST_FILE_BYTES:
+        return
+    content, encoding = path.read_bytes(), "latin-1"
+    # Latin-1 passes the bytes of UTF-8 or any code page through unchanged.
+    with suppress(UnicodeError):
+        shots = shots_in(decode(content.decode(encoding).encode()))
+        for key, text in shots.items() if len(shots) > 1 else ():
+            own = text.encode(encoding)
+            yield Piece(key, hashlib.sha256(own).hexdigest(), own.__bytes__)

@@ -10,9 +10,12 @@ from flashd_adapters._columns import Columns, column_names, is_time, seconds_per
 from flashd_adapters._table import Table, lines_of
 
 _MARKS = re.compile(
-    r"^\W*(record length|sample interval|horizontal units|lecroy|x-axis\W|x\W+(ch\w+\W+)+start\W+increment)",
+    r"^\W*(record length|sample interval|horizontal units|lecroy|x-axis\W|x\W+(ch\w+\W+)+start\W+increment"
+    r"|ch\w+\W.*tinc\s*=)",
     re.IGNORECASE | re.MULTILINE,
 )
+_VALUE = r"\s*=\s*([-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
+_START_AND_STEP = re.compile(rf"^(.*?)\bt0{_VALUE}s?\W+tinc{_VALUE}", re.IGNORECASE | re.MULTILINE)
 
 
 def match(name: str, head: bytes) -> int:
@@ -48,6 +51,25 @@ def _under_header(text: str, layout: Layout) -> Columns:
     return Columns.of(table, [f"{name} s" if is_time(name) and not seconds_per_unit(name) else name for name in names])
 
 
+def _with_start_and_step(text: str) -> Columns | None:
+    """Newer Rigol models save no clock, only its start and step after the channels' names."""
+    header = _START_AND_STEP.search(text, 0, 2048)
+    if header is None:
+        return None
+    table = Table.find(text, text.count("\n", 0, header.end()) + 1)
+    start, step = number(header[2]), number(header[3])
+    if start is None or step is None or not 0 < step < 1e30:
+        raise RecordError("its header should give the clock as `t0 =` and `tInc =`. Save the waveform again")
+    return replace(Columns.of(table, re.findall(r"[^\s,;\"]+", header[1]) or ["CH1"]), clock=(start, step))
+
+
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     text = decode(content, layout.encoding)
-    return [to_part(name, _beside_settings(text) or _under_header(text, layout), layout, Metadata())]
+    return [
+        to_part(
+            name,
+            _beside_settings(text) or _with_start_and_step(text) or _under_header(text, layout),
+            layout,
+            Metadata(),
+        )
+    ]

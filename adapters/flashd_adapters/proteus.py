@@ -6,7 +6,6 @@ Lengths are in mm, times in ms and temperatures in °C. Columns differ between v
 import sqlite3
 from collections import defaultdict
 from contextlib import closing
-from typing import Any
 
 import numpy as np
 
@@ -14,13 +13,16 @@ from flashd.core.text import parse_date
 from flashd.core.units import ZERO_CELSIUS
 from flashd.record import MAYBE, NO, Layout, Metadata, Part, RecordError
 from flashd.shot import Array, Pulse, Trace
+from flashd_adapters._live_sqlite import Row, Tables
+from flashd_adapters._proteus_pieces import TABLES, split
 
-Row = dict[str, Any]
+__all__ = ["TRANSACTIONAL", "match", "read", "split"]
+TRANSACTIONAL = True
 
 _MAGIC = b"SQLite format 3\0"
 _ROLLBACK_JOURNAL = b"\1\1"  # header bytes 18 and 19; flashd's own database has a write-ahead log instead
-_TABLES = ("Shots", "ShotsPoints", "SubSteps", "TempSteps", "Measurements", "Samples")
-_OPTIONAL_TABLES = ("Measurements_Lfa467", "SamplesLayers", "Materials", "MaterialToProperties", "MaterialsProperties")
+_NEEDED = ("Shots", "ShotsPoints", "SubSteps", "TempSteps", "Measurements", "Samples")
+_ACCESS = (b"Standard Jet DB", b"Standard ACE DB")
 _PULSE, _DETECTOR = 1, 2
 _DISC = 2
 _HOLDERS = {3: "the in-plane holder", 5: "the slit holder"}
@@ -31,26 +33,20 @@ _PLACEHOLDER_DENSITY = 1.0
 
 def match(name: str, head: bytes) -> int:
     """The list of tables may lie anywhere in the file, so only reading it can tell."""
-    return MAYBE if head.startswith(_MAGIC) and head[18:20] == _ROLLBACK_JOURNAL else NO
+    is_sqlite = head.startswith(_MAGIC) and head[18:20] == _ROLLBACK_JOURNAL
+    return MAYBE if is_sqlite or name.lower().endswith(".mdb") or head[4:19] in _ACCESS else NO
 
 
 def _tables(content: bytes) -> dict[str, list[Row]] | None:
     """None for some other program's database. The bytes are opened in memory, so the rig's file is never touched."""
     with closing(sqlite3.connect(":memory:")) as database:
         database.deserialize(content)
-        database.row_factory = sqlite3.Row
-        database.text_factory = lambda text: text.decode(errors="replace")
-        # Plain tables only: a view of the same name could run for ever.
-        listed = database.execute("SELECT name FROM sqlite_master WHERE type = 'table' AND rootpage > 0")
-        present = {row["name"] for row in listed}
-        if "ShotsPoints" not in present:
+        tables = Tables(database)
+        if "ShotsPoints" not in tables.present:
             return None
-        if lacking := [name for name in _TABLES if name not in present]:
+        if lacking := [name for name in _NEEDED if name not in tables.present]:
             raise RecordError(f"it looks like a Proteus database, but has no table {lacking[0]}. Export its shots")
-        return {
-            name: [dict(row) for row in database.execute(f"SELECT * FROM {name}")] if name in present else []
-            for name in (*_TABLES, *_OPTIONAL_TABLES)
-        }
+        return {name: tables.rows(name) for name in TABLES}
 
 
 def _number(row: Row, column: str) -> float | None:
@@ -134,6 +130,10 @@ class _Campaign:
             self._descriptions[run.get("Id")] = self._layers(sample) | view
         return self._descriptions[run.get("Id")]
 
+    def _name_of(self, run: Row) -> str:
+        """Where the operator gave none, the start of its id tells it from the sample's other runs."""
+        return str(self.row("Descriptions", run.get("DescriptionId")).get("Identity") or str(run.get("Id"))[:8])
+
     def part(self, shot: Row) -> Part | None:
         """None for a shot that was never recorded."""
         blobs = {row.get("Type"): row.get("Data") for row in self.rows("ShotsPoints", "IdShot", shot.get("Id"))}
@@ -159,12 +159,18 @@ class _Campaign:
             _trace(blobs[_DETECTOR]),
             _trace(blobs.get(_PULSE)) or None,
             metadata,
+            run=self._name_of(run),
             identity=f"proteus:{shot.get('Id')}",
             unmodelled=None if shape == _DISC else _HOLDERS.get(shape, f"a holder of Proteus's shape {shape!s:.20}"),
         )
 
 
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:
+    if content[4:19] in _ACCESS or (name.lower().endswith(".mdb") and not content.startswith(_MAGIC)):
+        raise RecordError(
+            "it is an Access database (.mdb), as older versions of Proteus keep. "
+            "Export its shots as CSV, or import it into the SQLite database of a newer Proteus"
+        )
     try:
         tables = _tables(content) if content.startswith(_MAGIC) else None
     except (sqlite3.Error, UnicodeError, MemoryError) as error:

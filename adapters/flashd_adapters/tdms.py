@@ -1,17 +1,20 @@
-"""LabVIEW `.tdms`. The longest numeric channels are the columns; waveform properties give their clock."""
+"""LabVIEW `.tdms`. Each channel has its own length and clock, and groups with the same channels are a shot each."""
 
+import hashlib
 import io
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from flashd.core.units import TIME, unit_factor
-from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Part, RecordError
-from flashd_adapters._columns import Columns, is_time, to_part
+from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Part, Piece, RecordError
+from flashd_adapters._columns import Columns, is_pulse, is_rear, is_time, numbered, seconds_per_unit, to_part
 from flashd_adapters._header import stated_metadata
 from flashd_adapters._library import foreign_reader
 from flashd_adapters._table import Rows
@@ -32,37 +35,82 @@ def _clock(channel: Any) -> tuple[float, float] | None:
 
 
 def _rows(channels: list[Any], chosen: Sequence[int]) -> Rows:
-    return Rows.finite(np.array([channels[index][:] for index in chosen], dtype=np.float64))
+    length = min(len(channels[index]) for index in chosen)
+    return Rows.finite(np.array([channels[index][:length] for index in chosen], dtype=np.float64))
+
+
+def _open(source: Any) -> Any:
+    from nptdms import TdmsFile
+    from nptdms.log import log_manager
+
+    log_manager.set_level(logging.CRITICAL)
+    file = TdmsFile.open(source)
+    if file.file_status.incomplete_final_segment:
+        file.close()
+        raise RecordError(f"it is cut off in its last segment. {_CURE}")
+    return file
+
+
+def _shots(file: Any, size: int) -> dict[str, list[Any]]:
+    """The channels of each, by its key."""
+    numeric = [each for group in file.groups() for each in group.channels() if each.dtype.kind in "fiu"]
+    length = max(map(len, numeric), default=0)
+    if not 1 < length <= min(MOST_SAMPLES, size) or sum(map(len, numeric)) > size:
+        raise RecordError(f"its longest channel has {length:,} samples, not 2 to {MOST_SAMPLES:,}. {_CURE}")
+    numeric = [each for each in numeric if len(each) > 1]
+    rear = max(
+        numeric, key=lambda each: (is_rear(each.name), not (is_pulse(each.name) or is_time(each.name)), len(each))
+    )
+    groups = [each.group_name for each in numeric if each.name == rear.name]
+    if len(groups) == 1:
+        return {"": numeric}
+    return {"" if name == groups[0] else name: [c for c in numeric if c.group_name == name] for name in groups}
+
+
+def _part(name: str, file: Any, channels: list[Any], layout: Layout) -> Part:
+    # A channel with no telling name is a candidate only if it is long, and not a slow log of the furnace.
+    signals = [each for each in channels if not (is_pulse(each.name) or is_time(each.name))]
+    longest, chosen = max(map(len, signals or channels)), (layout.rear_column, layout.pulse_column, layout.time_column)
+    channels = [c for c in channels if c not in signals or is_rear(c.name) or len(c) > longest / 20 or c.name in chosen]
+    names = [f"{each.name} {each.properties.get('unit_string', '')}".strip() for each in channels]
+    clocks = [None if layout.sample_rate else _clock(each) for each in channels]
+    timed = [index for index, each in enumerate(names) if is_time(each) and (seconds_per_unit(each) or not all(clocks))]
+    if not (timed or any(clocks) or layout.sample_rate or layout.time_column):
+        raise RecordError("it has no time channel and no waveform timing. Set `sample_rate`")
+    own = {
+        index: next((at for at in timed if len(channels[at]) == len(each)), clocks[index])
+        for index, each in enumerate(channels)
+    }
+    properties = file.properties | file[channels[0].group_name].properties
+    metadata = stated_metadata(f"# {key}: {value}" for key, value in properties.items())
+    started = channels[0].properties.get("wf_start_time")
+    if isinstance(started, np.datetime64) and started > np.datetime64("1990"):
+        metadata = replace(metadata, acquired_at=started.astype("M8[us]").astype(datetime).replace(tzinfo=UTC))
+    clock = None if timed else next(filter(None, clocks), None)
+    return to_part(name, Columns(names, list(own), partial(_rows, channels), clock, own), layout, metadata)
 
 
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:
-    with foreign_reader("tdms", _CURE):
-        from nptdms import TdmsFile
-        from nptdms.log import log_manager
+    with foreign_reader("tdms", _CURE), _open(io.BytesIO(content)) as file:
+        return numbered(
+            name, {key: _part(name, file, each, layout) for key, each in _shots(file, len(content)).items()}
+        )
 
-        log_manager.set_level(logging.CRITICAL)
-        with TdmsFile.open(io.BytesIO(content)) as file:
-            if file.file_status.incomplete_final_segment:
-                raise RecordError(f"it is cut off in its last segment. {_CURE}")
-            numeric = [each for group in file.groups() for each in group.channels() if each.dtype.kind in "fiu"]
-            length = max(map(len, numeric), default=0)
-            if not 1 < length <= min(MOST_SAMPLES, len(content)):
-                raise RecordError(f"its longest channel has {length:,} samples, not 2 to {MOST_SAMPLES:,}. {_CURE}")
-            channels = [each for each in numeric if len(each) == length]
-            names = [f"{each.name} {each.properties.get('unit_string', '')}".strip() for each in channels]
-            clock = None if any(map(is_time, names)) or layout.sample_rate else _clock(channels[0])
-            if clock is None and not (any(map(is_time, names)) or layout.sample_rate or layout.time_column):
-                raise RecordError("it has no time channel and no waveform timing. Set `sample_rate`")
-            metadata = stated_metadata(f"# {key}: {value}" for key, value in file.properties.items())
-            started = channels[0].properties.get("wf_start_time")
-            if isinstance(started, np.datetime64) and started > np.datetime64("1990"):
-                metadata = replace(metadata, acquired_at=started.astype("M8[us]").astype(datetime).replace(tzinfo=UTC))
-            columns = Columns(names, list(range(len(names))), lambda chosen: _rows(channels, chosen), clock)
-            part = to_part(name, columns, layout, metadata)
-            # A pulse detector often runs at its own rate, in a channel of another length.
-            for other in numeric:
-                if "pulse" in other.name.lower() and part.rear_trace and (own := _clock(other)) and own != clock:
-                    alone = Columns(["pulse"], [0], lambda _, other=other: _rows([other], [0]), own)  # type: ignore[misc]
-                    pulse = to_part("shot.pulse", alone, Layout(trigger_time=layout.trigger_time), metadata).pulse_trace
-                    return [replace(part, pulse_trace=pulse, wants=())]
-            return [part]
+
+def _extract(file: Any, channels: list[Any]) -> bytes:
+    from nptdms import ChannelObject, GroupObject, RootObject, TdmsWriter
+
+    group, content = channels[0].group_name, io.BytesIO()
+    copies = [ChannelObject(group, each.name, each.read_data(scaled=False), each.properties) for each in channels]
+    with TdmsWriter(content) as writer:
+        writer.write_segment([RootObject(file.properties), GroupObject(group, file[group].properties), *copies])
+    return content.getvalue()
+
+
+def split(path: Path) -> Iterator[Piece]:
+    with _open(path) as file:
+        shots = _shots(file, path.stat().st_size)
+        for key, channels in shots.items() if len(shots) > 1 else ():
+            described = (file.properties, file[channels[0].group_name].properties)
+            mark = repr([*described, *((len(each), each.properties, each[0], each[-1]) for each in channels)])
+            yield Piece(key, hashlib.sha256(mark.encode()).hexdigest(), partial(_extract, file, channels))

@@ -1,4 +1,4 @@
-"""Excel workbooks. The first sheet with a table of numbers is read like a plain table; its rows count as lines."""
+"""Excel workbooks. Each sheet with a shot is read like a plain table; its rows count as lines."""
 
 import io
 import re
@@ -6,9 +6,9 @@ import zipfile
 from itertools import islice
 from typing import Any
 
-from flashd.record import LIKELY, NO, Layout, Part, RecordError
+from flashd.record import LIKELY, NO, Layout, NotAShot, Part, RecordError
 from flashd_adapters import table as plain
-from flashd_adapters._columns import column_names, is_time
+from flashd_adapters._columns import column_names, is_time, numbered
 from flashd_adapters._library import foreign_reader
 from flashd_adapters._table import Table
 
@@ -16,7 +16,7 @@ from flashd_adapters._table import Table
 _MOST_SHEET_BYTES = 400 << 20
 _MOST_OTHER_BYTES = 16 << 20
 _MOST_EXPANSION = 100
-_MOST_ROWS, _MOST_COLUMNS, _MOST_SHEETS = 1 << 20, 32, 16
+_MOST_ROWS, _MOST_COLUMNS, _MOST_SHEETS = 1 << 20, 32, 1000
 _FEWEST_ROWS = 16
 
 
@@ -61,9 +61,19 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
         _check_size(content)
         book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
         try:
-            text = next(
-                (text for text in map(_text_of, book.worksheets[:_MOST_SHEETS]) if _is_shot(text, layout)), None
-            )
+            if len(book.worksheets) > _MOST_SHEETS:
+                raise RecordError(f"it has more than the limit of {_MOST_SHEETS} sheets. Start a new workbook")
+            texts = {sheet.title: text for sheet in book.worksheets if _is_shot(text := _text_of(sheet), layout)}
         finally:
             book.close()
-    return [] if text is None else plain.read_text(name, text, layout)
+    parts: dict[str, Part] = {}
+    for title, text in texts.items():
+        try:
+            parts[title if parts else ""] = plain.read_text(name, text, layout)[0]
+        except NotAShot:
+            continue
+        except RecordError as error:
+            # After a shot, a sheet of numbers with no clock is the user's own working.
+            if not parts or layout.sample_rate or any(map(is_time, column_names(Table.find(text, layout.skip_rows)))):
+                raise RecordError(f"in its sheet {title[:40]!r}, {error}") from None
+    return numbered(name, parts)

@@ -1,9 +1,9 @@
 """What adapters are given and what they give back. With `flashd.shot`, this is all that an adapter needs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 from flashd.shot import Pulse, Trace
 
@@ -17,6 +17,10 @@ NO, MAYBE, LIKELY, CERTAIN = 0, 1, 2, 3
 
 class RecordError(ValueError):
     """A record cannot be used. The message gives the cause, the line where there is one, and the cure."""
+
+
+class NotAShot(RecordError):
+    """A sound file of another kind. In a folder it is passed over; whoever names it is given the message."""
 
 
 @dataclass(frozen=True)
@@ -60,12 +64,14 @@ class Want:
     """A partner that a rear trace looks for in its own folder: the part with this `key`, in a file like `pattern`.
 
     `if_missing` is the severity with which the shot is marked without it; None if the partner is optional.
+    A `shared` file, like a sheet, serves many shots and is not named after any.
     """
 
     key: str
     pattern: str
     description: str
     if_missing: Literal["note", "warn"] | None = None
+    shared: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,7 +82,8 @@ class Part:
     `sample_rate` makes them seconds. `identity` names the shot where files that differ can hold the same one.
     `missing` says what a partial record lacks, `dropped_lines` lists rows that were passed over and
     `unread` the metadata that could not be understood. `unmodelled` names a holder or shape that is no plain disc:
-    such a shot is kept, but gets no value.
+    such a shot is kept, but gets no value. `run` names the series that it belongs to, and `filter_time` is the time
+    constant (s) that the rig states for its detector's filter.
     """
 
     rear_trace: Trace | None = None
@@ -91,10 +98,26 @@ class Part:
     dropped_lines: Sequence[int] = ()
     unread: Sequence[str] = ()
     unmodelled: str | None = None
+    run: str | None = None
+    filter_time: float | None = None
+
+
+class Piece(NamedTuple):
+    """One shot of a file that holds many. `extract` gives it as a file of its own, which the same adapter reads.
+
+    `key` tells it from the others for good, and `mark` changes whenever the shot or its description does.
+    """
+
+    key: str
+    mark: str
+    extract: Callable[[], bytes]
 
 
 class Adapter(Protocol):
-    """Any object or module with these two functions, named in the entry-point group `flashd.adapters`."""
+    """Any object or module with these two functions, named in the entry-point group `flashd.adapters`.
+
+    For files that grow by a shot at a time it may also have `split(path)`, a generator of `Piece`s.
+    """
 
     def match(self, name: str, head: bytes) -> int:
         """NO, MAYBE, LIKELY or CERTAIN, from the file's name and its first HEAD_BYTES."""

@@ -23,7 +23,7 @@ from flashd.analysis.prepare.series import within
 from flashd.core.choices import Method, MethodChoice, ModelChoice
 from flashd.core.reasons import Reason, gravest_first, reason
 from flashd.physics import integral, pulses
-from flashd.physics.effects import EFFECTS
+from flashd.physics.effects import EFFECTS, Near
 from flashd.physics.stack import Unknown
 from flashd.shot import Pulse, Sample, Shot, Trace
 
@@ -40,6 +40,7 @@ _SYMPTOMS = {
     "undersampled",
 }
 _SYMPTOMS |= {"record_too_short", "lingering_flash", "slow_response", "baseline_hidden"}
+_FILTER_KNOWN_TO = 0.3  # a filter's order is not stated, and the detector adds a lag of its own
 _LEVEL_KNOWN_TO = 0.1  # of a step: baseline and peak, from a record that its noise does not dither
 
 
@@ -55,7 +56,7 @@ def analyse_shot(
     """Whatever the record holds, the answer is an `Analysis`; a hopeless one has reasons and no value.
 
     `spare_pulse` is the nominal pulse to use should the measured one turn out to be empty. `stated` has the effects
-    that are known and `trigger_delay`, by name and in SI units.
+    that are known, `trigger_delay` and `filter_time`, by name and in SI units.
     """
     stated = stated or {}
     (pulse, start, _, timing_error), reasons = _usable_pulse(shot.pulse, spare_pulse)
@@ -88,7 +89,9 @@ def unanalysed(shot: Shot, why: Reason) -> Analysis:
 
 
 def _pins(stated: Mapping[str, float], model: ModelChoice, sample: Sample) -> Pins:
-    pins: dict[str, float | None] = {"exchange": None} if model == "translucent" else {}
+    pins: dict[str, float | Near | None] = {"exchange": None} if model == "translucent" else {}
+    if lag := stated.get("filter_time"):
+        pins["detector_lag"] = Near(lag, _FILTER_KNOWN_TO * lag)
     for each in EFFECTS:
         if each.needs_diameter and sample.diameter is None:
             if stated.get(each.name):

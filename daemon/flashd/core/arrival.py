@@ -11,7 +11,7 @@ class Arrival:
 
     `source` is a file's path or a stream's address, and `origin` the watched path or endpoint as configured.
     `earlier_source` is the path that a renamed file had. A `refusal` is given where intake already knows the cause.
-    `settings` are those in force when it came, as text.
+    `settings` are those in force when it came, as text. `piece` is the key of one shot out of a file with many.
     """
 
     route: Literal["file", "stream"]
@@ -23,6 +23,7 @@ class Arrival:
     earlier_source: str | None = None
     refusal: str | None = None
     settings: str | None = None
+    piece: str | None = None
 
     @property
     def name(self) -> str:

@@ -6,13 +6,13 @@ from functools import cache, lru_cache
 from importlib.metadata import entry_points
 from pathlib import Path
 
-from flashd.record import HEAD_BYTES, MOST_FILE_BYTES, NO, Adapter, Layout, Part, RecordError
+from flashd.record import HEAD_BYTES, MOST_FILE_BYTES, NO, Adapter, Layout, NotAShot, Part, RecordError
 
 _log = logging.getLogger(__name__)
 _SMALL = 1 << 20
 
 
-class UnrelatedFile(RecordError):
+class UnrelatedFile(NotAShot):
     def __init__(self) -> None:
         super().__init__("no adapter recognises it as a shot. See the formats page of the manual for what is read")
 

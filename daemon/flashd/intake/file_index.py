@@ -25,6 +25,10 @@ _SCHEMA = """
     CREATE INDEX IF NOT EXISTS files_by_inode ON files (inode);
     CREATE TABLE IF NOT EXISTS adapters (names TEXT);
     CREATE TABLE IF NOT EXISTS settings (digest TEXT PRIMARY KEY, document TEXT);
+    CREATE TABLE IF NOT EXISTS pieces (
+        folder BLOB, name BLOB, key BLOB, mark TEXT, digest TEXT, settings TEXT, PRIMARY KEY (folder, name, key)
+    ) WITHOUT ROWID;
+    CREATE INDEX IF NOT EXISTS pieces_by_digest ON pieces (digest, folder, name);
 """
 # `state` is null for a file that is known and in place, `stale` for one to be read again, and `gone`.
 _LATER_COLUMNS = """
@@ -45,6 +49,10 @@ def version_of(stat: os.stat_result) -> str:
 def _key(path: str) -> tuple[bytes, bytes]:
     folder, name = os.path.split(os.fsencode(path))
     return folder, name
+
+
+def _source(folder: bytes, name: bytes) -> str:
+    return printable(str(Path(os.fsdecode(folder), os.fsdecode(name))))
 
 
 class FileIndex:
@@ -107,12 +115,22 @@ class FileIndex:
 
     def settings_of(self, path: str, digest: str) -> str | None:
         """Those with which this very file was taken in before."""
-        joined = "files JOIN settings ON settings.digest = files.settings"
-        rows = self._run(f"SELECT document FROM {joined} WHERE {_FILE} AND files.digest = ?", *_key(path), digest)
-        return rows[0][0] if rows else None
+        for table in ("files", "pieces"):
+            own = f"SELECT settings FROM {table} WHERE {_FILE} AND digest = ?"
+            if rows := self._run(f"SELECT document FROM settings WHERE digest = ({own})", *_key(path), digest):
+                return str(rows[0][0])
+        return None
+
+    def marks(self, path: str) -> dict[bytes, str]:
+        """Of the pieces of a file that have been taken in, by their encoded keys."""
+        return dict(self._run(f"SELECT key, mark FROM pieces WHERE {_FILE}", *_key(path)))
+
+    def add_piece(self, path: str, key: bytes, mark: str, digest: str) -> None:
+        update = "ON CONFLICT (folder, name, key) DO UPDATE SET mark = excluded.mark, digest = excluded.digest"
+        self._run(f"INSERT INTO pieces VALUES (?, ?, ?, ?, ?, NULL) {update}", *_key(path), key, mark, digest)
 
     def add(self, path: str, stat: os.stat_result, digest: str | None) -> None:
-        """`digest` is None for a file that was passed over."""
+        """`digest` is None for a file that was passed over, or taken in as pieces."""
         values = (*_key(path), version_of(stat), str(stat.st_ino), digest is not None, digest)
         kept = f"(SELECT settings FROM files WHERE {_FILE} AND digest = ?)"
         self._run(f"REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, {kept}, NULL)", *values, *_key(path), digest)
@@ -120,15 +138,18 @@ class FileIndex:
     def note_settings(self, path: str, digest: str, document: str) -> None:
         name = hashlib.sha256(document.encode()).hexdigest()
         self._try("INSERT OR IGNORE INTO settings VALUES (?, ?)", name, document)
-        self._try(f"UPDATE files SET settings = ? WHERE {_FILE} AND digest = ?", name, *_key(path), digest)
+        for table in ("files", "pieces"):
+            self._try(f"UPDATE {table} SET settings = ? WHERE {_FILE} AND digest = ?", name, *_key(path), digest)
 
-    def pass_over(self, path: str) -> None:
+    def pass_over(self, path: str, digest: str) -> None:
+        self._try(f"UPDATE pieces SET digest = NULL WHERE {_FILE} AND digest = ?", *_key(path), digest)
         self._try(f"UPDATE files SET taken = 0 WHERE {_FILE}", *_key(path))
 
     def vanished(self, folder: str, names: Iterable[bytes]) -> None:
         """Copies of these files are read again, so that their shots can follow."""
         for key in ((os.fsencode(folder), name) for name in names):
             self._run(f"UPDATE files SET state = 'gone' WHERE {_FILE}", *key)
+            self._run(f"UPDATE pieces SET mark = '' WHERE {_FILE}", *key)
             copies = f"state IS NULL AND digest = (SELECT digest FROM files WHERE {_FILE})"
             if self._run(f"SELECT 1 FROM files WHERE {copies} LIMIT 1", *key):
                 self._run(f"UPDATE files SET state = 'stale' WHERE {copies}", *key)
@@ -140,11 +161,16 @@ class FileIndex:
         for folder, name, version, digest, state in self._run(
             "SELECT folder, name, version, digest, state FROM files WHERE taken AND state IS NOT 'stale'"
         ):
-            source = printable(os.fsdecode(os.path.join(folder, name)))  # noqa: PTH118
             # Release 0.1 noted no digest.
-            if (source, digest or int(version.partition(":")[0])) not in stored:
+            if (_source(folder, name), digest or int(version.partition(":")[0])) not in stored:
                 self._try(f"UPDATE files SET state = 'stale' WHERE {_FILE}", folder, name)
                 lacking += state is None
+        for folder, name, key, digest in self._run(
+            "SELECT folder, name, key, digest FROM pieces WHERE digest NOT NULL"
+        ):
+            if (_source(folder, name), digest) not in stored:
+                self._try(f"UPDATE pieces SET mark = '' WHERE {_FILE} AND key = ?", folder, name, key)
+                self._try(f"UPDATE files SET state = 'stale' WHERE {_FILE}", folder, name)
         self.doubts += 1
         return lacking
 

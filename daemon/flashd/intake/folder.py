@@ -1,6 +1,5 @@
 """Watching one folder. A file is taken in once it has stopped changing; it is never changed, moved or deleted."""
 
-import hashlib
 import os
 import re
 import sqlite3
@@ -8,16 +7,15 @@ import stat
 import threading
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
-from flashd.core import registry
-from flashd.core.arrival import Arrival
 from flashd.core.status import Status
 from flashd.intake.file_index import FileIndex, version_of
+from flashd.intake.file_reader import FileReader, Unready
 from flashd.intake.folder_events import FolderEvents
 from flashd.intake.spool import Spool
 from flashd.measure.files import is_transient
-from flashd.record import HEAD_BYTES, RecordError
 from flashd.settings.config import Watch
 
 _LONGEST_HELD_OPEN = 10.0
@@ -43,7 +41,7 @@ class FolderWatcher:
         own_paths: tuple[Path, ...],
         kept: str,
     ) -> None:
-        self._folder, self._watch, self._spool, self._index, self._status = folder, watch, spool, index, status
+        self._folder, self._watch, self._index, self._status = folder, watch, index, status
         # SQLite's journals, the lock and the backups are named after the database.
         self._own = re.compile(
             "|".join(
@@ -51,7 +49,7 @@ class FolderWatcher:
                 for path in own_paths
             )
         )
-        self._kept, self._doubts = kept, index.doubts
+        self._reader, self._doubts = FileReader(watch, spool, index, kept), index.doubts
         self.wake = threading.Event()
         self._events = FolderEvents(self.wake)
         self._changing: dict[str, tuple[str, float]] = {}
@@ -144,6 +142,10 @@ class FolderWatcher:
         if found is not None and stat.S_ISREG(found.st_mode) and not self._index.has(path, version_of(found)):
             if version_of(found) != seen:
                 self._changing[path] = (version_of(found), time.monotonic())
+                # Most files are seen once and then settle, and are spared a second look at their head.
+                if seen or self._events.is_open(path):
+                    with suppress(Unready):
+                        self._reader.follow(path, found)
                 return
             if waited < self._watch.settle or (self._events.is_open(path) and waited < _LONGEST_HELD_OPEN):
                 return
@@ -153,29 +155,11 @@ class FolderWatcher:
         self._troubles.pop(path, None)
 
     def _take(self, path: str, found: os.stat_result, waited: float) -> bool:
-        content, refusal = b"", None
         try:
-            with Path(path).open("rb") as file:
-                wanted = registry.identify(Path(path).name, file.read(HEAD_BYTES)) is not None
-                if wanted:
-                    registry.check_size(found.st_size)
-                    file.seek(0)
-                    content = file.read(found.st_size)
-            if version_of(Path(path).stat()) != version_of(found):
-                return False
-        except RecordError as error:
-            refusal = str(error)
-        except OSError as error:
+            self._reader.take(path, found)
+        except Unready as error:
             # Windows locks a file while it is written, so this is usual for a while.
             if waited > _UNREADABLE_AFTER:
-                self._troubles[path] = f"{path} cannot be read: {error.strerror}"
+                self._troubles[path] = f"{path} cannot be read: {error}"
             return False
-        # The pipeline adds to a file's entry in the index, so it must not get there first.
-        with self._index.lock:
-            digest, watch = hashlib.sha256(content).hexdigest(), self._watch
-            if wanted:
-                earlier, kept = self._index.earlier_path(path, found), self._index.settings_of(path, digest)
-                facts = (found.st_mtime, time.time(), watch.sample, earlier, refusal, kept or self._kept)
-                self._spool.put(Arrival("file", path, watch.path, *facts), content)
-            self._index.add(path, found, digest if wanted else None)
         return True

@@ -8,9 +8,9 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 from flashd.core import registry
-from flashd.measure.pairing import Candidate, partners, satisfy
+from flashd.measure.pairing import Candidate, partners, satisfy, with_refusals
 from flashd.measure.recipe import Named, Record
-from flashd.record import Layout, Part, RecordError, Want
+from flashd.record import Layout, NotAShot, Part, RecordError, Want
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class _Folder:
     def __init__(self, path: Path, layout: Layout) -> None:
         self._path, self._layout = path, layout
         self._known: set[str] = set()
+        self._refused: dict[str, str] = {}
         self._searched: set[str] = set()
         self._rears: dict[str, list[Candidate]] = defaultdict(list)
         self._offers: dict[str, list[Candidate]] = defaultdict(list)
@@ -61,8 +62,10 @@ class _Folder:
             if fnmatch(path.name.lower(), want.pattern) and path.name not in self._known and _is_candidate(path):
                 try:
                     self.read(path.name)
-                except RecordError:
+                except NotAShot:
                     continue
+                except RecordError as error:
+                    self._refused[path.name] = str(error)
 
     def record(self, name: str, index: int, part: Part) -> Record:
         rear = self._own[name, index]
@@ -73,7 +76,9 @@ class _Folder:
 
         found, missing = satisfy(part.wants, look_up)
         modified = datetime.fromtimestamp(rear.modified, UTC)
-        return Record(str(self._path / name), modified, Named(name, part), found, missing)
+        return Record(
+            str(self._path / name), modified, Named(name, part), found, with_refusals(missing, name, self._refused)
+        )
 
 
 def _is_candidate(path: Path) -> bool:
@@ -99,7 +104,7 @@ def gather(
             try:
                 parts = folder.read(path.name)
             except RecordError as error:
-                if not (is_folder and isinstance(error, registry.UnrelatedFile)):
+                if not (is_folder and isinstance(error, NotAShot)):
                     shots += 1
                     yield Refusal(str(path), str(error))
                 continue

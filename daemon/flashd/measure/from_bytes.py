@@ -10,7 +10,7 @@ from flashd.core import registry
 from flashd.measure.pairing import Summary
 from flashd.measure.recipe import Measurement, Named, Recipe, Record
 from flashd.measure.sameness import continues
-from flashd.record import Layout, RecordError, Want
+from flashd.record import Layout, NotAShot, RecordError, Want
 
 
 class Inspection(NamedTuple):
@@ -36,17 +36,18 @@ class RawRecord:
     rear: RawPart
     partners: Sequence[RawPart] = ()
     missing: Sequence[Want] = ()
+    piece: str = ""
 
 
 def inspect(name: str, content: bytes, layout: Layout, before: RawPart | None = None) -> Inspection | None:
     """None for an unrelated file. `before` is an earlier version of it."""
     try:
         adapter, parts = registry.read(name, content, layout)
-    except registry.UnrelatedFile:
+    except NotAShot:
         return None
     continued = {}
     if before is not None:
-        with suppress(RecordError, registry.UnrelatedFile):
+        with suppress(RecordError):
             pairs = zip(registry.read(before.name, before.content, layout)[1], parts, strict=False)
             continued = {index: index for index, pair in enumerate(pairs) if continues(*pair)}
     return Inspection(adapter, [Summary.of(part) for part in parts], continued)
@@ -61,7 +62,7 @@ def _named(raw: RawPart, layout: Layout) -> Named:
 
 def parse_raw(raw: RawRecord, layout: Layout) -> Record:
     rear, *partners = (_named(each, layout) for each in (raw.rear, *raw.partners))
-    return Record(raw.source, raw.modified_at, rear, partners, raw.missing)
+    return Record(raw.source, raw.modified_at, rear, partners, raw.missing, raw.piece)
 
 
 def measure_raw(raw: RawRecord, recipe: Recipe, provisional: bool = False) -> Measurement:

@@ -47,12 +47,17 @@ class Inputs:
         if rear.part.counted:
             origin, rate = self.from_record("sample_rate") or ("settings", self.recipe.source.sample_rate)
             self.note("sample_rate_hz", rate, origin)
+        if rear.part.run:
+            self.note("run", printable(rear.part.run)[:200], printable(rear.name))
         self.sample_name, configured = self._configured()
         self._levels = [(f"sample {configured}", self.recipe.samples.get(configured, SampleSettings()))]
         try:
             if described := self.from_record("sample_settings"):
                 # A description that cannot be read must not stand in the way of the one that corrects it.
-                with suppress(SettingsError) if self.recipe.override else nullcontext():
+                corrected = self.recipe.override is not None
+                if "layers" in described[1]:
+                    corrected = any(each and each.layers for each in (self.recipe.override, self._levels[0][1]))
+                with suppress(SettingsError) if corrected else nullcontext():
                     self._levels.append((described[0], _described(_Description(described[1]))))
             if self.recipe.override:
                 self._levels.append((COMMAND_LINE, self.recipe.override))
@@ -60,7 +65,8 @@ class Inputs:
             for _, level in self._levels[1:]:
                 self.sample = self.sample.overlaid(level)
         except (SettingsError, ValueError) as error:
-            raise RecordError(str(error)) from None
+            cure = ". Describe the whole stack under `layers` (--sample)" * ("needs its `" in str(error))
+            raise RecordError(f"{error}{cure}") from None
 
     def _configured(self) -> tuple[str, str]:
         """The name that the result goes by, and the configured sample that describes it."""
@@ -103,9 +109,14 @@ class Inputs:
         return found[1]
 
     def effects(self) -> dict[str, float]:
-        """Those that the settings pin, and the trigger's delay."""
+        """Those that the settings pin, the trigger's delay and the rig's filter."""
         units = {"trigger_delay": "_s"} | {each.name: each.unit_suffix for each in EFFECTS}
-        return {name: value for name, unit in units.items() if (value := self.take(name, unit)) is not None}
+        stated = {name: value for name, unit in units.items() if (value := self.take(name, unit)) is not None}
+        name, rear = self.record.rear
+        if rear.filter_time and "detector_lag" not in stated:
+            stated["filter_time"] = rear.filter_time
+            self.note("filter_time_s", rear.filter_time, printable(name))
+        return stated
 
     def note(self, name: str, value: object, origin: str) -> None:
         self.used[name] = Input(value=value, origin=origin)

@@ -2,8 +2,9 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
+from fnmatch import fnmatch
 from functools import lru_cache
 from typing import TypeVar
 
@@ -31,7 +32,7 @@ class Summary:
 
     @classmethod
     def of(cls, part: Part) -> "Summary":
-        digest = hashlib.sha256(repr(part.metadata).encode(errors="replace"))
+        digest = hashlib.sha256((repr(part.metadata) + "".join(part.unread)).encode(errors="replace"))
         if part.rear_trace is None and part.pulse_trace is not None:
             digest.update(part.pulse_trace.time.data)
             digest.update(part.pulse_trace.signal.data)
@@ -97,3 +98,20 @@ def satisfy(wants: Sequence[Want], look_up: Callable[[Want], list[T]]) -> tuple[
         else:
             missing.append(want)
     return found, missing
+
+
+def may_hold(name: str, want: Want, rear_name: str) -> bool:
+    """Whether a file that cannot be read is, by its name, the partner that a rear trace wants."""
+    named_alike = name.lower().startswith(f"{rear_name.rpartition('.')[0] or rear_name}.".lower())
+    return name != rear_name and fnmatch(name.lower(), want.pattern) and (want.shared or named_alike)
+
+
+def with_refusals(missing: Sequence[Want], rear_name: str, refused: Mapping[str, str]) -> list[Want]:
+    """A partner that is there but was refused earns a warning, even an optional one. `refused` has causes by name."""
+    wants, told = [], set()
+    for want in missing:
+        name = next((name for name in refused if name not in told and may_hold(name, want, rear_name)), None)
+        told.add(name)
+        why = f"{want.description}, since {name} was refused ({refused[name].partition('. ')[0]})" if name else None
+        wants.append(replace(want, description=why, if_missing="warn") if why else want)
+    return wants

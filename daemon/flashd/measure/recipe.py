@@ -41,13 +41,17 @@ class Named(NamedTuple):
 
 @dataclass(frozen=True)
 class Record:
-    """A rear trace with its partners, most specific first, and the partners that did not come."""
+    """A rear trace with its partners, most specific first, and the partners that did not come.
+
+    `piece` is its key, if it was taken out of a file with many shots.
+    """
 
     source: str
     modified_at: datetime
     rear: Named
     partners: Sequence[Named] = ()
     missing: Sequence[Want] = ()
+    piece: str = ""
 
     def awaited(self) -> str:
         wanted = [want.description for want in self.missing if want.if_missing]

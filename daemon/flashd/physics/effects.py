@@ -36,6 +36,13 @@ class Effect(NamedTuple):
         return {"one": "", "front_layer": "_m", "half_time": "_s"}[self.yardstick]
 
 
+class Near(NamedTuple):
+    """An effect that is surely there, with what is known of its size."""
+
+    value: float
+    uncertainty: float
+
+
 EFFECTS = (
     Effect(
         "penetration_depth",

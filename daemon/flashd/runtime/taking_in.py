@@ -29,6 +29,8 @@ def _is_in_place(record: AnyRow) -> bool:
     path = Path(record.source)
     try:
         found = path.stat()
+        if raw.piece_of(record) is not None:
+            return True
         untouched = abs(found.st_mtime - record.modified_at.timestamp()) < 1e-5
         return bool(found.st_size == record.size and (untouched or raw.digest_of(path.read_bytes()) == record.digest))
     except (OSError, ValueError):
@@ -95,7 +97,7 @@ class TakingIn:
         before = None if earlier is None or old == content else RawPart(earlier.name, old, 0)
         found = self._inspect(arrival, content, read_kept(text), before)
         if found is None:
-            self._index.pass_over(arrival.source)
+            self._index.pass_over(arrival.source, raw.digest_of(content))
             return False, None
         intake = Intake(self._config, self.station, text, earlier, _is_in_place)
         with self._database.writing() as connection:

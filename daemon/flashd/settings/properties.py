@@ -96,7 +96,9 @@ def _file_rows(path: Path, dimensions: tuple[Dimension, ...]) -> Iterator[list[s
     for row in (row for row in rows[first:] if not row[0].startswith("#")):
         if len(row) <= max(columns)[0] or (first and len(row) > len(rows[first - 1]) + (not row[-1]) > 1):
             raise ValueError(f"the row {' '.join(row)[:40]!r} does not match the headings")
-        yield [f"{row[column]} {unit}" for column, unit in columns]
+        # A file of several properties may lack one of them at some temperatures.
+        if row[columns[1][0]].lower() not in ("", "-", "n/a", "na", "#n/a", "nan"):
+            yield [f"{row[column]} {unit}" for column, unit in columns]
 
 
 def _value(text: object, dimensions: tuple[Dimension, ...]) -> tuple[Dimension, float]:

@@ -1,5 +1,7 @@
 """Reading YAML as people save it. Every scalar stays text, so that `1e-3` and `no` mean what they say."""
 
+import codecs
+import locale
 import re
 from pathlib import Path
 from typing import Any
@@ -17,7 +19,22 @@ class SettingsError(ValueError):
     """The message names the file, the key and the cure."""
 
 
-def read_small_text(path: Path) -> str:
+def _as_meant(path: Path, content: bytes) -> str:
+    """A wrong guess at a code page would garble names and paths. The signs in units are the same in nearly all."""
+    text, system = decode(content), locale.getencoding()
+    if text == decode(content, "cp437"):
+        return text
+    if codecs.lookup(system).name not in ("utf-8", "ascii") and "\ufffd" not in (own := decode(content, system)):
+        return own
+    for number, line in enumerate(text.split("\n"), 1):
+        if not re.sub(r"(^|\s)#.*|[°µ·\xa0“”]|(?<=m)[²³]", "", line).isascii():
+            raise SettingsError(
+                f"{path}: line {number} is neither Unicode nor in this system's code page. Save it as UTF-8"
+            )
+    return text
+
+
+def _read_small(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(_MOST_BYTES + 1)
@@ -25,7 +42,11 @@ def read_small_text(path: Path) -> str:
         raise SettingsError(f"{path}: {error.strerror or error}") from None
     if len(content) > _MOST_BYTES:
         raise SettingsError(f"{path}: larger than the limit of {_MOST_BYTES >> 20} MiB")
-    return decode(content)
+    return content
+
+
+def read_small_text(path: Path) -> str:
+    return decode(_read_small(path))
 
 
 class _Builder:
@@ -66,7 +87,7 @@ class _Builder:
 
 
 def load_yaml(path: Path) -> Any:
-    text = read_small_text(path).replace("\xa0", " ").replace("“", '"').replace("”", '"')
+    text = _as_meant(path, _read_small(path)).replace("\xa0", " ").replace("“", '"').replace("”", '"')
     text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(8), text).replace("\t", " ")
     try:
         node = yaml.compose(text, yaml.BaseLoader)

@@ -14,7 +14,7 @@ from flashd.measure.pairing import Summary
 from flashd.settings.config import Config
 from flashd.settings.kept import read_kept
 from flashd.store import kept, raw
-from flashd.store.links import link_offer, link_shot
+from flashd.store.links import link_offer, link_shot, wake_those_wanting
 from flashd.store.raw import AnyRow, Status
 from flashd.store.tables import links, records, shots
 
@@ -54,6 +54,8 @@ def ingest(
         link_record(connection, intake, record, found, replaced)
     elif is_new:
         raw.set_status(connection, record.id, found.status, found.cause)
+        if record.route == "file":
+            wake_those_wanting(connection, record)
     _supersede(connection, replaced)
     return record, is_new
 

@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 
 from sqlalchemy import Connection, bindparam, select, union_all, update
 
-from flashd.measure.pairing import Candidate, Summary, owner, partners, satisfy
+from flashd.measure.pairing import Candidate, Summary, may_hold, owner, partners, satisfy
 from flashd.record import Want
 from flashd.store.raw import AnyRow, insert_row
-from flashd.store.tables import links, shots
+from flashd.store.tables import links, records, shots
 
 _WANTED, _OFFERED = "want:", "offer:"
 # Enough for every sample in a folder to share one shot number, without reading years of a reused file name.
@@ -122,3 +122,21 @@ def link_offer(connection: Connection, record: AnyRow, index: int, part: Summary
         _wake(connection, [] if own is None else [rears[own]])
     else:
         _wake(connection, list(connection.scalars(select(links.c.shot_id).where(links.c.place == wanted))))
+
+
+def wake_those_wanting(connection: Connection, refused: AnyRow) -> None:
+    """The shots that may have waited for a file, so that they can say that it was refused."""
+    folder = refused.source.removesuffix(refused.name)
+    beside = (
+        select(links)
+        .join(records)
+        .where(
+            records.c.station == refused.station,
+            records.c.source == folder + records.c.name,
+            links.c.shot_id.is_not(None),
+        )
+    )
+    wants = connection.execute(beside).all()
+    _wake(
+        connection, [each.shot_id for each in wants if may_hold(refused.name, Want(**each.detail["want"]), each.name)]
+    )

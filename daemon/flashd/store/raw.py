@@ -4,7 +4,7 @@ import hashlib
 from datetime import UTC, datetime
 from typing import Any, Literal
 
-from sqlalchemy import Connection, Insert, Row, Select, Table, insert, select, update
+from sqlalchemy import Connection, Insert, Row, Select, Table, func, insert, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 
 from flashd.core.arrival import Arrival
@@ -47,22 +47,34 @@ def _save_content(connection: Connection, digest: str, content: bytes) -> None:
         connection.execute(statement, {"digest": digest, "piece": piece, "data": content[start : start + _PIECE]})
 
 
-def _versions(station: str, source: str) -> Select[Any]:
+def _thread(source: str, piece: str | None) -> str | None:
+    """The same for every version of one piece of one file."""
+    return None if piece is None else f"{digest_of(printable(source).encode())[:32]}:{printable(piece)}"
+
+
+def piece_of(record: AnyRow) -> str | None:
+    return record.thread.partition(":")[2] if record.route == "file" and record.thread else None
+
+
+def _versions(station: str, source: str, piece: str | None) -> Select[Any]:
     """Newest first."""
-    at_source = (records.c.station == station, records.c.source == printable(source))
-    return select(records).where(*at_source).order_by(records.c.id.desc())
+    whole = (records.c.source == printable(source)) & (func.coalesce(records.c.thread, "") == "")
+    same = whole if piece is None else records.c.thread == _thread(source, piece)
+    return select(records).where(records.c.station == station, same).order_by(records.c.id.desc())
 
 
 def save_record(connection: Connection, station: str, arrival: Arrival, content: bytes) -> tuple[AnyRow, bool]:
     """The row, and whether it is new. It is not if this very arrival is stored already."""
     digest, modified = digest_of(content), datetime.fromtimestamp(max(arrival.modified, 0.0), UTC)
-    versions = _versions(station, arrival.source)
+    versions = _versions(station, arrival.source, arrival.piece)
     # A file that is put back as it once was is news.
     twins = versions.limit(1) if arrival.route == "file" else select(records).where(records.c.digest == digest)
     for twin in connection.execute(twins).all():
         # A pulse file may be rewritten with the same content for the next shot, so its time counts too.
         if (twin.station, twin.source, twin.digest) == (station, printable(arrival.source), digest) and (
-            twin.modified_at == modified or (twin.status in PROBLEMS and not arrival.refusal)
+            twin.modified_at == modified
+            or arrival.piece is not None
+            or (twin.status in PROBLEMS and not arrival.refusal)
         ):
             return twin, False
     _save_content(connection, digest, content)
@@ -78,7 +90,7 @@ def save_record(connection: Connection, station: str, arrival: Arrival, content:
         "digest": digest,
         "size": len(content),
         "status": "read",
-        "thread": thread_of(content) if arrival.route == "stream" else None,
+        "thread": thread_of(content) if arrival.route == "stream" else _thread(arrival.source, arrival.piece),
     }
     return connection.execute(
         select(records).where(records.c.id == insert_row(connection, records, values))
@@ -99,7 +111,9 @@ def unfinished_versions(
     """The records of this file that were taken while its writer had paused, or before it was mended."""
     found = []
     for source in filter(None, (record.source, earlier_source)) if record.route == "file" else ():
-        before = connection.execute(_versions(record.station, source).where(records.c.id < record.id).limit(1)).first()
+        before = connection.execute(
+            _versions(record.station, source, piece_of(record)).where(records.c.id < record.id).limit(1)
+        ).first()
         if before and _is_within(load_content(connection, before.digest), content, before.status in PROBLEMS):
             found.append(before.id)
     return found
@@ -109,7 +123,7 @@ def last_with_shots(connection: Connection, station: str, arrival: Arrival) -> A
     """The last version of a file on which a shot rests, under the name that it had before or the one that it has."""
     has_shots = select(shots.c.id).where(shots.c.record_id == records.c.id).exists()
     for source in filter(None, (arrival.source, arrival.earlier_source)):
-        if found := connection.execute(_versions(station, source).where(has_shots).limit(1)).first():
+        if found := connection.execute(_versions(station, source, arrival.piece).where(has_shots).limit(1)).first():
             return found
     return None
 
@@ -127,6 +141,14 @@ def stored_files(connection: Connection, station: str) -> set[tuple[str, str | i
         records.c.station == station, records.c.route == "file"
     )
     return {(source, mark) for source, *marks in connection.execute(own) for mark in marks}
+
+
+def refused_beside(connection: Connection, record: AnyRow) -> dict[str, str]:
+    """The causes of the refusals in a record's folder, by name."""
+    folder = record.source.removesuffix(record.name)
+    troubled = select(records.c.name, records.c.cause).where(records.c.status.in_(PROBLEMS))
+    here = troubled.where(records.c.station + "" == record.station, records.c.source == folder + records.c.name)
+    return {name: cause or "" for name, cause in connection.execute(here.order_by(records.c.id))}
 
 
 def set_status(connection: Connection, record_id: int, status: Status, cause: str | None = None) -> None:

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, bindparam, insert, select, update
 
 from flashd.core.result import Result
 from flashd.measure.from_bytes import RawPart, RawRecord
+from flashd.measure.pairing import with_refusals
 from flashd.measure.recipe import Measurement
 from flashd.record import Want
 from flashd.store import raw, tables
@@ -73,8 +74,10 @@ def load_work(connection: Connection, shot_id: int) -> Work:
     shot = connection.execute(_SHOT, {"shot": shot_id}).one()
     record = connection.execute(_RECORD, {"record": shot.record_id}).one()
     partners, missing = partners_of(connection, shot)
-    digest = raw.digest_of(" ".join([record.digest, *(each.detail["fingerprint"] for each in partners)]).encode())
-    return Work(shot, record, partners, missing, digest)
+    explained = with_refusals(missing, record.name, raw.refused_beside(connection, record) if missing else {})
+    refusals = [want.description for want in explained if want not in missing]
+    marks = [record.digest, *(each.detail["fingerprint"] for each in partners), *refusals]
+    return Work(shot, record, partners, explained, raw.digest_of(" ".join(marks).encode()))
 
 
 def load_raw(connection: Connection, work: Work) -> RawRecord:
@@ -83,7 +86,8 @@ def load_raw(connection: Connection, work: Work) -> RawRecord:
 
     others = [part(connection.execute(_RECORD, {"record": each.record_id}).one(), each.part) for each in work.partners]
     written = work.shot.first_modified_at or work.record.modified_at
-    return RawRecord(work.record.source, written, part(work.record, work.shot.part), others, work.missing)
+    rear = part(work.record, work.shot.part)
+    return RawRecord(work.record.source, written, rear, others, work.missing, raw.piece_of(work.record) or "")
 
 
 def postpone(connection: Connection, work: Work, until: datetime | None) -> None:

@@ -21,7 +21,7 @@ from flashd.analysis.prepare.detector import Reading
 from flashd.analysis.prepare.noise import running_median
 from flashd.analysis.prepare.series import SHORT_MEDIAN, prepare, within
 from flashd.physics import integral, pulses
-from flashd.physics.effects import EFFECTS
+from flashd.physics.effects import EFFECTS, Near
 from flashd.physics.forward import ForwardModel
 from flashd.physics.stack import Stack, Unknown
 from flashd.physics.transfer import loss_rate_per_biot
@@ -35,8 +35,8 @@ _LEAST_SHARE = 0.1  # of the delay, for the unknown to start with where the know
 _MISLED = 1.5  # the factor by which a first idea may be off before the work that rests on it is done again
 _COOLING_HASTENS = 1.5  # cooling at the rate λ brings the half-time forward by about this times λ·t½
 
-# By an effect's name: its value in SI units, or None for one that is surely there but of unknown size.
-Pins = Mapping[str, float | None]
+# By an effect's name: its value in SI units, a guide to it, or None for one that is surely there but of unknown size.
+Pins = Mapping[str, float | Near | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +67,13 @@ def _pose(trace: Trace, sample: Sample, pulse: Pulse, reading: Reading, pins: Pi
     delay = half_time * (1 + _COOLING_HASTENS * reading.cooling_rate * half_time) / integral.HALF_TIME_PER_DELAY
     guess = integral.solve(unknown, max(delay, integral.known_delay(unknown) / (1 - _LEAST_SHARE)))
     assert guess is not None
-    stack = Stack(unknown.filled(guess))._replace(**{name: pin or 0.0 for name, pin in pins.items()})  # type: ignore[arg-type]
+    exact = {name: pin for name, pin in pins.items() if isinstance(pin, float | int)}
+    stack = Stack(unknown.filled(guess))._replace(**exact)  # type: ignore[arg-type]
+    guides = {name: pin for name, pin in pins.items() if isinstance(pin, Near)}
     effects = tuple(
-        properties.effect(each, properties.yardstick(each, stack), certain=each.name in pins)
+        properties.effect(each, properties.yardstick(each, stack), each.name in pins, guides.get(each.name))
         for each in EFFECTS
-        if pins.get(each.name) is None
+        if each.name not in exact
     )
     usual = running_median(series.signal, SHORT_MEDIAN)
     signal = cells.mean(np.where(np.abs(series.signal - usual) > _TALL_SPIKE, usual, series.signal))

@@ -4,7 +4,7 @@ import math
 
 from flashd.analysis.infer.terms import Parameter, Property
 from flashd.physics import integral
-from flashd.physics.effects import Effect
+from flashd.physics.effects import Effect, Near
 from flashd.physics.stack import Stack, Unknown
 from flashd.physics.transfer import loss_rate_per_biot
 
@@ -48,10 +48,13 @@ def yardstick(declared: Effect, stack: Stack) -> float:
     return {"one": 1.0, "front_layer": stack.slabs[0].thickness, "half_time": half_time}[declared.yardstick]
 
 
-def effect(declared: Effect, unit: float, certain: bool) -> Property:
+def effect(declared: Effect, unit: float, certain: bool, guide: Near | None = None) -> Property:
     def setting(stack: Stack, strength: float) -> Stack:
         return stack._replace(**{declared.name: effect_value(declared, unit, strength)})  # type: ignore[arg-type]
 
     high = (declared.most / declared.typical) ** declared.power
     prior = Parameter(-(_FAR_TAIL**2), width=_FAR_TAIL, low=0.0, high=high, stride=2.0, start=_SLIGHT)
+    if guide:
+        mean, upper = ((each / unit / declared.typical) ** declared.power for each in (guide.value, sum(guide)))
+        prior = Parameter(mean, width=upper - mean, low=0.0, high=max(high, upper), stride=2.0)
     return Property(declared.name, 1.0 if certain else declared.probability, (prior,), setting, family=declared.family)

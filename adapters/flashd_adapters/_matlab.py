@@ -1,0 +1,60 @@
+"""The numeric arrays in a level 5 MAT-file, which is what MATLAB's `save` writes by default.
+
+SciPy's reader is not used: it has no bound on what a file unpacks to, and a damaged file can crash it.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flashd.record import RecordError
+
+_HEADER = 128
+_NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_MATRIX, _COMPRESSED = 14, 15
+_STRUCT, _NUMERIC_CLASSES, _COMPLEX = 2, range(6, 16), 0x800
+
+
+def _elements(data: memoryview) -> Iterator[tuple[int, memoryview]]:
+    """Each has a type and a length. One of up to four bytes shares its eight with both."""
+    offset = 0
+    while offset < len(data):
+        kind, size = struct.unpack_from("<II", data, offset)
+        start, kind, size = (offset + 4, kind & 0xFFFF, kind >> 16) if kind >> 16 else (offset + 8, kind, size)
+        if start + size > len(data):
+            raise EOFError("an array runs past the end")
+        yield kind, data[start : start + size]
+        offset = start + size if kind == _COMPRESSED else max(offset + 8, start + size + (offset - start - size) % 8)
+
+
+def _matrix(data: memoryview, name: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
+    """A structure's arrays go by the names of their fields."""
+    inside = _elements(data)
+    flags = struct.unpack_from("<I", next(inside)[1])[0] if len(data) else 0
+    if flags & 0xFF not in (_STRUCT, *_NUMERIC_CLASSES) or flags & _COMPLEX:
+        return
+    shape, own = np.frombuffer(next(inside)[1], "<i4"), bytes(next(inside)[1]).decode("ascii", "replace")
+    kind, values = next(inside)
+    if flags & 0xFF != _STRUCT:
+        yield name or own, np.frombuffer(values, f"<{_NUMBERS[kind]}").reshape(shape, order="F")
+        return
+    width, fields = struct.unpack_from("<i", values)[0], bytes(next(inside)[1])
+    for start, (_, field) in zip(range(0, len(fields), width), inside, strict=False):
+        yield from _matrix(field, fields[start : start + width].rstrip(b"\0").decode("ascii", "replace"))
+
+
+def arrays(content: bytes, most_bytes: int) -> Iterator[tuple[str, NDArray[Any]]]:
+    if content.startswith(b"MATLAB 7.3") or content[_HEADER - 2 : _HEADER] != b"IM":
+        raise RecordError("it is not a whole MAT-file of version 5 to 7, or a NumPy file. In MATLAB, save it with -v7")
+    for kind, data in _elements(memoryview(content)[_HEADER:]):
+        if kind == _COMPRESSED:
+            unpacked = zlib.decompressobj().decompress(data, most_bytes + 1)
+            if (most_bytes := most_bytes - len(unpacked)) < 0:
+                raise RecordError("it unpacks to more than the limit for a shot. Save only the time and the signals")
+            kind, data = next(_elements(memoryview(unpacked)))
+        if kind == _MATRIX:
+            yield from _matrix(data)
