@@ -12,6 +12,7 @@ from tests.support.files import CLOCK, FLASH
 
 Y = files.rise()
 SEEDS = {
+    "arrays": list(files.arrays(Y[:20]).items()),
     "flashline": [("a.fw0", files.flashline(Y[:50], 0)), ("a.rat", files.RAT)],
     "kvant": [("a.dat", files.kvant(Y)[:600])],
     "linseis": [

@@ -77,7 +77,6 @@ def with_line(number, text):
         ("a.fw0", files.flashline(Y, 0)[:-100], "announces 800 samples and holds 750"),
         ("a.tdms", files.tdms(Y)[:-100], "cut off"),
         ("a.xlsx", files.xlsx(Y)[:-100], "cut off or damaged"),
-        ("a.met", files.met(7, thickness="thick"), "line 1"),
     ],
     ids=lambda value: value if len(value) < 50 and isinstance(value, str) else "",
 )

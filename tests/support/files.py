@@ -146,3 +146,21 @@ def messages(shot, y=None, rig="rig", chunks=4, **begin):
 
 def flash_file(frames):
     return FILE_MAGIC + b"".join(map(pack, frames))
+
+
+def arrays(y):
+    """By file name."""
+    from scipy.io import savemat
+
+    t, made = CLOCK[: len(y)], {}
+    for name, save in {
+        "a.mat": lambda file: savemat(file, {"t": t, "y": y, "gain": 3.0, "note": "text"}),
+        "packed.mat": lambda file: savemat(file, {"data": np.column_stack([t, y])}, do_compression=True),
+        "struct.mat": lambda file: savemat(file, {"shot": {"signal": y, "time": t}}),
+        "a.npy": lambda file: np.save(file, np.array([t, y])),
+        "a.npz": lambda file: np.savez_compressed(file, signal=y, time=t),
+    }.items():
+        save(buffer := io.BytesIO())
+        made[name] = buffer.getvalue()
+    # The header has the time of writing.
+    return {name: b"MATLAB 5.0 MAT".ljust(116) + each[116:] if ".mat" in name else each for name, each in made.items()}
