@@ -24,8 +24,8 @@ _ROLLBACK_JOURNAL = b"\1\1"  # header bytes 18 and 19; flashd's own database has
 _NEEDED = ("Shots", "ShotsPoints", "SubSteps", "TempSteps", "Measurements", "Samples")
 _ACCESS = (b"Standard Jet DB", b"Standard ACE DB")
 _PULSE, _DETECTOR = 1, 2
-_DISC = 2
-_HOLDERS = {3: "the in-plane holder", 5: "the slit holder"}
+_DISC, _IN_PLANE = 2, 3
+_HOLDERS = {_IN_PLANE: "an in-plane holder whose sizes are not given", 5: "the slit holder"}
 _PROPERTIES = {1: ("specific_heat", "J/g/K"), 2: ("diffusivity", "mm2/s"), 3: ("expansion", "m/m")}
 _NOT_SET = 1e30  # Proteus writes −3.4e38 or below for a number that was never entered
 _PLACEHOLDER_DENSITY = 1.0
@@ -82,6 +82,15 @@ def _property(blob: object, unit: str) -> str | list[list[str]] | None:
     return [[f"{celsius!r} C", f"{value!r} {unit}"] for celsius, value in rows] or None
 
 
+def _mask(sample: Row) -> Row:
+    """The in-plane holder lights a spot and shows a ring. What is measured in it is seldom isotropic."""
+    columns = {"beam_diameter": "Diameter", "viewed_inner_diameter": "Dim1", "viewed_diameter": "Dim2"}
+    if sample.get("ShapeType") != _IN_PLANE or not all(_positive(sample, each) for each in (*columns.values(), "Dim3")):
+        return {}
+    sizes = {key: f"{_positive(sample, column)!r} mm" for key, column in columns.items()}
+    return sizes | {"direction": "in_plane", "through_diffusivity": "unknown"}
+
+
 class _Campaign:
     """The tables, joined by their ids."""
 
@@ -127,7 +136,7 @@ class _Campaign:
         if run.get("Id") not in self._descriptions:
             spot = _positive(self.row("Measurements_Lfa467", run.get("Id"), "MmentId"), "SpotSize")
             view = {"viewed_diameter": f"{spot!r} mm"} if spot else {}
-            self._descriptions[run.get("Id")] = self._layers(sample) | view
+            self._descriptions[run.get("Id")] = self._layers(sample) | (_mask(sample) or view)
         return self._descriptions[run.get("Id")]
 
     def _name_of(self, run: Row) -> str:
@@ -144,6 +153,7 @@ class _Campaign:
         sample = self.row("Samples", run.get("IdSample"))
         shape, when = sample.get("ShapeType", _DISC), str(shot.get("DateTime") or "")
         celsius, width = _number(shot, "Temperature"), _positive(step, "PulseDuration", 1e-3)
+        whole = "Diameter" if shape == _DISC else "Dim3" if _mask(sample) else None
         metadata = Metadata(
             shot=when[: len("20190627T093919")] or str(shot.get("Id")),
             sample=str(sample.get("Name") or "") or None,
@@ -151,7 +161,7 @@ class _Campaign:
             acquired_at=parse_date(when),
             temperature=None if celsius is None else celsius + ZERO_CELSIUS,
             thickness=_positive(sample, "Length", 1e-3),
-            diameter=_positive(sample, "Diameter", 1e-3) if shape == _DISC else None,
+            diameter=_positive(sample, whole, 1e-3) if whole else None,
             pulse=Pulse("rectangular", width) if width else None,
             vendor_diffusivity=_positive(shot, "Result", 1e-6),
         )
@@ -161,7 +171,7 @@ class _Campaign:
             metadata,
             run=self._name_of(run),
             identity=f"proteus:{shot.get('Id')}",
-            unmodelled=None if shape == _DISC else _HOLDERS.get(shape, f"a holder of Proteus's shape {shape!s:.20}"),
+            unmodelled=None if whole else _HOLDERS.get(shape, f"a holder of Proteus's shape {shape!s:.20}"),
         )
 
 

@@ -88,11 +88,21 @@ class Layer:
 
 @dataclass(frozen=True)
 class Sample:
-    """A disc of layers, front to rear. The detector sees a central spot of `viewed_diameter` on its rear face."""
+    """A disc of layers, front to rear. The detector sees a central spot of `viewed_diameter` on its rear face.
+
+    The flash lights a central spot of `beam_diameter`, or else the whole face. With an inner diameter, either spot is a
+    ring. For the `direction` "in_plane" the layer's diffusivity is that along the disc. `through_diffusivity` is then
+    the one across it: a value, "unknown", or None if the two are the same.
+    """
 
     layers: tuple[Layer, ...]
     diameter: float | None = None
     viewed_diameter: float | None = None
+    viewed_inner_diameter: float | None = None
+    beam_diameter: float | None = None
+    beam_inner_diameter: float | None = None
+    direction: Literal["through", "in_plane"] = "through"
+    through_diffusivity: float | Literal["unknown"] | None = None
 
     def __post_init__(self) -> None:
         if not self.layers:

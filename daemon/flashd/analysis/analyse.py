@@ -24,6 +24,7 @@ from flashd.core.choices import Method, MethodChoice, ModelChoice
 from flashd.core.reasons import Reason, gravest_first, reason
 from flashd.physics import integral, pulses
 from flashd.physics.effects import EFFECTS, Near
+from flashd.physics.geometry import WHOLE_FACE, rings_of
 from flashd.physics.stack import Unknown
 from flashd.shot import Pulse, Sample, Shot, Trace
 
@@ -92,12 +93,19 @@ def _pins(stated: Mapping[str, float], model: ModelChoice, sample: Sample) -> Pi
     pins: dict[str, float | Near | None] = {"exchange": None} if model == "translucent" else {}
     if lag := stated.get("filter_time"):
         pins["detector_lag"] = Near(lag, _FILTER_KNOWN_TO * lag)
+    is_masked = rings_of(sample)[0] != WHOLE_FACE
     for each in EFFECTS:
-        if each.needs_diameter and sample.diameter is None:
+        # What happens at the faces is over long before heat has spread along the disc.
+        is_ruled_out = not each.in_opaque and (model == "opaque" or sample.direction == "in_plane")
+        if is_masked and not each.with_mask:
+            if stated.get(each.name):
+                raise ValueError(f"`{each.name}` is for a flash on the whole face. Leave it out")
+            pins[each.name] = 0.0
+        elif each.needs_diameter and sample.diameter is None:
             if stated.get(each.name):
                 raise ValueError(f"`{each.name}` needs the sample's diameter. Set `diameter` (--diameter)")
             pins[each.name] = 0.0
-        elif each.name in stated or (model == "opaque" and not each.in_opaque):
+        elif each.name in stated or is_ruled_out:
             pins[each.name] = stated.get(each.name, 0.0)
     return pins
 
@@ -135,7 +143,11 @@ def _estimates(sound: Average, pulse: Pulse) -> tuple[dict[Method, Estimate], li
         why = next(
             (each.meaning for each in EFFECTS if sound.shows(each.name)), "the sample does not settle on a plateau"
         )
+        why = "the flash lights only a part of the face" if sound.stack.is_masked else why
         reasons.append(reason("no_plateau", "note", f"The plain `integral` does not apply, since {why}"))
+    if lossy is None and sound.stack.is_masked:
+        finding = "There is no `integral_loss`: in this record the overshoot and the cooling hide the delay"
+        reasons.append(reason("no_integral", "note", finding))
     if fitted and lossy:
         reasons += consequences.disagreement_reasons(fitted.value, lossy.value, lossy.relative_uncertainty)
     found: dict[Method, Estimate | None] = {"fit": fitted, "integral_loss": lossy, "integral": plain}
@@ -161,7 +173,8 @@ def _conclude(blank: Analysis, found: Inference, shot: Shot, pinned: MethodChoic
     half_time = marks.half if marks else problem.half_time
     estimates, notes = _estimates(sound, blank.pulse)
     method, fallback = _headline(estimates, pinned)
-    classical = classical_estimates(marks, shot.sample.thickness if len(shot.sample.layers) == 1 else None)
+    is_slab = len(shot.sample.layers) == 1 and not sound.stack.sideways_resistance
+    classical = classical_estimates(marks, shot.sample.thickness if is_slab else None)
     analysis = _with(
         replace(
             blank,
@@ -195,7 +208,9 @@ def _conclude(blank: Analysis, found: Inference, shot: Shot, pinned: MethodChoic
         method=method,
         model="insulated" if method == "integral" else sound.description,
         t_inf=abs(height * series.scale),
-        biot=max(float(stack.biot), 0.0),
+        biot=max(float(stack.loss_coefficient * stack.resistance), 0.0),
+        through=sound.through,
+        across_share=0.0 if sound.through else integral.delay(stack.across) / integral.pace(stack),
         effects=sound.effects,
         check=outcome,
         comparison=Comparison(series.time, in_unit[0], in_unit[1], used, series.spike_times),

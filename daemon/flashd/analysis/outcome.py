@@ -26,7 +26,11 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """`value`, `uncertainty` and `estimates` are of the unknown, in SI units. `pulse` starts at `pulse_start`."""
+    """`value`, `uncertainty` and `estimates` are of the unknown, in SI units. `pulse` starts at `pulse_start`.
+
+    `through` is the fitted diffusivity across an in-plane sample. `across_share` is how far the value rests on the
+    time that heat takes from face to face, and so on the thickness.
+    """
 
     unknown: Unknown
     reading: Reading
@@ -42,6 +46,8 @@ class Analysis:
     t_inf: float | None = None
     half_time: float | None = None
     biot: float | None = None
+    through: Finding | None = None
+    across_share: float = 1.0
     effects: dict[str, Finding] = field(default_factory=dict)
     check: Check | None = None
     repairs: list[Repair] = field(default_factory=list)

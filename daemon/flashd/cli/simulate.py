@@ -66,6 +66,9 @@ def simulate(
         str | None, typer.Option(help="The unknown's true value. Aluminium's for one layer.")
     ] = None,
     contact_resistance: Annotated[str | None, typer.Option(help="The unknown's true value, as in 2e-5m2K/W.")] = None,
+    through_diffusivity: Annotated[
+        str | None, typer.Option(help="The true one, where the sample says `unknown`.")
+    ] = None,
     pulse: common.PulseSpec = None,
     diameter: common.Diameter = None,
     temperature: common.Temperature = None,
@@ -101,6 +104,7 @@ def simulate(
     diffusivity = diffusivity or (_ALUMINIUM if len(settings.stack) == 1 else None)
     given = {
         "diffusivity": (diffusivity, units.DIFFUSIVITY),
+        "through_diffusivity": (through_diffusivity, units.DIFFUSIVITY),
         "contact_resistance": (contact_resistance, units.RESISTANCE),
     }
     with common.usage():

@@ -27,6 +27,11 @@ def unit_of(unknown: str) -> str:
     return "mm²/s" if unknown == "diffusivity" else "mm²K/W"
 
 
+def along(direction: str) -> str:
+    """What follows a unit. Through the thickness goes without saying."""
+    return " in-plane" if direction == "in_plane" else ""
+
+
 def symbol_of(unknown: str) -> str:
     return "α" if unknown == "diffusivity" else "R"
 
@@ -44,7 +49,8 @@ def measured(result: Result) -> tuple[float | None, float | None, float | None]:
 
 def headline(result: Result) -> str:
     value, uncertainty, _ = measured(result)
-    return "no value" if value is None else f"{with_uncertainty(value, uncertainty, 1e6)} {unit_of(result.unknown)}"
+    unit = unit_of(result.unknown) + along(result.direction)
+    return "no value" if value is None else f"{with_uncertainty(value, uncertainty, 1e6)} {unit}"
 
 
 def celsius(temperature: float | None) -> str:
@@ -98,6 +104,8 @@ def facts(result: Result) -> list[tuple[str, str]]:
         "Combined uncertainty": value
         and f"{with_uncertainty(value, combined, 1e6)} {unit_of(result.unknown)} ({shares})",
         "Conductivity": result.conductivity_w_m_k and f"{conductivity} W/m/K",
+        "Through the plane": result.through_diffusivity_m2_s
+        and f"{with_uncertainty(result.through_diffusivity_m2_s, result.through_uncertainty_m2_s, 1e6)} mm²/s",
         "Method": result.method and f"{result.method}, {result.model}",
         "Detector": result.detection.state,
         "T∞": result.t_inf and with_uncertainty(result.t_inf),

@@ -58,10 +58,13 @@ class Result(_Frozen):
     acquired_at: datetime
     temperature_k: float | None = None
     unknown: Literal["diffusivity", "contact_resistance"] = "diffusivity"
+    direction: Literal["through", "in_plane"] = "through"
     layer: int = Field(1, description="The layer that the unknown belongs to, counted from the front.")
     diffusivity_m2_s: float | None = None
     uncertainty_m2_s: float | None = Field(None, description="From the record alone.")
     combined_uncertainty_m2_s: float | None = Field(None, description="With the inputs' stated uncertainties.")
+    through_diffusivity_m2_s: float | None = Field(None, description="Of an in-plane shot, where it was fitted.")
+    through_uncertainty_m2_s: float | None = None
     contact_resistance_m2k_w: float | None = None
     contact_resistance_uncertainty_m2k_w: float | None = None
     contact_resistance_combined_uncertainty_m2k_w: float | None = None

@@ -31,10 +31,11 @@ def _adapter_of(path: str) -> Any:
 
 
 class FileReader:
-    """`kept` is the text of the settings that new shots are to keep."""
+    """`kept` is the text of the settings that new shots are to keep. `followed` files need not settle."""
 
     def __init__(self, watch: Watch, spool: Spool, index: FileIndex, kept: str) -> None:
         self._watch, self._spool, self._index, self._kept = watch, spool, index, kept
+        self.followed: set[str] = set()
 
     def _put(self, path: str, found: os.stat_result, content: bytes, **more: Any) -> str:
         digest, watch = hashlib.sha256(content).hexdigest(), self._watch
@@ -47,6 +48,7 @@ class FileReader:
         """False if the file does not split. It is then taken whole, and reading it will say what is wrong."""
         if not hasattr(adapter, "split"):
             return False
+        self.followed.update([path] * getattr(adapter, "TRANSACTIONAL", False))
         marks, splits = self._index.marks(path), False
         with closing(adapter.split(Path(path))) as pieces:
             while True:

@@ -143,7 +143,7 @@ class FolderWatcher:
             if version_of(found) != seen:
                 self._changing[path] = (version_of(found), time.monotonic())
                 # Most files are seen once and then settle, and are spared a second look at their head.
-                if seen or self._events.is_open(path):
+                if seen or path in self._reader.followed or self._events.is_open(path):
                     with suppress(Unready):
                         self._reader.follow(path, found)
                 return

@@ -48,6 +48,9 @@ def budget(analysis: Analysis, settings: SampleSettings) -> tuple[dict[str, floa
         ("record", analysis.uncertainty / analysis.value, 0.0),
         ("detector_view", analysis.view_uncertainty, 0.0),
     ]
-    effects += _effects(analysis.unknown, analysis.value, settings)
+    for name, own, capacity in _effects(analysis.unknown, analysis.value, settings):
+        if name == "pulse_timing" and settings.direction == "in_plane":
+            own = (settings.pulse_timing_uncertainty or 0.0) / (analysis.half_time or math.inf)
+        effects.append((name, own * (analysis.across_share if name == "thickness" else 1.0), capacity))
     shares = {name: abs(own) for name, own, _ in effects if abs(own) > 1e-8 or name == "record"}
     return shares, math.hypot(*(own + capacity for _, own, capacity in effects))

@@ -1,6 +1,7 @@
 """The sample at the shot's temperature: tables read, thickness expanded."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from flashd.core.reasons import Severity, reason
 from flashd.core.units import EXPANSIVITY, STRAIN, ZERO_CELSIUS
@@ -12,6 +13,7 @@ from flashd.shot import Layer, Sample
 
 _ROOM = ZERO_CELSIUS + 20.0
 _HARMLESS = 1e-3  # the relative error in a thickness or a known layer's property, from a table that stops short
+_SIZES = ("viewed_diameter", "viewed_inner_diameter", "beam_diameter", "beam_inner_diameter")
 _UNITS = {"density": "_kg_m3", "specific_heat": "_j_kg_k", "diffusivity": "_m2_s", "expansion": ""}
 
 
@@ -107,10 +109,29 @@ def _conflicts(inputs: Inputs, sample: Sample) -> None:
     inputs.reasons += [reason("conflicting_inputs", "warn", finding) for finding in findings[:1]]
 
 
+def _through(inputs: Inputs, temperature: float | None) -> float | Literal["unknown"] | None:
+    stated = inputs.sample.through_diffusivity
+    if not isinstance(stated, Property):
+        return stated
+    if not stated.covers(temperature):
+        if temperature is None:
+            raise RecordError(
+                "the through diffusivity depends on temperature, which it does not give. Set `temperature`"
+            )
+        finding = "The table of through diffusivity does not cover the shot, so its nearest value was used"
+        inputs.reasons.append(reason("outside_table", "warn", finding))
+    inputs.note("through_diffusivity_m2_s", stated.at(temperature), inputs.origin("through_diffusivity"))
+    return stated.at(temperature)
+
+
 def resolve_specimen(inputs: Inputs) -> Specimen:
     temperature = inputs.take("temperature", "_k")
     readers = [_LayerReader(inputs, each, i, temperature) for i, each in enumerate(inputs.sample.stack, 1)]
     layers = tuple(reader.layer() for reader in readers)
-    sample = Sample(layers, inputs.take("diameter", "_m") or None, inputs.take("viewed_diameter", "_m"))
+    sizes = {key: inputs.take(key, "_m") for key in _SIZES}
+    direction: Literal["through", "in_plane"] = inputs.take("direction", "") or "through"
+    through = _through(inputs, temperature)
+    diameter = inputs.take("diameter", "_m") or None
+    sample = Sample(layers, diameter, **sizes, direction=direction, through_diffusivity=through)
     _conflicts(inputs, sample)
     return Specimen(sample, temperature, all(reader.heat_capacity_known for reader in readers))

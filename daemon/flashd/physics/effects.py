@@ -16,7 +16,8 @@ class Effect(NamedTuple):
 
     The strength is (value / typical) ** power, so chosen that a weak effect changes the curve in proportion to it.
     `typical` and `most` are in yardsticks. Effects of one `family` have a common cause: given one, each of the others
-    is as likely as not. `meaning` is what the operator is told.
+    is as likely as not. `meaning` is what the operator is told. One that is not
+    `with_mask` needs a flash on the whole face.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Effect(NamedTuple):
     family: str = ""
     needs_diameter: bool = False
     in_opaque: bool = True
+    with_mask: bool = True
 
     @property
     def unit_suffix(self) -> str:
@@ -82,5 +84,6 @@ EFFECTS = (
         typical=0.1,  # as where the holder shades the outer twentieth of the radius
         most=1.0,
         needs_diameter=True,
+        with_mask=False,
     ),
 )

@@ -3,6 +3,7 @@
 The scheme is a linear network, C·dT/dt = −K·T + b·q(t), so its modes integrate it exactly in time.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from flashd.shot import Array, Pulse
 
 _MOST_VALUES_AT_ONCE = 1 << 21
 _MOST_MODES = 64
+_NODES_BETWEEN_EDGES = 20  # the grid's error is then under 1e-3 of the rise
 _RESONANT = 1e-7  # a lag this close to a mode's own time is moved aside, which changes the curve by as little
 _SHIFT = 100.0  # in units of α/L²: midway, on a log scale, between the slowest mode and the fastest that shows
 
@@ -30,7 +32,7 @@ class _Network(NamedTuple):
     conductance: Array
     heated: Array
     seen: Array
-    depth: int  # nodes through the thickness
+    depth: int  # nodes through the thickness or along the radius, whichever are more
 
 
 def _axial(stack: Stack, nodes: int) -> tuple[Array, Array, Array, Array]:
@@ -39,11 +41,11 @@ def _axial(stack: Stack, nodes: int) -> tuple[Array, Array, Array, Array]:
     depth = np.array([slab.thickness / np.sqrt(slab.diffusivity) for slab in stack.slabs])
     counts = np.maximum(2, np.diff(np.round(np.append(0.0, depth.cumsum()) / depth.sum() * (nodes - 1)))).astype(int)
     cells: list[tuple[float, float, float, float]] = []
-    for slab, count in zip(stack.slabs, counts, strict=True):
+    for slab, across, count in zip(stack.slabs, stack.across, counts, strict=True):
         if slab.contact_resistance > 1e-9 * stack.resistance:
             cells.append((0.0, 0.0, 0.0, 1 / slab.contact_resistance))
         width = slab.thickness / count
-        cells += [(slab.heat_capacity * width, width, slab.conductivity * width, slab.conductivity / width)] * count
+        cells += [(slab.heat_capacity * width, width, slab.conductivity * width, across.conductivity / width)] * count
     table = np.array(cells)
     shared = np.zeros((len(table) + 1, 3))
     shared[1:] += table[:, :3] / 2
@@ -63,23 +65,35 @@ def _absorbed(stack: Stack, width: Array) -> Array:
     return share
 
 
+def _radii(stack: Stack, rings: int) -> Array:
+    """Of the nodes, as fractions. Under a mask there is one on each edge, and they lie closest between the edges."""
+    if not stack.is_masked:
+        return np.linspace(0.0, 1.0, rings if stack.radius else 1)
+    edges = np.unique(np.round([0.0, *stack.beam, *stack.viewed, 1.0], 4))
+    stretches = [np.linspace(a, b, _NODES_BETWEEN_EDGES, endpoint=False) for a, b in itertools.pairwise(edges)]
+    return np.concatenate([*stretches, [1.0]])
+
+
 def _network(stack: Stack, nodes: int, rings: int) -> _Network:
     capacity, width, sheet, along = _axial(stack, nodes)
-    h, g = stack.biot / stack.resistance, stack.exchange / stack.resistance
-    rings = rings if stack.radius else 1
+    h, g = stack.loss_coefficient, stack.exchange / stack.resistance
+    radii = _radii(stack, rings)
     # Ring boundaries, as fractions of the radius, lie midway between nodes that run from the axis to the rim.
-    bounds = np.concatenate([[0.0], (np.arange(rings - 1) + 0.5) / max(rings - 1, 1), [1.0]])
+    bounds = np.concatenate([[0.0], (radii[1:] + radii[:-1]) / 2, [1.0]])
     area = np.diff(bounds**2)
-    index = np.arange(len(capacity) * rings).reshape(-1, rings)
+    index = np.arange(len(capacity) * len(radii)).reshape(-1, len(radii))
     links = [(index[:-1], index[1:], np.outer(along, area))]
     loss, heated, seen = np.zeros((3, *index.shape))
     loss[[0, -1]] = h * area
-    heated[:] = np.outer(_absorbed(stack, width), area + stack.beam_unevenness * np.diff(bounds**2 - bounds**4))
-    seen[-1] = np.diff(np.minimum(bounds, max(stack.view, 1e-6)) ** 2)
+    lit = stack.beam.shares(bounds) + stack.beam_unevenness * np.diff(bounds**2 - bounds**4)
+    heated[:] = np.outer(_absorbed(stack, width), lit)
+    seen[-1] = stack.viewed.shares(bounds)
     if g:
         links.append((index[0], index[-1], g * area))
     if stack.radius:
-        links.append((index[:, :-1], index[:, 1:], np.outer(sheet, 2 * bounds[1:-1] * (rings - 1) / stack.radius**2)))
+        links.append(
+            (index[:, :-1], index[:, 1:], np.outer(sheet, 2 * bounds[1:-1] / np.diff(radii) / stack.radius**2))
+        )
         loss[:, -1] += max(h, 0.0) * 2 * width / stack.radius
     one, other, conductance = (np.concatenate([link[i].ravel() for link in links]) for i in range(3))
     return _Network(
@@ -89,7 +103,7 @@ def _network(stack: Stack, nodes: int, rings: int) -> _Network:
         conductance.astype(np.float64),
         heated.ravel(),
         seen.ravel() / seen.sum(),
-        len(capacity),
+        max(index.shape),
     )
 
 
@@ -129,7 +143,7 @@ def _modes(network: _Network, crossing_time: float) -> tuple[Array, Array]:
         shift, own = _SHIFT / crossing_time, np.arange(size)
         places = (np.concatenate([one, other, own]), np.concatenate([other, one, own]))
         shifted = csc_array((np.concatenate([coupling, coupling, diagonal + shift]), places), shape=(size, size))
-        # A coarse grid's own error leaves no use for more modes than it has nodes through half the thickness.
+        # A coarse grid's own error leaves no use for more modes than it has nodes half way across.
         rates, vectors = _reduced_modes(shifted, network.heated / root, shift, min(_MOST_MODES, network.depth // 2))
     shapes = vectors / root[:, None]
     # The solver's rounding scales with the fastest rate, and would show as a leak in the slowest mode.
@@ -148,7 +162,7 @@ def _lagging(rates: Array, weights: Array, lag: float) -> tuple[Array, Array]:
 
 
 def _observe(stack: Stack, network: _Network, pulse: Pulse, time: Array, probe: Array, lag: float = 0.0) -> Array:
-    rates, shapes = _modes(network, stack.resistance * stack.capacity)
+    rates, shapes = _modes(network, stack.path_resistance * stack.capacity)
     weights = (network.heated @ shapes) * (probe @ shapes) * network.capacity.sum()
     if lag:
         rates, weights = _lagging(rates, weights, lag)
@@ -161,7 +175,7 @@ def _observe(stack: Stack, network: _Network, pulse: Pulse, time: Array, probe: 
 def simulate(stack: Stack, pulse: Pulse, time: Array, nodes: int = 500, rings: int = 9) -> Array:
     """The rise that the detector reports at ascending times, as a fraction of the insulated sample's T∞.
 
-    `nodes` lie through the thickness; `rings` lie along the radius, where the stack has one.
+    `nodes` lie through the thickness; `rings` lie along the radius, where the stack has one and no mask.
     """
     network = _network(stack, nodes, rings)
     return _observe(stack, network, pulse, time, network.seen, stack.detector_lag)

@@ -38,7 +38,10 @@ def _contour(earliest: float, latest: float) -> tuple[Complex, Complex]:
 
 def _weighted_transfer(nodes: Complex, weights: Complex, layers: Callable[[Stack], Conduction], stack: Stack) -> Array:
     """As pairs of reals. Stacks that differ only at their faces share the costly part, which `layers` remembers."""
-    bare = Stack(stack.slabs, stack.biot, 0.0, stack.radius) if stack.radius else Stack(stack.slabs)
+    if stack.is_masked:
+        bare = stack.without_effects()
+    else:
+        bare = Stack(stack.slabs, stack.biot, 0.0, stack.radius) if stack.radius else Stack(stack.slabs)
     return np.conj(transfer(stack, nodes, layers(bare)) * weights).view(np.float64)
 
 

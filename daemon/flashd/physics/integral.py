@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from flashd.physics.stack import Slab, Unknown
+from flashd.physics.stack import Slab, Stack, Unknown
 
 # An insulated slab reaches half its rise at 0.138785·L²/α, and its delay is L²/6α.
 HALF_TIME_PER_DELAY = 6 * 0.138785
@@ -29,6 +29,11 @@ def delay(slabs: tuple[Slab, ...]) -> float:
         share["diffusivity"] / slab.diffusivity + share["contact_resistance"] * slab.contact_resistance
         for slab, share in zip(slabs, _shares(slabs), strict=True)
     )
+
+
+def pace(stack: Stack) -> float:
+    """The delay of a slab that rises about as soon as this sample, in seconds. With an even flash it is the delay."""
+    return delay(stack.across) + stack.sideways_resistance * stack.capacity / 6
 
 
 def known_delay(unknown: Unknown) -> float:

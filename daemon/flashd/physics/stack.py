@@ -3,7 +3,13 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from flashd.physics.effects import EFFECTS
+from flashd.physics.geometry import WHOLE_FACE, Ring, rings_of
 from flashd.shot import Sample
+
+# Heat from a line source takes 0.093·r²/α to reach half its peak at the distance r. This is that time over the
+# 0.139·L²/α of a slab, so that it gives the thickness that would take as long.
+_SIDEWAYS = 0.67
 
 
 class Slab(NamedTuple):
@@ -29,6 +35,9 @@ class Stack(NamedTuple):
     The share `rear_absorption` of the flash is absorbed in the rear face. The rest fades into the front layer as
     exp(−x/δ), with δ the `penetration_depth` (m). The detector follows with the time constant `detector_lag` (s).
     Across a disc the flash goes as 1 + c·(1 − 2r²/R²), with c the `beam_unevenness`.
+
+    The flash lands on the ring `beam`, and the view has a hole of `view_inner`. Where the two lie apart, the R of
+    `biot` includes the way between them. A lone layer with a `through_diffusivity` has its own only along the disc.
     """
 
     slabs: tuple[Slab, ...]
@@ -40,6 +49,55 @@ class Stack(NamedTuple):
     rear_absorption: float = 0.0
     detector_lag: float = 0.0
     beam_unevenness: float = 0.0
+    beam: Ring = WHOLE_FACE
+    view_inner: float = 0.0
+    through_diffusivity: float = 0.0
+
+    def shaped_like(self, sample: Sample) -> "Stack":
+        lit, viewed = rings_of(sample)
+        through = sample.through_diffusivity
+        return self._replace(
+            radius=sample.diameter and sample.diameter / 2,
+            beam=lit,
+            view=viewed.outer,
+            view_inner=viewed.inner,
+            through_diffusivity=0.0 if through is None or through == "unknown" else through,
+        )
+
+    def without_effects(self) -> "Stack":
+        return self._replace(**{each.name: 0.0 for each in EFFECTS})  # type: ignore[arg-type]
+
+    @property
+    def viewed(self) -> Ring:
+        return Ring(self.view_inner, self.view)
+
+    @property
+    def is_masked(self) -> bool:
+        return self.beam != WHOLE_FACE
+
+    @property
+    def across(self) -> tuple[Slab, ...]:
+        """The layers as heat finds them on its way from face to face."""
+        return (
+            (self.slabs[0]._replace(diffusivity=self.through_diffusivity),) if self.through_diffusivity else self.slabs
+        )
+
+    @property
+    def sideways_resistance(self) -> float:
+        """Of a slab that heat would cross in about the time that it takes from the lit ring to the viewed one."""
+        if not (self.radius and self.is_masked and self.beam.is_apart_from(self.viewed)):
+            return 0.0
+        way = abs(self.beam.mean_square_radius - self.viewed.mean_square_radius) * self.radius**2
+        return _SIDEWAYS * way / sum(slab.conductivity * slab.thickness for slab in self.slabs)
+
+    @property
+    def path_resistance(self) -> float:
+        return self.resistance + self.sideways_resistance
+
+    @property
+    def loss_coefficient(self) -> float:
+        """h, in W/m²/K."""
+        return self.biot / self.path_resistance
 
     @property
     def thickness(self) -> float:
@@ -48,7 +106,7 @@ class Stack(NamedTuple):
     @property
     def resistance(self) -> float:
         """From face to face, m²K/W."""
-        return sum(slab.thickness / slab.conductivity + slab.contact_resistance for slab in self.slabs)
+        return sum(slab.thickness / slab.conductivity + slab.contact_resistance for slab in self.across)
 
     @property
     def capacity(self) -> float:

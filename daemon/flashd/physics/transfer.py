@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import j0, j1, jn_zeros
 
-from flashd.physics.integral import delay
+from flashd.physics.integral import pace
 from flashd.physics.stack import Stack
 from flashd.shot import Array
 
@@ -42,10 +42,15 @@ def _radial_modes(biot: float, count: int) -> tuple[Array, Array, Array]:
 
 
 def _radial_weights(stack: Stack, beta: Array, flat: Array, domed: Array) -> Array:
-    seen = 2 * j1(beta * stack.view) / (beta * stack.view) if stack.view else 1.0
-    weight = (flat + stack.beam_unevenness * domed) * seen
+    seen = stack.viewed.mean_of_mode(beta) if stack.view else 1.0
+    if stack.is_masked:
+        weight = stack.beam.mean_of_mode(beta) * seen / (j0(beta) ** 2 + j1(beta) ** 2)
+        bright = stack.beam.brightness_in(stack.viewed)
+    else:
+        weight = (flat + stack.beam_unevenness * domed) * seen
+        bright = 1 + stack.beam_unevenness * (1 - 2 * stack.viewed.mean_square_radius)
     # Heat that reaches the rear face at once has had no time to spread: the weights must add up to the flash as seen.
-    weight[-1] += 1 + stack.beam_unevenness * (1 - stack.view**2) - weight.sum()
+    weight[-1] += bright - weight.sum()
     return weight
 
 
@@ -75,8 +80,10 @@ def _sideways(stack: Stack) -> tuple[tuple[Array, Array, Array] | None, list[Arr
         return None, [np.zeros((1, 1))] * len(stack.slabs)
     in_plane = sum(slab.conductivity * slab.thickness for slab in stack.slabs) / stack.thickness
     # A radial mode is damped by exp(−βL/R) on its way through the disc.
-    count = min(_MOST_RADIAL_MODES, int(2 * stack.radius / stack.thickness) + 4)
-    modes = _radial_modes(max(stack.biot / stack.resistance * stack.radius / in_plane, _INSULATED), count)
+    count = (
+        _MOST_RADIAL_MODES if stack.is_masked else min(_MOST_RADIAL_MODES, int(2 * stack.radius / stack.thickness) + 4)
+    )
+    modes = _radial_modes(max(stack.loss_coefficient * stack.radius / in_plane, _INSULATED), count)
     curvature = (modes[0][:, None] / stack.radius) ** 2
     # Exact for one layer. In a stack the rim's loss is shared by volume, which is right to first order in it.
     return modes, [
@@ -89,7 +96,7 @@ def conduction(stack: Stack, s: Complex) -> Conduction:
     """The costly part of the transfer function. Of the faces it needs only the Biot number, for the rim's loss."""
     modes, sinks = _sideways(stack)
     layers: list[tuple[Any, ...]] = []
-    for slab, sink in zip(stack.slabs, sinks, strict=True):
+    for slab, sink in zip(stack.across, sinks, strict=True):
         z = np.sqrt((s + sink) * (slab.thickness**2 / slab.diffusivity))
         fade = np.exp(-z)
         sinh, stiffness = 0.5 - 0.5 * fade * fade, z * (slab.conductivity / slab.thickness)
@@ -128,8 +135,7 @@ def transfer(stack: Stack, s: Complex, layers: Conduction | None = None) -> Comp
     `layers` is `conduction(stack, s)`, if that is at hand.
     """
     layers = layers or conduction(stack, s)
-    resistance, b = stack.resistance, layers.b
-    h, g = stack.biot / resistance, stack.exchange / resistance
+    h, g, b = stack.loss_coefficient, stack.exchange / stack.resistance, layers.b
     above, below = layers.fade, layers.c + (h + g) * layers.a_plus_d + (h * (h + 2 * g)) * b
     if g:
         above, below = above + g * b, below - (2 * g) * above
@@ -145,7 +151,7 @@ def transfer(stack: Stack, s: Complex, layers: Conduction | None = None) -> Comp
 def loss_rate_per_biot(stack: Stack) -> float:
     """The cooling rate (1/s) per unit Biot number of a sample at one temperature throughout."""
     surface = 2 + (2 * stack.thickness / stack.radius if stack.radius else 0.0)
-    return surface / (stack.resistance * stack.capacity)
+    return surface / (stack.path_resistance * stack.capacity)
 
 
 class Tail(NamedTuple):
@@ -158,12 +164,14 @@ class Tail(NamedTuple):
 
 def tail(stack: Stack) -> Tail:
     """With D = 1/H and D(−λ) = 0: the rate is λ, the height 1/D′ and the delay D″/2D′."""
-    scale = delay(stack.slabs)
+    scale = pace(stack)
     lumped = stack.biot * loss_rate_per_biot(stack)
     rate = lumped / (1 + abs(lumped) * scale / 2)
     # D is analytic, so four points on a small circle give its Taylor coefficients.
     turn: Complex = np.exp(0.5j * np.pi * (np.arange(4) + 0.5))
-    radius = 0.02 / scale
+    # Under a mask the next mode may be as slow as the spreading over the whole disc.
+    spreading = (stack.radius or 0.0) ** 2 / max(slab.diffusivity for slab in stack.slabs) / 8 * stack.is_masked
+    radius = 0.02 / max(scale, spreading)
     for _ in range(30):
         ring = 1 / transfer(stack, np.asarray(radius * turn - rate, dtype=complex))
         value, slope, bend = (float((ring @ turn**-n).real) / (4 * radius**n) for n in range(3))

@@ -1,5 +1,6 @@
 """How a user describes a sample."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -36,6 +37,14 @@ def _is_unknown(given: object) -> bool:
 
 def _read_diffusivity(given: Any, info: ValidationInfo) -> Property | None:
     return None if _is_unknown(given) else parse_property(given, info, units.DIFFUSIVITY)
+
+
+def _read_through(given: Any, info: ValidationInfo) -> Property | str:
+    return _read_diffusivity(given, info) or "unknown"
+
+
+def _read_direction(given: object) -> str:
+    return re.sub(r"[- ]", "_", str(given).lower()).replace("through_plane", "through")
 
 
 def _read_contact(given: object) -> float | str:
@@ -81,6 +90,11 @@ def _zero_in(unit: str) -> BeforeValidator:
 
 _written = PlainSerializer(lambda value: value and value.written())
 Diffusivity = Annotated[Property | None, PlainValidator(_read_diffusivity), _written]
+Through = Annotated[
+    Property | Literal["unknown"],
+    PlainValidator(_read_through),
+    PlainSerializer(lambda value: value if isinstance(value, str) else value.written()),
+]
 Contact = Annotated[float | Literal["unknown"], PlainValidator(_read_contact), PlainSerializer(_write_contact)]
 PulseSpec = Annotated[Pulse, PlainValidator(_read_pulse), PlainSerializer(_write_pulse)]
 Depth = Annotated[Spot, _zero_in("m")]
@@ -108,6 +122,11 @@ class SampleSettings(LayerSettings):
     layers: Annotated[tuple[LayerSettings, ...], Field(max_length=_MOST_LAYERS)] = ()
     diameter: Length | None = None
     viewed_diameter: Spot | None = None
+    viewed_inner_diameter: Depth | None = None
+    beam_diameter: Length | None = None
+    beam_inner_diameter: Depth | None = None
+    direction: Annotated[Literal["through", "in_plane"], BeforeValidator(_read_direction)] | None = None
+    through_diffusivity: Through | None = None
     temperature: Temperature | None = None
     pulse: PulseSpec | None = None
     pulse_timing_uncertainty: Duration | None = None

@@ -57,10 +57,13 @@ def try_sample(
     present = {each.name: getattr(true, each.name) or 0.0 for each in EFFECTS}
     for each in (each for each in EFFECTS if each.needs_diameter and present[each.name] and not sample.diameter):
         raise ValueError(f"`{each.name}` needs the sample's --diameter")
-    stack = Stack(unknown.filled(truths[unknown.quantity]), biot, **present)
-    if sample.diameter:
-        seen = sample.diameter if sample.viewed_diameter is None else min(sample.viewed_diameter, sample.diameter)
-        stack = stack._replace(radius=sample.diameter / 2, view=seen / sample.diameter)
+    stack = Stack(unknown.filled(truths[unknown.quantity]), biot, **present)  # type: ignore[arg-type]
+    seen = sample.diameter if sample.viewed_diameter is None else sample.viewed_diameter
+    stack = stack.shaped_like(replace(sample, viewed_diameter=seen))
+    if sample.through_diffusivity == "unknown":
+        stack = stack._replace(through_diffusivity=truths.get("through_diffusivity", truths[unknown.quantity]))
+    stack = stack._replace(biot=biot * stack.path_resistance / stack.resistance)
+    share = 1 - integral.delay(stack.across) / integral.pace(stack) * bool(stack.through_diffusivity)
     pulse = settings.pulse or Pulse()
     if pulse.trace is not None:
         cleaned = clean_pulse(pulse.trace)
@@ -73,5 +76,5 @@ def try_sample(
     part = Part(trace, pulse.trace, Metadata(pulse=None if pulse.trace else pulse))
     truth = truths[unknown.quantity]
     return Trial(
-        trace, pulse, truth, integral.sensitivity(unknown, truth), measure_record(_record(part), recipe).result
+        trace, pulse, truth, share * integral.sensitivity(unknown, truth), measure_record(_record(part), recipe).result
     )

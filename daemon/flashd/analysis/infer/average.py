@@ -11,7 +11,7 @@ import numpy as np
 from flashd.analysis.infer.backgrounds import BLIND
 from flashd.analysis.infer.fit import Fit
 from flashd.analysis.infer.problem import Problem
-from flashd.analysis.infer.properties import UNKNOWN, VIEW, effect_value, yardstick
+from flashd.analysis.infer.properties import THROUGH, UNKNOWN, VIEW, effect_value, yardstick
 from flashd.analysis.infer.terms import Background, Model, Property, names
 from flashd.physics.effects import EFFECTS, Effect
 from flashd.physics.stack import Stack
@@ -65,6 +65,11 @@ class Average:
     @cached_property
     def value(self) -> float:
         return math.exp(self.estimate(UNKNOWN)[0])
+
+    @property
+    def through(self) -> Finding | None:
+        logarithm, error = self.estimate(THROUGH)
+        return Finding(math.exp(logarithm), math.exp(logarithm) * error, 1.0) if error else None
 
     @cached_property
     def view_uncertainty(self) -> float:

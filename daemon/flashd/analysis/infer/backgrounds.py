@@ -15,9 +15,11 @@ from flashd.shot import Array, Pulse
 
 BASELINE, DRIFT, BEND, LEAK = "baseline", "drift", "bend", "flash_leak"
 BLIND, HUMS = ("blind_in_pulse", "blind_after_pulse"), ("hum", "second_hum", "third_hum")
-# By its rms size. The first moves α by about 0.2 %; a larger one than the last is no longer a detail, and is left
-# for the check to find.
-MISFITS = {"slight_misfit": 0.001, "misfit": 0.003}
+# By its rms size. The first moves α by about 0.2 %; a larger one than the second is no longer a detail, and is
+# left for the check to find.
+MISFITS = {"slight_misfit": 0.001, "misfit": 0.003, "in_plane_misfit": 0.03}
+# On its long way along a foil, heat also goes by the gas, and the mask's edge is never sharp. Only there is it allowed.
+SIDEWAYS_MISFIT = "in_plane_misfit"
 
 # Chances. Most rigs let some of the flash reach the detector, and many furnaces are not quite still.
 _USUAL, _COMMON, _RARE, _UNSEEN = 0.5, 0.15, 0.05, 0.01
@@ -51,7 +53,7 @@ def blind(name: str, cells: Cells, chosen: range) -> Background:
     return Background(name, _USUAL if name == BLIND[0] else _RARE, (_LIGHT,) * len(chosen), lambda *_: own)
 
 
-def misfits(half_time: float, time: Array) -> list[Background]:
+def misfits(half_time: float, time: Array, sideways: bool) -> list[Background]:
     """Whatever the sample does that the model lacks: Kennedy and O'Hagan's discrepancy.
 
     It is a smooth random function of the logarithm of time, made of overlapping bumps.
@@ -67,6 +69,7 @@ def misfits(half_time: float, time: Array) -> list[Background]:
     return [
         Background(name, _MISFIT_CHANCE, (Parameter(0.0, size),) * len(centres), shapes)
         for name, size in MISFITS.items()
+        if sideways or name != SIDEWAYS_MISFIT
     ]
 
 

@@ -60,13 +60,19 @@ def trigger(pulse_measured: bool = False) -> Fault:
     return Fault(TRIGGER, _CHANCE / (10 if pulse_measured else 1), (_DELAY,), _late)
 
 
-def banks(last_age: float, pulse_measured: bool) -> list[list[Fault]]:
-    """For a record that runs for `last_age` half-times."""
+def banks(last_age: float, pulse_measured: bool, sideways: bool) -> dict[str, list[Fault]]:
+    """For a record that runs for `last_age` half-times.
+
+    Along a film, heat often runs at several speeds, and the ring is meant to give their mean. That makes the rise
+    start early, which is no reason to doubt a measured pulse.
+    """
     times = np.geomspace(_EARLIEST_SECOND, max(last_age - 1, 1.0), _SECOND_TIMES).tolist()
     delays = [Parameter(each, width=each / 3, low=_EARLIEST_SECOND / 2, stride=_DELAY.stride) for each in times]
-    return [
-        [trigger(pulse_measured)],
-        [Fault(CLIPPED, _CHANCE / len(_KNEES), (_LOST, knee), _flattened) for knee in _KNEES],
-        [Fault(TWO_FLASHES, _CHANCE / len(delays), (_ENERGY, delay), _twice) for delay in delays],
-        [Fault(TWO_PATHS, _CHANCE / len(_SPEEDS), (_SHARE, speed), _two_paths) for speed in _SPEEDS],
-    ]
+    found = {
+        TRIGGER: [trigger(pulse_measured)] * (not (sideways and pulse_measured)),
+        CLIPPED: [Fault(CLIPPED, _CHANCE / len(_KNEES), (_LOST, knee), _flattened) for knee in _KNEES],
+        TWO_FLASHES: [Fault(TWO_FLASHES, _CHANCE / len(delays), (_ENERGY, delay), _twice) for delay in delays],
+        TWO_PATHS: [Fault(TWO_PATHS, _CHANCE / len(_SPEEDS), (_SHARE, each), _two_paths) for each in _SPEEDS]
+        * (not sideways),
+    }
+    return {name: bank for name, bank in found.items() if bank}

@@ -57,6 +57,7 @@ def _pose(trace: Trace, sample: Sample, pulse: Pulse, reading: Reading, pins: Pi
     assert reading.half_time is not None and reading.baseline is not None and reading.height is not None
     unknown, centroid, pulse_end = Unknown.of(sample), pulses.centroid(pulse), pulses.bulk_end(pulse)
     half_time = max(reading.half_time - centroid, reading.half_time / 4)
+    shape = Stack(unknown.known).shaped_like(sample)
     window = within(trace, -WINDOW * half_time, pulse_end + WINDOW * half_time)
     if (window.time > 0).sum() < FEWEST_POINTS:
         return None
@@ -64,11 +65,16 @@ def _pose(trace: Trace, sample: Sample, pulse: Pulse, reading: Reading, pins: Pi
     cells = divide(series, half_time, pulse_end, centroid)
     forward = ForwardModel(pulse, series.time, half_time)
 
-    delay = half_time * (1 + _COOLING_HASTENS * reading.cooling_rate * half_time) / integral.HALF_TIME_PER_DELAY
+    # Under a mask the signal falls because the heat spreads, which says nothing of the loss.
+    cooling = 0.0 if shape.is_masked else reading.cooling_rate
+    delay = half_time * (1 + _COOLING_HASTENS * cooling * half_time) / integral.HALF_TIME_PER_DELAY
     guess = integral.solve(unknown, max(delay, integral.known_delay(unknown) / (1 - _LEAST_SHARE)))
     assert guess is not None
+    if shape.sideways_resistance and len(sample.layers) == 1:
+        across = integral.delay(shape.across) if shape.through_diffusivity else 0.0
+        guess = (integral.pace(shape) - across) / max(delay - across, _LEAST_SHARE * delay)
     exact = {name: pin for name, pin in pins.items() if isinstance(pin, float | int)}
-    stack = Stack(unknown.filled(guess))._replace(**exact)  # type: ignore[arg-type]
+    stack = (shape if shape.is_masked else Stack(()))._replace(slabs=unknown.filled(guess), **exact)  # type: ignore[arg-type]
     guides = {name: pin for name, pin in pins.items() if isinstance(pin, Near)}
     effects = tuple(
         properties.effect(each, properties.yardstick(each, stack), each.name in pins, guides.get(each.name))
@@ -80,7 +86,8 @@ def _pose(trace: Trace, sample: Sample, pulse: Pulse, reading: Reading, pins: Pi
     cell_forward = forward.averaged(cells.starts, cells.shares)
     problem = Problem(series, cells, signal, forward, cell_forward, unknown, stack, effects, half_time, centroid, pulse)
     model = at_start(properties.unknown(unknown, guess), HEIGHT, backgrounds.baseline())
-    model |= {properties.loss(stack, series.time[-1]): np.array([reading.cooling_rate / loss_rate_per_biot(stack)])}
+    model |= {properties.loss(stack, series.time[-1]): np.array([cooling / loss_rate_per_biot(stack)])}
+    model |= at_start(*[properties.through(guess)] * (sample.through_diffusivity == "unknown"))
     return problem, model | at_start(*(each for each in effects if not each.is_optional))
 
 
@@ -92,13 +99,14 @@ def _pilot(problem: Problem, model: Model, proposals: Proposals) -> Fit:
 
 
 def _as_disc(problem: Problem, model: Model, sample: Sample) -> tuple[Problem, Model]:
-    """The pilot took the sample for a slab, and put all of the loss on its faces."""
+    """Unless there is a mask, the pilot took the sample for a slab, and put all of the loss on its faces."""
     if sample.diameter is None:
         return problem, model
-    loss, view = next(term for term in model if term.name == properties.LOSS), sample.viewed_diameter
-    stack = problem.stack._replace(radius=sample.diameter / 2, view=min(1.0, (view or 0.0) / sample.diameter))
-    model = model | {loss: model[loss] / (1 + 2 * sample.thickness / sample.diameter)}
-    return replace(problem, stack=stack), model | at_start(*[properties.view()] * (view is None))
+    if not problem.stack.is_masked:
+        loss = next(term for term in model if term.name == properties.LOSS)
+        model = model | {loss: model[loss] / (1 + 2 * sample.thickness / sample.diameter)}
+    unstated = sample.viewed_diameter is None and not (sample.viewed_inner_diameter or sample.beam_inner_diameter)
+    return replace(problem, stack=problem.stack.shaped_like(sample)), model | at_start(*[properties.view()] * unstated)
 
 
 def _weigh(
@@ -141,7 +149,8 @@ def infer(trace: Trace, sample: Sample, pulse: Pulse, reading: Reading, pins: Pi
     found = _infer(*posed, sample)
     # A strong hum can mislead the detector about the rise's time, size and even sign. The fit then knows better.
     sound, problem = found.sound, found.sound.problem
-    shape = problem.forward.curve(Stack(sound.stack.slabs, sound.stack.biot))
+    stack = sound.stack
+    shape = problem.forward.curve(stack.without_effects() if stack.is_masked else Stack(stack.slabs, stack.biot))
     half_time, height = float(problem.series.time[(shape >= shape.max() / 2).argmax()]), sound.height * shape.max()
     ratios = ((half_time - problem.centroid) / problem.half_time, height)
     if sound.best.settled and ratios[0] > 0 and not all(1 / _MISLED < each < _MISLED for each in ratios):

@@ -8,7 +8,7 @@ from flashd.physics.effects import Effect, Near
 from flashd.physics.stack import Stack, Unknown
 from flashd.physics.transfer import loss_rate_per_biot
 
-UNKNOWN, LOSS, VIEW = "unknown", "loss", "view"
+UNKNOWN, LOSS, VIEW, THROUGH = "unknown", "loss", "view", "through_diffusivity"
 
 # An insulated sample's estimate is unbiased only if noise may push its loss a little below zero. A tail that climbs
 # by more than this share of the rise is drift, since a sample cannot gain heat.
@@ -16,6 +16,7 @@ _MOST_CLIMB = 0.02
 # Beyond this many standard deviations a normal distribution falls off all but exponentially. That gives an effect its
 # exponential prior with no second kind of algebra.
 _FAR_TAIL = 4.0
+_USUAL_ANISOTROPY = 5.0
 _SLIGHT = 0.1  # the strength to start from; at zero, the slope of a penetration's square root is infinite
 
 
@@ -27,9 +28,15 @@ def unknown(which: Unknown, guess: float) -> Property:
 
 def loss(stack: Stack, duration: float) -> Property:
     """The Biot number, for a record of this duration. Beyond 50 the faces are as good as held at the furnace's heat."""
-    least = -_MOST_CLIMB / (max(duration, stack.resistance * stack.capacity) * loss_rate_per_biot(stack))
+    least = -_MOST_CLIMB / (max(duration, stack.path_resistance * stack.capacity) * loss_rate_per_biot(stack))
     prior = Parameter(0.0, width=5.0, low=least, high=50.0, stride=0.2)
     return Property(LOSS, 1.0, (prior,), lambda stack, biot: stack._replace(biot=biot))
+
+
+def through(in_plane: float) -> Property:
+    """The logarithm of the diffusivity across a foil or film. Most are up to some hundred times slower that way."""
+    prior = Parameter(math.log(in_plane / _USUAL_ANISOTROPY), width=2.0, stride=0.5)
+    return Property(THROUGH, 1.0, (prior,), lambda stack, x: stack._replace(through_diffusivity=math.exp(x)))
 
 
 def view() -> Property:
@@ -44,7 +51,7 @@ def effect_value(declared: Effect, unit: float, strength: float) -> float:
 
 
 def yardstick(declared: Effect, stack: Stack) -> float:
-    half_time = integral.HALF_TIME_PER_DELAY * integral.delay(stack.slabs)
+    half_time = integral.HALF_TIME_PER_DELAY * integral.pace(stack)
     return {"one": 1.0, "front_layer": stack.slabs[0].thickness, "half_time": half_time}[declared.yardstick]
 
 

@@ -72,12 +72,13 @@ class Proposals:
         self.blinds = [
             backgrounds.blind(name, cells, each) for name, each in zip(BLIND, stretches, strict=True) if each
         ]
-        self.misfits = backgrounds.misfits(half_time, time)
+        sideways = problem.stack.sideways_resistance > 0
+        self.misfits = backgrounds.misfits(half_time, time, sideways)
         # With no baseline, a leak that outlasts the dead time could not be told from one.
         longest = half_time * (_LONGEST_LEAK if problem.has_baseline else DEAD_TIME)
         self._leaks = backgrounds.leaks(half_time, longest, problem.pulse, time[cells.starts[cells.dazzled.stop]])
         self.pulse_leak = self._leaks[-1]
-        self._faults = faults.banks(float(problem.age[-1]), problem.pulse.kind == "measured")
+        self._faults = faults.banks(float(problem.age[-1]), problem.pulse.kind == "measured", sideways)
         self._slowest = _SLOWEST_HUM if problem.has_baseline else _SLOWEST_WITHOUT_BASELINE
 
     @cached_property
@@ -132,7 +133,7 @@ class Proposals:
         """The faults that a sound candidate's residuals hint at."""
         score, age = _Score(fit), self._problem.age
         curve = fit.model[HEIGHT][0] * fit.jacobian[fit.rows[HEIGHT]][0]
-        for bank in self._faults:
+        for bank in self._faults.values():
             bent = np.array([term.bend(np.append(_SLIGHT, term.table[0, 1:]), age, curve) for term in bank])
             yield from score.hint(bank, (bent - curve) / _SLIGHT)
 
@@ -144,7 +145,7 @@ class Proposals:
         climb = np.maximum.accumulate(signal[foot:] - signal[foot])
         quarter, half, three_quarters = np.interp(np.array([1, 2, 3]) / 4 * climb[-1], climb, age[foot:])
         own = (three_quarters - quarter) / _MIDDLE_OF_RISE
-        if 0 < own < _TOO_STEEP * (half - problem.centroid / problem.half_time):
+        if faults.TRIGGER in self._faults and 0 < own < _TOO_STEEP * (half - problem.centroid / problem.half_time):
             model = at_start(*plain.model) | {faults.trigger(): np.array([half - own])}
             unknown = next(term for term in model if term.name == UNKNOWN)
             faster = -1 if problem.unknown.quantity == "diffusivity" else 1
@@ -154,7 +155,7 @@ class Proposals:
         """The plain model with each leak or fault that it hints at, before any effect can paper over one."""
         scored = plain.under(Noise.white(plain.problem.cells.weights, plain.problem.series.noise))
         # Two paths, or a second flash close behind, can pull the plain fit so far that no hint points back at them.
-        _, _, (soon, *_), paths = self._faults
+        soon, paths = self._faults[faults.TWO_FLASHES][0], self._faults.get(faults.TWO_PATHS, [])
         hints = [each for each in self.faults(scored) if faults.TWO_PATHS not in names(each) and soon not in each]
         additions = (*self.leak(scored), *hints, *(at_start(each) for each in (soon, *paths)))
         return [*(plain.model | each for each in additions), *self._late(plain)]

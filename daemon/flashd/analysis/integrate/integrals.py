@@ -26,6 +26,7 @@ _COOLED = 6.0  # λt; beyond it, growing the curve again would only magnify its 
 _LEAST_CROSSING = 0.2  # of the plain delay; an overshoot that cancels more leaves the integral blind to α
 _OVERFLOW = 200.0  # λt
 _MOST_STEPS, _LONGEST_STEP = 25, 2.0  # the second is a factor in the delay
+_NUDGE = 1e-3
 _CONVERGED = 2e-5  # relative, on a record without noise
 _NO_COOLING = 1e-4  # the relative change in the integral, from cooling, that does not count
 # In standard errors: cooling that is surely there, and a hint of it, which counts if it moves α by the third figure.
@@ -44,9 +45,9 @@ class Estimate(NamedTuple):
 def with_loss(sound: Average, pulse: Pulse) -> Estimate | None:
     """The loss-corrected integral, with the background and the effects that the fit found. None if there is no tail."""
     found = _integrate(sound, pulse, sound.background, sound.stack, lossy=True)
-    if found is None and sound.stack.radius and not sound.shows("beam_unevenness"):
+    if found is None and sound.stack.radius and not (sound.shows("beam_unevenness") or sound.stack.is_masked):
         # The centre of a thin disc takes longer to settle into one mode than a record lasts; its whole face does not.
-        return _integrate(sound, pulse, sound.background, sound.stack._replace(view=1.0), lossy=True)
+        return _integrate(sound, pulse, sound.background, sound.stack._replace(view=1.0, view_inner=0.0), lossy=True)
     return found
 
 
@@ -56,7 +57,7 @@ def on_plateau(sound: Average, pulse: Pulse) -> Estimate | None:
     biot, variance = best.estimate(LOSS)
     moves = abs(biot) * loss_rate_per_biot(sound.stack) * problem.series.time[-1] ** 2 / problem.half_time
     cooling = abs(biot) / math.sqrt(variance) * (moves > _NO_COOLING)
-    if cooling > _SURE_COOLING or any(sound.shows(each.name) for each in EFFECTS):
+    if cooling > _SURE_COOLING or sound.stack.is_masked or any(sound.shows(each.name) for each in EFFECTS):
         return None
     # The background as it would have been fitted with no loss at all.
     lossless = best.mean - best.covariance[best.row(LOSS)] * biot / variance
@@ -110,9 +111,18 @@ def _integrate(sound: Average, pulse: Pulse, background: Array, stack: Stack, lo
         faster = float(np.clip(extra[0] / height, -1 / time[-1], _LONGEST_STEP / time[cut])) if lossy else 0.0
         gain = np.exp((slowest.rate + faster) * time[:cut]) / (height * slowest.height * area)
         grown = np.where(weights[:cut] > 0, rise[:cut] * gain, settled[:cut])
+        # How much each cell moves the integral: directly before the cut, and through A and λ after it.
+        moments = np.array([widths[:cut] @ grown, -widths[:cut] @ (grown * time[:cut])])
+        influence = np.append(-widths[:cut] * gain * (weights[:cut] > 0), moments[: len(reach)] @ reach / height)
         # ∫(1 − T·e^λt/A) dt − I_q(λ), written as the guess's own exact value plus the difference between the curves.
         # Of that value, only the part that is spent in crossing the sample follows the unknown.
-        if (crossing := slowest.delay - stack.detector_lag) < _LEAST_CROSSING * integral.delay(stack.slabs):
+        crossing = slowest.delay - stack.detector_lag
+        if stack.is_masked:
+            # That part has no closed form here, and the overshoot may make it negative. A slower sample shows it.
+            slower = unknown.filled(integral.solve(unknown, integral.delay(stack.slabs) * (1 + _NUDGE)) or math.nan)
+            change = problem.cell_forward.curve(stack._replace(slabs=slower))[lit] - curve
+            crossing = float(influence @ change) * height / _NUDGE
+        if (abs(crossing) if stack.is_masked else crossing) < _LEAST_CROSSING * integral.pace(stack):
             return None
         ratio = 1 + float(widths[:cut] @ (settled[:cut] - grown)) / crossing
         value = integral.solve(unknown, integral.delay(stack.slabs) * min(max(ratio, 1 / _LONGEST_STEP), _LONGEST_STEP))
@@ -123,15 +133,12 @@ def _integrate(sound: Average, pulse: Pulse, background: Array, stack: Stack, lo
         stack = moved._replace(
             biot=(slowest.rate + faster) / per_biot * loss_rate_per_biot(stack) / loss_rate_per_biot(moved)
         )
-        if abs(ratio - 1) + abs(faster) * crossing < noise / 10 + _CONVERGED:
+        if abs(ratio - 1) + abs(faster * crossing) < noise / 10 + _CONVERGED:
             break
     else:
         return None
 
-    # How much each cell moves the integral: directly before the cut, and through A and λ after it.
-    moments = np.array([widths[:cut] @ grown, -widths[:cut] @ (grown * time[:cut])])
-    influence = np.append(-widths[:cut] * gain * (weights[:cut] > 0), moments[: len(reach)] @ reach / height)
-    own = _uncertainty(sound, influence) / crossing / integral.sensitivity(unknown, value)
+    own = _uncertainty(sound, influence) / abs(crossing) / integral.sensitivity(unknown, value)
     # The doubt about the effects is the fit's: what its uncertainty has beyond that of its surest candidate.
     of_effects = sound.uncertainty**2 - min(fit.estimate(UNKNOWN)[1] for fit in sound.fits)
     return Estimate(value, stack, math.sqrt(own**2 + max(of_effects, 0.0) * lossy), float(height))

@@ -20,6 +20,7 @@ _BEYOND_DOUBT = 0.9  # the chance with which a cause has beaten its rivals
 _WORTH_A_MENTION = 0.05  # the chance of a cause
 # Standard uncertainties. A laser flash measurement is expected to reach 3 to 5 %, and noise must not use all of that.
 _NOISY, _AMBIGUOUS, _USELESS = 0.03, 0.05, 0.1
+_IN_PLANE = 2.0  # times the first two of those, since an in-plane one is expected to reach only 5 to 10 %
 _METHODS_APART = (
     0.02,
     0.15,
@@ -81,8 +82,8 @@ def fault_reasons(found: Inference, pulse_given: bool) -> Iterator[Reason]:
     first = harmful[0]
     ruinous = risk > _BEYOND_DOUBT and first.error > _RUINOUS + _SURE * first.fitted.uncertainty
     severity: Severity = "fail" if ruinous else "warn"
-    # A fault that still needs the largest misfit beside it is only the least bad of the known causes.
-    if first.chance > _BEYOND_DOUBT and not first.fitted.shows(max(MISFITS, key=MISFITS.__getitem__)):
+    # A fault that still needs more than a slight misfit beside it is only the least bad of the known causes.
+    if first.chance > _BEYOND_DOUBT and not any(map(first.fitted.shows, list(MISFITS)[1:])):
         yield _named(first, severity, pulse_given)
         return
     causes = ", ".join(MEANINGS[each.name] for each in harmful if each.chance > _WORTH_A_MENTION)
@@ -105,11 +106,12 @@ def disagreement_reasons(fitted: float, integrated: float, error: float) -> Iter
 def value_reasons(sound: Average, value: float, uncertainty: float, from_noise: float) -> Iterator[Reason]:
     """Both uncertainties are relative. The second is what would be left if the right candidate were known."""
     unknown = sound.problem.unknown
-    yield from graded("noisy", from_noise, _NOISY, _USELESS, f"The result is uncertain by {uncertainty:.1%}")
+    noisy, ambiguous = (each * (_IN_PLANE if sound.stack.sideways_resistance else 1) for each in (_NOISY, _AMBIGUOUS))
+    yield from graded("noisy", from_noise, noisy, _USELESS, f"The result is uncertain by {uncertainty:.1%}")
     rivals = [each.meaning for each in EFFECTS if sound.probability(each.name) > _WORTH_A_MENTION]
     finding = f"The result is uncertain by {uncertainty:.1%}, since the record leaves open whether "
     finding += ", ".join(rivals) + " or " * bool(rivals) + "something else shapes the rise"
-    yield from graded("ambiguous", uncertainty * (from_noise <= _NOISY), _AMBIGUOUS, _USELESS, finding)
+    yield from graded("ambiguous", uncertainty * (from_noise <= noisy), ambiguous, _USELESS, finding)
     if unknown.quantity == "diffusivity":
         low, high = _SOLIDS
         finding = f"Solids have {low * 1e6:g} to {high * 1e6:g} mm²/s, not {value * 1e6:.3g}"

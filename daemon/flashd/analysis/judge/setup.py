@@ -54,7 +54,7 @@ def _pulse_reasons(sound: Average, pulse: Pulse | None, half_time: float, share:
             yield reason("pulse_unknown", "warn", finding)
         return
     finding = f"The rise lags by {in_ms(lag)}, from a slow detector, a late trigger or a long flash"
-    yield from graded("slow_response", lag / integral.delay(sound.stack.slabs), _LONGEST_LAG, math.inf, finding)
+    yield from graded("slow_response", lag / integral.pace(sound.stack), _LONGEST_LAG, math.inf, finding)
     # The length of the rectangular pulse with the same variance.
     lit = np.linspace(*pulses.span(pulse), 200)
     power = pulses.power(pulse, lit)
