@@ -115,9 +115,35 @@ def test_polymers(netzsch):
 
 def test_every_netzsch_shot_is_there_and_no_foil_is_taken_for_a_disc(netzsch):
     assert sum(map(len, netzsch.values())) == 82
-    foils = [each for shots in of(netzsch, "Filled film", "Graphite foil", "Gold foil") for each in shots]
+    foils = [each for shots in of(netzsch, "Gold foil") for each in shots]
     assert {(each["verdict"], each["diffusivity_m2_s"]) for each in foils} == {("fail", None)}
     assert {each["layer"] for shots in of(netzsch, "Graphite stack") for each in shots} == {2}
+
+
+@pytest.mark.parametrize(("sample", "value", "within"), [("Graphite foil", 257e-6, 0.04), ("Filled film", 3.8e-6, 0.1)])
+def test_in_plane(netzsch, sample, value, within):
+    (shots,) = of(netzsch, sample)
+    assert [each["diffusivity_m2_s"] for each in shots] == pytest.approx([value] * 3, rel=within)
+    assert {(each["direction"], each["verdict"]) for each in shots} == {("in_plane", "pass")}
+
+
+@pytest.mark.parametrize(
+    ("name", "sample", "value"),
+    [
+        ("small_beam_noisy", "thickness: 2 mm, diameter: 12.7 mm, beam_diameter: 8 mm, viewed_diameter: 5 mm", 10e-6),
+        (
+            "in_plane",
+            "thickness: 0.1 mm, diameter: 13 mm, direction: in_plane, "
+            "beam_inner_diameter: 11 mm, beam_diameter: 12.5 mm, viewed_diameter: 4 mm",
+            117e-6,
+        ),
+    ],
+)
+def test_the_cases_with_a_mask(cli, data, tmp_path, name, sample, value):
+    (tmp_path / "s.yaml").write_text(f"{{{sample}, pulse: instantaneous}}")
+    path = data.parent / "cases" / "physics" / f"{name}.csv"
+    (result,) = cli("analyse", path, "--sample", tmp_path / "s.yaml", "--json").results
+    assert abs(result["diffusivity_m2_s"] - value) < result["uncertainty_m2_s"] and result["verdict"] == "pass"
 
 
 def test_the_awkward_cases(cli, data):

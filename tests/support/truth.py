@@ -117,3 +117,21 @@ def with_effects(t, thickness, alpha, biot=0.0, pulse=("instantaneous",), exchan
 
 def half_time(thickness, alpha):
     return 0.138785 * thickness**2 / alpha
+
+
+def masked(t, thickness, radius, alpha, lit, seen, biot=0.0, pulse=("instantaneous",), anisotropy=1.0, cells=400):
+    """A disc lit on one ring and seen on another, each given by two radii: the slab's series times radial differences.
+
+    `alpha` is along the disc, and `biot` is hL/k across it.
+    """
+    bounds = np.linspace(0, radius, cells + 1)
+    area, between = np.diff(bounds**2), 2 * bounds[1:-1] * alpha / (radius / cells)
+    rim = 2 * radius * biot * alpha / anisotropy / thickness
+    matrix = np.diag(np.append(between, rim) + np.append(0, between)) - np.diag(between, 1) - np.diag(between, -1)
+    rates, shapes = eigh(matrix, np.diag(area))
+    source, probe = (np.diff(np.clip(bounds, *ring) ** 2) / (ring[1] ** 2 - ring[0] ** 2) for ring in (lit, seen))
+    radial = (source @ shapes) * (probe @ shapes) * radius**2
+    mu, axial = _slab_modes(biot, 0.0)
+    crossing = thickness**2 * anisotropy / alpha
+    rates, weights = np.add.outer(mu**2 / crossing, rates.clip(0)).ravel(), np.outer(axial, radial).ravel()
+    return _convolved(t, rates, weights, pulse, 0.002 * crossing)
