@@ -16,6 +16,7 @@ from flashd_adapters._table import Rows, Table
 _TIME = {"t", "time", "x", "zeit", "temps", "tiempo", "tempo", "tijd", "second", "seconds", "elapsed", "время"}
 _PULSE = {"pulse", "puls", "laser", "flash", "photodiode", "lamp"}
 _REAR = {"rear", "signal", "detector", "detektor", "rise", "response"}
+_KELVIN = {"k", "c", "degc", "kelvin", "celsius"}
 _COUNTER = {"index", "nr", "no", "n", "sample", "row", "comment", "sequence"}
 _UNIT = re.compile(r"[\[(].{0,12}[\])]|[mµμuk]?(v|volts?|k|a|w)|°?c|a\.?u\.?|arb.*|counts?|-|", re.IGNORECASE)
 _RESULT = re.compile(r"^[^:=]*(diffusivit|conductivit|leitf.higkeit|th\.\s?diff)[^:=]*$", re.IGNORECASE)
@@ -256,7 +257,8 @@ def to_part(name: str, columns: Columns, layout: Layout, metadata: Metadata) -> 
         found.sort(key=lambda trace: -_duty(trace.signal))
         if _duty(found[1].signal) > _duty(found[0].signal) / 3:
             raise RecordError(f"neither column looks like a pulse. Set `rear_column` to one of {columns.listing()}")
-    part = Part(found[0], metadata=metadata, dropped_lines=dropped)
+    unit = _words(columns.names[chosen[0]])[1:][-1:] if known else []
+    part = Part(found[0], metadata=metadata, dropped_lines=dropped, in_kelvin=bool(_KELVIN & set(unit)))
     if len(found) > 1:
         return replace(part, pulse_trace=found[1])
     stem = name.rpartition(".")[0] or name

@@ -29,7 +29,7 @@ _OF_RUN: _Joins = (
 TABLES = ("Shots", "Measurements", *(join[0] for join in (*_OF_SHOT, *_OF_RUN)))
 # The recorded shots, with all of each that may change later. No trace is read for this.
 _LISTING = """
-    SELECT Shots.Id, IdMment, printf('%s %s %s', {changing}, traces)
+    SELECT Shots.Id, IdMment, printf('%s %s %s %s', {changing}, traces)
     FROM (SELECT IdShot, count(*) AS traces FROM ShotsPoints GROUP BY IdShot HAVING max(Type = 2)) AS Points
     JOIN Shots ON Shots.Id = Points.IdShot
     LEFT JOIN SubSteps ON SubSteps.Id = IdSubstep LEFT JOIN TempSteps ON TempSteps.Id = IdTempStep
@@ -63,7 +63,7 @@ def _pieces(snapshot: Snapshot, tables: Tables) -> Iterator[Piece]:
     if "ShotsPoints" not in tables.present or not {"Shots", "SubSteps", "TempSteps"} <= tables.present:
         return
     columns = {each[1] for each in tables.connection.execute("PRAGMA table_info(Shots)")}
-    changing = ", ".join(f"Shots.{name}" if name in columns else "''" for name in ("Result", "Temperature"))
+    changing = ", ".join(f"Shots.{name}" if name in columns else "''" for name in ("Result", "Temperature", "Flags"))
     for shot, of_run, state in tables.connection.execute(_LISTING.format(changing=changing)).fetchall():
         yield Piece(str(shot), f"{state} {run(of_run)[1]}", partial(extract, shot, of_run))
 

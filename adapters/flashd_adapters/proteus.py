@@ -24,6 +24,7 @@ _ROLLBACK_JOURNAL = b"\1\1"  # header bytes 18 and 19; flashd's own database has
 _NEEDED = ("Shots", "ShotsPoints", "SubSteps", "TempSteps", "Measurements", "Samples")
 _ACCESS = (b"Standard Jet DB", b"Standard ACE DB")
 _PULSE, _DETECTOR = 1, 2
+_LEFT_OUT = 1  # among a shot's flags, as far as real files tell
 _DISC, _IN_PLANE = 2, 3
 _HOLDERS = {_IN_PLANE: "an in-plane holder whose sizes are not given", 5: "the slit holder"}
 _PROPERTIES = {1: ("specific_heat", "J/g/K"), 2: ("diffusivity", "mm2/s"), 3: ("expansion", "m/m")}
@@ -169,6 +170,7 @@ class _Campaign:
             _trace(blobs[_DETECTOR]),
             _trace(blobs.get(_PULSE)) or None,
             metadata,
+            left_out=isinstance(flags := shot.get("Flags"), int) and bool(flags & _LEFT_OUT),
             run=self._name_of(run),
             identity=f"proteus:{shot.get('Id')}",
             unmodelled=None if whole else _HOLDERS.get(shape, f"a holder of Proteus's shape {shape!s:.20}"),

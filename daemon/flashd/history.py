@@ -14,7 +14,7 @@ from flashd.store.database import Database
 class History:
     """Reads a flashd database, given by its URL or as the path of an SQLite file.
 
-    The filters are `sample`, `rig`, `verdict`, `since` and `until` (dates), and `min_temperature` and
+    The filters are `sample`, `rig`, `verdict`, `direction`, `since` and `until` (dates), and `min_temperature` and
     `max_temperature` (in K, or text such as "400 C"). Results are the same dictionaries that `--json` prints.
     """
 
@@ -47,10 +47,10 @@ class History:
             raise KeyError(id)
         return asdict(curves)
 
-    def set_points(self, **filters: Any) -> list[dict[str, Any]]:
-        """Repeats grouped by sample and temperature, with failed shots left out."""
+    def set_points(self, by_run: bool = False, **filters: Any) -> list[dict[str, Any]]:
+        """Repeats grouped by sample and temperature, with failed and excluded shots left out."""
         with self._database.reading() as connection:
-            return [asdict(each) for each in set_points(queries.points(connection, Filters.parse(**filters)))]
+            return [asdict(each) for each in set_points(queries.points(connection, Filters.parse(**filters)), by_run)]
 
     def close(self) -> None:
         self._database.close()

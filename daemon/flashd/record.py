@@ -83,7 +83,8 @@ class Part:
     `missing` says what a partial record lacks, `dropped_lines` lists rows that were passed over and
     `unread` the metadata that could not be understood. `unmodelled` names a holder or shape that is no plain disc:
     such a shot is kept, but gets no value. `run` names the series that it belongs to, and `filter_time` is the time
-    constant (s) that the rig states for its detector's filter.
+    constant (s) that the rig states for its detector's filter. `in_kelvin` says that the signal is a
+    temperature, and `left_out` that the vendor's software leaves the shot out of its means.
     """
 
     rear_trace: Trace | None = None
@@ -100,6 +101,8 @@ class Part:
     unmodelled: str | None = None
     run: str | None = None
     filter_time: float | None = None
+    in_kelvin: bool = False
+    left_out: bool = False
 
 
 class Piece(NamedTuple):

@@ -210,6 +210,8 @@ def _conclude(blank: Analysis, found: Inference, shot: Shot, pinned: MethodChoic
         t_inf=abs(height * series.scale),
         biot=max(float(stack.loss_coefficient * stack.resistance), 0.0),
         through=sound.through,
+        repeatability=sound.repeatability if method == "fit" else from_noise,
+        sound=sound,
         across_share=0.0 if sound.through else integral.delay(stack.across) / integral.pace(stack),
         effects=sound.effects,
         check=outcome,

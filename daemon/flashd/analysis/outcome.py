@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from flashd.analysis.check import Check
-from flashd.analysis.infer.average import Finding
+from flashd.analysis.infer.average import Average, Finding
 from flashd.analysis.prepare.detector import Reading
 from flashd.core.choices import Method
 from flashd.core.reasons import Reason, Repair
@@ -29,7 +29,8 @@ class Analysis:
     """`value`, `uncertainty` and `estimates` are of the unknown, in SI units. `pulse` starts at `pulse_start`.
 
     `through` is the fitted diffusivity across an in-plane sample. `across_share` is how far the value rests on the
-    time that heat takes from face to face, and so on the thickness.
+    time that heat takes from face to face, and so on the thickness. `repeatability` is the relative uncertainty
+    from noise alone, and `sound` holds the fits.
     """
 
     unknown: Unknown
@@ -48,6 +49,8 @@ class Analysis:
     biot: float | None = None
     through: Finding | None = None
     across_share: float = 1.0
+    repeatability: float = 0.0
+    sound: Average | None = None
     effects: dict[str, Finding] = field(default_factory=dict)
     check: Check | None = None
     repairs: list[Repair] = field(default_factory=list)

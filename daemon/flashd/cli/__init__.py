@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from flashd.cli import analyse, daemon, history, maintenance, simulate
+from flashd.cli import analyse, calibrate, daemon, history, maintenance, simulate
 from flashd.core.version import VERSION
 
 app = typer.Typer(
@@ -18,7 +18,7 @@ app = typer.Typer(
 for _command in (
     *(daemon.run, daemon.demo, daemon.init, analyse.analyse, simulate.simulate),
     *(history.history, history.show, history.export, history.report),
-    *(maintenance.reprocess, maintenance.backup, maintenance.keygen),
+    *(calibrate.calibrate, maintenance.exclude, maintenance.reprocess, maintenance.backup, maintenance.keygen),
 ):
     app.command()(_command)
 
@@ -31,7 +31,9 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", is_eager=True, callback=_print_version, help="Print the version.")
+    ] = False,
 ) -> None:
     pass
 

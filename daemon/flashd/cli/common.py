@@ -34,6 +34,8 @@ _FILTERS = "Filters"
 Sample = Annotated[str | None, typer.Option(help="The sample's name.", rich_help_panel=_FILTERS)]
 Rig = Annotated[str | None, typer.Option(help="The rig's name.", rich_help_panel=_FILTERS)]
 Verdict = Annotated[str | None, typer.Option(help="pass, warn or fail.", rich_help_panel=_FILTERS)]
+Direction = Annotated[str | None, typer.Option(help="through or in_plane.", rich_help_panel=_FILTERS)]
+ByRun = Annotated[bool, typer.Option("--by-run", help="Keep each run's set points apart.")]
 Since = Annotated[str | None, typer.Option(help="From this date, as in 2026-03-31.", rich_help_panel=_FILTERS)]
 Until = Annotated[str | None, typer.Option(help="Up to and including this date.", rich_help_panel=_FILTERS)]
 Coolest = Annotated[str | None, typer.Option(help="As in 400C.", rich_help_panel=_FILTERS)]

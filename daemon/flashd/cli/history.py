@@ -15,6 +15,8 @@ from flashd.cli import common
 if TYPE_CHECKING:
     from flashd.core.filters import Filters
 
+_HINTED = 500  # the latest shots, in which a common effect is looked for
+
 
 def filters_from(*given: str | None) -> "Filters":
     from flashd.core.filters import Filters
@@ -31,8 +33,10 @@ def history(
     until: common.Until = None,
     min_temperature: common.Coolest = None,
     max_temperature: common.Hottest = None,
+    direction: common.Direction = None,
     limit: Annotated[int, typer.Option(min=0, help="At most this many shots; 0 for all.")] = 100,
     grouped: Annotated[bool, typer.Option("--set-points", help="Group the repeats by temperature.")] = False,
+    by_run: common.ByRun = False,
     refused: Annotated[bool, typer.Option("--refused", help="List what gave no result, and why.")] = False,
     as_json: common.AsJson = False,
     config: common.ConfigFile = None,
@@ -43,7 +47,7 @@ def history(
     from flashd.series.setpoints import set_points
     from flashd.store import queries
 
-    filters = filters_from(sample, rig, verdict, since, until, min_temperature, max_temperature)
+    filters = filters_from(sample, rig, verdict, since, until, min_temperature, max_temperature, direction)
     with common.open_database(common.load_config(config), if_absent=0) as database, database.reading() as connection:
         if refused:
             files = queries.refused(connection, limit or 1 << 30)
@@ -55,16 +59,14 @@ def history(
             for each in files if as_json else ():
                 print(json.dumps(asdict(each) | {"received_at": each.received_at.isoformat()}))
         elif grouped:
-            groups = set_points(queries.points(connection, filters))
-            if not as_json:
-                printing.print_set_points(groups)
-            for group in groups if as_json else ():
-                print(json.dumps(asdict(group)))
+            printing.print_set_points(set_points(queries.points(connection, filters), by_run), as_json)
+            printing.print_hints(queries.every(connection, filters, _HINTED))
         elif as_json:
             for result in queries.every(connection, filters, limit or None):
                 printing.print_json(result)
         else:
             printing.print_history(results := list(queries.every(connection, filters, limit or None)))
+            printing.print_hints(results)
             if not results or len(results) == limit:
                 print(
                     f"These are the latest {limit}; --limit shows more." if results else "No shots match.",
@@ -112,6 +114,8 @@ def export(
         Path | None, typer.Option("--out", "-o", help="A .csv or .jsonl file; else standard output.")
     ] = None,
     format: Annotated[str | None, typer.Option(help="csv or jsonl. By the file's ending unless given.")] = None,
+    grouped: Annotated[bool, typer.Option("--set-points", help="A row for each set point.")] = False,
+    by_run: common.ByRun = False,
     traces: Annotated[bool, typer.Option("--traces", help="With every sample; for CSV, in NAME.traces.csv.")] = False,
     sample: common.Sample = None,
     rig: common.Rig = None,
@@ -120,21 +124,23 @@ def export(
     until: common.Until = None,
     min_temperature: common.Coolest = None,
     max_temperature: common.Hottest = None,
+    direction: common.Direction = None,
     config: common.ConfigFile = None,
 ) -> None:
     """Write stored results as CSV or JSON Lines."""
     from functools import partial
 
-    from flashd.output.export import write_csv, write_json_lines
+    from flashd.output.export import write_csv, write_json_lines, write_set_points
     from flashd.record import RecordError
     from flashd.runtime.stored import stored_traces
+    from flashd.series.setpoints import set_points
     from flashd.store import queries
 
     format = (format or ("jsonl" if out and out.suffix.lower() in (".jsonl", ".json", ".ndjson") else "csv")).lower()
     if format not in ("csv", "jsonl") or (traces and format == "csv" and out is None):
         common.fail("--format is csv or jsonl, and CSV with --traces needs --out", common.USAGE)
     filters, settings = (
-        filters_from(sample, rig, verdict, since, until, min_temperature, max_temperature),
+        filters_from(sample, rig, verdict, since, until, min_temperature, max_temperature, direction),
         common.load_config(config),
     )
 
@@ -147,7 +153,9 @@ def export(
         results, file = queries.every(connection, filters), opened(out) if out else sys.stdout
         samples = partial(stored_traces, connection, settings) if traces else None
         try:
-            if format == "jsonl":
+            if grouped:
+                count = write_set_points(set_points(queries.points(connection, filters), by_run), file, format)
+            elif format == "jsonl":
                 count = write_json_lines(results, file, samples)
             else:
                 count = write_csv(
@@ -156,18 +164,20 @@ def export(
         except RecordError as error:
             common.fail(str(error))
     if out:
-        print(f"Wrote {count} shots to {out}.", file=sys.stderr)
+        print(f"Wrote {count} {'set points' if grouped else 'shots'} to {out}.", file=sys.stderr)
 
 
 def report(
     name: Annotated[str | None, typer.Argument(metavar="SAMPLE", help="Needed unless there is only one.")] = None,
     out: Annotated[Path | None, typer.Option("--out", "-o", help="Default: SAMPLE.pdf.")] = None,
+    by_run: common.ByRun = False,
     sample: common.Sample = None,
     rig: common.Rig = None,
     since: common.Since = None,
     until: common.Until = None,
     min_temperature: common.Coolest = None,
     max_temperature: common.Hottest = None,
+    direction: common.Direction = None,
     config: common.ConfigFile = None,
 ) -> None:
     """Write a sample's report as a PDF."""
@@ -175,7 +185,7 @@ def report(
     from flashd.store import queries
 
     filters, settings = (
-        filters_from(name or sample, rig, None, since, until, min_temperature, max_temperature),
+        filters_from(name or sample, rig, None, since, until, min_temperature, max_temperature, direction),
         common.load_config(config),
     )
     with common.open_database(settings) as database, database.reading() as connection:
@@ -190,5 +200,5 @@ def report(
         results = list(queries.every(connection, filters))
     out = out or Path(re.sub(r"[^\w-]", "_", results[0].sample) + ".pdf")
     with common.writing(out):
-        write_report(results[0].sample, results, points, settings.reference(results[0].sample), out)
+        write_report(results, settings.reference(results[0].sample), out, by_run)
     print(f"Wrote {out}: {len(results)} shots of {results[0].sample}.")

@@ -99,6 +99,25 @@ def reprocess(
     raise typer.Exit(common.REFUSED if tally["refused"] else 0)
 
 
+def exclude(
+    ids: Annotated[list[int], typer.Argument(metavar="ID...", help="From `flashd history`.")],
+    why: Annotated[str | None, typer.Option(help="The reason, which the report gives.")] = None,
+    undo: Annotated[bool, typer.Option("--undo", help="Count these shots again.")] = False,
+    config: common.ConfigFile = None,
+) -> None:
+    """Leave shots out of every mean, with a reason. Nothing is deleted."""
+    from flashd.store import queries, work
+
+    why = printable((why or "").strip())[:500] or None
+    if undo == (why is not None):
+        common.fail("give either --why with the reason, or --undo", common.USAGE)
+    with common.open_database(common.load_config(config)) as database, database.writing() as connection:
+        for shot in ids:
+            if queries.one(connection, shot) is None or not work.exclude(connection, shot, why):
+                common.fail(f"there is no shot {shot}, so nothing was changed")
+    print(f"{len(ids)} shot(s) {'count again' if undo else 'are left out of means'}.")
+
+
 def backup(
     target: Annotated[Path | None, typer.Argument(help="Default: flashd-DATE in this folder.")] = None,
     config: common.ConfigFile = None,

@@ -1,14 +1,21 @@
 """Results on the terminal. Everything is passed to Rich as plain text, never as markup."""
 
-from collections.abc import Iterable, Sequence
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
 
 from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
 from flashd.core import display
+from flashd.core.reasons import ADVICE
 from flashd.core.result import Result
-from flashd.series.setpoints import SetPoint
+from flashd.series.hints import calibration_hints
+from flashd.series.setpoints import SetPoint, remarks
 
 _STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red", "note": "dim"}
 
@@ -23,12 +30,28 @@ def print_json(result: Result) -> None:
     print(result.to_json(), flush=True)
 
 
-def print_brief(result: Result) -> None:
-    console = _console()
+@contextmanager
+def progress(title: str, shown: bool = True) -> Iterator[Callable[[], None]]:
+    """A count of the shots done, on a terminal only. It gives the function that adds one."""
+    console = Console(stderr=True)
+    columns = (SpinnerColumn(), TextColumn(title + ": {task.completed:.0f} done"), TimeElapsedColumn())
+    hidden = not (shown and console.is_terminal)
+    with Progress(
+        *columns, console=console, transient=True, disable=hidden, redirect_stdout=sys.stdout.isatty()
+    ) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda: bar.advance(task)
+
+
+def print_brief(result: Result, advised: set[str] | None = None) -> None:
+    """`advised` gathers the codes whose advice has been given, so that it is given once."""
+    console, advised = _console(), set() if advised is None else advised
     console.print(Text(display.one_line(result), _STYLES[result.verdict]), soft_wrap=True)
     for each in result.reasons:
         if each.severity != "note":
-            console.print(f"  {each.code}: {each.message}", soft_wrap=True)
+            message = each.message.removesuffix(f" {ADVICE[each.code]}") if each.code in advised else each.message
+            console.print(f"  {each.code}: {message}", soft_wrap=True)
+            advised.add(each.code)
 
 
 def print_full(result: Result) -> None:
@@ -71,25 +94,30 @@ def print_history(results: Sequence[Result]) -> None:
         [
             *(str(each.id), display.local_time(each.acquired_at), each.shot, each.sample),
             *(display.celsius(each.temperature_k), display.headline(each), *[_conductivity(each)] * conducts),
-            Text(" ".join([each.verdict, *display.concerns(each)]), _STYLES[each.verdict]),
+            Text(" ".join([each.verdict, *display.concerns(each), *display.marks(each)]), _STYLES[each.verdict]),
         ]
         for each in results
     )
     print_table(["id", "acquired", "shot", "sample", "temp.", "result", *["W/m/K"] * conducts, "verdict"], rows)
 
 
-def print_set_points(groups: Sequence[SetPoint]) -> None:
+def print_set_points(groups: Sequence[SetPoint], as_json: bool = False) -> None:
+    if as_json:
+        for group in groups:
+            print(json.dumps(asdict(group)))
+        return
     rows = (
         [
             *(each.sample, display.celsius(each.temperature_k)),
-            f"{display.with_uncertainty(each.mean, each.uncertainty, 1e6)} {display.unit_of(each.unknown)}",
-            *(
-                display.with_uncertainty(each.deviation, None, 1e6),
-                str(each.count),
-                str(each.left_out),
-                _conductivity(each),
-            ),
+            display.quantity(each.mean, each.uncertainty, each.unknown, each.direction),
+            *(display.two_figures(size) for size in (each.expanded_uncertainty, each.deviation)),
+            *(str(each.count), str(each.left_out), _conductivity(each), remarks(each)),
         ]
         for each in groups
     )
-    print_table(["sample", "temp.", "mean", "deviation", "shots", "left out", "W/m/K"], rows)
+    print_table(["sample", "temp.", "mean", "U (k=2)", "deviation", "shots", "left out", "W/m/K", ""], rows)
+
+
+def print_hints(results: Iterable[Result]) -> None:
+    for hint in calibration_hints(results):
+        print(hint, file=sys.stderr)

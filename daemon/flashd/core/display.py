@@ -1,6 +1,7 @@
 """Results in the units and precision that people read."""
 
 import math
+import re
 from datetime import datetime
 
 from flashd.core.result import EffectResult, Result
@@ -9,6 +10,28 @@ from flashd.core.units import ZERO_CELSIUS
 NOTHING = "–"
 _WORTH_SHOWING = 0.2  # the chance of an effect
 _EFFECT_UNITS = {"penetration_depth": (1e3, " mm"), "rear_absorption": (100.0, " %"), "detector_lag": (1e3, " ms")}
+
+
+_WORDS = {
+    "fit": "curve fit",
+    "integral": "integral, no heat loss",
+    "integral_loss": "integral with heat loss",
+    "parker": "Parker",
+    "clark_taylor": "Clark–Taylor",
+    "cowan": "Cowan",
+    "cowan_5": "Cowan at 5 half-times",
+    "cowan_10": "Cowan at 10 half-times",
+}
+
+
+def words(name: str) -> str:
+    """A method, model or code as an operator would say it."""
+    return _WORDS.get(name) or name.replace("+", " with ").replace("_", " ")
+
+
+def plain(message: str) -> str:
+    """For a page or a report. Methods go by their words; a setting keeps the spelling in which it has to be typed."""
+    return re.sub(r"`([^`]*)`", lambda quoted: _WORDS.get(quoted[1], quoted[1]), message)
 
 
 def with_uncertainty(value: float | None, uncertainty: float | None = None, scale: float = 1.0) -> str:
@@ -47,10 +70,24 @@ def measured(result: Result) -> tuple[float | None, float | None, float | None]:
     )
 
 
+def quantity(value: float | None, uncertainty: float | None, unknown: str, direction: str) -> str:
+    if value is None:
+        return "no value"
+    return f"{with_uncertainty(value, uncertainty, 1e6)} {unit_of(unknown)}{along(direction)}"
+
+
+def two_figures(uncertainty: float | None) -> str:
+    """In the unknown's unit."""
+    return with_uncertainty(uncertainty, uncertainty, 1e6).rpartition(" ")[2]
+
+
 def headline(result: Result) -> str:
-    value, uncertainty, _ = measured(result)
-    unit = unit_of(result.unknown) + along(result.direction)
-    return "no value" if value is None else f"{with_uncertainty(value, uncertainty, 1e6)} {unit}"
+    return quantity(*measured(result)[:2], result.unknown, result.direction)
+
+
+def marks(result: Result) -> list[str]:
+    by_vendor = any(each.code == "left_out_by_vendor" for each in result.reasons)
+    return [f"(left out: {result.excluded})"] * (result.excluded is not None) + ["(left out by the vendor)"] * by_vendor
 
 
 def celsius(temperature: float | None) -> str:
@@ -76,6 +113,13 @@ def input_row(name: str, value: object) -> tuple[str, str]:
         if name.endswith(ending) and isinstance(value, float | int):
             return name.removesuffix(ending).replace("_", " "), f"{value * scale:.6g} {unit}"
     return name.replace("_", " "), f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def against(deviation: float | None, error: float | None) -> str:
+    """A deviation from a reference, with its normalised error."""
+    if deviation is None:
+        return NOTHING
+    return f"{deviation:+.1%}" + ("" if error is None else f" (En {error:+.1f}{', out of limits' * (abs(error) > 1)})")
 
 
 def milliseconds(seconds: float | None) -> str:
@@ -106,7 +150,10 @@ def facts(result: Result) -> list[tuple[str, str]]:
         "Conductivity": result.conductivity_w_m_k and f"{conductivity} W/m/K",
         "Through the plane": result.through_diffusivity_m2_s
         and f"{with_uncertainty(result.through_diffusivity_m2_s, result.through_uncertainty_m2_s, 1e6)} mm²/s",
-        "Method": result.method and f"{result.method}, {result.model}",
+        "Effective temperature": result.effective_temperature_k and celsius(result.effective_temperature_k),
+        "To the reference": result.reference and against(result.reference.deviation, result.reference.normalised_error),
+        "Left out of means": result.excluded,
+        "Method": result.method and f"{words(result.method)}; {words(result.model or '')}",
         "Detector": result.detection.state,
         "T∞": result.t_inf and with_uncertainty(result.t_inf),
         "Half-time": result.half_time_s and milliseconds(result.half_time_s),

@@ -44,6 +44,7 @@ class Filters:
     until: datetime | None = None
     min_temperature: float | None = None
     max_temperature: float | None = None
+    direction: str | None = None
 
     @classmethod
     def parse(
@@ -55,10 +56,13 @@ class Filters:
         until: When = None,
         min_temperature: Hot = None,
         max_temperature: Hot = None,
+        direction: str | None = None,
     ) -> "Filters":
         """A date alone is local, and as `until` takes in that whole day. A bare temperature is in K."""
         if verdict and verdict.lower() not in ("pass", "warn", "fail"):
             raise ValueError(f"verdict: {verdict[:40]!r} is not pass, warn or fail")
+        if direction and direction not in ("through", "in_plane"):
+            raise ValueError(f"direction: {direction[:40]!r} is not through or in_plane")
         return cls(
             printable(sample) if sample else None,
             printable(rig) if rig else None,
@@ -67,4 +71,5 @@ class Filters:
             _moment(until, "until", whole_day=True),
             _kelvin(min_temperature, "min_temperature"),
             _kelvin(max_temperature, "max_temperature"),
+            direction or None,
         )

@@ -32,6 +32,8 @@ ADVICE = {
     "method_unavailable": "Set `method` to auto, or record for longer.",
     "no_plateau": "Nothing to change: `integral_loss` and the fit allow for it.",
     "no_integral": "The fit does not need it. A longer record may give it.",
+    "large_rise": "Lower the pulse energy, or fire at several energies to find the value at zero rise.",
+    "left_out_by_vendor": "It counts here unless you leave it out with `flashd exclude`.",
     "partner_missing": "The result is revised if that file arrives later.",
     "partial_record": "Check the rig and the network; a file copy from the publisher completes the shot.",
     "rows_dropped": "Look at those lines of the file.",

@@ -1,12 +1,23 @@
 """The result object: the same in `--json`, on the results socket, in the database and in the HTTP API."""
 
 import json
+import math
+import re
 from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from flashd.core.reasons import Reason, Repair, Verdict
+
+
+def run_of(source: str) -> str:
+    return source if "://" in source else re.sub(r"[\\/]?[^\\/]*$", "", source, count=1)
+
+
+def normalised_error(deviation: float, own: float, of_reference: float | None) -> float | None:
+    """Eₙ of ISO 13528: the deviation over both expanded uncertainties (k = 2). All are relative."""
+    return None if of_reference is None else deviation / (2 * math.hypot(own, of_reference))
 
 
 class _Frozen(BaseModel):
@@ -40,6 +51,16 @@ class EffectResult(_Frozen):
     probability: float
 
 
+class ReferenceResult(_Frozen):
+    """`deviation` and `uncertainty`, the reference's own, are relative. The normalised error's limits are ±1."""
+
+    name: str | None
+    diffusivity_m2_s: float
+    uncertainty: float | None
+    deviation: float
+    normalised_error: float | None
+
+
 class Input(_Frozen):
     value: Any
     origin: str
@@ -57,6 +78,7 @@ class Result(_Frozen):
     sample: str
     acquired_at: datetime
     temperature_k: float | None = None
+    effective_temperature_k: float | None = Field(None, description="Where the signal is a temperature.")
     unknown: Literal["diffusivity", "contact_resistance"] = "diffusivity"
     direction: Literal["through", "in_plane"] = "through"
     layer: int = Field(1, description="The layer that the unknown belongs to, counted from the front.")
@@ -71,6 +93,9 @@ class Result(_Frozen):
     conductivity_w_m_k: float | None = None
     conductivity_uncertainty_w_m_k: float | None = None
     budget: dict[str, float] = Field({}, description="Each source's share of the combined uncertainty, relative.")
+    shared_uncertainty: float | None = Field(None, description="The relative part that repeats have in common.")
+    reference: ReferenceResult | None = None
+    excluded: str | None = Field(None, description="Why a person left the shot out of means.")
     method: str | None = None
     model: str | None = None
     estimates: dict[str, float | None] = Field({}, description="Every method's value of the unknown.")
@@ -93,6 +118,11 @@ class Result(_Frozen):
     def thickness(self) -> float:
         """Of all the layers together, as used."""
         return float(sum(each.value for name, each in self.inputs.items() if name.endswith("thickness_m")))
+
+    @property
+    def run(self) -> str:
+        """As the rig names it, or else the folder or the stream that the shot came from."""
+        return str(self.inputs["run"].value) if "run" in self.inputs else run_of(self.source)
 
     def to_json(self) -> str:
         """On one line and in ASCII, so that it survives any terminal's encoding."""

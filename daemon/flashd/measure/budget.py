@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from flashd.analysis.outcome import Analysis
 from flashd.physics import integral
+from flashd.physics.effects import EFFECTS
 from flashd.physics.stack import Unknown
 from flashd.settings.sample import SampleSettings
 
@@ -52,5 +53,12 @@ def budget(analysis: Analysis, settings: SampleSettings) -> tuple[dict[str, floa
         if name == "pulse_timing" and settings.direction == "in_plane":
             own = (settings.pulse_timing_uncertainty or 0.0) / (analysis.half_time or math.inf)
         effects.append((name, own * (analysis.across_share if name == "thickness" else 1.0), capacity))
+    for name in ("trigger_delay", *(each.name for each in EFFECTS)):
+        if (
+            analysis.sound
+            and getattr(settings, name) is not None
+            and (stated := getattr(settings, f"{name}_uncertainty"))
+        ):
+            effects.append((name, analysis.sound.response(name, stated), 0.0))
     shares = {name: abs(own) for name, own, _ in effects if abs(own) > 1e-8 or name == "record"}
     return shares, math.hypot(*(own + capacity for _, own, capacity in effects))

@@ -1,20 +1,20 @@
 """A record and its settings in, a result and its curves out."""
 
-import math
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from flashd.analysis.analyse import analyse_shot, unanalysed
 from flashd.analysis.outcome import Analysis
+from flashd.core.choices import MethodChoice, ModelChoice
 from flashd.core.curves import Curves, thin
 from flashd.core.reasons import Reason, gravest_first, reason, verdict
 from flashd.core.result import CheckResult, Detection, EffectResult, Result
 from flashd.core.text import printable
 from flashd.core.version import VERSION
-from flashd.measure.budget import budget
+from flashd.measure.headline import headline
 from flashd.measure.inputs import Inputs
 from flashd.measure.recipe import Measurement, Recipe, Record
 from flashd.measure.specimen import Specimen, resolve_specimen
@@ -22,33 +22,54 @@ from flashd.physics import pulses
 from flashd.physics.finite_volume import simulate
 from flashd.physics.stack import Slab, Stack
 from flashd.record import RecordError
-from flashd.settings.sample import SampleSettings
 from flashd.shot import Array, Layer, Pulse, Sample, Shot, Trace
 
 _SHOWN = 2400
 _MANY_DROPPED = 0.02
+_EFFECTIVE_RISE = 1.6  # times the rear face's rise is what Parker found the value to belong to
+_LARGE_WARMING, _ROOM = 0.03, 293.15  # of the absolute temperature; α often goes as its inverse
 
 
-def measure_record(record: Record, recipe: Recipe, provisional: bool = False) -> Measurement:
+class Analysed(NamedTuple):
+    inputs: Inputs
+    specimen: Specimen
+    shot: Shot
+    analysis: Analysis
+
+
+def analyse_record(record: Record, recipe: Recipe) -> Analysed:
     """Raises RecordError if something that the analysis needs is not known."""
     try:
         inputs = Inputs(record, recipe)
         specimen = resolve_specimen(inputs)
         pulse, nominal = inputs.pulses()
         shot = Shot(record.rear_trace(recipe.source), specimen.sample, pulse)
-        method, model = inputs.sample.method or recipe.method, inputs.sample.model or recipe.model
         if holder := record.rear.part.unmodelled:
             analysis = unanalysed(shot, reason("unmodelled_holder", "fail", f"flashd has no model of {holder}"))
         else:
-            analysis = analyse_shot(shot, method, model, spare_pulse=nominal, stated=inputs.effects())
+            analysis = analyse_shot(shot, *_choices(inputs), spare_pulse=nominal, stated=inputs.effects())
     except ValueError as error:
         raise RecordError(str(error)) from None
+    return Analysed(inputs, specimen, shot, analysis)
+
+
+def _choices(inputs: Inputs) -> tuple[MethodChoice, ModelChoice]:
+    return inputs.sample.method or inputs.recipe.method, inputs.sample.model or inputs.recipe.model
+
+
+def measure_record(record: Record, recipe: Recipe, provisional: bool = False) -> Measurement:
+    inputs, specimen, shot, analysis = analyse_record(record, recipe)
+    method, model = _choices(inputs)
     for name, choice in (("method", method), ("model", model)):
         if choice != "auto":
             inputs.note(name, choice, "settings")
     if analysis.pulse.trace is not None:
         inputs.note("pulse_start_s", analysis.pulse_start, "pulse trace")
         inputs.note("pulse_centroid_s", analysis.pulse_start + pulses.centroid(analysis.pulse), "pulse trace")
+    warming = _EFFECTIVE_RISE * analysis.t_inf if analysis.t_inf and record.rear.part.in_kelvin else None
+    if warming and warming > _LARGE_WARMING * (specimen.temperature or _ROOM):
+        finding = f"The flash warms the sample so much that the value belongs to a temperature {warming:.0f} K higher"
+        inputs.reasons.append(reason("large_rise", "warn", finding))
     reasons = gravest_first([*inputs.reasons, *_record_reasons(record, provisional), *analysis.reasons])
     reading, check, points = analysis.reading, analysis.check, analysis.comparison
     stem = record.rear.name.rpartition(".")[0] or record.rear.name
@@ -60,12 +81,13 @@ def measure_record(record: Record, recipe: Recipe, provisional: bool = False) ->
         sample=printable(inputs.sample_name)[:200],
         acquired_at=inputs.stated_value("acquired_at") or record.modified_at,
         temperature_k=specimen.temperature,
+        effective_temperature_k=warming and specimen.temperature and specimen.temperature + warming,
         unknown=analysis.unknown.quantity,
         direction=specimen.sample.direction,
         through_diffusivity_m2_s=analysis.through and analysis.through.value,
         through_uncertainty_m2_s=analysis.through and analysis.through.uncertainty,
         layer=analysis.unknown.layer + 1,
-        **_headline(analysis, specimen, inputs.sample),
+        **headline(analysis, specimen, inputs.sample),
         method=analysis.method,
         model=analysis.model,
         estimates=analysis.estimates | {"vendor": inputs.stated_value("vendor_diffusivity")},
@@ -84,7 +106,7 @@ def measure_record(record: Record, recipe: Recipe, provisional: bool = False) ->
         dropped_rows=sum(len(part.dropped_lines) for _, part in (record.rear, *record.partners)),
         version=VERSION,
     )
-    return Measurement(result, _curves(shot.rear_trace, pulse, analysis))
+    return Measurement(result, _curves(shot.rear_trace, shot.pulse, analysis))
 
 
 def use_one_thread() -> None:
@@ -103,6 +125,8 @@ def warm_up() -> None:
 def _record_reasons(record: Record, provisional: bool) -> Iterator[Reason]:
     if record.rear.part.missing and not provisional:
         yield reason("partial_record", "warn", f"The shot lacks {record.rear.part.missing}")
+    if record.rear.part.left_out:
+        yield reason("left_out_by_vendor", "note", "The vendor's software marks this shot as left out")
     if missing := [want for want in record.missing if want.if_missing]:
         finding = f"The shot was analysed without {' and '.join(want.description for want in missing)}"
         yield reason(
@@ -116,30 +140,6 @@ def _record_reasons(record: Record, provisional: bool) -> Iterator[Reason]:
             lines = ", ".join(map(str, part.dropped_lines[:5])) + ", …" * (count > 5)
             finding = f"{count} row(s) of {name} had no value or repeated a time, and were dropped (line {lines})"
             yield reason("rows_dropped", "warn" if many else "note", finding)
-
-
-def _headline(analysis: Analysis, specimen: Specimen, settings: SampleSettings) -> dict[str, Any]:
-    value, unknown = analysis.value, analysis.unknown
-    if value is None:
-        return {}
-    shares, of_conductivity = budget(analysis, settings)
-    combined = value * math.hypot(*shares.values())
-    if unknown.quantity == "contact_resistance":
-        return {
-            "budget": shares,
-            "contact_resistance_m2k_w": value,
-            "contact_resistance_uncertainty_m2k_w": analysis.uncertainty,
-            "contact_resistance_combined_uncertainty_m2k_w": combined,
-        }
-    conductivity = value * unknown.known[unknown.layer].heat_capacity if specimen.heat_capacity_known else None
-    return {
-        "budget": shares,
-        "diffusivity_m2_s": value,
-        "uncertainty_m2_s": analysis.uncertainty,
-        "combined_uncertainty_m2_s": combined,
-        "conductivity_w_m_k": conductivity,
-        "conductivity_uncertainty_w_m_k": conductivity and conductivity * of_conductivity,
-    }
 
 
 def _pulse_curve(given: Pulse | None, analysis: Analysis) -> Array:

@@ -1,4 +1,4 @@
-"""Deciding each input: the command line beats the record, which beats the configured sample."""
+"""Deciding each input: the command line beats the record, which beats sample.yaml and the configured sample."""
 
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
@@ -12,6 +12,7 @@ from flashd.core.units import write_pulse
 from flashd.measure.recipe import Recipe, Record
 from flashd.physics.effects import EFFECTS
 from flashd.record import Metadata, RecordError
+from flashd.settings.folder_sample import FILE_NAME
 from flashd.settings.sample import SampleSettings
 from flashd.settings.yaml_file import SettingsError
 from flashd.shot import Pulse
@@ -51,12 +52,18 @@ class Inputs:
             self.note("run", printable(rear.part.run)[:200], printable(rear.name))
         self.sample_name, configured = self._configured()
         self._levels = [(f"sample {configured}", self.recipe.samples.get(configured, SampleSettings()))]
+        if (folder := self.recipe.folder) and folder.fault:
+            raise RecordError(f"its sample's description cannot be read. {folder.fault}")
+        if folder and folder.sample:
+            self._levels.append((FILE_NAME, folder.sample))
         try:
             if described := self.from_record("sample_settings"):
                 # A description that cannot be read must not stand in the way of the one that corrects it.
                 corrected = self.recipe.override is not None
                 if "layers" in described[1]:
-                    corrected = any(each and each.layers for each in (self.recipe.override, self._levels[0][1]))
+                    corrected = any(
+                        each and each.layers for each in (self.recipe.override, *(level for _, level in self._levels))
+                    )
                 with suppress(SettingsError) if corrected else nullcontext():
                     self._levels.append((described[0], _described(_Description(described[1]))))
             if self.recipe.override:
@@ -79,6 +86,9 @@ class Inputs:
             raise RecordError(f"its sample `{of_source}` is no longer configured. Put it back under `samples`")
         chosen = known or of_source or "default"
         label = known or (own if of_source in (None, "default") else None) or chosen
+        # The folder's name stands in only where the record gives none.
+        if (folder := self.recipe.folder) and (folder.is_named or own is None):
+            label = folder.name
         return self.recipe.override_name or label, chosen
 
     def from_record(self, key: str) -> tuple[str, Any] | None:

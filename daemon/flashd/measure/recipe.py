@@ -1,15 +1,16 @@
 """Everything that goes into one result. Free of the numerical code, so that the daemon can describe work cheaply."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flashd.core.choices import MethodChoice, ModelChoice
 from flashd.core.curves import Curves
 from flashd.core.result import Result
 from flashd.record import Part, RecordError, Want
 from flashd.settings.config import Config, Source
+from flashd.settings.folder_sample import FolderSample
 from flashd.settings.kept import Kept
 from flashd.settings.sample import SampleSettings
 from flashd.shot import Trace
@@ -26,10 +27,16 @@ class Recipe:
     model: ModelChoice = "auto"
     override: SampleSettings | None = None
     override_name: str | None = None
+    folder: FolderSample | None = None
 
     @classmethod
     def of(cls, config: Config | Kept, source: Source) -> "Recipe":
         return cls(source.rig or config.rig, config.samples, source, config.method, config.model)
+
+    @classmethod
+    def kept(cls, settings: Kept, overrides: Mapping[str, Any] | None) -> "Recipe":
+        override = SampleSettings.parse(overrides, "its overrides") if overrides else None
+        return replace(cls.of(settings, settings.source), override=override, folder=settings.folder)
 
 
 class Named(NamedTuple):

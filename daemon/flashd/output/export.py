@@ -2,12 +2,14 @@
 
 import csv
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict, fields
 from typing import IO, Any
 
 from flashd.analysis.outcome import ESTIMATES
 from flashd.core.display import concerns
 from flashd.core.result import Result
+from flashd.series.setpoints import SetPoint
 from flashd.shot import Trace
 
 Traces = Callable[[Result], dict[str, Trace]]
@@ -20,6 +22,9 @@ _FIELDS = (
 )
 _METHODS = (*ESTIMATES, "vendor")
 _HEADER = (*_FIELDS, "thickness_m", "reasons", "repairs", *(f"{name}_m2_s" for name in _METHODS))
+# Later columns go at the end, for those who read by position.
+_HEADER += ("direction", "run", "excluded", "shared_uncertainty", "effective_temperature_k")
+_HEADER += ("reference_deviation", "normalised_error")
 
 
 def _as_text(cell: Any) -> Any:
@@ -37,6 +42,8 @@ def _row(result: Result) -> list[Any]:
     estimates = result.estimates if result.unknown == "diffusivity" else {}
     cells = [*(document[name] for name in _FIELDS), result.thickness, " ".join(concerns(result))]
     cells += [" ".join(each.code for each in result.repairs), *map(estimates.get, _METHODS)]
+    cells += [result.direction, result.run, result.excluded, result.shared_uncertainty, result.effective_temperature_k]
+    cells += [result.reference.deviation, result.reference.normalised_error] if result.reference else [None, None]
     return [_as_text(cell) for cell in cells]
 
 
@@ -74,3 +81,15 @@ def write_json_lines(results: Iterable[Result], file: IO[str], traces: Traces | 
         file.write(json.dumps(document) + "\n")
         count += 1
     return count
+
+
+def write_set_points(groups: Sequence[SetPoint], file: IO[str], format: str) -> int:
+    table = csv.writer(file)
+    if format == "csv":
+        table.writerow(each.name for each in fields(SetPoint))
+    for group in map(asdict, groups):
+        if format == "csv":
+            table.writerow(_as_text(" ".join(map(str, v)) if isinstance(v, list) else v) for v in group.values())
+        else:
+            file.write(json.dumps(group) + "\n")
+    return len(groups)

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
+from typing import IO
 
 from matplotlib.backends.backend_pdf import PdfPages
 
@@ -14,7 +15,9 @@ from flashd.core.units import ZERO_CELSIUS
 from flashd.core.version import VERSION
 from flashd.output.document import Document
 from flashd.output.plot import BLUE, INK, PALE, plain_text
-from flashd.series.setpoints import Point, SetPoint, set_points
+from flashd.series.hints import calibration_hints
+from flashd.series.point import Point
+from flashd.series.setpoints import SetPoint, remarks, set_points
 from flashd.settings.properties import Property
 
 _METHOD = (
@@ -23,14 +26,15 @@ _METHOD = (
     "simulation at its result. No conformity with ASTM E1461 or ISO 22007-4 is claimed."
 )
 _UNCERTAINTY = (
-    "All are standard uncertainties (k = 1). The deviation is that of the repeats at a set point. The uncertainty of "
-    "their mean comes from that deviation or from the shots' own uncertainties, whichever is larger; it does not "
-    "include the other sources below, which repeats do not reduce. A source that is not listed was not stated."
+    "The deviation is that of the repeats at a set point. The ± of their mean is its standard uncertainty from noise, "
+    "from that deviation or from the shots' own noise, whichever is larger. U is the expanded uncertainty (k = 2). It "
+    "also holds what all repeats share, which does not average out: the stated inputs, and what the records leave open "
+    "about the model. Below are one shot's standard uncertainties. A source that is not listed was not stated."
 )
 
 
 def _tally(names: Iterable[str]) -> str:
-    return ", ".join(f"{name.replace('_', ' ')} ({count})" for name, count in Counter(names).most_common()) or "none"
+    return ", ".join(f"{display.words(name)} ({count})" for name, count in Counter(names).most_common()) or "none"
 
 
 def _specimen(results: Sequence[Result]) -> list[tuple[str, str]]:
@@ -68,6 +72,7 @@ def _results_table(document: Document, groups: Sequence[SetPoint], reference: Pr
     columns = {
         "Temp.": (0.11, [display.celsius(each.temperature_k) for each in groups]),
         f"Mean, {unit}": (0.2, [display.with_uncertainty(each.mean, each.uncertainty, 1e6) for each in groups]),
+        "U, k = 2": (0.12, [display.two_figures(each.expanded_uncertainty) for each in groups]),
         "Deviation": (
             0.14,
             [
@@ -86,7 +91,9 @@ def _results_table(document: Document, groups: Sequence[SetPoint], reference: Pr
     if reference:
         columns["To reference"] = (0.16, [against(each) for each in groups])
     shares, cells = zip(*columns.values(), strict=True)
-    document.table(list(zip(*cells, strict=True)), shares, list(columns))
+    document.table(list(zip(*cells, strict=True)), [each / max(sum(shares), 1.0) for each in shares], list(columns))
+    if notes := [(display.celsius(each.temperature_k), remarks(each)) for each in groups if remarks(each)]:
+        document.table(notes, (0.11, 0.89), ("Temp.", "Remarks"))
 
 
 def _figure(
@@ -100,9 +107,7 @@ def _figure(
     if not means:
         return
     shots = [
-        (p.temperature_k - ZERO_CELSIUS, p.value * 1e6)
-        for p in points
-        if p.value and p.temperature_k and p.verdict != "fail"
+        (p.temperature_k - ZERO_CELSIUS, p.value * 1e6) for p in points if p.value and p.temperature_k and p.counts
     ]
     axes = document.axes(2.5)
     axes.plot(*zip(*shots, strict=True), ".", color=PALE, markersize=4, label="shots")
@@ -145,48 +150,53 @@ def _listed(document: Document, heading: str, results: Sequence[Result]) -> None
         return
     rows = []
     for result in sorted(results, key=lambda each: (each.temperature_k or 0.0, each.shot)):
-        gravest, *others = [each for each in result.reasons if each.severity != "note"]
-        also = f" Also: {', '.join(each.code for each in others)}." if others else ""
-        rows.append(
-            (
-                result.shot,
-                display.celsius(result.temperature_k),
-                f"{gravest.code}: {gravest.message.split('. ')[0]}.{also}",
-            )
-        )
+        found = [each for each in result.reasons if each.severity != "note"]
+        why = [f"{display.words(each.code)}: {display.plain(each.message).split('. ')[0]}." for each in found[:1]]
+        why += [f"Also: {', '.join(display.words(each.code) for each in found[1:])}."] * (len(found) > 1)
+        rows.append((result.shot, display.celsius(result.temperature_k), " ".join([*why, *display.marks(result)])))
     document.table(rows, (0.23, 0.11, 0.66), ("Shot", "Temp.", "Why"))
 
 
+def _section(document: Document, results: Sequence[Result], reference: Property | None, by_run: bool) -> None:
+    used = [result for result in results if result.verdict != "fail" and result.excluded is None]
+    groups = set_points(points := [Point.of(result) for result in results], by_run)
+    quantity = "In-plane thermal diffusivity" if results[0].direction == "in_plane" else "Thermal diffusivity"
+    document.title(f"{quantity if groups[0].unknown == 'diffusivity' else 'Contact resistance'} of {results[0].sample}")
+    document.heading("Specimen")
+    document.table(_specimen(results), (0.26, 0.74))
+    document.heading("Results")
+    _results_table(document, groups, reference)
+    _figure(document, points, groups, reference)
+    for hint in calibration_hints(used):
+        document.paragraph(hint)
+    document.heading("Method")
+    document.paragraph(_METHOD)
+    methods = [
+        ("result from", _tally(each.method or "" for each in used)),
+        ("model", _tally(each.model or "" for each in used)),
+        ("software version", _tally(f"flashd {each.version}" for each in results)),
+    ]
+    document.table(methods, (0.26, 0.74))
+    document.heading("Corrections")
+    repaired = _tally(code for each in used for code in {repair.code for repair in each.repairs})
+    document.paragraph(f"Beside the pulse and heat loss, with the count of shots that needed each: {repaired}.")
+    document.heading("Uncertainty")
+    document.paragraph(_UNCERTAINTY)
+    document.table(_budget(used), (0.26, 0.74))
+    _listed(
+        document, "Shots left out", [each for each in results if each.verdict == "fail" or each.excluded is not None]
+    )
+    _listed(document, "Shots included with a warning", [r for r in used if r.verdict == "warn" or display.marks(r)])
+    document.finish_page()
+
+
 def write_report(
-    sample: str, results: Sequence[Result], points: Sequence[Point], reference: Property | None, path: Path
+    results: Sequence[Result], reference: Property | None, target: Path | IO[bytes], by_run: bool = False
 ) -> None:
-    used = [result for result in results if result.verdict != "fail"]
-    groups = set_points(points)
-    with plain_text(), PdfPages(path, metadata={"Title": sample, "Creator": f"flashd {VERSION}"}) as pdf:
-        document = Document(pdf, f"flashd {VERSION} · {datetime.now():%Y-%m-%d}")
-        document.title(
-            f"{'Thermal diffusivity' if groups[0].unknown == 'diffusivity' else 'Contact resistance'} of {sample}"
-        )
-        document.heading("Specimen")
-        document.table(_specimen(results), (0.26, 0.74))
-        document.heading("Results")
-        _results_table(document, groups, reference)
-        _figure(document, points, groups, reference)
-        document.heading("Method")
-        document.paragraph(_METHOD)
-        methods = [
-            ("result from", _tally(each.method or "" for each in used)),
-            ("model", _tally(each.model or "" for each in used)),
-        ]
-        document.table(
-            [*methods, ("software version", _tally(f"flashd {each.version}" for each in results))], (0.26, 0.74)
-        )
-        document.heading("Corrections")
-        repaired = _tally(code for each in used for code in {repair.code for repair in each.repairs})
-        document.paragraph(f"Beside the pulse and heat loss, with the count of shots that needed each: {repaired}.")
-        document.heading("Uncertainty")
-        document.paragraph(_UNCERTAINTY)
-        document.table(_budget(used), (0.26, 0.74))
-        _listed(document, "Shots left out", [result for result in results if result.verdict == "fail"])
-        _listed(document, "Shots included with a warning", [result for result in results if result.verdict == "warn"])
-        document.finish_page()
+    """Each sample, and each direction of it, gets pages of its own."""
+    sections = defaultdict(list)
+    for result in results:
+        sections[result.sample, result.direction != "through"].append(result)
+    with plain_text(), PdfPages(target, metadata={"Title": results[0].sample, "Creator": f"flashd {VERSION}"}) as pdf:
+        for key in sorted(sections):
+            _section(Document(pdf, f"flashd {VERSION} · {datetime.now():%Y-%m-%d}"), sections[key], reference, by_run)

@@ -1,4 +1,4 @@
-"""The webhook: a JSON POST for a failed shot, a refused record or a silent rig."""
+"""The webhook: a JSON POST for a failed shot, a refused record, a reference out of limits or a silent rig."""
 
 import base64
 import json
@@ -7,20 +7,25 @@ import queue
 import threading
 import time
 import urllib.request
+from collections import deque
 from contextlib import suppress
+from dataclasses import asdict
+from datetime import date
 from http import HTTPStatus
 from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError
 from urllib.parse import unquote, urlsplit
 
-from flashd.core.display import one_line
+from flashd.core.display import against, celsius, one_line
 from flashd.core.result import Result
+from flashd.series.setpoints import SetPoint
 from flashd.settings.config import Alerts
 
 _log = logging.getLogger(__name__)
 _ATTEMPTS = 3
 _MOST_RIGS = 1000
+_SAME_SET_POINT = 10.0  # K
 
 
 class _PostAgain(urllib.request.HTTPRedirectHandler):
@@ -41,6 +46,7 @@ class Alerter:
     def __init__(self, settings: Alerts, station: str) -> None:
         self._settings, self._station = settings, station
         self._queue: queue.Queue[dict[str, Any]] = queue.Queue(100)
+        self._told: deque[object] = deque(maxlen=1000)
         # Until a rig has spoken, the station itself is what may be silent.
         self._heard: dict[str | None, float] = {None: time.monotonic()}
 
@@ -54,6 +60,15 @@ class Alerter:
             self._heard[result.rig] = time.monotonic()
         if result.verdict == "fail":
             self._post_later("shot_failed", result.rig, one_line(result), result=result.model_dump(mode="json"))
+
+    def out_of_limits(self, rig: str, group: SetPoint) -> None:
+        """Once a day for each set point."""
+        key = (rig, group.sample, round((group.temperature_k or 0.0) / _SAME_SET_POINT), date.today())
+        if key not in self._told:
+            self._told.append(key)
+            apart = against(group.reference_deviation, group.normalised_error)
+            text = f"{group.sample} at {celsius(group.temperature_k)} is {apart} from its reference"
+            self._post_later("reference_out_of_limits", rig, text, set_point=asdict(group))
 
     def refused(self, source: str, cause: str) -> None:
         self._post_later("record_refused", self._station, f"refused {source}: {cause}")

@@ -1,6 +1,5 @@
 """Putting stored records through a worker. The daemon and `reprocess` both do it through this."""
 
-from dataclasses import replace
 from typing import Any
 
 from flashd.measure import from_bytes as tasks
@@ -10,7 +9,6 @@ from flashd.record import RecordError
 from flashd.runtime.worker import Worker, WorkerFailure
 from flashd.settings.config import Config, Source
 from flashd.settings.kept import Kept
-from flashd.settings.sample import SampleSettings
 from flashd.settings.yaml_file import SettingsError
 from flashd.store.ingest import Problem
 
@@ -37,9 +35,6 @@ class Analyst:
         self, raw: RawRecord, settings: Kept, overrides: dict[str, Any] | None = None, provisional: bool = False
     ) -> Measurement | Problem:
         try:
-            recipe = Recipe.of(settings, settings.source)
-            if overrides:
-                recipe = replace(recipe, override=SampleSettings.parse(overrides, "its overrides"))
-            return self.worker.call(tasks.measure_raw, raw, recipe, provisional)
+            return self.worker.call(tasks.measure_raw, raw, Recipe.kept(settings, overrides), provisional)
         except (RecordError, SettingsError, WorkerFailure) as error:
             return _problem(error)

@@ -4,10 +4,11 @@ import logging
 
 import zmq
 
-from flashd.core.display import concerns, measured, one_line
+from flashd.core.display import against, celsius, concerns, measured, one_line
 from flashd.core.result import Result
 from flashd.core.status import Status
 from flashd.runtime.alerts import Alerter
+from flashd.series.setpoints import SetPoint
 
 _log = logging.getLogger(__name__)
 
@@ -36,6 +37,12 @@ class Outlets:
         _log.log(level, "#%s%s %s/%s", result.id, revised, result.rig, one_line(result), extra={"fields": fields})
         if self._alerter:
             self._alerter.shot(result)
+
+    def out_of_limits(self, rig: str, group: SetPoint) -> None:
+        apart = against(group.reference_deviation, group.normalised_error)
+        _log.warning("%s at %s is %s from its reference", group.sample, celsius(group.temperature_k), apart)
+        if self._alerter:
+            self._alerter.out_of_limits(rig, group)
 
     def refused(self, source: str, cause: str) -> None:
         _log.warning("refused %s: %s", source, cause, extra={"fields": {"source": source}})

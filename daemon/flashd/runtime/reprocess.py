@@ -16,6 +16,7 @@ from flashd.core.result import Result
 from flashd.measure.from_bytes import Inspection
 from flashd.runtime.analyst import Analyst
 from flashd.settings.config import Config
+from flashd.settings.folder_sample import FILE_NAME
 from flashd.settings.sample import SampleSettings
 from flashd.store import kept, queries, raw, stations, work
 from flashd.store.database import Database
@@ -84,9 +85,9 @@ class Reprocessor:
         for record in (each for each in found if each.size):
             with self._database.reading() as connection:
                 content = raw.load_content(connection, record.digest)
-            if record.route == "stream" and not content.startswith(FILE_MAGIC):
+            if record.name == FILE_NAME or (record.route == "stream" and not content.startswith(FILE_MAGIC)):
                 continue
-            settings = kept.present(self._config, record)
+            settings = kept.afresh(self._config, record)
             with self._analyst() as analyst:
                 outcome = analyst.inspect(record.name, content, settings.source)
             if isinstance(outcome, Problem):
@@ -124,10 +125,9 @@ class Reprocessor:
         with self._database.reading() as connection:
             task = work.load_work(connection, shot_id)
             record, before = work.load_raw(connection, task), queries.one(connection, shot_id)
-            if self._request.keep_settings:
-                settings = kept.of_shot(connection, self._config, task.shot, task.record)
-            else:
-                settings = kept.present(self._config, task.record)
+            settings = kept.of_shot(connection, self._config, task.shot, task.record)
+        if not self._request.keep_settings:
+            settings = kept.afresh(self._config, task.record, settings)
         try:
             overrides = self._overrides(task.shot.overrides)
         except ValueError as error:

@@ -1,22 +1,31 @@
-"""The full traces of a stored shot, read again from its raw record."""
+"""A stored shot, read again from its raw record."""
 
 from sqlalchemy import Connection
 
 from flashd.core.result import Result
 from flashd.measure.from_bytes import parse_raw
+from flashd.measure.recipe import Recipe, Record
 from flashd.record import RecordError
 from flashd.settings.config import Config
 from flashd.shot import Trace
 from flashd.store import kept, work
 
 
+def stored_job(connection: Connection, config: Config, shot_id: int) -> tuple[Record, Recipe]:
+    """With the settings and the corrections that the shot keeps."""
+    task = work.load_work(connection, shot_id)
+    settings = kept.of_shot(connection, config, task.shot, task.record)
+    return parse_raw(work.load_raw(connection, task), settings.source.layout), Recipe.kept(
+        settings, task.shot.overrides
+    )
+
+
 def stored_traces(connection: Connection, config: Config, result: Result) -> dict[str, Trace]:
     """`rear`, and `pulse` if it was measured."""
     assert result.id is not None
-    task = work.load_work(connection, result.id)
-    source = kept.of_shot(connection, config, task.shot, task.record).source
     try:
-        record = parse_raw(work.load_raw(connection, task), source.layout)
+        record, recipe = stored_job(connection, config, result.id)
+        source = recipe.source
         measured = record.pulse_traces(source)
         return {"rear": record.rear_trace(source)} | ({"pulse": measured[0][1]} if measured else {})
     except RecordError as error:

@@ -172,6 +172,7 @@ class Config(Settings):
     alerts: Alerts | None = None
     json_logs: bool = False
     _folder: Path = Path()
+    _file: Path | None = None
 
     @field_validator("database")
     @classmethod
@@ -201,6 +202,16 @@ class Config(Settings):
         if self.web and not is_loopback(split_address(self.web)[0]) and not self.web_token:
             raise ValueError(f"web: {self.web} can be reached from other machines, so set `web_token` too")
         return self
+
+    @property
+    def file(self) -> Path | None:
+        return self._file
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        loaded = super().load(path)
+        loaded._file = path.absolute()
+        return loaded
 
     def secrets(self) -> list[str]:
         """What must never reach a log."""

@@ -10,6 +10,7 @@ from flashd.core.choices import MethodChoice, ModelChoice
 from flashd.core.result import Input, Result
 from flashd.settings.base import Settings
 from flashd.settings.config import Config, Source
+from flashd.settings.folder_sample import FolderSample
 from flashd.settings.sample import SampleSettings
 
 # The inputs that a configured sample can give, by their names in a result.
@@ -33,6 +34,7 @@ class Kept(Settings):
     samples: Mapping[str, SampleSettings]
     method: MethodChoice = "auto"
     model: ModelChoice = "auto"
+    folder: FolderSample | None = None
 
     @classmethod
     def of(cls, config: Config, source: Source) -> "Kept":
@@ -45,12 +47,17 @@ class Kept(Settings):
         samples = {name: each.written() for name, each in self.samples.items()}
         source = self.source.model_dump(mode="json", exclude_defaults=True)
         stated = {"rig": self.rig, "source": source, "samples": samples, "method": self.method, "model": self.model}
-        return json.dumps(stated)
+        return json.dumps(stated | ({"folder": self.folder.written()} if self.folder else {}))
+
+    def in_folder(self, folder: FolderSample | None) -> "Kept":
+        return self.model_copy(update={"folder": folder})
 
     def moved(self, present: "Kept", same_source: bool) -> "Kept":
         """For a shot whose file is now elsewhere or named otherwise. Samples that it knows stay as they were."""
         source = self.source if same_source else present.source
-        return self.model_copy(update={"source": source, "samples": {**present.samples, **self.samples}})
+        return self.model_copy(
+            update={"source": source, "samples": {**present.samples, **self.samples}, "folder": present.folder}
+        )
 
     def as_used_for(self, result: Result) -> "Kept":
         """For a shot from before settings were kept: these, but with its sample as its result says that it was."""

@@ -27,11 +27,16 @@ _TABLE_FILE = re.compile(r"\.(csv|tsv|txt|tbl|ya?ml)$", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Property:
-    """With no `temperatures` (K, ascending), the one value holds at any temperature."""
+    """With no `temperatures` (K, ascending), the one value holds at any temperature.
+
+    A built-in table has a `name` and a relative `uncertainty`.
+    """
 
     dimension: Dimension
     values: tuple[float, ...]
     temperatures: tuple[float, ...] = ()
+    name: str | None = None
+    uncertainty: float | None = None
 
     def covers(self, temperature: float | None) -> bool:
         if not self.temperatures:
@@ -50,6 +55,8 @@ class Property:
         return float(np.interp(temperature, self.temperatures, self.values))
 
     def written(self) -> str | list[list[str]]:
+        if self.name:
+            return self.name
         values = [write_quantity(value, self.dimension) for value in self.values]
         rows = zip(self.temperatures, values, strict=False)
         return [[write_quantity(at, TEMPERATURE), value] for at, value in rows] or values[0]

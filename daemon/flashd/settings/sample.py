@@ -22,6 +22,7 @@ from flashd.settings.base import (
     beside_settings,
 )
 from flashd.settings.properties import Property, parse_property
+from flashd.settings.references import REFERENCES
 from flashd.shot import Pulse, Trace
 
 _MOST_LAYERS = 50
@@ -37,6 +38,15 @@ def _is_unknown(given: object) -> bool:
 
 def _read_diffusivity(given: Any, info: ValidationInfo) -> Property | None:
     return None if _is_unknown(given) else parse_property(given, info, units.DIFFUSIVITY)
+
+
+def _read_reference(given: Any, info: ValidationInfo) -> Property | None:
+    if not isinstance(given, str) or not re.fullmatch(r"[^\W\d][\w -]*", given) or _is_unknown(given):
+        return _read_diffusivity(given, info)
+    name = re.sub(r"[_ ]", "-", given.lower()).replace("aluminum", "aluminium")
+    if name not in REFERENCES:
+        raise ValueError(f"{given[:40]!r} is no value, table or one of {', '.join(REFERENCES)}")
+    return REFERENCES[name]
 
 
 def _read_through(given: Any, info: ValidationInfo) -> Property | str:
@@ -136,7 +146,14 @@ class SampleSettings(LayerSettings):
     exchange: Annotated[float, Field(ge=0, le=20)] | None = None
     detector_lag: Lag | None = None
     beam_unevenness: Annotated[float, Field(ge=0, le=1)] | None = None
-    reference: Diffusivity | None = None
+    trigger_delay_uncertainty: Lag | None = None
+    penetration_depth_uncertainty: Depth | None = None
+    rear_absorption_uncertainty: Share | None = None
+    exchange_uncertainty: Annotated[float, Field(ge=0, le=20)] | None = None
+    detector_lag_uncertainty: Lag | None = None
+    beam_unevenness_uncertainty: Annotated[float, Field(ge=0, le=1)] | None = None
+    reference: Annotated[Property | None, PlainValidator(_read_reference), _written] | None = None
+    reference_uncertainty: Fraction | None = None
     method: Annotated[MethodChoice, AnyCase] | None = None
     model: Annotated[ModelChoice, AnyCase] | None = None
 

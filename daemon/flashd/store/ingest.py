@@ -18,8 +18,6 @@ from flashd.store.links import link_offer, link_shot, wake_those_wanting
 from flashd.store.raw import AnyRow, Status
 from flashd.store.tables import links, records, shots
 
-_REVISE = "revise"  # in place of a digest of the inputs: whatever they are, they have changed
-
 
 @dataclass(frozen=True)
 class Problem:
@@ -177,7 +175,7 @@ def _meet_again(
                 read_kept(intake.settings), same_source
             )
             kept.keep(connection, shot.id, moved.text())
-            values["inputs_digest"] = shot.inputs_digest and _REVISE
+            values["inputs_digest"] = shot.inputs_digest and kept.REVISE
         elif current.status in raw.PROBLEMS and current.digest == record.digest:
             raw.set_status(connection, record.id, current.status, current.cause)
         if record.status == "superseded":

@@ -3,18 +3,19 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Select, select, tuple_
+from sqlalchemy import ColumnElement, Connection, Select, case, func, select, tuple_
 
 from flashd.core.curves import Curves
 from flashd.core.filters import Filters
 from flashd.core.result import Result
-from flashd.series.setpoints import Point
+from flashd.series.point import Point
 from flashd.store.raw import PROBLEMS, load_content
 from flashd.store.tables import curves, records, result_records, results
 
 _FEW = 400
+_RECENT, MOST_COUNTED = 5000, 1000
 _LARGEST_ID = (1 << 31) - 1
 
 
@@ -38,7 +39,7 @@ class StoredFile:
 
 
 def _matching(connection: Connection, filters: Filters) -> list[ColumnElement[bool]]:
-    equal = {results.c.sample: filters.sample, results.c.rig: filters.rig}
+    equal = {results.c.sample: filters.sample, results.c.rig: filters.rig, results.c.direction: filters.direction}
     conditions: list[ColumnElement[bool]] = [results.c.is_current]
     conditions += [column == value for column, value in equal.items() if value is not None]
     conditions += [results.c.verdict == filters.verdict] if filters.verdict else []
@@ -81,10 +82,13 @@ def every(connection: Connection, filters: Filters, limit: int | None = None) ->
         limit = limit and limit - len(found.items)
 
 
-def points(connection: Connection, filters: Filters, limit: int | None = None) -> list[Point]:
+def points(
+    connection: Connection, filters: Filters, limit: int | None = None, of_references: bool = False
+) -> list[Point]:
     """The few numbers of each shot that a figure needs, newest first."""
     columns = [results.c.shot_id, *(results.c[name] for name in Point._fields[1:])]
     query = select(*columns).where(*_matching(connection, filters)).order_by(results.c.acquired_at.desc())
+    query = query.where(results.c.reference_deviation.is_not(None)) if of_references else query
     return [Point(*row) for row in connection.execute(query.limit(limit))]
 
 
@@ -142,6 +146,33 @@ def refused(connection: Connection, limit: int, before: int | None = None) -> li
 def raw_file(connection: Connection, record_id: int) -> tuple[str, bytes] | None:
     row = connection.execute(select(records).where(records.c.id == min(max(record_id, 0), _LARGEST_ID))).first()
     return row and (row.name, load_content(connection, row.digest))
+
+
+class SampleSpan(NamedTuple):
+    sample: str
+    first: datetime
+    last: datetime
+    coolest: float | None
+    hottest: float | None
+    shots: int
+    warned: int
+    failed: int
+
+
+def samples(connection: Connection, most: int) -> list[SampleSpan]:
+    """Those of the latest shots, latest first. Only so many of each one's shots are counted, which keeps this quick."""
+    current = results.c.is_current
+    latest = select(results.c.sample).where(current).order_by(results.c.acquired_at.desc()).limit(_RECENT)
+    found = []
+    for name in list(dict.fromkeys(connection.scalars(latest)))[:most]:
+        own = select(results.c.acquired_at, results.c.temperature_k, results.c.verdict).where(
+            current, results.c.sample == name
+        )
+        when, hot, verdict = own.order_by(results.c.acquired_at.desc()).limit(MOST_COUNTED).subquery().c
+        tallies = (func.count(case((verdict == each, 1))) for each in ("warn", "fail"))
+        spans = (func.min(when), func.max(when), func.min(hot), func.max(hot), func.count(), *tallies)
+        found.append(SampleSpan(name, *connection.execute(select(*spans)).one()))
+    return found
 
 
 def recent_names(connection: Connection) -> Mapping[str, list[str]]:

@@ -125,8 +125,8 @@ links = Table(
 )
 
 
-def _of_current(name: str, *columns: str) -> Index:
-    return Index(name, *columns, sqlite_where=text("is_current = 1"), postgresql_where=text("is_current"))
+def _of_current(name: str, *columns: str, also: str = "") -> Index:
+    return Index(name, *columns, sqlite_where=text(f"is_current = 1{also}"), postgresql_where=text(f"is_current{also}"))
 
 
 _IN_ORDER = ("acquired_at", "shot_id", "temperature_k")
@@ -163,6 +163,11 @@ results = Table(
     Column("verdict", Words, nullable=False),
     Column("version", Words, nullable=False),
     Column("document", Document, nullable=False),
+    Column("direction", Words, nullable=False, server_default="through"),
+    *(Column(name, Words) for name in ("run", "excluded")),
+    *(Column(name, Double) for name in ("shared_uncertainty", "effective_temperature_k")),
+    *(Column(name, Double) for name in ("reference_deviation", "reference_uncertainty")),
+    _of_current("history_of_references", "acquired_at", also=" AND reference_deviation IS NOT NULL"),
     UniqueConstraint("shot_id", "revision", name="results_once"),
     _of_current("history_by_time", *_IN_ORDER),
     _of_current("history_by_sample", "sample", *_IN_ORDER),

@@ -1,5 +1,6 @@
 """Shots that await analysis, and the results that they get."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -29,12 +30,12 @@ _NEXT_DUE = (
     .limit(1)
 )
 _CURRENT = (
-    select(results.c.id, results.c.revision)
+    select(results.c.id, results.c.revision, results.c.excluded)
     .where(results.c.shot_id == bindparam("shot"))
     .order_by(results.c.revision.desc())
     .limit(1)
 )
-_RETIRE = update(results).where(results.c.id == bindparam("result"))
+_SET_RESULT = update(results).where(results.c.id == bindparam("result"))
 
 
 @dataclass(frozen=True)
@@ -118,9 +119,13 @@ def add_result(
         raw.set_status(connection, work.record.id, "read")
     previous = connection.execute(_CURRENT, {"shot": work.shot.id}).first()
     if previous:
-        connection.execute(_RETIRE, {"result": previous.id, "is_current": False})
+        connection.execute(_SET_RESULT, {"result": previous.id, "is_current": False})
     result = measurement.result.model_copy(
-        update={"id": work.shot.id, "revision": previous.revision + 1 if previous else 1}
+        update={
+            "id": work.shot.id,
+            "revision": previous.revision + 1 if previous else 1,
+            "excluded": previous and previous.excluded,
+        }
     )
     row_id = raw.insert_row(connection, results, result_row(result))
     details: dict[Any, list[dict[str, Any]]] = {
@@ -149,12 +154,25 @@ def add_result(
     return result
 
 
+def exclude(connection: Connection, shot_id: int, why: str | None) -> bool:
+    """Leave a shot out of means, or with no reason take it back in. Revisions keep that. False if it is unknown."""
+    connection.execute(_SHOT.with_for_update(), {"shot": shot_id})
+    current = connection.execute(_CURRENT.add_columns(results.c.document), {"shot": shot_id}).first()
+    if current:
+        document = json.dumps(json.loads(current.document) | {"excluded": why})
+        connection.execute(_SET_RESULT, {"result": current.id, "excluded": why, "document": document})
+    return current is not None
+
+
 def result_row(result: Result) -> dict[str, Any]:
     return {name: getattr(result, name) for name in Result.model_fields if name != "id" and name in results.c} | {
         "shot_id": result.id,
         "is_current": True,
         "analysed_at": datetime.now(UTC),
         "thickness_m": result.thickness,
+        "run": result.inputs["run"].value if "run" in result.inputs else None,
+        "reference_deviation": result.reference and result.reference.deviation,
+        "reference_uncertainty": result.reference and result.reference.uncertainty,
         "mismatch": result.check and result.check.mismatch,
         "document": result.model_dump_json(),
     }

@@ -89,6 +89,26 @@ class Average:
         """The part of that which comes from not knowing the right candidate."""
         return math.sqrt(max(self.estimate(UNKNOWN)[1] ** 2 - self.best.estimate(UNKNOWN)[1], 0.0))
 
+    @property
+    def repeatability(self) -> float:
+        """The part that comes from the noise, and so differs from shot to shot. The rest comes from the priors."""
+        best = self.best
+        widths = np.concatenate([term.table[1] for term in best.start])
+        from_priors = float(((best.covariance[best.row(UNKNOWN)] / widths) ** 2).sum())
+        return min(math.sqrt(max(best.estimate(UNKNOWN)[1] - from_priors, 0.0)), self.uncertainty)
+
+    def response(self, name: str, change: float) -> float:
+        """The relative change in the unknown if a pinned effect, or `trigger_delay`, were larger by this much."""
+        best, problem = self.best, self.problem
+        stack, time = problem.stack_of(best.model), problem.cells.time
+        curve = problem.cell_forward.curve(stack)
+        if name in Stack._fields:
+            other = problem.cell_forward.curve(stack._replace(**{name: getattr(stack, name) + change}))
+        else:
+            other = np.interp(time - change, time, curve)
+        whitened = best.noise.whiten(np.vstack([best.jacobian, self.height * (curve - other)]))
+        return float(best.covariance[best.row(UNKNOWN)] @ whitened[:-1] @ whitened[-1])
+
     @cached_property
     def _strong(self) -> list[tuple[float, Model]]:
         kept = self.weights * (self.weights >= _FAINT)

@@ -1,0 +1,149 @@
+"""`flashd calibrate`."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from flashd.cli import common, sources
+
+if TYPE_CHECKING:
+    from flashd.measure.files import Refusal
+    from flashd.measure.recipe import Recipe, Record
+    from flashd.series.calibration import Calibration
+    from flashd.settings.sample import SampleSettings
+
+# A record that is ruined in these ways says nothing of the rig. One that fails for a late or slow rise says the most.
+_USELESS = {"clipped", "two_flashes", "no_rise", "record_too_short", "undersampled", "fit_failed"}
+_UNITS = {"penetration_depth": (1e3, " mm"), "rear_absorption": (100.0, " %"), "beam_unevenness": (1.0, "")}
+_TIME = (1e3, " ms")
+
+
+def _stored(
+    sample: str, config: Path | None, override: "SampleSettings | None"
+) -> Iterator["tuple[Record, Recipe] | Refusal"]:
+    from flashd.core.filters import Filters
+    from flashd.measure.files import Refusal
+    from flashd.record import RecordError
+    from flashd.runtime.stored import stored_job
+    from flashd.store import queries
+
+    settings = common.load_config(config)
+    with common.open_database(settings) as database, database.reading() as connection:
+        points = [each for each in queries.points(connection, Filters.parse(sample)) if each.excluded is None]
+        if len(rigs := {each.rig for each in points}) > 1:
+            common.complain(f"these shots come from {len(rigs)} rigs, and are taken to share one rig's constants")
+        for point in points:
+            try:
+                record, recipe = stored_job(connection, settings, point.id or 0)
+            except RecordError as error:
+                yield Refusal(point.source, str(error))
+            else:
+                both = recipe.override.overlaid(override) if recipe.override and override else None
+                yield record, replace(recipe, override=both or override or recipe.override)
+
+
+def _settings(found: "Calibration") -> dict[str, Any]:
+    written: dict[str, Any] = {}
+    for name in found.found:
+        (scale, unit), (value, uncertainty, _) = _UNITS.get(name, _TIME), found.constants[name]
+        written |= {name: f"{value * scale:.4g}{unit}", f"{name}_uncertainty": f"{uncertainty * scale:.2g}{unit}"}
+    return written
+
+
+def _print(found: "Calibration", count: int) -> None:
+    from flashd.cli.printing import print_table
+    from flashd.core.display import with_uncertainty, words
+
+    rows = []
+    for name, (value, uncertainty, chance) in found.constants.items():
+        scale, unit = _UNITS.get(name, _TIME)
+        size = with_uncertainty(value, uncertainty, scale) + unit
+        rows.append([words(name), size, f"{chance:.0%}", "found" if name in found.found else "not found"])
+    print_table([f"from {count} shots", "size, if it is there", "chance", ""], rows)
+    for one, other in found.entangled:
+        print(f"These shots cannot separate {words(one)} from {words(other)}. If you know either, state it.")
+    if not found.found:
+        print("The shots show no effect in common.")
+
+
+def calibrate(
+    context: typer.Context,
+    paths: Annotated[
+        list[Path] | None, typer.Argument(metavar="[PATH]...", help="Shots of one specimen on one rig.")
+    ] = None,
+    stored: Annotated[
+        str | None, typer.Option(metavar="SAMPLE", help="Take this sample's shots from the history.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option("--out", "-o", help="Write the settings to this YAML file.")] = None,
+    sample: common.SampleFile = None,
+    thickness: common.Thickness = None,
+    pulse: common.PulseSpec = None,
+    diameter: common.Diameter = None,
+    temperature: common.Temperature = None,
+    method: common.Method = None,
+    model: common.Model = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the findings as one object, in SI units.")] = False,
+    config: common.ConfigFile = None,
+    time_unit: sources.TimeUnit = None,
+    time_column: sources.TimeColumn = None,
+    rear_column: sources.RearColumn = None,
+    pulse_column: sources.PulseColumn = None,
+    skip_rows: sources.SkipRows = None,
+    sample_rate: sources.SampleRate = None,
+    trigger_time: sources.TriggerTime = None,
+    name_pattern: sources.NamePattern = None,
+    encoding: sources.Encoding = None,
+) -> None:
+    """Fit many shots together, to find the lag and the other constants that one shot cannot show."""
+    import yaml
+
+    from flashd.cli.printing import progress
+    from flashd.measure.evaluate import analyse_record, use_one_thread
+    from flashd.measure.files import Refusal
+    from flashd.record import RecordError
+    from flashd.series import calibration
+
+    if bool(paths) == bool(stored):
+        common.fail("give either files and folders, or --stored with a sample's name", common.USAGE)
+    use_one_thread()
+    override = sources.described(context.params)
+    shots, refused, has_trigger = [], False, False
+    with progress("Fitting each shot") as advance:
+        for job in _stored(stored, config, override) if stored else sources.shots_in(paths or [], context.params):
+            advance()
+            try:
+                if isinstance(job, Refusal):
+                    raise RecordError(job.cause)
+                inputs, _, _, analysis = analyse_record(*job)
+            except RecordError as error:
+                refused = True
+                common.complain(f"{job.source if isinstance(job, Refusal) else job[0].source}: {error}")
+                continue
+            if analysis.sound and not any(
+                each.code in _USELESS and each.severity == "fail" for each in analysis.reasons
+            ):
+                shots.append(analysis.sound)
+                has_trigger |= inputs.sample.trigger_delay is not None
+    if len(shots) < 2:
+        common.fail(f"a calibration needs at least two usable shots, and there are {len(shots)}")
+    try:
+        found = calibration.calibrate(shots, with_trigger=not has_trigger)
+    except (ArithmeticError, ValueError):
+        common.fail("no constants fit all of these shots. Check that they are of one specimen on one rig")
+    if as_json:
+        constants = {name: each._asdict() for name, each in found.constants.items()}
+        print(
+            json.dumps({"shots": len(shots), "effects": constants, "found": found.found, "entangled": found.entangled})
+        )
+    else:
+        _print(found, len(shots))
+    if out:
+        written = (override.written() if override else {}) | _settings(found)
+        with common.writing(out):
+            text = yaml.safe_dump(written, sort_keys=False, allow_unicode=True)
+            out.write_text(f"# From flashd calibrate, on {len(shots)} shots.\n{text}", encoding="utf-8")
+    raise typer.Exit(common.REFUSED if refused else 0)

@@ -1,0 +1,36 @@
+"""The shots in some files and folders, each with the settings that apply to it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from flashd.measure.files import Refusal, gather
+from flashd.measure.recipe import Recipe, Record
+from flashd.settings.config import Config, Source
+from flashd.settings.folder_sample import describe
+from flashd.settings.sample import SampleSettings
+
+
+def with_recipes(
+    paths: Sequence[Path],
+    config: Config,
+    flags: Source,
+    override: SampleSettings | None,
+    name: str | None = None,
+    skip: Path | None = None,
+) -> Iterator[tuple[Record, Recipe] | Refusal]:
+    """`flags` and `override` beat the configuration, and `name` is what the sample is to be called."""
+
+    def source_of(path: Path) -> Source:
+        own = next((each for each in config.watch if path.absolute().is_relative_to(config.folder_of(each))), flags)
+        return own.model_copy(update={key: getattr(flags, key) for key in flags.model_fields_set})
+
+    described = cache(describe)
+    for found in gather(paths, lambda path: source_of(path).layout, skip):
+        if isinstance(found, Refusal):
+            yield found
+            continue
+        path = Path(found.source)
+        recipe = Recipe.of(config, source_of(path))
+        yield found, replace(recipe, override=override, override_name=name, folder=described(path.absolute().parent))

@@ -1,0 +1,56 @@
+"""A result's value, with its uncertainties, its conductivity and its distance from a reference."""
+
+import math
+from typing import Any
+
+from flashd.analysis.outcome import Analysis
+from flashd.core.result import ReferenceResult, normalised_error
+from flashd.measure.budget import budget
+from flashd.measure.specimen import Specimen
+from flashd.settings.sample import SampleSettings
+
+_MARGIN = 10.0  # K beyond a table's end, as for a table from 25 °C and a room at 22 °C
+
+
+def _reference(
+    value: float, uncertainty: float, specimen: Specimen, settings: SampleSettings
+) -> ReferenceResult | None:
+    table, at = settings.reference, specimen.temperature
+    if table is None or not any(table.covers(at and at + by) for by in (0.0, -_MARGIN, _MARGIN)):
+        return None
+    known_to = table.uncertainty if settings.reference_uncertainty is None else settings.reference_uncertainty
+    deviation = value / table.at(at) - 1
+    return ReferenceResult(
+        name=table.name,
+        diffusivity_m2_s=table.at(at),
+        uncertainty=known_to,
+        deviation=deviation,
+        normalised_error=normalised_error(deviation, uncertainty, known_to),
+    )
+
+
+def headline(analysis: Analysis, specimen: Specimen, settings: SampleSettings) -> dict[str, Any]:
+    value, unknown = analysis.value, analysis.unknown
+    if value is None:
+        return {}
+    shares, of_conductivity = budget(analysis, settings)
+    combined = value * math.hypot(*shares.values())
+    common = {
+        "budget": shares,
+        "shared_uncertainty": math.sqrt(max((combined / value) ** 2 - analysis.repeatability**2, 0.0)),
+    }
+    if unknown.quantity == "contact_resistance":
+        return common | {
+            "contact_resistance_m2k_w": value,
+            "contact_resistance_uncertainty_m2k_w": analysis.uncertainty,
+            "contact_resistance_combined_uncertainty_m2k_w": combined,
+        }
+    conductivity = value * unknown.known[unknown.layer].heat_capacity if specimen.heat_capacity_known else None
+    return common | {
+        "reference": _reference(value, combined / value, specimen, settings),
+        "diffusivity_m2_s": value,
+        "uncertainty_m2_s": analysis.uncertainty,
+        "combined_uncertainty_m2_s": combined,
+        "conductivity_w_m_k": conductivity,
+        "conductivity_uncertainty_w_m_k": conductivity and conductivity * of_conductivity,
+    }

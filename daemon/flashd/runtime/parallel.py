@@ -1,0 +1,48 @@
+"""Measuring many records on every core, in order."""
+
+import os
+import threading
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from itertools import chain, islice
+
+from flashd.measure.evaluate import measure_record, use_one_thread
+from flashd.measure.files import Refusal
+from flashd.measure.recipe import Measurement, Recipe, Record
+from flashd.record import RecordError
+from flashd.runtime.worker import Worker, WorkerFailure
+
+Job = tuple[Record, Recipe] | Refusal
+_WORTH_A_PROCESS = 24  # shots, which take about as long as starting one
+_AHEAD = 64  # records that are in memory at once
+_LONGEST = 3600.0  # seconds for one record
+
+
+def _measure(job: Job, worker: Worker | None = None) -> Measurement | Refusal:
+    if isinstance(job, Refusal):
+        return job
+    try:
+        return worker.call(measure_record, *job) if worker else measure_record(*job)
+    except (RecordError, WorkerFailure) as error:
+        return Refusal(job[0].source, str(error))
+
+
+def measure_all(jobs: Iterable[Job], cores: int | None = None) -> Iterator[tuple[Measurement | Refusal, bool]]:
+    """Each outcome, and whether it is the only one."""
+    use_one_thread()
+    rest, cores = iter(jobs), cores or os.cpu_count() or 1
+    first = list(islice(rest, _WORTH_A_PROCESS))
+    if cores == 1 or len(first) < _WORTH_A_PROCESS:
+        yield from ((_measure(job), len(first) == 1) for job in chain(first, rest))
+        return
+    own, rest = threading.local(), chain(first, rest)
+    with ExitStack() as workers, ThreadPoolExecutor(min(cores, _WORTH_A_PROCESS)) as pool:
+
+        def on_a_worker(job: Job) -> Measurement | Refusal:
+            if not hasattr(own, "worker"):
+                own.worker = workers.enter_context(closing(Worker(_LONGEST)))
+            return _measure(job, own.worker)
+
+        while batch := list(islice(rest, _AHEAD)):
+            yield from ((outcome, False) for outcome in pool.map(on_a_worker, batch))

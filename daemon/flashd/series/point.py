@@ -1,0 +1,69 @@
+"""The few numbers of a shot that a series needs. Each is a column of the results."""
+
+import math
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from flashd.core.result import Result, run_of
+
+
+class Point(NamedTuple):
+    id: int | None
+    sample: str
+    verdict: str
+    temperature_k: float | None
+    diffusivity_m2_s: float | None
+    uncertainty_m2_s: float | None
+    contact_resistance_m2k_w: float | None
+    contact_resistance_uncertainty_m2k_w: float | None
+    conductivity_w_m_k: float | None
+    conductivity_uncertainty_w_m_k: float | None
+    combined_uncertainty_m2_s: float | None
+    shared_uncertainty: float | None
+    direction: str
+    rig: str
+    shot: str
+    source: str
+    run: str | None
+    acquired_at: datetime
+    excluded: str | None
+    t_inf: float | None
+    effective_temperature_k: float | None
+    reference_deviation: float | None
+    reference_uncertainty: float | None
+
+    @classmethod
+    def of(cls, result: Result) -> "Point":
+        reference = result.reference
+        own: list[Any] = [getattr(result, name) for name in cls._fields[:-2]]
+        return cls._make([*own, reference and reference.deviation, reference and reference.uncertainty])
+
+    @property
+    def counts(self) -> bool:
+        return self.verdict != "fail" and self.value is not None and self.excluded is None
+
+    @property
+    def run_name(self) -> str:
+        return self.run or run_of(self.source)
+
+    def split_uncertainty(self) -> tuple[float, float]:
+        """Relative: the part that differs from shot to shot, and the part that repeats share."""
+        record = (self.uncertainty or 0.0) / (self.value or 1.0)
+        combined = (self.combined_uncertainty_m2_s or 0.0) / (self.value or 1.0)
+        # Release 0.1 stored no shared part, so there it is that of the stated inputs.
+        shared = (
+            math.sqrt(max(combined**2 - record**2, 0.0)) if self.shared_uncertainty is None else self.shared_uncertainty
+        )
+        return (math.sqrt(max(combined**2 - shared**2, 0.0)) if combined else record), shared
+
+    @property
+    def unknown(self) -> str:
+        return "diffusivity" if self.contact_resistance_m2k_w is None else "contact_resistance"
+
+    @property
+    def value(self) -> float | None:
+        return self.diffusivity_m2_s or self.contact_resistance_m2k_w
+
+    @property
+    def uncertainty(self) -> float | None:
+        return self.uncertainty_m2_s or self.contact_resistance_uncertainty_m2k_w

@@ -1,0 +1,72 @@
+"""The statistics of repeats: their mean, a trend with the pulse's energy, and the odd one out."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from flashd.series.point import Point
+from flashd.shot import Array
+
+_ENERGY_VARIES = 1.3  # the largest rise over the smallest; a lamp at one setting repeats to a few per cent
+_TREND = 2.5  # standard errors of the slope
+_FALSE_ALARMS = 0.01  # the share of sound set points in which a repeat may be marked
+_TRUST = 4  # degrees of freedom that the shots' own uncertainties count for, beside the siblings' scatter
+_NEVER_ODD = 3.0  # standard deviations
+
+
+class Line(NamedTuple):
+    """The value at zero rise, its standard uncertainty, and what the line leaves of each value."""
+
+    at_zero: float
+    uncertainty: float
+    residuals: Array
+
+
+def values_of(points: Sequence[Point]) -> tuple[Array, Array]:
+    """The values, and their uncertainties from noise."""
+    values = np.array([each.value for each in points], dtype=float)
+    return values, values * [each.split_uncertainty()[0] for each in points]
+
+
+def standard_error(values: Array, errors: Array) -> float:
+    """Of the mean: from the scatter or from the shots' own noise, whichever is larger."""
+    scatter = values.var(ddof=1) if len(values) > 1 else 0.0
+    return math.sqrt(max(scatter, np.mean(errors**2)) / len(values))
+
+
+def trend(points: Sequence[Point]) -> Line | None:
+    """A weighted straight line against the rise, if the rise varies and the value follows it."""
+    (values, errors), rises = values_of(points), np.array([each.t_inf or 0.0 for each in points])
+    if len(points) < 3 or not 0 < _ENERGY_VARIES * rises.min() < rises.max() or len({each.rig for each in points}) > 1:
+        return None
+    errors = np.hypot(errors, 1e-6 * values)
+    design = np.array([np.ones(len(rises)), rises / rises.max()]).T
+    covariance = np.linalg.inv(design.T / errors**2 @ design)
+    line = covariance @ (design.T / errors**2) @ values
+    residuals = values - design @ line
+    # Birge's ratio: points that scatter by more than they say widen the line's uncertainty.
+    own, of_slope = np.sqrt(covariance.diagonal() * max(1.0, ((residuals / errors) ** 2).sum() / (len(rises) - 2)))
+    return Line(float(line[0]), float(own), residuals) if abs(line[1]) > _TREND * of_slope else None
+
+
+def odd_ones(values: Array, errors: Array) -> list[int]:
+    """By place. Each in turn is tested against the others, as in Grubbs's test, the farthest first."""
+    left, odd = list(range(len(values))), []
+    while len(left) >= 3:
+        centre = np.median(values[left])
+        suspect = max(left, key=lambda place: abs(values[place] - centre))
+        others, count = values[[place for place in left if place != suspect]], len(left) - 1
+        scatter, freedom = others.var(ddof=1), count - 1 + _TRUST
+        variance = max(scatter, (_TRUST * errors[suspect] ** 2 + (count - 1) * scatter) / freedom) * (1 + 1 / count)
+        distance = abs(values[suspect] - others.mean())
+        if distance <= _NEVER_ODD * math.sqrt(variance):
+            break
+        from scipy.special import stdtrit
+
+        if distance <= -stdtrit(freedom, _FALSE_ALARMS / 2 / len(left)) * math.sqrt(variance):
+            break
+        left.remove(suspect)
+        odd.append(suspect)
+    return odd
