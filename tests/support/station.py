@@ -38,7 +38,7 @@ class Station:
         self.spool = Spool(self.config.state / "spool", wake)
         self.index = FileIndex(self.config.state / "files.db", "adapters")
         analyst, outlets = Analyst(self.config, _InProcess()), Outlets(None, self.status, None)
-        provisionals = Provisionals(self.config, analyst, outlets, wake)
+        provisionals = Provisionals(analyst, outlets, wake)
         parts = (self.spool, self.index, analyst, outlets, self.status, provisionals)
         self.pipeline = Pipeline(self.config, self.database, *parts)
         self.clock = time.time() - 1e6
@@ -53,7 +53,7 @@ class Station:
     def stream(self, messages):
         """As the daemon would store these messages if it heard nothing after them."""
         settings = self.config.subscribe[0]
-        kept = Kept.of(self.config, self.config.source(settings.endpoint)).text()
+        kept = Kept.of(self.config, self.config.source(settings.endpoint)).text
         assembler = ShotAssembler(settings, self.spool, self.status, lambda stream: None, kept)
         for frames in messages:
             assembler.receive(frames)
@@ -67,7 +67,7 @@ class Station:
             for watch in self.config.watch:
                 prompt, kept = (
                     watch.model_copy(update={"polling": True, "settle": 0}),
-                    Kept.of(self.config, watch).text(),
+                    Kept.of(self.config, watch).text,
                 )
                 folder, own = self.config.folder_of(watch), (self.config.state,)
                 watcher = FolderWatcher(folder, prompt, self.spool, self.index, self.status, own, kept)

@@ -27,7 +27,7 @@ _KEPT_OF_A_BAD_FRAME = 1 << 16
 class ShotAssembler:
     """`decided` is called with a shot whose detector has reached its plateau or its peak.
 
-    `kept` is the text of the settings that its shots are to keep.
+    `kept` gives the text of the settings that its shots are to keep.
     """
 
     def __init__(
@@ -36,7 +36,7 @@ class ShotAssembler:
         spool: Spool,
         status: Status,
         decided: Callable[[OpenShot], None],
-        kept: str | None = None,
+        kept: Callable[[], str],
     ) -> None:
         self._settings, self._spool, self._status, self._decided = settings, spool, status, decided
         self._open: OrderedDict[tuple[str, str], OpenShot] = OrderedDict()
@@ -48,7 +48,7 @@ class ShotAssembler:
     def _arrival(self, refusal: str | None = None) -> Arrival:
         endpoint, now = self._settings.endpoint, time.time()
         return Arrival(
-            "stream", endpoint, endpoint, now, now, self._settings.sample, refusal=refusal, settings=self._kept
+            "stream", endpoint, endpoint, now, now, self._settings.sample, refusal=refusal, settings=self._kept()
         )
 
     def receive(self, frames: Sequence[bytes]) -> None:

@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 import time
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from flashd.intake.file_index import FileIndex, version_of
 from flashd.intake.spool import Spool
 from flashd.record import HEAD_BYTES, RecordError
 from flashd.settings.config import Watch
+from flashd.settings.folder_sample import FILE_NAME
 
 _log = logging.getLogger(__name__)
 
@@ -31,15 +33,15 @@ def _adapter_of(path: str) -> Any:
 
 
 class FileReader:
-    """`kept` is the text of the settings that new shots are to keep. `followed` files need not settle."""
+    """`kept` gives the text of the settings that new shots are to keep. `followed` files need not settle."""
 
-    def __init__(self, watch: Watch, spool: Spool, index: FileIndex, kept: str) -> None:
+    def __init__(self, watch: Watch, spool: Spool, index: FileIndex, kept: Callable[[], str]) -> None:
         self._watch, self._spool, self._index, self._kept = watch, spool, index, kept
         self.followed: set[str] = set()
 
     def _put(self, path: str, found: os.stat_result, content: bytes, **more: Any) -> str:
         digest, watch = hashlib.sha256(content).hexdigest(), self._watch
-        earlier, kept = self._index.earlier_path(path, found), self._index.settings_of(path, digest) or self._kept
+        earlier, kept = self._index.earlier_path(path, found), self._index.settings_of(path, digest) or self._kept()
         facts = (found.st_mtime, time.time(), watch.sample, earlier)
         self._spool.put(Arrival("file", path, watch.path, *facts, settings=kept, **more), content)
         return digest
@@ -76,7 +78,7 @@ class FileReader:
     def take(self, path: str, found: os.stat_result) -> None:
         """`found` is the file's state, which must not have changed by the end."""
         adapter, content, refusal = _adapter_of(path), b"", None
-        whole = adapter is not None and not self._take_pieces(adapter, path, found)
+        whole = not self._take_pieces(adapter, path, found) if adapter else Path(path).name == FILE_NAME
         try:
             if whole:
                 registry.check_size(found.st_size)

@@ -6,7 +6,7 @@ import sqlite3
 import stat
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -28,7 +28,7 @@ _EVENT_IDLE_RATIO, _POLL_IDLE_RATIO = 200, 10
 class FolderWatcher:
     """`own_paths` are flashd's state and database, which may lie in the watched folder and are left alone.
 
-    `kept` is the text of the settings that its shots are to keep.
+    `kept` gives the text of the settings that its shots are to keep.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class FolderWatcher:
         index: FileIndex,
         status: Status,
         own_paths: tuple[Path, ...],
-        kept: str,
+        kept: Callable[[], str],
     ) -> None:
         self._folder, self._watch, self._index, self._status = folder, watch, index, status
         # SQLite's journals, the lock and the backups are named after the database.

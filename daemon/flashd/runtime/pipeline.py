@@ -9,6 +9,7 @@ from pathlib import Path
 from sqlalchemy.exc import SQLAlchemyError
 
 from flashd.core.filters import Filters
+from flashd.core.result import Result
 from flashd.core.status import RECENT, Status
 from flashd.intake.file_index import FileIndex
 from flashd.intake.spool import Spool, Writer, read_entry
@@ -18,6 +19,7 @@ from flashd.runtime.outlets import Outlets
 from flashd.runtime.provisional import Provisionals
 from flashd.runtime.taking_in import TakingIn
 from flashd.runtime.worker import NoWorker
+from flashd.series.setpoints import set_points
 from flashd.settings.config import Config
 from flashd.settings.kept import Kept
 from flashd.store import kept, queries, work
@@ -29,6 +31,7 @@ _TURN = 1.0  # seconds that storing and analysing each get before the other has 
 _IDLE, _RETRY = 2.0, 1.0
 _TOGETHER = 0.3  # seconds to wait for an optional partner, in case both files were saved together
 _DRAIN = 25.0
+_ONE_SITTING, _MOST_COMPARED = timedelta(hours=12), 500
 
 
 class Pipeline:
@@ -48,6 +51,9 @@ class Pipeline:
         self._taking_in = TakingIn(config, database, analyst, index)
         self._connected = self._reconciled = False
         self.alive_at = time.monotonic()
+
+    def reconfigure(self, config: Config) -> None:
+        self._config = self._taking_in.config = config
 
     def run(self, wake: threading.Event, stop: threading.Event) -> None:
         tidy = False
@@ -184,6 +190,17 @@ class Pipeline:
                 kept.keep(connection, task.shot.id, settings.text())
             result = work.add_result(connection, task, outcome)
         self._outlets.final(result)
+        if result.reference and result.reference.uncertainty is not None:
+            self._compare_set_point(result)
+
+    def _compare_set_point(self, result: Result) -> None:
+        """With the day's shots alone, since earlier ones would hide a drift."""
+        since, until = result.acquired_at - _ONE_SITTING, result.acquired_at + _ONE_SITTING
+        with self._database.reading() as connection:
+            points = queries.points(connection, Filters(result.sample, result.rig, None, since, until), _MOST_COMPARED)
+        for group in set_points(points):
+            if result.id in group.ids and abs(group.normalised_error or 0.0) > 1:
+                self._outlets.out_of_limits(result.rig, group)
 
     def _give_up(self, task: work.Work, problem: Problem) -> None:
         with self._database.writing() as connection:

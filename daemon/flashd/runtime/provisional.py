@@ -11,16 +11,15 @@ from flashd.measure.from_bytes import RawPart, RawRecord
 from flashd.measure.recipe import Measurement
 from flashd.runtime.analyst import Analyst
 from flashd.runtime.outlets import Outlets
-from flashd.settings.config import Config
-from flashd.settings.kept import Kept
+from flashd.settings.kept import read_kept
 
 # A provisional result is of use only at once, so under a backlog the oldest are let go.
 _MOST_WAITING = 8
 
 
 class Provisionals:
-    def __init__(self, config: Config, analyst: Analyst, outlets: Outlets, wake: threading.Event) -> None:
-        self._config, self._analyst, self._outlets, self._wake = config, analyst, outlets, wake
+    def __init__(self, analyst: Analyst, outlets: Outlets, wake: threading.Event) -> None:
+        self._analyst, self._outlets, self._wake = analyst, outlets, wake
         self._waiting: deque[tuple[OpenShot, bytes]] = deque(maxlen=_MOST_WAITING)
         self._answered: WeakSet[OpenShot] = WeakSet()
 
@@ -41,7 +40,7 @@ class Provisionals:
             raw = RawRecord(
                 arrival.source, datetime.fromtimestamp(arrival.modified, UTC), RawPart(arrival.name, content, 0)
             )
-            settings = Kept.of(self._config, self._config.source(arrival.origin))
+            settings = read_kept(arrival.settings or "")
             outcome = self._analyst.measure(raw, settings, provisional=True)
             if isinstance(outcome, Measurement) and outcome.result.verdict != "fail":
                 self._answered.add(stream)

@@ -27,8 +27,8 @@ from flashd.runtime.analyst import Analyst
 from flashd.runtime.outlets import Outlets
 from flashd.runtime.pipeline import Pipeline
 from flashd.runtime.provisional import Provisionals
+from flashd.runtime.reloading import LiveConfig
 from flashd.settings.config import Config
-from flashd.settings.kept import Kept
 from flashd.store.database import Database
 from flashd.web.server import WebServer
 from flashd.wire.sockets import Sockets
@@ -50,6 +50,7 @@ class Service:
         self._resources = ExitStack()
         self._wake = threading.Event()
         self.status = Status()
+        self._live = LiveConfig(config, self.status)
         self.stopping = False
         self.failed = False
         self.web_address: str | None = None
@@ -78,6 +79,7 @@ class Service:
             else:
                 _log.critical("the pipeline has hung")
                 self.failed = True
+            self._live.check()
             time.sleep(0.4)
 
     def _lock(self, path: Path, what: str) -> None:
@@ -147,8 +149,9 @@ class Service:
         results.sndhwm = 10_000
         alerter = Alerter(config.alerts, config.rig) if config.alerts else None
         outlets = Outlets(results if self._bind("publish", results.bind) else None, status, alerter)
-        provisionals = Provisionals(config, analyst, outlets, self._wake)
+        provisionals = Provisionals(analyst, outlets, self._wake)
         self._pipeline = Pipeline(config, database, spool, index, analyst, outlets, status, provisionals)
+        self._live.followers.append(self._pipeline.reconfigure)
         # A database that is down is waited for; the pipeline reports it.
         with suppress(SQLAlchemyError):
             self._pipeline.prepare()
@@ -162,16 +165,17 @@ class Service:
         for watch in config.watch:
             with suppress(OSError):
                 config.folder_of(watch).mkdir(exist_ok=True)
-            kept = Kept.of(config, watch).text()
+            kept = partial(self._live.kept, watch.path)
             watcher = FolderWatcher(config.folder_of(watch), watch, spool, index, status, own_paths, kept)
             self._thread(f"watcher of {watch.path}", watcher.run, watcher.wake)
         for each in config.subscribe:
-            kept = Kept.of(config, config.source(each.endpoint)).text()
+            kept = partial(self._live.kept, each.endpoint)
             assembler = ShotAssembler(each, spool, status, provisionals.request, kept)
             subscriber = Subscriber(each.endpoint, sockets, assembler, status)
             self._thread(f"subscriber to {each.endpoint}", subscriber.run)
         if web:
             self._thread("web server", web.run)
+            self._live.followers.append(web.reconfigure)
             self.web_address = web.address
         _log.info("flashd %s is ready%s", VERSION, f": {web.address}" if web else "")
         systemd.notify("READY=1")

@@ -12,6 +12,7 @@ from flashd.intake.file_index import FileIndex
 from flashd.measure.from_bytes import Inspection, RawPart
 from flashd.runtime.analyst import Analyst
 from flashd.settings.config import Config
+from flashd.settings.folder_sample import FILE_NAME
 from flashd.settings.kept import Kept, read_kept
 from flashd.store import kept, raw, stations
 from flashd.store.database import Database
@@ -39,14 +40,14 @@ def _is_in_place(record: AnyRow) -> bool:
 
 class TakingIn:
     def __init__(self, config: Config, database: Database, analyst: Analyst, index: FileIndex) -> None:
-        self._config, self._database, self._analyst, self._index = config, database, analyst, index
+        self.config, self._database, self._analyst, self._index = config, database, analyst, index
         self.station = ""
         self._latest: tuple[int, str] | None = None
         self._all_signed = False
 
     def connect(self) -> None:
         with self._database.writing() as connection:
-            self.station = stations.claim(connection, self._config.state, self._config.rig)
+            self.station = stations.claim(connection, self.config.state, self.config.rig)
             latest = connection.execute(select(records.c.id, records.c.digest).order_by(records.c.id.desc()).limit(1))
             self._latest, self._all_signed = next(((each.id, each.digest) for each in latest), None), False
 
@@ -83,9 +84,22 @@ class TakingIn:
             return found._replace(continues={0: 0})
         return found
 
+    def _store_description(self, arrival: Arrival, content: bytes, fault: str | None) -> tuple[bool, Problem | None]:
+        with self._database.writing() as connection:
+            record, is_new = raw.save_record(connection, self.station, arrival, content)
+            earlier = (records.c.station == self.station, records.c.source == record.source, records.c.id < record.id)
+            connection.execute(update(records).where(*earlier), {"status": "superseded", "cause": None})
+            raw.set_status(connection, record.id, "refused" if fault else "read", fault)
+            kept.describe_again(connection, self.config, record)
+        return is_new, Problem("refused", fault) if fault else None
+
     def store(self, arrival: Arrival, content: bytes) -> tuple[bool, Problem | None]:
         """Whether it was new, and why it cannot be read if it cannot."""
-        text = arrival.settings or Kept.of(self._config, self._config.source(arrival.origin, arrival.sample)).text()
+        text = arrival.settings or Kept.of(self.config, self.config.source(arrival.origin, arrival.sample)).text()
+        folder = kept.described(self.config, arrival.source, arrival.origin)
+        if arrival.name == FILE_NAME:
+            return self._store_description(arrival, content, folder.fault if folder else None)
+        text = read_kept(text).in_folder(folder).text() if folder else text
         with self._database.reading() as connection:
             earlier, old = self._earlier(connection, arrival, content)
             if earlier is not None and arrival.route == "stream":
@@ -99,7 +113,7 @@ class TakingIn:
         if found is None:
             self._index.pass_over(arrival.source, raw.digest_of(content))
             return False, None
-        intake = Intake(self._config, self.station, text, earlier, _is_in_place)
+        intake = Intake(self.config, self.station, text, earlier, _is_in_place)
         with self._database.writing() as connection:
             record, is_new = ingest(connection, intake, arrival, content, found)
             # An edited or moved file's shot is older than this arrival, and so are its settings.
@@ -122,7 +136,7 @@ class TakingIn:
                     break
                 record = connection.execute(select(records).where(records.c.id == record_id)).one()
                 content = raw.load_content(connection, record.digest)
-            found = self._analyst.inspect(record.name, content, self._config.source(record.origin, record.sample))
+            found = self._analyst.inspect(record.name, content, self.config.source(record.origin, record.sample))
             with self._database.writing() as connection:
                 own = update(shots).where(shots.c.record_id == record_id)
                 connection.execute(own, {"signature": ""})
