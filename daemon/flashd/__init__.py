@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING
 from flashd.core.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from flashd.api import analyse, analyse_files
     from flashd.history import History
     from flashd.publisher import Publisher
 
-__all__ = ["History", "Publisher", "__version__"]
+__all__ = ["History", "Publisher", "__version__", "analyse", "analyse_files"]
 
 
 def __getattr__(name: str) -> object:
     """Each is imported on first use: a rig that only publishes does not load the database code."""
     if name not in __all__:
         raise AttributeError(f"module 'flashd' has no attribute {name!r}")
-    return getattr(import_module(f"flashd.{name.lower()}"), name)
+    return getattr(import_module("flashd.api" if name.startswith("analyse") else f"flashd.{name.lower()}"), name)
