@@ -1,5 +1,6 @@
 """The JSON API."""
 
+from datetime import datetime
 from typing import Annotated, TypeVar
 from urllib.parse import quote
 
@@ -9,7 +10,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
 from flashd.core.result import Result
-from flashd.series.setpoints import Point, SetPoint, set_points
+from flashd.series.point import Point
+from flashd.series.setpoints import SetPoint, remarks, set_points
 from flashd.store import queries
 from flashd.store.queries import Page, StoredFile
 from flashd.web.context import Before, Filtered, Reader, TheSite
@@ -35,6 +37,7 @@ class Dot(BaseModel):
     id: int
     sample: str
     unknown: str
+    direction: str
     verdict: str
     temperature_k: float
     value: float
@@ -48,10 +51,23 @@ class Summary(BaseModel):
     shots: list[Dot]
     references: dict[str, list[tuple[float, float]]]
     truncated: bool
+    remarks: list[str]
+
+
+class Comparison(BaseModel):
+    """A shot of a reference sample. Deviation and uncertainty, the reference's own, are relative."""
+
+    id: int
+    rig: str
+    sample: str
+    acquired_at: datetime
+    temperature_k: float | None
+    reference_deviation: float
+    reference_uncertainty: float | None
 
 
 def _dot(point: Point) -> Dot | None:
-    drawn = point.value is not None and point.temperature_k is not None and point.verdict != "fail"
+    drawn = point.counts and point.temperature_k is not None
     return Dot.model_validate(point, from_attributes=True) if drawn else None
 
 
@@ -99,17 +115,30 @@ def refused(reader: Reader, limit: Limit = 100, before: Before = None) -> FilePa
 
 
 @router.get("/api/setpoints")
-def summary(reader: Reader, site: TheSite, filters: Filtered) -> Summary:
-    """Repeats grouped by sample and temperature, with failed shots left out."""
+def summary(reader: Reader, site: TheSite, filters: Filtered, by_run: bool = False) -> Summary:
+    """Repeats grouped by sample and temperature, with failed and excluded shots left out."""
     points = queries.points(reader, filters, _MOST_SUMMARISED + 1)
-    groups = set_points(points[:_MOST_SUMMARISED])
+    groups = set_points(points[:_MOST_SUMMARISED], by_run)
     references = {}
     for sample in {group.sample for group in groups}:
         if table := site.config.reference(sample):
             own = [group.temperature_k for group in groups if group.sample == sample and group.temperature_k]
             references[sample] = [(at, table.at(at)) for at in table.temperatures or own]
     dots = list(filter(None, map(_dot, points[:_MOST_DRAWN])))
-    return Summary(items=groups, shots=dots, references=references, truncated=len(points) > _MOST_SUMMARISED)
+    return Summary(
+        items=groups,
+        shots=dots,
+        references=references,
+        truncated=len(points) > _MOST_SUMMARISED,
+        remarks=list(map(remarks, groups)),
+    )
+
+
+@router.get("/api/references")
+def references(reader: Reader, filters: Filtered) -> list[Comparison]:
+    """The latest shots of reference samples, newest first."""
+    points = queries.points(reader, filters, _MOST_SUMMARISED, of_references=True)
+    return [Comparison.model_validate(point, from_attributes=True) for point in points if point.counts]
 
 
 @router.get("/healthz")

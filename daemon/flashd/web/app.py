@@ -13,7 +13,7 @@ from flashd.core.status import Status
 from flashd.core.version import VERSION
 from flashd.settings.config import Config, split_address
 from flashd.store.database import Database
-from flashd.web import api, live, pages
+from flashd.web import api, downloads, live, pages
 from flashd.web.context import Site
 from flashd.web.guard import Guard
 
@@ -31,7 +31,7 @@ def make_app(config: Config, database: Database, status: Status, closing: thread
     # The interactive API pages load their scripts from the internet, so they are off.
     app = FastAPI(title="flashd", version=VERSION, docs_url=None, redoc_url=None)
     app.state.site = Site(config, database, status, closing)
-    for router in (api.router, live.router, pages.router):
+    for router in (api.router, downloads.router, live.router, pages.router):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     for kind in (HTTPException, SQLAlchemyError):

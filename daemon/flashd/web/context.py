@@ -14,7 +14,7 @@ from flashd.settings.config import Config
 from flashd.store.database import Database
 
 
-@dataclass(frozen=True)
+@dataclass
 class Site:
     config: Config
     database: Database
@@ -47,9 +47,10 @@ async def _filters(
     until: _Date = None,
     min_temperature: _Temperature = None,
     max_temperature: _Temperature = None,
+    direction: Annotated[str | None, Query(description="through or in_plane.")] = None,
 ) -> Filters:
     try:
-        return Filters.parse(sample, rig, verdict, since, until, min_temperature, max_temperature)
+        return Filters.parse(sample, rig, verdict, since, until, min_temperature, max_temperature, direction)
     except ValueError as error:
         raise HTTPException(422, str(error)) from None
 

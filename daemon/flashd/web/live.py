@@ -30,12 +30,13 @@ def _card(result: Result) -> dict[str, Any]:
         "when": display.local_time(result.acquired_at),
         "temperature": display.celsius(result.temperature_k),
         "symbol": display.symbol_of(result.unknown),
-        "value": display.with_uncertainty(value, uncertainty, 1e6),
-        "unit": display.unit_of(result.unknown),
+        "value": display.with_uncertainty(value, uncertainty, 1e6) if value else "no value",
+        "unit": display.unit_of(result.unknown) + display.along(result.direction) if value else "",
+        "direction": result.direction,
         "t_inf": display.with_uncertainty(result.t_inf),
         "half_time": display.milliseconds(result.half_time_s),
-        "messages": [each.message for each in result.reasons if each.severity != "note"],
-        "codes": display.concerns(result),
+        "messages": [display.plain(each.message) for each in result.reasons if each.severity != "note"],
+        "codes": list(map(display.words, display.concerns(result))),
     }
 
 
@@ -45,7 +46,7 @@ def snapshot(status: Status) -> dict[str, Any]:
         "trace": trace and vars(trace) | {"points": trace.points.tolist()},
         "provisional": provisional and _card(provisional),
         "recent": [_card(result) for result in recent],
-        "refusal": refusal,
+        "refusal": refusal and display.plain(refusal),
         "health": status.health(),
     }
 

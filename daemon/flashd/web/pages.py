@@ -2,21 +2,22 @@
 
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 from urllib.parse import urlencode
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Query, Request
 from fastapi.responses import FileResponse, HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from flashd.core import display
 from flashd.core.version import VERSION
+from flashd.series.hints import calibration_hints
 from flashd.store import queries
 from flashd.web.api import found
 from flashd.web.context import Before, Filtered, Reader, TheSite
 
 router = APIRouter(include_in_schema=False)
-_ROWS = 50
+_ROWS, _MOST_OVERLAID = 50, 30
 _templates = Environment(
     loader=PackageLoader("flashd.web"), autoescape=True, undefined=StrictUndefined, auto_reload=False
 )
@@ -37,9 +38,24 @@ def live(site: TheSite) -> HTMLResponse:
 def history(request: Request, reader: Reader, filters: Filtered, before: Before = None) -> HTMLResponse:
     given = {key: value for key, value in request.query_params.items() if value and key != "before"}
     shots = queries.page(reader, filters, _ROWS, before)
-    return render(
-        "history", shots=shots, given=given, query=urlencode(given), before=before, names=queries.recent_names(reader)
-    )
+    samples = [] if given or before else queries.samples(reader, _ROWS)
+    hints = list(calibration_hints(shots.items)) if filters.sample else []
+    listed: dict[str, Any] = {
+        "samples": samples,
+        "most_counted": queries.MOST_COUNTED,
+        "names": queries.recent_names(reader),
+    }
+    return render("history", shots=shots, given=given, query=urlencode(given), before=before, hints=hints, **listed)
+
+
+@router.get("/references")
+def references() -> HTMLResponse:
+    return render("references")
+
+
+@router.get("/overlay")
+def overlay(reader: Reader, id: Annotated[list[int], Query(max_length=_MOST_OVERLAID)]) -> HTMLResponse:
+    return render("overlay", shots=[found(queries.one(reader, each)) for each in id])
 
 
 @router.get("/refused")

@@ -29,11 +29,15 @@ class WebServer:
         self.address = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}/"
         self._closing = threading.Event()
         app = make_app(config, database, status, self._closing)
+        self._site = app.state.site
         # No access log: a URL may carry the token.
         options = uvicorn.Config(
             app, log_config=None, access_log=False, lifespan="off", ws="none", timeout_graceful_shutdown=2
         )
         self._server = _Server(options)
+
+    def reconfigure(self, config: Config) -> None:
+        self._site.config = config
 
     def run(self, stop: threading.Event) -> None:
         def relay() -> None:

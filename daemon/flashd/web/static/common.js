@@ -49,3 +49,13 @@ export function around(window, [time]) {
   const first = Math.max(time[0], window[0] - 0.05 * length);
   return { range: [first * 1e3, Math.min(time.at(-1), window[1] + 0.1 * length) * 1e3] };
 }
+
+export const PALETTE = ["#1d5fa8", "#b4530a", "#17794a", "#8244a3", "#0c7f8c", "#a3315f"];
+export const celsius = (kelvin) => kelvin - 273.15;
+// Plotly reads a little HTML in its labels.
+export const asText = (name) => name.replace(/[&<>$%]/g, (mark) => `&#${mark.charCodeAt(0)};`);
+
+export function openOnClick(figure) {
+  figure.removeAllListeners("plotly_click");
+  figure.on("plotly_click", ({ points: [point] }) => point.customdata && location.assign(`/shots/${point.customdata}`));
+}

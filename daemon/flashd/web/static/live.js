@@ -1,8 +1,10 @@
 import { COLOURS, around, axis, byId, draw, element, fetchJson, line, recordTraces } from "./common.js";
+import { drawSeries, meanOf } from "./series.js";
 
 const STATES = { waiting: "waiting for the rise", rising: "rising", plateau: "on the plateau", cooling: "past the peak, cooling" };
 const SILENCE_MS = 12000;
 let drawn = null;
+let summarised = null;
 
 function say(id, text) {
   byId(id).textContent = text;
@@ -15,7 +17,7 @@ function showHero(card, trace) {
   say("what", names.filter((name) => name !== "–").join(" · "));
   if (trace) byId("what").removeAttribute("href");
   else byId("what").href = `/shots/${card.id}`;
-  say("symbol", `${card?.symbol ?? "α"} =`);
+  say("symbol", card && !card.unit ? "" : `${card?.symbol ?? "α"} =`);
   say("value", card?.value ?? "…");
   say("unit", card?.unit ?? "mm²/s");
   say("message", trace ? "" : (card.messages[0] ?? ""));
@@ -48,6 +50,24 @@ async function showStored(card) {
   }
 }
 
+async function showSeries(card) {
+  const key = `${card.id}/${card.revision}`;
+  if (summarised === key) return;
+  summarised = key;
+  try {
+    const summary = await fetchJson(`/api/setpoints?${new URLSearchParams({ sample: card.sample, rig: card.rig, direction: card.direction })}`);
+    if (summarised !== key) return;
+    const own = summary.items.find((group) => group.ids.includes(card.id));
+    const mean = own ? ` · mean at this set point ${meanOf(own)}, from ${own.count} shot${own.count > 1 ? "s" : ""}` : "";
+    say("running", card.sample + mean);
+    byId("series").hidden = !own && !summary.shots.length;
+    byId("figure").hidden = !summary.shots.length;
+    if (summary.shots.length) await drawSeries(byId("figure"), summary);
+  } catch {
+    summarised = null;
+  }
+}
+
 function recentRow(card) {
   const link = element("a", "", card.shot);
   link.href = `/shots/${card.id}`;
@@ -60,11 +80,11 @@ function recentRow(card) {
 function showHealth(components) {
   const entries = Object.entries(components);
   const tone = (each) => (each.ok ? "pass" : each.vital ? "fail" : "note");
-  const item = ([name, each]) => element("li", tone(each), `${name} `, element("span", "quiet", each.detail));
+  const item = ([name, each]) => element("li", tone(each), `${name} `, element("span", "quiet", each.detail.replaceAll("`", "")));
   byId("sources").replaceChildren(...entries.map(item));
   const troubles = entries.filter(([, each]) => tone(each) === "fail").map(([name, each]) => `${name}: ${each.detail}`);
   byId("trouble").hidden = !troubles.length;
-  say("trouble", troubles.join(" · "));
+  say("trouble", troubles.join(" · ").replaceAll("`", ""));
 }
 
 function show({ trace, provisional, recent, refusal, health }) {
@@ -76,6 +96,7 @@ function show({ trace, provisional, recent, refusal, health }) {
   byId("refusal").lastElementChild.textContent = refusal ?? "";
   byId("recent").replaceChildren(...recent.map(recentRow));
   showHealth(health.components);
+  if (recent.length) showSeries(recent[0]);
   if (!anything) return;
   showHero(trace ? provisional : recent[0], trace);
   if (trace) showStream(trace);
