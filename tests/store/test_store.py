@@ -168,12 +168,18 @@ def test_filters_paging_and_set_points(station, cli, monkeypatch):
 def test_an_older_schema_is_migrated_with_its_shots_after_a_backup(station):
     (before,) = station.take("a.csv", files.shot_csv())
     with station.database.writing() as connection:
+        of_results = ("direction", "run", "excluded", "shared_uncertainty", "effective_temperature_k")
         for later in (
             "DROP VIEW measurements",
             *(f"DROP TABLE {name}" for name in ("settings", "stations")),
             *(f"DROP INDEX {name}" for name in ("records_by_thread", "shots_by_signature", "shots_by_identity")),
             *(f"ALTER TABLE shots DROP {name}" for name in ("signature", "settings_digest", "first_modified_at")),
             "ALTER TABLE records DROP thread",
+            "DROP INDEX history_of_references",
+            *(
+                f"ALTER TABLE results DROP {name}"
+                for name in (*of_results, "reference_deviation", "reference_uncertainty")
+            ),
         ):
             connection.execute(text(later))
         connection.execute(text("UPDATE alembic_version SET version_num = '0001'"))

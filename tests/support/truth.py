@@ -135,3 +135,22 @@ def masked(t, thickness, radius, alpha, lit, seen, biot=0.0, pulse=("instantaneo
     crossing = thickness**2 * anisotropy / alpha
     rates, weights = np.add.outer(mu**2 / crossing, rates.clip(0)).ravel(), np.outer(axial, radial).ravel()
     return _convolved(t, rates, weights, pulse, 0.002 * crossing)
+
+
+def warming(t, thickness, alpha, fall, length, cells=40):
+    """An insulated slab whose α drops by the share `fall` for each final rise of warming, and never below a fifth.
+
+    The flash is rectangular and of this `length`. The method of lines solves it.
+    """
+    from scipy.integrate import solve_ivp
+
+    width = thickness / cells
+
+    def change(time, rise, power):
+        local = alpha * np.maximum(1 - fall * (rise[1:] + rise[:-1]) / 2, 0.2)
+        return -np.diff([power * thickness, *(-local * np.diff(rise) / width), 0.0]) / width
+
+    options = {"method": "LSODA", "dense_output": True, "rtol": 1e-7, "atol": 1e-9}
+    lit = solve_ivp(change, (0, length), np.zeros(cells), args=(1 / length,), **options)
+    dark = solve_ivp(change, (length, t[-1]), lit.y[:, -1], args=(0.0,), **options)
+    return np.where(t > length, dark.sol(np.maximum(t, length))[-1], 0.0)
