@@ -9,7 +9,7 @@ import numpy as np
 
 from flashd.analysis.check import check
 from flashd.analysis.infer.average import Average
-from flashd.analysis.infer.inference import FEWEST_POINTS, WINDOW, Inference, Pins, infer
+from flashd.analysis.infer.inference import FEWEST_POINTS, WINDOW, Inference, Pins, infer, roughly
 from flashd.analysis.integrate.classical import classical_estimates, landmarks
 from flashd.analysis.integrate.integrals import Estimate, on_plateau, with_loss
 from flashd.analysis.judge import consequences
@@ -76,7 +76,7 @@ def analyse_shot(
         blank = _with(blank, reason("clipped", "fail", f"The signal is cut off at the {rail} of the detector's range"))
     pins = _pins(stated, model, shot.sample)
     with suppress(ValueError, ArithmeticError):
-        found = infer(trace, shot.sample, blank.pulse, reading, pins)
+        found = (roughly if rail else infer)(trace, shot.sample, blank.pulse, reading, pins)
         if found is None:
             return _with(blank, reason("undersampled", "fail", "The rise is over within a few samples"))
         analysis = _conclude(blank, found, replace(shot, rear_trace=trace, pulse=pulse), method, timing_error)

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import j0, j1, jn_zeros
 
+from flashd.physics.geometry import WHOLE_FACE, Ring
 from flashd.physics.integral import pace
 from flashd.physics.stack import Stack
 from flashd.shot import Array
 
 Complex = NDArray[np.complex128]
+_Modes = tuple[float, int]  # the rim's Biot number, and how many radial modes count
 
 _MOST_RADIAL_MODES = 48
 _INSULATED = 1e-12  # a rim's Biot number that is as good as zero, and keeps the slowest mode's β from being so
@@ -41,17 +43,19 @@ def _radial_modes(biot: float, count: int) -> tuple[Array, Array, Array]:
     return beta, flat / norm, domed / norm
 
 
-def _radial_weights(stack: Stack, beta: Array, flat: Array, domed: Array) -> Array:
-    seen = stack.viewed.mean_of_mode(beta) if stack.view else 1.0
-    if stack.is_masked:
-        weight = stack.beam.mean_of_mode(beta) * seen / (j0(beta) ** 2 + j1(beta) ** 2)
-        bright = stack.beam.brightness_in(stack.viewed)
+@lru_cache(maxsize=16)
+def _radial_weights(modes: _Modes, beam: Ring, viewed: Ring, unevenness: float) -> Complex:
+    beta, flat, domed = _radial_modes(*modes)
+    seen = viewed.mean_of_mode(beta) if viewed.outer else 1.0
+    if beam != WHOLE_FACE:
+        weight = beam.mean_of_mode(beta) * seen / (j0(beta) ** 2 + j1(beta) ** 2)
+        bright = beam.brightness_in(viewed)
     else:
-        weight = (flat + stack.beam_unevenness * domed) * seen
-        bright = 1 + stack.beam_unevenness * (1 - 2 * stack.viewed.mean_square_radius)
+        weight = (flat + unevenness * domed) * seen
+        bright = 1 + unevenness * (1 - 2 * viewed.mean_square_radius)
     # Heat that reaches the rear face at once has had no time to spread: the weights must add up to the flash as seen.
     weight[-1] += bright - weight.sum()
-    return weight
+    return weight.astype(complex)
 
 
 class Conduction(NamedTuple):
@@ -62,7 +66,7 @@ class Conduction(NamedTuple):
     released at the two faces.
     """
 
-    modes: tuple[Array, Array, Array] | None
+    modes: _Modes | None
     a_plus_d: Complex
     b: Complex
     c: Complex
@@ -74,7 +78,7 @@ class Conduction(NamedTuple):
     to_rear: Complex | float
 
 
-def _sideways(stack: Stack) -> tuple[tuple[Array, Array, Array] | None, list[Array]]:
+def _sideways(stack: Stack) -> tuple[_Modes | None, list[Array]]:
     """The radial modes, and for each layer the rate (1/s) at which each of them loses heat sideways."""
     if stack.radius is None:
         return None, [np.zeros((1, 1))] * len(stack.slabs)
@@ -83,8 +87,9 @@ def _sideways(stack: Stack) -> tuple[tuple[Array, Array, Array] | None, list[Arr
     count = (
         _MOST_RADIAL_MODES if stack.is_masked else min(_MOST_RADIAL_MODES, int(2 * stack.radius / stack.thickness) + 4)
     )
-    modes = _radial_modes(max(stack.loss_coefficient * stack.radius / in_plane, _INSULATED), count)
-    curvature = (modes[0][:, None] / stack.radius) ** 2
+    # Rounded, so that stacks which differ only in their layers ask for the very same modes.
+    modes = float(f"{max(stack.loss_coefficient * stack.radius / in_plane, _INSULATED):.13g}"), count
+    curvature = (_radial_modes(*modes)[0][:, None] / stack.radius) ** 2
     # Exact for one layer. In a stack the rim's loss is shared by volume, which is right to first order in it.
     return modes, [
         (slab.conductivity * (curvature - curvature[0]) + in_plane * curvature[0]) / slab.heat_capacity
@@ -144,7 +149,8 @@ def transfer(stack: Stack, s: Complex, layers: Conduction | None = None) -> Comp
         kept = 1 - stack.rear_absorption
         above = above * (front * kept) + (layers.d + (h + g) * b) * (rear * kept + stack.rear_absorption)
     each = above / below
-    result: Complex = _radial_weights(stack, *layers.modes) @ each if layers.modes else each[0]
+    weights = layers.modes and _radial_weights(layers.modes, stack.beam, stack.viewed, stack.beam_unevenness)
+    result: Complex = each[0] if weights is None else weights @ each
     return result * (stack.capacity / (1 + s * stack.detector_lag) if stack.detector_lag else stack.capacity)
 
 

@@ -142,6 +142,14 @@ def _infer(problem: Problem, model: Model, sample: Sample) -> Inference:
     return found
 
 
+def roughly(trace: Trace, sample: Sample, pulse: Pulse, reading: Reading, pins: Pins) -> Inference | None:
+    """The pilot fit alone, for a record that is known to be ruined. It gives the operator a curve to compare with."""
+    if not (posed := _pose(trace, sample, pulse, reading, pins)):
+        return None
+    pilot = Average([_pilot(*posed, Proposals(posed[0]))])
+    return Inference(pilot, {}, *outliers.cleaned(pilot))
+
+
 def infer(trace: Trace, sample: Sample, pulse: Pulse, reading: Reading, pins: Pins) -> Inference | None:
     """`reading` must show a rise. None if the window holds too few samples to fit."""
     if not (posed := _pose(trace, sample, pulse, reading, pins)):
