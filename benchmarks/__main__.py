@@ -2,12 +2,12 @@
 
 import sys
 
-from benchmarks import daemon, following, history, numerics
+from benchmarks import daemon, following, history, numerics, release
 
 _ALL = (
     *(numerics.shot, numerics.tungsten, numerics.simulator, numerics.detector, numerics.growth),
     *(daemon.streaming, daemon.delays, daemon.idle, daemon.start_up, daemon.endurance, daemon.large_folder),
-    *(following.proteus, following.empty_cells, history.history),
+    *(release.release, following.proteus, following.empty_cells, history.history),
 )
 
 if __name__ == "__main__":

@@ -13,8 +13,15 @@ import numpy as np
 
 from flashd.analysis.analyse import analyse_shot
 from flashd.core.reasons import verdict
+from flashd.core.result import Result, normalised_error
 from flashd.measure.evaluate import use_one_thread
+from flashd.series.calibration import calibrate
+from flashd.series.point import Point
+from flashd.series.setpoints import set_points
+from flashd.settings.references import REFERENCES
+from flashd.shot import Layer, Pulse, Sample, Shot, Trace
 from tests.support import paper, real
+from tests.support import series as runs
 from tests.support.shots import FATAL, MILD, REPAIRABLE, mild_figures, random_case
 
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
@@ -164,10 +171,59 @@ def real_shots():
     return f"{table(header, rows)}\n\n{summary}Flagged `clipped`, and left out of the table: {', '.join(clipped)}."
 
 
+def _calibrated(seed, lag):
+    """The constants found in 40 shots, and how far the set point then is from the truth."""
+    shots = [
+        Shot(Trace(runs.CLOCK, y), Sample((Layer(2e-3),)), Pulse("rectangular", 1e-3))
+        for y in runs.noisy_run(40, lag, seed)
+    ]
+    found = calibrate([analyse_shot(each).sound for each in shots])
+    stated = {name: found.constants[name].value for name in found.found}
+    return found.found, np.mean(
+        [analyse_shot(each, stated=stated).value for each in shots]
+    ) / runs.ALPHA - 1 if lag else 0
+
+
+def calibration():
+    with ProcessPoolExecutor(initializer=use_one_thread) as pool:
+        lagged = list(pool.map(_calibrated, range(100, 110), [0.07] * 10))
+        plain = list(pool.map(_calibrated, range(200, 240), [0.0] * 40))
+    errors = np.abs([error for _, error in lagged])
+    return (
+        f"With a lag of 0.07 t½, an effect is found in {sum(bool(found) for found, _ in lagged)} of 10 runs, and the "
+        f"set point is then off by {errors.mean():.1%} on average and {errors.max():.1%} at most. With no effect, "
+        f"none is found in {sum(not found for found, _ in plain)} of 40 runs."
+    )
+
+
+def references():
+    copper = _analysed("netzsch-proteus/copper.db")
+    tungsten = [each for each in _analysed("linseis-tungsten") if real.number(each) not in real.CLIPPED]
+    sets = {"tungsten": tungsten, "pyroceram-9606": _analysed("kvant-pyroceram")}
+    sets |= {"molybdenum": _analysed("flashline-molybdenum"), "copper": copper}
+    rows = []
+    for name, shots in sets.items():
+        known = REFERENCES[name]
+        for group in set_points(Point.of(Result.model_validate(each)) for each in shots):
+            apart = group.mean / known.at(group.temperature_k) - 1
+            error = normalised_error(apart, group.combined_uncertainty / group.mean, known.uncertainty)
+            values = (f"{each * 1e6:.4g}" for each in (group.mean, known.at(group.temperature_k)))
+            sizes = (f"{100 * group.expanded_uncertainty / group.mean:.1f}", f"{100 * apart:+.1f}", f"{error:+.2f}")
+            rows.append((name, round(group.temperature_k - 273.15), *values, *sizes))
+    return table(("Material", "°C", "Mean, mm²/s", "Table's", "U, %", "Apart, %", "Eₙ"), rows)
+
+
 if __name__ == "__main__":
     text = PAGE.read_text(encoding="utf-8")
     use_one_thread()
-    sections = (table_2, noise, effects, faults, *([netzsch, real_shots] if real.FOLDER else []))
+    sections = (
+        table_2,
+        noise,
+        effects,
+        faults,
+        calibration,
+        *([netzsch, real_shots, references] if real.FOLDER else []),
+    )
     for section in (each for each in sections if each.__name__ in sys.argv or len(sys.argv) == 1):
         print(fresh := section(), end="\n\n", flush=True)
         marks = f"<!-- {section.__name__} -->", "<!-- end -->"

@@ -1,0 +1,93 @@
+"""Real shots on one core, beside release 0.1 in the same run; and the size of their stored curves."""
+
+import io
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+from benchmarks.common import row
+from flashd.measure.evaluate import measure_record
+from flashd.measure.files import gather
+from flashd.measure.recipe import Recipe
+from flashd.record import Layout
+from flashd.settings.config import Source
+from tests.support import files, real
+
+_RELEASE, _ROOT = "4c5a219", Path(__file__).parents[1]
+_SETS = {"glass": "netzsch-proteus/glass.db", "tungsten": "linseis-tungsten"}
+_SETS |= {name: f"netzsch-proteus/{name}.db" for name in ("copper", "drilled", "thick-polymer")}
+# The command is the one interface that both have. Each line in is its arguments, and each line out the seconds taken.
+_TIMER = """
+import contextlib, io, json, sys, time, typer
+from flashd.cli import app
+command = typer.main.get_command(app)
+for line in sys.stdin:
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(SystemExit):
+        started = time.perf_counter()
+        command(json.loads(line))
+    print(time.perf_counter() - started, flush=True)
+"""
+
+
+def _timer(source):
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(str(source / each) for each in ("daemon", "adapters"))}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    return subprocess.Popen([sys.executable, "-c", _TIMER], env=environment, text=True, bufsize=1, **pipes)
+
+
+def _seconds(timer, arguments):
+    print(json.dumps(arguments), file=timer.stdin)
+    return float(timer.stdout.readline())
+
+
+def _as_table(record, result, folder):
+    """The release cannot read a Proteus database, so both get each shot as a plain table."""
+    rear, pulse = record.rear.part.rear_trace, record.rear.part.pulse_trace
+    folder.mkdir()
+    (folder / "a.csv").write_text(files.plain_csv(rear.time, rear.signal))
+    if pulse:
+        (folder / "a.pulse.csv").write_text(files.plain_csv(pulse.time, pulse.signal))
+    sizes = [f"--{key}={result.inputs[f'{key}_m'].value}m" for key in ("thickness", "diameter")]
+    return [
+        "analyse",
+        str(folder / "a.csv"),
+        "--json",
+        *sizes,
+        *([] if pulse else ["--pulse", result.inputs["pulse"].value]),
+    ]
+
+
+def release():
+    if not real.FOLDER:
+        return row("Real shots against release 0.1", "needs FLASHD_DATA")
+    met = True
+    with tempfile.TemporaryDirectory() as scratch:
+        archive = subprocess.check_output(["git", "archive", _RELEASE, "daemon", "adapters"], cwd=_ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
+            packed.extractall(scratch, filter="data")
+        with _timer(_ROOT) as ours, _timer(Path(scratch)) as theirs:
+            for name, path in _SETS.items():
+                pairs, sizes = [], []
+                for number, record in enumerate(gather([real.FOLDER / path], lambda _: Layout())):
+                    result, curves = measure_record(record, Recipe("bench", {}, Source()))
+                    # Against the samples alone, as pairs of float32, which is the least that any of these rigs stores.
+                    part = record.rear.part
+                    sizes.append(len(curves.to_bytes()) / (8 * (len(part.rear_trace) + len(part.pulse_trace or ()))))
+                    arguments = _as_table(record, result, Path(scratch, f"{name}-{number}"))
+                    pairs.append([min(_seconds(each, arguments) for _ in range(2)) for each in (ours, theirs)])
+                now, then = (statistics.median(times) for times in zip(*pairs, strict=True))
+                slowest, most = max(pairs)[0] / now, {"glass": 0.5, "tungsten": 1.0}.get(name)
+                measured = (
+                    f"{now * 1e3:.0f} ms against {then * 1e3:.0f} ms: {now / then:.2f}; the slowest {slowest:.1f} "
+                )
+                measured += f"times the median; curves {statistics.median(sizes):.2f} of the samples' bytes"
+                target = (f"at most {most}; " if most else "") + "10 times"
+                met &= row(
+                    f"{name}, against release 0.1", measured, target, slowest <= 10 and now / then <= (most or 1e9)
+                )
+    return met
