@@ -52,7 +52,8 @@ def test_the_readme(cli, tmp_path, monkeypatch):
 def test_commands_and_python_against_a_running_daemon(daemon, cli, monkeypatch):
     monkeypatch.chdir(daemon.folder)
     Path("shot.csv").write_text(files.shot_csv())
-    Path("joint.yaml").write_text(next(block for block in blocks("yaml") if block.startswith("# joint.yaml")))
+    for name in ("joint.yaml", "foil.yaml"):
+        Path(name).write_text(next(block for block in blocks("yaml") if block.startswith(f"# {name}")))
     daemon.drop("a.csv", files.shot_csv(1, sample="Al", temperature="400 C", date="2026-03-01"))
     daemon.wait_for(1)
     for page in PAGES.keys() - {"README"}:
