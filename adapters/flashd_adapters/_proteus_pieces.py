@@ -68,7 +68,7 @@ def _pieces(snapshot: Snapshot, tables: Tables) -> Iterator[Piece]:
         yield Piece(str(shot), f"{state} {run(of_run)[1]}", partial(extract, shot, of_run))
 
 
-def split(path: Path) -> Iterator[Piece]:
+def pieces_of(path: Path) -> Iterator[Piece]:
     """Raises BlockingIOError if the rig writes meanwhile. The pieces extracted until then are sound."""
     snapshot = Snapshot(path)
     try:

@@ -65,7 +65,7 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     return numbered(name, parts)
 
 
-def split(path: Path) -> Iterator[Piece]:
+def pieces_of(path: Path) -> Iterator[Piece]:
     if path.stat().st_size > MOST_FILE_BYTES:
         return
     content, encoding = path.read_bytes(), "latin-1"

@@ -14,9 +14,9 @@ from flashd.core.units import ZERO_CELSIUS
 from flashd.record import MAYBE, NO, Layout, Metadata, Part, RecordError
 from flashd.shot import Array, Pulse, Trace
 from flashd_adapters._live_sqlite import Row, Tables
-from flashd_adapters._proteus_pieces import TABLES, split
+from flashd_adapters._proteus_pieces import TABLES, pieces_of
 
-__all__ = ["TRANSACTIONAL", "match", "read", "split"]
+__all__ = ["TRANSACTIONAL", "match", "pieces_of", "read"]
 TRANSACTIONAL = True
 
 _MAGIC = b"SQLite format 3\0"

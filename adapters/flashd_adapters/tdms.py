@@ -107,7 +107,7 @@ def _extract(file: Any, channels: list[Any]) -> bytes:
     return content.getvalue()
 
 
-def split(path: Path) -> Iterator[Piece]:
+def pieces_of(path: Path) -> Iterator[Piece]:
     with _open(path) as file:
         shots = _shots(file, path.stat().st_size)
         for key, channels in shots.items() if len(shots) > 1 else ():

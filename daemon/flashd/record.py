@@ -119,7 +119,7 @@ class Piece(NamedTuple):
 class Adapter(Protocol):
     """Any object or module with these two functions, named in the entry-point group `flashd.adapters`.
 
-    For files that grow by a shot at a time it may also have `split(path)`, a generator of `Piece`s.
+    For files that grow by a shot at a time it may also have `pieces_of(path)`, a generator of `Piece`s.
     """
 
     def match(self, name: str, head: bytes) -> int:

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from flashd.core import registry
 from flashd.core.arrival import Arrival
 from flashd.intake.file_index import FileIndex, version_of
 from flashd.intake.spool import Spool
-from flashd.record import HEAD_BYTES, RecordError
+from flashd.record import HEAD_BYTES, Piece, RecordError
 from flashd.settings.config import Watch
 from flashd.settings.folder_sample import FILE_NAME
 
@@ -32,6 +32,11 @@ def _adapter_of(path: str) -> Any:
         raise Unready(error.strerror) from None
 
 
+def _lazily(adapter: Any, path: Path) -> Generator[Piece, None, None]:
+    """So that whatever an adapter raises, it does so when its pieces are asked for."""
+    yield from adapter.pieces_of(path)
+
+
 class FileReader:
     """`kept` gives the text of the settings that new shots are to keep. `followed` files need not settle."""
 
@@ -48,11 +53,11 @@ class FileReader:
 
     def _take_pieces(self, adapter: Any, path: str, found: os.stat_result, unsettled: bool = False) -> bool:
         """False if the file does not split. It is then taken whole, and reading it will say what is wrong."""
-        if not hasattr(adapter, "split"):
+        if not hasattr(adapter, "pieces_of"):
             return False
         self.followed.update([path] * getattr(adapter, "TRANSACTIONAL", False))
         marks, splits = self._index.marks(path), False
-        with closing(adapter.split(Path(path))) as pieces:
+        with closing(_lazily(adapter, Path(path))) as pieces:
             while True:
                 try:
                     if (piece := next(pieces, None)) is None:
@@ -71,6 +76,9 @@ class FileReader:
 
     def follow(self, path: str, found: os.stat_result) -> None:
         """A file that is written in transactions need not settle before its new shots are taken."""
+        # Opening a file hides that its writer still has it open, so one whose name tells enough is left alone.
+        if path.lower().endswith(".txt") or registry.identify(Path(path).name, b""):
+            return
         adapter = _adapter_of(path)
         if getattr(adapter, "TRANSACTIONAL", False):
             self._take_pieces(adapter, path, found, unsettled=True)

@@ -7,7 +7,6 @@ import stat
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from pathlib import Path
 
 from flashd.core.status import Status
@@ -53,6 +52,7 @@ class FolderWatcher:
         self.wake = threading.Event()
         self._events = FolderEvents(self.wake)
         self._changing: dict[str, tuple[str, float]] = {}
+        self._to_follow: set[str] = set()
         self._troubles: dict[str, str] = {}
         self._identity: tuple[int, int] | None = None
         self._next_scan = 0.0
@@ -106,6 +106,14 @@ class FolderWatcher:
                 return
             if path in hints or time.monotonic() - since >= self._watch.settle:
                 self._consider(path)
+        self._to_follow = {path for path in self._to_follow if path in self._changing and not self._followed(path)}
+
+    def _followed(self, path: str) -> bool:
+        try:
+            self._reader.follow(path, Path(path).stat())
+        except (Unready, FileNotFoundError):
+            return False
+        return True
 
     def _is_watched(self, path: str) -> bool:
         *folders, name = path[len(str(self._folder)) :].split(os.sep)  # noqa: PTH206
@@ -144,8 +152,7 @@ class FolderWatcher:
                 self._changing[path] = (version_of(found), time.monotonic())
                 # Most files are seen once and then settle, and are spared a second look at their head.
                 if seen or path in self._reader.followed or self._events.is_open(path):
-                    with suppress(Unready):
-                        self._reader.follow(path, found)
+                    self._to_follow.add(path)
                 return
             if waited < self._watch.settle or (self._events.is_open(path) and waited < _LONGEST_HELD_OPEN):
                 return
