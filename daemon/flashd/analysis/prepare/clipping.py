@@ -3,6 +3,7 @@
 from typing import Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from flashd.analysis.prepare.noise import middle, quantisation_step, white_noise
 from flashd.shot import Array, Trace
@@ -17,7 +18,7 @@ _COLLAPSED = 0.3
 _ENOUGH, _FEWEST_BLOCKS, _FEWEST_SAMPLES = 20_000, 4, 8
 _NEAR = 0.1  # of the rise
 _WIDE_GAP = 0.8  # the quantile of a digitiser's gaps that counts, since some codes may be missing
-_THIRD_DIFFERENCE = 0.97 * np.sqrt(20)  # two in three third differences of unit noise are smaller
+_THIRD_DIFFERENCE = 0.97  # two in three such differences of unit noise are smaller
 _QUIET, _UNDITHERED = 3e-4, 0.8  # noise, of the rise and in steps, with which a sound record rests on one value
 _ON_ONE_LEVEL = 0.4  # the share of samples on the commonest level, per step over noise: 1/√2π
 _SHELF_BLOCKS, _SHELF_SHARE = 3, 0.25  # a shelf lasts this long, and takes this much of the time near the peak
@@ -30,6 +31,14 @@ def _longest_stay(on_rail: Array) -> float:
     return float((total[width:] - total[:-width]).max() / width)
 
 
+def _third_differences(times: Array, blocks: Array) -> Array:
+    """Newton's divided ones, scaled to keep the noise's size. On an uneven clock, plain ones take a slope for noise."""
+    t, y = (sliding_window_view(each, 4, axis=1) for each in (times, blocks))
+    t = (t - t[..., :1]) / (t[..., 3:] - t[..., :1])
+    weights = 1 / (t[..., :, None] - t[..., None, :] + np.eye(4)).prod(axis=-1)
+    return (weights * (y - y[..., :1])).sum(axis=-1) / np.linalg.norm(weights, axis=-1)
+
+
 def clipped_rail(window: Trace, height: float) -> Rail | None:
     """Which end of the signal's own range is cut off, if any. `height` is the signed rise."""
     stride = 1 + len(window) // _ENOUGH
@@ -40,8 +49,9 @@ def clipped_rail(window: Trace, height: float) -> Rail | None:
     blocks = signal[: len(signal) // size * size].reshape(-1, size)
     if len(blocks) < _FEWEST_BLOCKS:
         return None
+    times = window.time[::stride][: blocks.size].reshape(blocks.shape)
     level = np.sort(blocks, axis=1)[:, size // 2]
-    roughness = np.sort(np.abs(np.diff(blocks, 3)), axis=1)[:, (size - 3) * 2 // 3] / _THIRD_DIFFERENCE
+    roughness = np.sort(np.abs(_third_differences(times, blocks)), axis=1)[:, (size - 3) * 2 // 3] / _THIRD_DIFFERENCE
     rails: tuple[tuple[Rail, float, float], ...] = (("top", high, level.max()), ("bottom", low, level.min()))
     for rail, extreme, shelf in rails:
         near = np.abs(level - shelf) < _NEAR * abs(height)
