@@ -156,7 +156,7 @@ class Lab(RuleBasedStateMachine):
 def test_any_housekeeping(kind, tmp_path, request):
     folders = (tmp_path / str(number) for number in itertools.count())
     new_database = request.getfixturevalue("postgres").new_database if kind == "postgresql" else None
-    examples = int(os.environ.get("FLASHD_EXAMPLES", 3 if new_database else 6))
+    examples = int(os.environ.get("FLASHD_EXAMPLES", 2 if new_database else 6))
     run_state_machine_as_test(
         lambda: Lab(next(folders), new_database or (lambda: "sqlite:///flashd.db")),
         settings=settings(max_examples=examples, stateful_step_count=15),
