@@ -108,3 +108,7 @@ def test_the_demo_runs_a_programme_over_both_routes_with_bad_shots_in_it(tmp_pat
         "no_rise",
         "two_flashes",
     ]
+
+
+def test_the_help_shows_no_type_for_a_flag(cli):
+    assert "bool" not in (cli("--help").stdout + cli("analyse", "--help").stdout).lower()

@@ -2,14 +2,35 @@
 
 import io
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from flashd.cli import analyse, calibrate, daemon, history, maintenance, simulate
 from flashd.core.version import VERSION
 
+
+def _with_bare_flags(parameters: list[Any]) -> list[Any]:
+    """A flag takes no value, so the help should not show it with a type."""
+    for each in parameters:
+        if getattr(each, "is_flag", False):
+            each.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
 app = typer.Typer(
+    cls=_Group,
     help="Checked thermal diffusivity from a laser flash rig.",
     no_args_is_help=True,
     add_completion=False,
@@ -20,7 +41,7 @@ for _command in (
     *(history.history, history.show, history.export, history.report),
     *(calibrate.calibrate, maintenance.exclude, maintenance.reprocess, maintenance.backup, maintenance.keygen),
 ):
-    app.command()(_command)
+    app.command(cls=_Command)(_command)
 
 
 def _print_version(wanted: bool) -> None:
