@@ -175,11 +175,13 @@ def test_true_causes(analyse, content, cause):
     assert cause in analyse({"a.csv": content}, status=1).stderr
 
 
-def test_only_the_samples_own_thickness_is_taken_from_a_header(analyse):
+def test_only_the_samples_own_thickness_is_taken_from_a_header(analyse, tmp_path):
     header = (
         "# Coating thickness: 5 um\n# Specimen Thickness (mm): 2\n# Sample name: $a_b_c$\n# Room temperature: 20 C\n"
     )
-    (result,) = analyse({"a.csv": header + files.shot_csv()}, "--pulse", "rectangular:2ms")
+    (result,) = analyse(
+        {"a.csv": header + files.shot_csv()}, "--pulse", "rectangular:2ms", "--plot", tmp_path / "a.png"
+    )
     assert (result["sample"], result["temperature_k"], values([result])) == ("$a_b_c$", None, [1])
 
 

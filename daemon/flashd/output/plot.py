@@ -1,5 +1,6 @@
 """One shot as a picture: record and simulation, residuals, and pulse."""
 
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from flashd.core.display import one_line
 from flashd.measure.recipe import Measurement
 
+_TITLE_WIDTH = 105  # characters
 BLUE, PALE, INK, RED = "#1d5fa8", "#6f9fd0", "#17212b", "#c02b2b"
 
 
@@ -44,5 +46,6 @@ def plot_shot(measurement: Measurement, path: Path) -> None:
             record.set_xlim(result.window_s[0] * 1e3, result.window_s[1] * 1e3)
         pulse.plot(curves.pulse[0] * 1e3, curves.pulse[1], color="#a86400")
         pulse.set(xlabel="time, ms", ylabel="pulse power" if curves.pulse.size else "no pulse given")
-        figure.suptitle(one_line(result), color=RED if result.verdict == "fail" else INK, wrap=True)
+        # matplotlib's own wrapping would read dollar signs as a formula, whatever the style says.
+        figure.suptitle(textwrap.fill(one_line(result), _TITLE_WIDTH), color=RED if result.verdict == "fail" else INK)
         figure.savefig(path, dpi=120)
