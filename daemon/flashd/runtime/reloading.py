@@ -60,6 +60,8 @@ class LiveConfig:
             return
         is_first, self._taken = self._taken == "unknown", self._seen
         try:
+            if self._seen and not self._seen[1] and not is_first:
+                raise ValueError(f"{path} is empty, as after a save that failed")
             new = Config.load(path)
         except ValueError as error:
             self._status.report("configuration", False, f"{error}. The one before it is still in use")
