@@ -10,7 +10,7 @@ function overlayLink(group) {
   return link;
 }
 
-function groupRow(group, remark, conducts) {
+function groupRows(group, remark, conducts) {
   const cells = [
     group.temperature_k === null ? "–" : celsius(group.temperature_k).toFixed(0),
     meanOf(group),
@@ -20,8 +20,10 @@ function groupRow(group, remark, conducts) {
     shown(group.expanded_uncertainty, 2),
     ...(conducts ? [shown(group.conductivity_w_m_k, 4, 1)] : []),
   ];
-  const name = element("td", "", nameOf(group), ...(remark ? [element("div", "quiet", remark)] : []));
-  return element("tr", "", name, ...cells.map((cell) => element("td", "n", cell)));
+  const row = element("tr", "", element("td", "", nameOf(group)), ...cells.map((cell) => element("td", "n", cell)));
+  const note = element("td", "quiet", remark);
+  note.colSpan = row.cells.length;
+  return remark ? [row, element("tr", "", note)] : [row];
 }
 
 const summary = await fetchJson(`/api/setpoints?${byId("summary").dataset.query}`);
@@ -30,6 +32,6 @@ if (summary.items.length) {
   byId("summary").hidden = false;
   byId("truncated").hidden = !summary.truncated;
   byId("k").hidden = !conducts;
-  byId("groups").replaceChildren(...summary.items.slice(0, 500).map((group, index) => groupRow(group, summary.remarks[index], conducts)));
+  byId("groups").replaceChildren(...summary.items.slice(0, 500).flatMap((group, index) => groupRows(group, summary.remarks[index], conducts)));
   drawSeries(byId("figure"), summary);
 }
