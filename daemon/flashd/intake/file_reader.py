@@ -38,11 +38,10 @@ def _lazily(adapter: Any, path: Path) -> Generator[Piece, None, None]:
 
 
 class FileReader:
-    """`kept` gives the text of the settings that new shots are to keep. `followed` files need not settle."""
+    """`kept` gives the text of the settings that new shots are to keep."""
 
     def __init__(self, watch: Watch, spool: Spool, index: FileIndex, kept: Callable[[], str]) -> None:
         self._watch, self._spool, self._index, self._kept = watch, spool, index, kept
-        self.followed: set[str] = set()
 
     def _put(self, path: str, found: os.stat_result, content: bytes, **more: Any) -> str:
         digest, watch = hashlib.sha256(content).hexdigest(), self._watch
@@ -55,7 +54,6 @@ class FileReader:
         """False if the file does not split. It is then taken whole, and reading it will say what is wrong."""
         if not hasattr(adapter, "pieces_of"):
             return False
-        self.followed.update([path] * getattr(adapter, "TRANSACTIONAL", False))
         marks, splits = self._index.marks(path), False
         with closing(_lazily(adapter, Path(path))) as pieces:
             while True:
@@ -77,9 +75,8 @@ class FileReader:
     def follow(self, path: str, found: os.stat_result) -> None:
         """A file that is written in transactions need not settle before its new shots are taken."""
         # Opening a file hides that its writer still has it open, so one whose name tells enough is left alone.
-        if path.lower().endswith(".txt") or registry.identify(Path(path).name, b""):
-            return
-        adapter = _adapter_of(path)
+        by_name = registry.adapters().get(registry.identify(Path(path).name, b"") or "")
+        adapter = by_name if by_name or path.lower().endswith(".txt") else _adapter_of(path)
         if getattr(adapter, "TRANSACTIONAL", False):
             self._take_pieces(adapter, path, found, unsettled=True)
 

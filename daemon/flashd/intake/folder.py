@@ -150,9 +150,7 @@ class FolderWatcher:
         if found is not None and stat.S_ISREG(found.st_mode) and not self._index.has(path, version_of(found)):
             if version_of(found) != seen:
                 self._changing[path] = (version_of(found), time.monotonic())
-                # Most files are seen once and then settle, and are spared a second look at their head.
-                if seen or path in self._reader.followed or self._events.is_open(path):
-                    self._to_follow.add(path)
+                self._to_follow.add(path)
                 return
             if waited < self._watch.settle or (self._events.is_open(path) and waited < _LONGEST_HELD_OPEN):
                 return
