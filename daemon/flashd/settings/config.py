@@ -226,6 +226,10 @@ class Config(Settings):
     def folder_of(self, watch: Watch) -> Path:
         return Path(os.path.normpath(self._folder / Path(watch.path).expanduser()))
 
+    def folder_named(self, origin: str) -> Path | None:
+        """Of the watched path that a record came from, if it is still configured."""
+        return next((self.folder_of(each) for each in self.watch if each.path == origin), None)
+
     def source(self, origin: str, sample: str | None = None) -> Source:
         """The settings of a watched path or an endpoint, or just the `sample` it once had if it is gone."""
         for watch in self.watch:

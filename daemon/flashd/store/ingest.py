@@ -150,7 +150,7 @@ def _takes_over(intake: Intake, shot: AnyRow, current: AnyRow, record: AnyRow, p
 
 def _is_relocated(config: Config, current: AnyRow, record: AnyRow) -> bool:
     """Whether the file is where it was in its watched folder, and only that folder as a whole is elsewhere."""
-    folder = next((printable(str(config.folder_of(each))) for each in config.watch if each.path == record.origin), "")
+    folder = printable(str(config.folder_named(record.origin) or ""))
     inside = record.source.removeprefix(folder)
     return bool(folder and not current.source.startswith(folder) and current.source.endswith(inside))
 

@@ -24,13 +24,9 @@ def keep(connection: Connection, shot_id: int, text: str) -> None:
     connection.execute(update(shots).where(shots.c.id == shot_id), {"settings_digest": digest})
 
 
-def _top(config: Config, origin: str) -> Path | None:
-    return next((config.folder_of(each) for each in config.watch if each.path == origin), None)
-
-
 def described(config: Config, source: str, origin: str) -> FolderSample | None:
     """What the `sample.yaml` files now say of a watched file."""
-    return describe(Path(source).parent, top) if (top := _top(config, origin)) else None
+    return describe(Path(source).parent, top) if (top := config.folder_named(origin)) else None
 
 
 def present(config: Config, record: AnyRow) -> Kept:
@@ -48,7 +44,7 @@ def describe_again(connection: Connection, config: Config, description: AnyRow) 
     """Revise the shots in and below the folder of a `sample.yaml` that has changed. A broken one revises none."""
     folder, now = (
         description.source.removesuffix(description.name),
-        cache(partial(describe, top=_top(config, description.origin))),
+        cache(partial(describe, top=config.folder_named(description.origin))),
     )
     below = (records.c.station == description.station, func.substr(records.c.source, 1, len(folder)) == folder)
     for shot in connection.execute(select(shots).join(records).where(*below)).all():
