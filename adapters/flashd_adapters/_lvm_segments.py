@@ -6,8 +6,7 @@ import numpy as np
 
 from flashd.record import RecordError
 from flashd.shot import Array
-from flashd_adapters._cells import number
-from flashd_adapters._cells import split as cells_of
+from flashd_adapters._cells import number, split
 from flashd_adapters._table import Table
 
 _CLEAR = 10.0  # times the noise, for a rise to be one
@@ -27,7 +26,7 @@ def delimiter_of(names: str) -> str | None:
 
 def header_of(text: str, delimiter: str | None) -> dict[str, list[str]]:
     """Each key's cells, under the columns that they describe. The segment's keys overrule the file's."""
-    rows = (cells_of(line, delimiter) for line in text.split("\n"))
+    rows = (split(line, delimiter) for line in text.split("\n"))
     return {cells[0].lower(): cells for cells in rows if len(cells) > 1}
 
 
@@ -74,7 +73,7 @@ def shots_in(text: str) -> dict[str, str]:
     starts: list[int] = []
     for segment, end in zip(segments, [*(each.start() for each in segments[1:]), len(text)], strict=True):
         rows = text[segment.end() : end]
-        first = cells_of(row[0][:1000], delimiter)[0] if (row := _ROW.search(rows)) else ""
+        first = split(row[0][:1000], delimiter)[0] if (row := _ROW.search(rows)) else ""
         time = number(first or stated(header_of(segment[0], delimiter), "x0")) or 0.0
         if began is None or (time <= began and (first or time or began or _rises_again(before, rows))):
             starts.append(segment.start())

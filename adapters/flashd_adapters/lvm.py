@@ -10,8 +10,7 @@ from flashd.core.text import decode, parse_date
 from flashd.core.units import TIME, unit_factor
 from flashd.record import CERTAIN, LIKELY, MOST_FILE_BYTES, NO, Layout, Metadata, Part, Piece, RecordError
 from flashd_adapters import table as plain
-from flashd_adapters._cells import number
-from flashd_adapters._cells import split as cells_of
+from flashd_adapters._cells import number, split
 from flashd_adapters._columns import Columns, numbered, to_part
 from flashd_adapters._lvm_segments import NAMES, SEGMENT_HEADER, delimiter_of, header_of, shots_in, stated
 from flashd_adapters._table import Table
@@ -40,7 +39,7 @@ def _part(name: str, text: str, layout: Layout) -> Part:
     body = SEGMENT_HEADER.sub(lambda header: "\n" * header[0].count("\n"), text[names.end() :])
     delimiter = delimiter_of(names[0])
     table = replace(Table.find("\n" * text.count("\n", 0, names.end()) + body), delimiter=delimiter)
-    header, headings = header_of(text[: names.start()], delimiter), cells_of(names[0], delimiter)
+    header, headings = header_of(text[: names.start()], delimiter), split(names[0], delimiter)
     label = stated(header, "x_unit_label") or "s" * (stated(header, "x_dimension", 1, "time").lower() == "time")
     clocks = [index for index, cell in enumerate(headings) if cell.lower() == "x_value"]
     columns = Columns.of(table, [f"time {label}" if i in clocks else cell for i, cell in enumerate(headings)])
