@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from flashd.measure.batch import with_recipes
 from flashd.measure.evaluate import measure_record
-from flashd.measure.files import Refusal
+from flashd.measure.files import Refusal, attempt
 from flashd.measure.recipe import Measurement, Named, Recipe, Record
 from flashd.record import Layout, Part, RecordError
 from flashd.settings.config import Config, Source
@@ -88,12 +88,11 @@ def analyse_files(
     named = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(each) for each in paths]
     configured, results, causes = Config.load(Path(config)) if config else Config.defaults(), [], []
     for job in with_recipes(named, configured, flags, override, _name(sample)) if named else ():
-        try:
-            if isinstance(job, Refusal):
-                raise RecordError(job.cause)
-            results.append(_as_dictionary(measure_record(*job), curves))
-        except RecordError as error:
-            causes.append(f"{job.source if isinstance(job, Refusal) else job[0].source}: {error}")
+        outcome = attempt(measure_record, job)
+        if isinstance(outcome, Refusal):
+            causes.append(f"{outcome.source}: {outcome.cause}")
+        else:
+            results.append(_as_dictionary(outcome, curves))
     if causes and not results:
         raise RecordError(causes[0])
     for cause in causes:

@@ -18,8 +18,6 @@ if TYPE_CHECKING:
 
 # A record that is ruined in these ways says nothing of the rig. One that fails for a late or slow rise says the most.
 _USELESS = {"clipped", "two_flashes", "no_rise", "record_too_short", "undersampled", "fit_failed"}
-_UNITS = {"penetration_depth": (1e3, " mm"), "rear_absorption": (100.0, " %"), "beam_unevenness": (1.0, "")}
-_TIME = (1e3, " ms")
 
 
 def _stored(
@@ -47,20 +45,22 @@ def _stored(
 
 
 def _settings(found: "Calibration") -> dict[str, Any]:
+    from flashd.core.display import effect_unit
+
     written: dict[str, Any] = {}
     for name in found.found:
-        (scale, unit), (value, uncertainty, _) = _UNITS.get(name, _TIME), found.constants[name]
+        (scale, unit), (value, uncertainty, _) = effect_unit(name), found.constants[name]
         written |= {name: f"{value * scale:.4g}{unit}", f"{name}_uncertainty": f"{uncertainty * scale:.2g}{unit}"}
     return written
 
 
 def _print(found: "Calibration", count: int) -> None:
     from flashd.cli.printing import print_table
-    from flashd.core.display import with_uncertainty, words
+    from flashd.core.display import effect_unit, with_uncertainty, words
 
     rows = []
     for name, (value, uncertainty, chance) in found.constants.items():
-        scale, unit = _UNITS.get(name, _TIME)
+        scale, unit = effect_unit(name)
         size = with_uncertainty(value, uncertainty, scale) + unit
         rows.append([words(name), size, f"{chance:.0%}", "found" if name in found.found else "not found"])
     print_table([f"from {count} shots", "size, if it is there", "chance", ""], rows)
@@ -103,8 +103,7 @@ def calibrate(
 
     from flashd.cli.printing import progress
     from flashd.measure.evaluate import analyse_record, use_one_thread
-    from flashd.measure.files import Refusal
-    from flashd.record import RecordError
+    from flashd.measure.files import Refusal, attempt
     from flashd.series import calibration
 
     if bool(paths) == bool(stored):
@@ -115,14 +114,12 @@ def calibrate(
     with progress("Fitting each shot") as advance:
         for job in _stored(stored, config, override) if stored else sources.shots_in(paths or [], context.params):
             advance()
-            try:
-                if isinstance(job, Refusal):
-                    raise RecordError(job.cause)
-                inputs, _, _, analysis = analyse_record(*job)
-            except RecordError as error:
+            outcome = attempt(analyse_record, job)
+            if isinstance(outcome, Refusal):
                 refused = True
-                common.complain(f"{job.source if isinstance(job, Refusal) else job[0].source}: {error}")
+                common.complain(f"{outcome.source}: {outcome.cause}")
                 continue
+            inputs, _, _, analysis = outcome
             if analysis.sound and not any(
                 each.code in _USELESS and each.severity == "fail" for each in analysis.reasons
             ):

@@ -9,7 +9,12 @@ from flashd.core.units import ZERO_CELSIUS
 
 NOTHING = "–"
 _WORTH_SHOWING = 0.2  # the chance of an effect
-_EFFECT_UNITS = {"penetration_depth": (1e3, " mm"), "rear_absorption": (100.0, " %"), "detector_lag": (1e3, " ms")}
+_EFFECT_UNITS = {
+    "penetration_depth": (1e3, " mm"),
+    "rear_absorption": (100.0, " %"),
+    "detector_lag": (1e3, " ms"),
+    "trigger_delay": (1e3, " ms"),
+}
 
 
 _WORDS = {
@@ -130,10 +135,15 @@ def local_time(moment: datetime) -> str:
     return f"{moment.astimezone():%Y-%m-%d %H:%M:%S}"
 
 
+def effect_unit(name: str) -> tuple[float, str]:
+    """The factor from SI, and the unit with its leading space."""
+    return _EFFECT_UNITS.get(name, (1.0, ""))
+
+
 def _effect(name: str, effect: EffectResult) -> str | None:
     if effect.probability < _WORTH_SHOWING:
         return None
-    scale, unit = _EFFECT_UNITS.get(name, (1.0, ""))
+    scale, unit = effect_unit(name)
     chance = f"{effect.probability:.0%} likely" if effect.uncertainty else "as stated"
     return f"{with_uncertainty(effect.value, effect.uncertainty, scale)}{unit} ({chance})"
 

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from fnmatch import fnmatch
 from pathlib import Path
+from typing import TypeVar
 
 from flashd.core import registry
 from flashd.measure.pairing import Candidate, partners, satisfy, with_refusals
-from flashd.measure.recipe import Named, Record
+from flashd.measure.recipe import Named, Recipe, Record
 from flashd.record import Layout, NotAShot, Part, RecordError, Want
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,16 @@ def is_transient(name: str) -> bool:
     return name.startswith((".", "~")) or name.lower().endswith(
         (".tmp", ".part", ".partial", ".crdownload", ".swp", "~")
     )
+
+
+def attempt(action: Callable[[Record, Recipe], T], job: tuple[Record, Recipe] | Refusal) -> T | Refusal:
+    """What the action makes of a record, or why it makes nothing."""
+    if isinstance(job, Refusal):
+        return job
+    try:
+        return action(*job)
+    except RecordError as error:
+        return Refusal(job[0].source, str(error))
 
 
 class _Folder:

@@ -5,10 +5,11 @@ import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import partial
 from itertools import chain, islice
 
 from flashd.measure.evaluate import measure_record, use_one_thread
-from flashd.measure.files import Refusal
+from flashd.measure.files import Refusal, attempt
 from flashd.measure.recipe import Measurement, Recipe, Record
 from flashd.record import RecordError
 from flashd.runtime.worker import Worker, WorkerFailure
@@ -19,13 +20,11 @@ _AHEAD = 64  # records that are in memory at once
 _LONGEST = 3600.0  # seconds for one record
 
 
-def _measure(job: Job, worker: Worker | None = None) -> Measurement | Refusal:
-    if isinstance(job, Refusal):
-        return job
+def _measure_on(worker: Worker, record: Record, recipe: Recipe) -> Measurement:
     try:
-        return worker.call(measure_record, *job) if worker else measure_record(*job)
-    except (RecordError, WorkerFailure) as error:
-        return Refusal(job[0].source, str(error))
+        return worker.call(measure_record, record, recipe)
+    except WorkerFailure as error:
+        raise RecordError(str(error)) from None
 
 
 def measure_all(jobs: Iterable[Job], cores: int | None = None) -> Iterator[tuple[Measurement | Refusal, bool]]:
@@ -34,7 +33,7 @@ def measure_all(jobs: Iterable[Job], cores: int | None = None) -> Iterator[tuple
     rest, cores = iter(jobs), cores or os.cpu_count() or 1
     first = list(islice(rest, _WORTH_A_PROCESS))
     if cores == 1 or len(first) < _WORTH_A_PROCESS:
-        yield from ((_measure(job), len(first) == 1) for job in chain(first, rest))
+        yield from ((attempt(measure_record, job), len(first) == 1) for job in chain(first, rest))
         return
     own, rest = threading.local(), chain(first, rest)
     with ExitStack() as workers, ThreadPoolExecutor(min(cores, _WORTH_A_PROCESS)) as pool:
@@ -42,7 +41,7 @@ def measure_all(jobs: Iterable[Job], cores: int | None = None) -> Iterator[tuple
         def on_a_worker(job: Job) -> Measurement | Refusal:
             if not hasattr(own, "worker"):
                 own.worker = workers.enter_context(closing(Worker(_LONGEST)))
-            return _measure(job, own.worker)
+            return attempt(partial(_measure_on, own.worker), job)
 
         while batch := list(islice(rest, _AHEAD)):
             yield from ((outcome, False) for outcome in pool.map(on_a_worker, batch))
