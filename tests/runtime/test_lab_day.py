@@ -1,5 +1,7 @@
 """New specimens and corrections, with no restart; and analysis from Python."""
 
+import io
+
 import numpy as np
 import pytest
 
@@ -58,11 +60,17 @@ def test_a_trace_is_analysed_from_python():
     assert (result["diffusivity_m2_s"], result["verdict"]) == (pytest.approx(ALPHA, rel=0.005), "pass")
     with pytest.raises(ValueError, match="Did you mean `thickness`"):
         flashd.analyse(CLOCK, files.rise(), thikness="2 mm")
-    # Stored, the curves take no more than the samples themselves, and come back as they were.
-    stored = Curves(**result["curves"]).to_bytes()
-    assert len(stored) < 16 * len(CLOCK)
-    for name, rows in vars(Curves.from_bytes(stored)).items():
-        assert np.allclose(rows, result["curves"][name], rtol=0, atol=1e-3 if name == "pulse" else 3e-5)
+
+
+def test_stored_curves_open_with_numpy_alone():
+    curves = flashd.analyse(CLOCK, files.rise(), thickness="2 mm", pulse=(CLOCK, FLASH), curves=True)["curves"]
+    stored = Curves(**curves).to_bytes()
+    assert len(stored) < sum(each.nbytes for each in curves.values()) / 2
+    with np.load(io.BytesIO(stored)) as archive:
+        assert archive.files == ["record", "simulation", "residuals", "masked", "pulse"]
+        for name, rows in vars(Curves.from_bytes(stored)).items():
+            assert archive[name].dtype == float and np.array_equal(archive[name], rows)
+            assert np.allclose(rows, curves[name], rtol=0, atol=1e-3 if name == "pulse" else 3e-5)
 
 
 def test_a_folder_ends_with_its_set_points_and_gives_advice_once(cli, tmp_path):

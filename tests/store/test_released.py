@@ -8,6 +8,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from flashd import History
@@ -30,7 +31,8 @@ def test_a_released_database_and_spool_open(release, tmp_path, cli):
     with History(tmp_path / "flashd.db") as history:
         for then, now in zip(expected, history.shots(), strict=True):
             assert {key: now[key] for key in then} == then
-            assert history.curves(now["id"])["simulation"].size
+            curves = history.curves(now["id"])
+            assert curves["simulation"].size and np.allclose(np.diff(curves["record"][0]), 1e-4, rtol=0, atol=1e-7)
         # They have no summary, and so keep their own values.
         assert all(each["value"] == each["mean"] and not each["effects"] for each in history.set_points())
     with Station(tmp_path, "sqlite:///flashd.db") as station:

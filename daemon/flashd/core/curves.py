@@ -2,13 +2,16 @@
 
 import io
 from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 
 from flashd.shot import Array
 
-# The fineness of the stored curves, over each one's range. With no bits, values are kept in single precision.
-_TIME_BITS, _VALUE_BITS = 22, {"record": 0, "simulation": 18, "residuals": 10, "masked": 0, "pulse": 10}
+# The binary digits that are stored of each value. The rest are set to zero, and so take no room once compressed. Those
+# in the signal's unit keep single precision, since a rise may sit on a far larger offset. The others are only drawn.
+_TIME_DIGITS = 24
+_VALUE_DIGITS = {"record": 24, "simulation": 24, "residuals": 10, "masked": 24, "pulse": 10}
 
 
 def thin(time: Array, signal: Array, most: int) -> Array:
@@ -23,6 +26,25 @@ def thin(time: Array, signal: Array, most: int) -> Array:
         kept.append(hits[np.searchsorted(hits, edges)])
     chosen = np.unique(np.concatenate(kept))
     return np.array([time[chosen], signal[chosen]])
+
+
+def _rounded(values: Array, binary_digits: int) -> Array:
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.round(np.ldexp(mantissa, binary_digits)), exponent - binary_digits)
+
+
+def _unpacked(packed_steps: Array, grids: Array) -> list[Array]:
+    """The curves as release 0.2 stored them.
+
+    Each row is a run of 32-bit steps along its grid, or of single-precision values where it has no grid. The bytes of
+    all steps are sorted by their rank. `grids` has each row's length, lowest value and step.
+    """
+    steps = packed_steps.T.copy().view("<i4").ravel()
+    counts, lows, sizes = grids.T
+    rows = []
+    for own, low, size in zip(np.split(steps, counts.cumsum()[:-1].astype(int)), lows, sizes, strict=True):
+        rows.append(low + (size * own.cumsum() if size else own.view("<f4").astype(float)))
+    return [np.array(rows[start : start + 2]) for start in range(0, len(rows), 2)]
 
 
 def _empty() -> Array:
@@ -40,32 +62,20 @@ class Curves:
     pulse: Array = field(default_factory=_empty)
 
     def to_bytes(self) -> bytes:
-        """A compressed NumPy `.npz` archive. Each row is rounded to a grid, and stored as its steps along that."""
-        steps, grids = [], []
-        for name, rows in asdict(self).items():
-            for row, bits in zip(np.nan_to_num(rows, posinf=0, neginf=0), (_TIME_BITS, _VALUE_BITS[name]), strict=True):
-                low, step = (row.min(), np.ptp(row) / 2**bits) if len(row) and bits else (0.0, 0.0)
-                on_grid = np.diff(np.round((row - low) / (step or 1.0)), prepend=0)
-                steps.append(on_grid.astype("<i4") if step else (row - low).astype("<f4").view("<i4"))
-                grids.append((len(row), low, step))
+        """A compressed NumPy `.npz` archive with an array for each curve. SQL users open it, so its form is fixed."""
+        arrays: dict[str, Any] = {}
+        for name, (time, values) in asdict(self).items():
+            arrays[name] = np.array([_rounded(time, _TIME_DIGITS), _rounded(values, _VALUE_DIGITS[name])])
         buffer = io.BytesIO()
-        # Byte by byte, since the high bytes of small steps are all alike.
-        np.savez_compressed(buffer, steps=np.concatenate(steps).view(np.uint8).reshape(-1, 4).T.copy(), grids=grids)
+        np.savez_compressed(buffer, **arrays)
         return buffer.getvalue()
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "Curves":
         with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-            # Release 0.1 stored each curve as it is.
-            if "steps" not in archive:
-                return cls(**archive)
-            steps, (counts, lows, sizes) = archive["steps"].T.copy().view("<i4").ravel(), archive["grids"].T
-        own = np.split(steps, counts.cumsum()[:-1].astype(int))
-        rows = [
-            low + (size * each.cumsum() if size else each.view("<f4").astype(float))
-            for each, low, size in zip(own, lows, sizes, strict=True)
-        ]
-        return cls(*(np.array(rows[start : start + 2]) for start in range(0, len(rows), 2)))
+            if "steps" in archive:
+                return cls(*_unpacked(archive["steps"], archive["grids"]))
+            return cls(**archive)
 
     def to_lists(self) -> dict[str, list[list[float]]]:
         return {name: rows.tolist() for name, rows in asdict(self).items()}
