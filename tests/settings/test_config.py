@@ -157,3 +157,10 @@ def test_any_structure_is_settings_or_a_clear_error(tmp_path, given):
             assert isinstance(model.parse(given, "here", tmp_path), model)
         except SettingsError as error:
             assert str(error).startswith("here: ")
+
+
+def test_a_code_page_is_guessed_with_a_warning_that_names_it(load, cli, tmp_path):
+    assert load("rig: Prüfstand", "cp1252").rig == "Prüfstand"
+    assert "line 1 is not Unicode, so it is read as cp1252" in cli("history", "-c", tmp_path / "flashd.yaml").stderr
+    load("samples: {a: {thickness: 2000 µm}}  # Prüfstand", "cp1252")
+    assert "cp1252" not in cli("history", "-c", tmp_path / "flashd.yaml").stderr

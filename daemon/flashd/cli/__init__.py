@@ -1,13 +1,14 @@
 """The command line. Each command imports what it needs when it runs, which keeps `--help` quick."""
 
 import io
+import logging
 import sys
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from flashd.cli import analyse, calibrate, daemon, history, maintenance, simulate
+from flashd.cli import analyse, calibrate, common, daemon, history, maintenance, simulate
 from flashd.core.version import VERSION
 
 
@@ -44,6 +45,16 @@ for _command in (
     app.command(cls=_Command)(_command)
 
 
+class _Complaints(logging.Handler):
+    """Shows warnings as a command's other complaints. The daemon puts its log in the place of this."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        common.complain(record.getMessage())
+
+
+_COMPLAINTS = _Complaints(logging.WARNING)
+
+
 def _print_version(wanted: bool) -> None:
     if wanted:
         print(f"flashd {VERSION}")
@@ -56,7 +67,7 @@ def _options(
         bool, typer.Option("--version", is_eager=True, callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    logging.getLogger().addHandler(_COMPLAINTS)
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """`flashd run`, `demo` and `init`."""
 
+import logging
 import signal
 import socket
 import tempfile
@@ -47,7 +48,13 @@ def run(
     json_logs: Annotated[bool, typer.Option("--json-logs", help="Log one JSON object a line.")] = False,
 ) -> None:
     """Run the daemon. With no configuration it watches ./inbox, stores in SQLite and listens on loopback."""
-    _serve(common.load_config(config), json_logs)
+    # The daemon reads the file again once its log is set up, and gives any warning there.
+    logging.disable(logging.WARNING)
+    try:
+        settings = common.load_config(config)
+    finally:
+        logging.disable(logging.NOTSET)
+    _serve(settings, json_logs)
 
 
 def _free_port(wanted: int) -> int:

@@ -2,6 +2,7 @@
 
 import codecs
 import locale
+import logging
 import re
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import yaml
 
 from flashd.core.text import decode
 
+_log = logging.getLogger(__name__)
 _MOST_BYTES = 1 << 20
 _MOST_VALUES = 200_000
 _MOST_DEPTH = 30
@@ -19,22 +21,27 @@ class SettingsError(ValueError):
     """The message names the file, the key and the cure."""
 
 
-def _as_meant(path: Path, content: bytes) -> str:
-    """A wrong guess at a code page would garble names and paths. The signs in units are the same in nearly all."""
-    text, system = decode(content), locale.getencoding()
-    if text == decode(content, "cp437"):
+def _decoded(path: Path, content: bytes) -> str:
+    """What is not Unicode is read in the system's code page if it has one, or else in Windows-1252.
+
+    A wrong guess garbles names and paths, so it is logged. The signs in units are the same in nearly all code pages.
+    """
+    text, code_page = decode(content), locale.getencoding()
+    is_unicode = text == decode(content, "cp437")
+    if is_unicode:
         return text
-    if codecs.lookup(system).name not in ("utf-8", "ascii") and "\ufffd" not in (own := decode(content, system)):
-        return own
+    if codecs.lookup(code_page).name in ("utf-8", "ascii") or "\ufffd" in decode(content, code_page):
+        code_page = "cp1252"
+    text = decode(content, code_page)
     for number, line in enumerate(text.split("\n"), 1):
         if not re.sub(r"(^|\s)#.*|[°µ·\xa0“”]|(?<=m)[²³]", "", line).isascii():
-            raise SettingsError(
-                f"{path}: line {number} is neither Unicode nor in this system's code page. Save it as UTF-8"
-            )
+            # The line is not quoted, since it may hold a password.
+            _log.warning("%s: line %d is not Unicode, so it is read as %s. Save it as UTF-8", path, number, code_page)
+            break
     return text
 
 
-def _read_small(path: Path) -> bytes:
+def read_small(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(_MOST_BYTES + 1)
@@ -46,7 +53,7 @@ def _read_small(path: Path) -> bytes:
 
 
 def read_small_text(path: Path) -> str:
-    return decode(_read_small(path))
+    return decode(read_small(path))
 
 
 class _Builder:
@@ -87,7 +94,11 @@ class _Builder:
 
 
 def load_yaml(path: Path) -> Any:
-    text = _as_meant(path, _read_small(path)).replace("\xa0", " ").replace("“", '"').replace("”", '"')
+    return parse_yaml(path, read_small(path))
+
+
+def parse_yaml(path: Path, content: bytes) -> Any:
+    text = _decoded(path, content).replace("\xa0", " ").replace("“", '"').replace("”", '"')
     text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(8), text).replace("\t", " ")
     try:
         node = yaml.compose(text, yaml.BaseLoader)
