@@ -5,7 +5,9 @@ import shutil
 
 import numpy as np
 import pytest
+from sqlalchemy import make_url
 
+from flashd import History
 from flashd.store import queries
 from tests.support import files
 from tests.support.files import ALPHA, CLOCK
@@ -170,3 +172,21 @@ def test_a_result_that_cannot_be_stored_does_not_stop_the_next(lab):
     lab.put("a.csv", files.shot_csv(1))
     assert [each["shot"] for each in lab.take("b.csv", files.shot_csv(2))] == ["b"]
     assert refused(lab) == ["a.csv"]
+
+
+@pytest.mark.parametrize("name", ["Al-5%Fe", "100%25", "which?"])
+def test_the_database_lies_in_a_folder_of_any_name(tmp_path, name):
+    with Station(tmp_path / name, "sqlite:///flashd.db?timeout=5") as station:
+        shots = station.take("a.csv", files.shot_csv())
+    assert [each.name for each in tmp_path.iterdir()] == [name]
+    with History(tmp_path / name / "flashd.db") as history:
+        assert history.shots() == shots
+
+
+def test_a_database_that_an_escape_has_put_elsewhere_is_still_found(tmp_path, caplog):
+    if make_url("sqlite:///%20").database != " ":
+        pytest.skip("this SQLAlchemy reads no escapes in a path")
+    with Station(tmp_path / "a b", "sqlite:///flashd.db") as station:
+        shots = station.take("a.csv", files.shot_csv())
+    with Station(tmp_path / "a%20b", "sqlite:///flashd.db") as station:
+        assert station.drain() == shots and "move it to" in caplog.text

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -10,6 +11,7 @@ from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
+from urllib.parse import parse_qsl
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError, DataError, DBAPIError, SQLAlchemyError, StatementError
@@ -21,6 +23,7 @@ _log = logging.getLogger(__name__)
 MIGRATIONS = Path(__file__).parent / "migrations"
 SCHEMA = "0005"
 _MIGRATION_LOCK = 0x666C617368
+_QUERY = re.compile(r"\?(\w+=[^/\\]*)$")  # as in flashd.db?timeout=5
 _OLDEST_SQLITE = (3, 24)  # the first with ON CONFLICT DO NOTHING
 
 
@@ -43,6 +46,26 @@ def is_outage(error: Exception) -> bool:
         # Class 54 is PostgreSQL's for a value over one of its limits.
         return not (isinstance(error, DataError) or str(getattr(error.orig, "sqlstate", "")).startswith("54"))
     return isinstance(error, OSError | SQLAlchemyError) and not isinstance(error, StatementError)
+
+
+def _sqlite_url(given: str) -> URL:
+    """With its path as it is written, so that a `%` or `?` in a folder's name is part of that name.
+
+    SQLAlchemy reads them as a URL's escape and its query. That reading is kept where only it names something that
+    exists: the user may have meant `%20`, and releases 0.1 and 0.2 may have put the database there.
+    """
+    as_url = make_url(given)
+    written, query = given.partition(":///")[2], ""
+    if found := _QUERY.search(written):
+        written, query = written[: found.start()], found[1]
+    literal, escaped = Path(written), Path(as_url.database or "")
+    if not literal.exists() and escaped.is_file():
+        if literal.parent != escaped.parent and literal.parent.is_dir():
+            _log.warning("the database is at %s. To mend that, stop flashd and move it to %s", escaped, literal)
+        return as_url
+    if not literal.parent.is_dir() and escaped.parent.is_dir() and "?" not in written:
+        return as_url
+    return URL.create(as_url.drivername, database=written, query=dict(parse_qsl(query)))
 
 
 def _sqlite_engine(url: URL, patience: float) -> Engine:
@@ -96,8 +119,8 @@ class Database:
 
     def __init__(self, url: str, patience: float = 30.0) -> None:
         try:
-            self.url = make_url(url)
-            is_sqlite = self.url.get_backend_name() == "sqlite"
+            is_sqlite = make_url(url).get_backend_name() == "sqlite"
+            self.url = _sqlite_url(url) if is_sqlite else make_url(url)
             self._engine = (_sqlite_engine if is_sqlite else _postgres_engine)(self.url, patience)
         except (ArgumentError, ValueError):
             raise StoreError("`database` is not a URL like postgresql+psycopg://user:password@host/name") from None
