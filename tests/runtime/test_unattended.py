@@ -105,6 +105,22 @@ def test_a_stream_is_stored_from_memory_while_the_spool_cannot_be_written(tmp_pa
         assert names(station.stream(files.messages("b", files.rise(2)))) == [("a", 1), ("b", 1)]
 
 
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_stream_whose_entry_cannot_be_renamed_is_stored_at_once(tmp_path, monkeypatch, restart):
+    def held_by_a_scanner(*_):
+        raise PermissionError(13, "in use by another process")
+
+    monkeypatch.setattr("pathlib.Path.replace", held_by_a_scanner)
+    with Station(tmp_path, "sqlite:///flashd.db") as station:
+        if restart:
+            monkeypatch.setattr(station, "drain", list)
+        stored = station.stream(files.messages("a"))
+    if restart:
+        with Station(tmp_path, "sqlite:///flashd.db") as station:
+            stored = station.drain()
+    assert names(stored) == [("a", 1)] and not list((station.config.state / "spool").iterdir())
+
+
 def test_a_stop_that_loses_a_streamed_shot_is_no_clean_stop(make_daemon):
     daemon = make_daemon(database=f"postgresql+psycopg://nobody@127.0.0.1:{free_port()}/down").start()
     spool = daemon.folder / "flashd-state/spool"

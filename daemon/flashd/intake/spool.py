@@ -114,7 +114,8 @@ class Spool:
         with suppress(ValueError, TypeError):
             arrival, content = read_entry(path)
             if arrival.route == "stream" and content:
-                self._admit(path)
+                self._admit_stream(path)
+                return
         path.unlink(missing_ok=True)
 
     def __len__(self) -> int:
@@ -131,7 +132,7 @@ class Spool:
         try:
             writer.append(content)
             writer.finish()
-            self._admit(writer.path)
+            self._admit(writer.path.replace(writer.path.with_suffix(_READY)))
         except OSError:
             writer.discard()
             raise
@@ -149,21 +150,29 @@ class Spool:
                 writer.discard()
                 self.lose("the state folder cannot be written, and the queue in memory is full")
             raise
-        self._admit(writer.path)
+        self._admit_stream(writer.path)
 
     def write_held(self) -> None:
         """Called by whoever reads the entries. Those that the disk takes by now are safe from a kill again."""
         with suppress(OSError):
             while self.held:
                 self.held[0].finish()
-                self._admit(self.held.popleft().path)
+                self._admit_stream(self.held.popleft().path)
 
     def lose(self, cause: str) -> None:
         self.lost += 1
         _log.error("a record is lost, unless it is a file that is still in its folder: %s", cause)
 
+    def _admit_stream(self, path: Path) -> None:
+        """A virus scanner may keep the entry from being renamed. A stream's is as safe under its first name."""
+        try:
+            path = path.replace(path.with_suffix(_READY))
+        except OSError as error:
+            _log.warning("%s cannot be renamed (%s), and is stored as it is", path, error.strerror)
+        self._admit(path)
+
     def _admit(self, path: Path) -> None:
-        self._ready.append(path.replace(path.with_suffix(_READY)))
+        self._ready.append(path)
         self.is_writable = True
         self._arrived.set()
         sync_folder(self._folder)
