@@ -179,6 +179,7 @@ class _Campaign:
             left_out=isinstance(flags := shot.get("Flags"), int) and bool(flags & _LEFT_OUT),
             detector="photon",
             run=self._name_of(run),
+            run_id=str(run["Id"]) if run else None,
             identity=f"proteus:{shot.get('Id')}",
             unmodelled=None if whole else _HOLDERS.get(shape, f"a holder of Proteus's shape {shape!s:.20}"),
         )

@@ -82,10 +82,10 @@ class Part:
     `sample_rate` makes them seconds. `identity` names the shot where files that differ can hold the same one.
     `missing` says what a partial record lacks, `dropped_lines` lists rows that were passed over and
     `unread` the metadata that could not be understood. `unmodelled` names a holder or shape that is no plain disc:
-    such a shot is kept, but gets no value. `run` names the series that it belongs to, and `filter_time` is the time
-    constant (s) that the rig states for its detector's filter. `in_kelvin` says that the signal is a
-    temperature, and `left_out` that the vendor's software leaves the shot out of its means. `detector` is the kind
-    that this make of rig has, if that is known.
+    such a shot is kept, but gets no value. `run` names the series that it belongs to, and `run_id` tells that from
+    others of the same name. `filter_time` is the time constant (s) that the rig states for its detector's filter.
+    `in_kelvin` says that the signal is a temperature, and `left_out` that the vendor's software leaves the shot out of
+    its means. `detector` is the kind that this make of rig has, if that is known.
     """
 
     rear_trace: Trace | None = None
@@ -105,6 +105,7 @@ class Part:
     in_kelvin: bool = False
     left_out: bool = False
     detector: Literal["photon", "thermal"] | None = None
+    run_id: str | None = None
 
 
 class Piece(NamedTuple):

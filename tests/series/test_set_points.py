@@ -7,7 +7,7 @@ from pypdf import PdfReader
 from flashd import History
 from flashd.series.point import Point
 from flashd.series.setpoints import set_points
-from tests.support import files, series, truth
+from tests.support import files, proteus, series, truth
 from tests.support.station import Station
 
 BLANK = Point._make([None] * len(Point._fields))._replace(sample="a", verdict="pass", direction="through", source="x/a")
@@ -93,3 +93,17 @@ def test_a_reference_out_of_its_limits_is_reported(tmp_path, caplog):
         [apart, apart / 0.1], rel=0.1
     )
     assert "Cu at 27 °C is -2" in caplog.text
+
+
+def test_two_runs_of_one_name_are_two_runs(station, cli):
+    def fill(made):
+        for run, millimetres in (("first", 2.0), ("second", 2.1)):
+            proteus.add_run(made, run, ((millimetres, proteus.PLACEHOLDER),), label="Monday")
+        made.execute("UPDATE Samples SET Name = 'Al'")
+        for number, (run, celsius) in enumerate([("first", 25), ("first", 300), ("second", 25)]):
+            proteus.add_shot(made, run, number, celsius=celsius)
+
+    station.take("rig.db", proteus.database(fill))
+    listing = ("history", "--set-points", "--json", "--config", station.file)
+    assert [(each["count"], each["leg"]) for each in cli(*listing).results] == [(2, None), (1, None)]
+    assert [each["run"] for each in cli(*listing, "--by-run").results] == [*["Monday (first)"] * 2, "Monday (second)"]

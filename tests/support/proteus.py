@@ -14,7 +14,8 @@ _SCHEMA = """
     CREATE TABLE MaterialToProperties (IdMaterial, IdProperties, Type);
     CREATE TABLE Samples (Id, Name, ShapeType, Length, Diameter, Dim1, Dim2, Dim3, UnknownLayer);
     CREATE TABLE SamplesLayers (IdSample, Ordinal, IdMaterial, Thickness);
-    CREATE TABLE Measurements (Id, IdSample);
+    CREATE TABLE Measurements (Id, IdSample, DescriptionId);
+    CREATE TABLE Descriptions (Id, Identity);
     CREATE TABLE Measurements_Lfa467 (MmentId, SpotSize);
     CREATE TABLE TempSteps (Id, IdMment, FinalTemperature);
     CREATE TABLE SubSteps (Id, IdTempStep, PulseDuration);
@@ -29,7 +30,7 @@ def _insert(database, table, *values):
     database.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(values))})", values)
 
 
-def add_run(database, name, layers=((2.0, PLACEHOLDER),), unknown=0, shape=2, diameter=50.0, spot=8.9):
+def add_run(database, name, layers=((2.0, PLACEHOLDER),), unknown=0, shape=2, diameter=50.0, spot=8.9, label=None):
     _insert(database, "Samples", name, name, shape, sum(mm for mm, _ in layers), diameter, 0, 0, 0, unknown)
     # Proteus keeps a sample's layers in no order.
     for ordinal, (mm, (density, tables)) in reversed(list(enumerate(layers))):
@@ -39,7 +40,8 @@ def add_run(database, name, layers=((2.0, PLACEHOLDER),), unknown=0, shape=2, di
         for kind, rows in tables.items():
             _insert(database, "MaterialsProperties", f"{material}-{kind}", kind, np.array(rows, "<f8").tobytes())
             _insert(database, "MaterialToProperties", material, f"{material}-{kind}", kind)
-    _insert(database, "Measurements", name, name)
+    _insert(database, "Measurements", name, name, name)
+    _insert(database, "Descriptions", name, label)
     _insert(database, "Measurements_Lfa467", name, spot)
     _insert(database, "TempSteps", name, name, 25.0)
     _insert(database, "SubSteps", name, name, 2.0)

@@ -78,6 +78,7 @@ class Result(_Frozen):
     source: str = Field(description="The file that holds the rear trace, or the stream's address.")
     sample: str
     acquired_at: datetime
+    run_id: str | None = Field(None, description="The rig's own id of the run, where it has one.")
     temperature_k: float | None = None
     effective_temperature_k: float | None = Field(None, description="Where the signal is a temperature.")
     unknown: Literal["diffusivity", "contact_resistance"] = "diffusivity"

@@ -80,6 +80,7 @@ def measure_record(record: Record, recipe: Recipe, provisional: bool = False) ->
         source=printable(record.source),
         sample=printable(inputs.sample_name)[:200],
         acquired_at=inputs.stated_value("acquired_at") or record.modified_at,
+        run_id=record.rear.part.run_id and printable(record.rear.part.run_id)[:200],
         temperature_k=specimen.temperature,
         effective_temperature_k=warming and specimen.temperature and specimen.temperature + warming,
         unknown=analysis.unknown.quantity,

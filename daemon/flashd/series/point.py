@@ -25,6 +25,7 @@ class Point(NamedTuple):
     shot: str
     source: str
     run: str | None
+    run_id: str | None
     acquired_at: datetime
     excluded: str | None
     t_inf: float | None

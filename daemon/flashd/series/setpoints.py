@@ -15,6 +15,7 @@ from flashd.series.sharing import with_effects_shared
 # A furnace holds its set point to a few kelvin. The span keeps a slow ramp from becoming one long group.
 _GAP, _SPAN = 4.5, 12.0
 _LEGS_DIFFER = 3.0  # standard errors
+_SHORT_ID = 8  # characters, which is the first group of a UUID
 _LIKELY = 0.5  # the chance of an effect that is worth a remark
 
 
@@ -124,6 +125,24 @@ def _clusters(points: Iterable[Point]) -> Iterator[list[Point]]:
     yield group
 
 
+def _with_distinct_runs(points: list[Point]) -> list[Point]:
+    """Runs that share a name get the start of their id after it. Results from before ids were stored have none."""
+    ids_by_name = defaultdict(set)
+    for point in points:
+        if point.run_id:
+            ids_by_name[point.run_name].add(point.run_id)
+    distinct = []
+    for point in points:
+        namesakes = ids_by_name[point.run_name]
+        if point.run_id and len(namesakes) > 1:
+            starts_differ = len({each[:_SHORT_ID] for each in namesakes}) == len(namesakes)
+            shown = point.run_id[:_SHORT_ID] if starts_differ else point.run_id
+            distinct.append(point._replace(run=f"{point.run_name} ({shown})"))
+        else:
+            distinct.append(point)
+    return distinct
+
+
 def _reached_from_above(clusters: list[list[Point]]) -> set[Point]:
     """The shots at a set point that their run came to from a hotter one."""
     levels = sorted(((p.acquired_at, level, p) for level, own in enumerate(clusters) for p in own), key=lambda x: x[:2])
@@ -149,7 +168,7 @@ def _legs(group: list[Point], cooled: set[Point]) -> dict[str | None, list[Point
 def set_points(points: Iterable[Point], by_run: bool = False) -> list[SetPoint]:
     """By sample, direction and perhaps run, then by rising temperature. Shots with no temperature form one group."""
     series = defaultdict(list)
-    for point in points:
+    for point in _with_distinct_runs(list(points)):
         series[point.sample, point.unknown, point.direction, point.run_name * by_run].append(point)
     found = []
     for (*_, run), own in sorted(series.items()):
