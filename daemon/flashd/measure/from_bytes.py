@@ -9,7 +9,7 @@ from typing import NamedTuple
 from flashd.core import registry
 from flashd.measure.pairing import Summary
 from flashd.measure.recipe import Measurement, Named, Recipe, Record
-from flashd.measure.sameness import continues
+from flashd.measure.sameness import is_same_flash
 from flashd.record import Layout, NotAShot, RecordError, Want
 
 
@@ -49,7 +49,7 @@ def inspect(name: str, content: bytes, layout: Layout, before: RawPart | None = 
     if before is not None:
         with suppress(RecordError):
             pairs = zip(registry.read(before.name, before.content, layout)[1], parts, strict=False)
-            continued = {index: index for index, pair in enumerate(pairs) if continues(*pair)}
+            continued = {index: index for index, pair in enumerate(pairs) if is_same_flash(*pair)}
     return Inspection(adapter, [Summary.of(part) for part in parts], continued)
 
 

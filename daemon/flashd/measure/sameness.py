@@ -1,15 +1,24 @@
 """Whether two rear traces are of one flash. A shot is known by its samples, whatever file they are in."""
 
 import hashlib
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flashd.record import Part
-from flashd.shot import Array
+from flashd.shot import Array, Trace
 
-# Two flashes differ by 1.4 times their noise. Saving a file again with fewer digits changes it by far less.
-_ROUNDING = 0.1
+Positions = NDArray[np.intp]
+
+# Two samples agree if they differ by less than this share of the noise. Those of two flashes do so one time in twenty.
+_NEGLIGIBLE = 0.1
+# Two flashes disagree as often as a sample does with the mean of its neighbours. Two versions of one flash disagree
+# only where they were edited, which may be this share of that.
+_MOST_EDITED = 0.1
 _TELLING = 32  # changes of value, which no two flashes have in common by chance
+_MOST_COMPARED = 100_000  # samples, spread over the record
+_MOST_DECIMALS = 12
 
 
 def signature(part: Part) -> str | None:
@@ -23,19 +32,74 @@ def signature(part: Part) -> str | None:
     return digest.hexdigest()
 
 
-def _written(signal: Array) -> Array:
+def _written(trace: Trace) -> Trace:
     """Without the padding of a file that was made at its full size, or a last number that may be cut short."""
-    return signal[: np.flatnonzero(np.diff(signal)).max(initial=-1) + 1]
+    end = np.flatnonzero(np.diff(trace.signal)).max(initial=-1) + 1
+    return Trace(trace.time[:end], trace.signal[:end])
 
 
-def continues(earlier: Part, later: Part) -> bool:
-    """Whether `later` is the same record as `earlier`, grown, cut short or rounded. Both are from one file."""
+def _last_decimal(values: Array) -> float:
+    """The unit of the last decimal that any of them has, as in 0.01. Zero if they were not rounded."""
+    for decimals in range(_MOST_DECIMALS + 1):
+        if np.allclose(values, np.round(values, decimals), rtol=1e-14, atol=0):
+            return 10.0**-decimals
+    return 0.0
+
+
+def _rounding_error(values: Array) -> Array:
+    """The most that each may have lost by being saved to so many decimals, or to so many figures."""
+    decade = 10.0 ** np.floor(np.log10(np.abs(values), out=np.full(len(values), -300.0), where=values != 0))
+    return np.maximum(_last_decimal(values), _last_decimal(values / decade) * decade) / 2
+
+
+def _alignments(old: Trace, new: Trace) -> Iterator[tuple[Positions, Positions]]:
+    """Which samples of the two may be the same ones: by the clock, or else counted from the start or from the end.
+
+    Counting serves where the clock was edited too, or is only the number of the row.
+    """
+    places = np.arange(0, len(old), len(old) // _MOST_COMPARED + 1)
+    nearest = np.round(np.interp(old.time[places], new.time, np.arange(len(new)))).astype(np.intp)
+    step = np.gradient(old.time)[places]
+    at_same_time = np.abs(new.time[nearest] - old.time[places]) < step / 2
+    # Two records out of one long log overlap at their ends, and are still two flashes.
+    if at_same_time.mean() * len(old) >= min(len(old), len(new)) / 2:
+        yield places[at_same_time], nearest[at_same_time]
+    for shift in {0, len(new) - len(old)}:
+        shared = places[(places + shift >= 0) & (places + shift < len(new))]
+        yield shared, shared + shift
+
+
+def _share_their_noise(fine: Array, between_neighbours: Array, coarse: Array) -> bool:
+    """Whether `coarse` follows `fine` far more closely than another flash could, which would have noise of its own."""
+    noise = float(np.median(np.abs(fine - between_neighbours)))
+    # With a little room, for a value that lay just half-way between two rounded ones.
+    tolerance = _NEGLIGIBLE * noise + 1.001 * _rounding_error(coarse)
+    by_chance = np.count_nonzero(np.abs(coarse - between_neighbours) > tolerance)
+    return bool(np.count_nonzero(np.abs(coarse - fine) > tolerance) <= _MOST_EDITED * by_chance)
+
+
+def _changes(signal: Array) -> int:
+    return int(np.count_nonzero(np.diff(signal)))
+
+
+def is_same_flash(earlier: Part, later: Part) -> bool:
+    """Whether `later` is the record `earlier`, grown, trimmed, rounded, or with a few samples edited."""
     if earlier.rear_trace is None or later.rear_trace is None or earlier.identity != later.identity:
         return False
-    old, new = _written(earlier.rear_trace.signal), _written(later.rear_trace.signal)
-    shared = min(len(old), len(new))
-    steps = np.diff(old[:shared])
-    if len(new) <= len(old) and np.count_nonzero(steps) < _TELLING:
-        return False
-    noise = float(np.median(np.abs(np.diff(steps)))) / 2 if shared > _TELLING else 0.0
-    return not shared or bool(np.sqrt(np.mean((old[:shared] - new[:shared]) ** 2)) <= _ROUNDING * noise)
+    old, new = _written(earlier.rear_trace), _written(later.rear_trace)
+    has_grown = len(new) > len(old) and np.array_equal(old.signal, new.signal[: len(old)])
+    if has_grown or min(len(old), len(new)) < _TELLING:
+        return has_grown
+    for in_old, in_new in _alignments(old, new):
+        before, after = old.signal[in_old], new.signal[in_new]
+        if min(_changes(before), _changes(after)) < _TELLING:
+            continue
+        # The version with more digits shows the noise.
+        if _rounding_error(before).sum() <= _rounding_error(after).sum():
+            fine, places, coarse = old.signal, in_old, after
+        else:
+            fine, places, coarse = new.signal, in_new, before
+        between_neighbours = (fine.take(places - 1, mode="clip") + fine.take(places + 1, mode="clip")) / 2
+        if _share_their_noise(fine[places], between_neighbours, coarse):
+            return True
+    return False
