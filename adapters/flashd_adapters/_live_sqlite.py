@@ -56,6 +56,11 @@ class Snapshot:
             raise BlockingIOError("the rig is in the middle of writing to it")
         return counter, found.st_size, found.st_mtime_ns
 
+    @property
+    def change_count(self) -> int:
+        """SQLite adds one with each transaction that writes."""
+        return int.from_bytes(self._state[0], "big")
+
     def connect(self) -> sqlite3.Connection:
         # With no authority, so that a Windows share's name stays part of the path.
         address = self._path.absolute().as_uri().removeprefix("file://")

@@ -81,14 +81,15 @@ def _local_time(days: object) -> str:
 
 
 def with_new_names(old: Mapping[str, list[Row]]) -> dict[str, list[Row]]:
-    """Deleted shots and runs stay in the file, and are left out here."""
+    """Deleted shots and runs stay in the file, and are set apart here as `DeletedShots`."""
     tables = {new: [dict(row) for row in old.get(name, [])] for name, new in _TABLES.items()}
     deleted_runs = {run.get("Id") for run in tables["Measurements"] if run.get("Deleted")}
     deleted_steps = {step.get("Id") for step in tables["TempSteps"] if step.get("IdMment") in deleted_runs}
     deleted_substeps = {step.get("Id") for step in tables["SubSteps"] if step.get("IdTempStep") in deleted_steps}
-    tables["Shots"] = [
-        shot for shot in tables["Shots"] if not shot.get("Deleted") and shot.get("IdSubStep") not in deleted_substeps
-    ]
+    every_shot, tables["Shots"], tables["DeletedShots"] = tables["Shots"], [], []
+    for shot in every_shot:
+        is_deleted = shot.get("Deleted") or shot.get("IdSubStep") in deleted_substeps
+        tables["DeletedShots" if is_deleted else "Shots"].append(shot)
     for shot in tables["Shots"]:
         shot["IdSubstep"] = shot.get("IdSubStep")
         shot["DateTime"] = _local_time(shot.get("dtDateTime"))

@@ -68,12 +68,20 @@ def _pieces(snapshot: Snapshot, tables: Tables) -> Iterator[Piece]:
         yield Piece(str(shot), f"{state} {run(of_run)[1]}", partial(extract, shot, of_run))
 
 
+def _is_access(path: Path) -> bool:
+    return path.suffix.lower() in (".mdb", ".accdb")
+
+
+def change_count(path: Path) -> int | None:
+    return None if _is_access(path) else Snapshot(path).change_count
+
+
 def pieces_of(path: Path) -> Iterator[Piece]:
     """Raises BlockingIOError if the rig writes meanwhile. The pieces extracted until then are sound.
 
     An Access database gives none, and so is taken whole once it has settled.
     """
-    if path.suffix.lower() in (".mdb", ".accdb"):
+    if _is_access(path):
         return
     snapshot = Snapshot(path)
     try:

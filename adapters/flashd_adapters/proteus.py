@@ -16,9 +16,9 @@ from flashd.record import MAYBE, NO, Layout, Metadata, Part, RecordError
 from flashd.shot import Array, Pulse, Trace
 from flashd_adapters._live_sqlite import Row, Tables
 from flashd_adapters._proteus_access import access_tables, is_access
-from flashd_adapters._proteus_pieces import TABLES, pieces_of
+from flashd_adapters._proteus_pieces import TABLES, change_count, pieces_of
 
-__all__ = ["TRANSACTIONAL", "match", "pieces_of", "read"]
+__all__ = ["TRANSACTIONAL", "change_count", "match", "pieces_of", "read"]
 TRANSACTIONAL = True
 
 _MAGIC = b"SQLite format 3\0"
@@ -96,6 +96,10 @@ def _mask(sample: Row) -> Row:
         return {}
     sizes = {key: f"{_positive(sample, column)!r} mm" for key, column in columns.items()}
     return sizes | {"direction": "in_plane", "through_diffusivity": "unknown"}
+
+
+def _identity(shot: Row) -> str:
+    return f"proteus:{shot.get('Id')}"
 
 
 class _Campaign:
@@ -180,7 +184,7 @@ class _Campaign:
             detector="photon",
             run=self._name_of(run),
             run_id=str(run["Id"]) if run else None,
-            identity=f"proteus:{shot.get('Id')}",
+            identity=_identity(shot),
             unmodelled=None if whole else _HOLDERS.get(shape, f"a holder of Proteus's shape {shape!s:.20}"),
         )
 
@@ -196,4 +200,5 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
         return []
     campaign = _Campaign(tables)
     shots = sorted(tables["Shots"], key=lambda shot: str(shot.get("DateTime")))
-    return [part for part in map(campaign.part, shots) if part]
+    deleted = [Part(identity=_identity(shot), deleted=True) for shot in tables.get("DeletedShots", [])]
+    return [part for part in map(campaign.part, shots) if part] + deleted

@@ -85,7 +85,8 @@ class Part:
     such a shot is kept, but gets no value. `run` names the series that it belongs to, and `run_id` tells that from
     others of the same name. `filter_time` is the time constant (s) that the rig states for its detector's filter.
     `in_kelvin` says that the signal is a temperature, and `left_out` that the vendor's software leaves the shot out of
-    its means. `detector` is the kind that this make of rig has, if that is known.
+    its means. `detector` is the kind that this make of rig has, if that is known. A part with only an `identity` and
+    `deleted` says that the vendor's software has deleted that shot.
     """
 
     rear_trace: Trace | None = None
@@ -106,6 +107,7 @@ class Part:
     left_out: bool = False
     detector: Literal["photon", "thermal"] | None = None
     run_id: str | None = None
+    deleted: bool = False
 
 
 class Piece(NamedTuple):
@@ -122,7 +124,8 @@ class Piece(NamedTuple):
 class Adapter(Protocol):
     """Any object or module with these two functions, named in the entry-point group `flashd.adapters`.
 
-    For files that grow by a shot at a time it may also have `pieces_of(path)`, a generator of `Piece`s.
+    For files that grow by a shot at a time it may also have `pieces_of(path)`, a generator of `Piece`s, and
+    `change_count(path)`, by which a deleted shot is told from an older backup.
     """
 
     def match(self, name: str, head: bytes) -> int:

@@ -171,9 +171,10 @@ def test_an_older_schema_is_migrated_with_its_shots_after_a_backup(station):
         of_results = ("direction", "run", "excluded", "shared_uncertainty", "effective_temperature_k")
         for later in (
             "DROP VIEW measurements",
-            *(f"DROP TABLE {name}" for name in ("settings", "stations")),
+            *(f"DROP TABLE {name}" for name in ("settings", "stations", "signatures")),
             *(f"DROP INDEX {name}" for name in ("records_by_thread", "shots_by_signature", "shots_by_identity")),
             *(f"ALTER TABLE shots DROP {name}" for name in ("signature", "settings_digest", "first_modified_at")),
+            *(f"ALTER TABLE shots DROP {name}" for name in ("recorded", "changed_at", "change_cause", "deletion")),
             "ALTER TABLE records DROP thread",
             "DROP INDEX history_of_references",
             "ALTER TABLE estimates DROP uncertainty",

@@ -27,6 +27,9 @@ class _InProcess:
     def wait_until_ready(self):
         pass
 
+    def close(self):
+        pass
+
 
 class Station:
     def __init__(self, folder, url, settings=f"samples: {{default: {SAMPLE}}}"):
@@ -37,7 +40,8 @@ class Station:
         self.database, wake = Database(self.config.database), threading.Event()
         self.spool = Spool(self.config.state / "spool", wake)
         self.index = FileIndex(self.config.state / "files.db", "adapters")
-        analyst, outlets = Analyst(self.config, _InProcess()), Outlets(None, self.status, None)
+        self.worker = _InProcess()
+        analyst, outlets = Analyst(self.config, self.worker), Outlets(None, self.status, None)
         provisionals = Provisionals(analyst, outlets, wake)
         parts = (self.spool, self.index, analyst, outlets, self.status, provisionals)
         self.pipeline = Pipeline(self.config, self.database, *parts)
@@ -60,21 +64,21 @@ class Station:
         assembler.tick(everything=True)
         return self.drain()
 
+    def look(self):
+        """Spool what is new in the watched folders."""
+        for watch in self.config.watch:
+            prompt, kept = watch.model_copy(update={"polling": True, "settle": 0}), Kept.of(self.config, watch).text
+            folder, own = self.config.folder_of(watch), (self.config.state,)
+            watcher = FolderWatcher(folder, prompt, self.spool, self.index, self.status, own, kept)
+            for _ in range(2):
+                watcher.step(threading.Event())
+
     def scan(self):
         """Take in what is really in the watched folders, until there is nothing more to do."""
-        self.drain()
         for _ in range(2):
-            for watch in self.config.watch:
-                prompt, kept = (
-                    watch.model_copy(update={"polling": True, "settle": 0}),
-                    Kept.of(self.config, watch).text,
-                )
-                folder, own = self.config.folder_of(watch), (self.config.state,)
-                watcher = FolderWatcher(folder, prompt, self.spool, self.index, self.status, own, kept)
-                for _ in range(2):
-                    watcher.step(threading.Event())
-            shots = self.drain()
-        return shots
+            self.work()
+            self.look()
+        return self.drain()
 
     def put(self, name, content, after=1.0):
         """Spool a file that was written `after` seconds after the one before."""
@@ -86,10 +90,13 @@ class Station:
         self.put(name, content, after)
         return self.drain()
 
-    def drain(self):
-        """Every shot's current result, oldest id first."""
+    def work(self):
         while self.pipeline.step(draining=True) == 0:
             continue
         assert self.status.health()["status"] == "ok", self.status.health()
+
+    def drain(self):
+        """Every shot's current result, oldest id first."""
+        self.work()
         with History(self.config.database) as history:
             return sorted(history.shots(), key=lambda each: each["id"])

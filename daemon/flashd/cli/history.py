@@ -96,6 +96,8 @@ def show(
         for when, each in () if as_json else queries.revisions(connection, id):
             made = f"{display.local_time(when)}, flashd {each.version}"
             print(f"  {f'Revision {each.revision}':<21} {display.headline(each)}, {each.verdict}, {made}")
+            if each.revision_cause:
+                print(f"  {'':<21} {display.why_revised(each)}")
         if plot:
             from flashd.output.plot import plot_shot
 

@@ -43,6 +43,9 @@ def reprocess(
     keep_settings: Annotated[
         bool, typer.Option("--keep-settings", help="Use each shot's own settings, not the present configuration.")
     ] = False,
+    forget: Annotated[
+        bool, typer.Option("--forget", help="Drop what a header or a sample.yaml once stated and no longer does.")
+    ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would change, and store nothing.")] = False,
     jobs: Annotated[int | None, typer.Option(min=1, help="Default: one for each core.")] = None,
     station: Annotated[
@@ -78,9 +81,12 @@ def reprocess(
         model=model,
         detector=detector,
     )
+    if forget and keep_settings:
+        common.fail("--forget takes the present settings, so it cannot go with --keep-settings", common.USAGE)
+    request = Request(override, reset, keep_settings, dry_run, forget)
     with (
         common.open_database(settings) as database,
-        closing(Reprocessor(settings, database, station, Request(override, reset, keep_settings, dry_run))) as again,
+        closing(Reprocessor(settings, database, station, request)) as again,
     ):
         retries = refused or (not ids and filters == Filters())
         shots = set(again.retry_refused() if retries else [])
@@ -108,15 +114,16 @@ def exclude(
     config: common.ConfigFile = None,
 ) -> None:
     """Leave shots out of every mean, with a reason. Nothing is deleted."""
-    from flashd.store import queries, work
+    from flashd.store import exclusion, queries
 
     why = printable((why or "").strip())[:500] or None
     if undo == (why is not None):
         common.fail("give either --why with the reason, or --undo", common.USAGE)
     with common.open_database(common.load_config(config)) as database, database.writing() as connection:
         for shot in ids:
-            if queries.one(connection, shot) is None or not work.exclude(connection, shot, why):
+            if queries.one(connection, shot) is None:
                 common.fail(f"there is no shot {shot}, so nothing was changed")
+            exclusion.exclude(connection, shot, why)
     print(f"{len(ids)} shot(s) {'count again' if undo else 'are left out of means'}.")
 
 

@@ -125,6 +125,23 @@ def input_row(name: str, value: object) -> tuple[str, str]:
     return name.replace("_", " "), f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
+def _changed_inputs(result: Result) -> list[str]:
+    """Each as in "thickness from 2 mm to 3 mm"."""
+    phrases = []
+    for name, before, after in ((each.name, each.before, each.after) for each in result.changed_inputs):
+        label = input_row(name, after if before is None else before)[0]
+        was, now = ("not stated" if value is None else input_row(name, value)[1] for value in (before, after))
+        phrases.append(f"{label} from {was} to {now}")
+    return phrases
+
+
+def why_revised(result: Result) -> str:
+    changes = ", ".join(_changed_inputs(result))
+    if changes:
+        return f"Changed {changes}, because {result.revision_cause}"
+    return f"Made with the same inputs, because {result.revision_cause}"
+
+
 def against(deviation: float | None, error: float | None) -> str:
     """A deviation from a reference, with its normalised error."""
     if deviation is None:

@@ -67,6 +67,14 @@ class Input(_Frozen):
     origin: str
 
 
+class InputChange(_Frozen):
+    """Null stands for an input that was not stated."""
+
+    name: str
+    before: Any
+    after: Any
+
+
 class Result(_Frozen):
     """One shot's result, in SI units. Uncertainties are standard uncertainties; what is missing is null."""
 
@@ -97,7 +105,7 @@ class Result(_Frozen):
     budget: dict[str, float] = Field({}, description="Each source's share of the combined uncertainty, relative.")
     shared_uncertainty: float | None = Field(None, description="The relative part that repeats have in common.")
     reference: ReferenceResult | None = None
-    excluded: str | None = Field(None, description="Why a person left the shot out of means.")
+    excluded: str | None = Field(None, description="Why the shot is left out of means.")
     method: str | None = None
     model: str | None = None
     estimates: dict[str, float | None] = Field({}, description="Every method's value of the unknown.")
@@ -115,6 +123,8 @@ class Result(_Frozen):
     reasons: list[Reason] = []
     repairs: list[Repair] = []
     inputs: dict[str, Input] = {}
+    changed_inputs: list[InputChange] = Field([], description="Since the revision before this one.")
+    revision_cause: str | None = Field(None, description="Why this revision was made.")
     dropped_rows: int = 0
     version: str
 
@@ -128,6 +138,20 @@ class Result(_Frozen):
         """As the rig names it, or else the folder or the stream that the shot came from."""
         return str(self.inputs["run"].value) if "run" in self.inputs else run_of(self.source)
 
+    def changes_since(self, earlier: "Result") -> list[InputChange]:
+        """Of the inputs, the sample's name and the rig. Numbers are compared to six figures."""
+        before, after = _input_values(earlier), _input_values(self)
+        changes = []
+        for name in before | after:
+            was, now = before.get(name), after.get(name)
+            if was != now and not (isinstance(was, float) and isinstance(now, float) and f"{was:.6g}" == f"{now:.6g}"):
+                changes.append(InputChange(name=name, before=was, after=now))
+        return changes
+
     def to_json(self) -> str:
         """On one line and in ASCII, so that it survives any terminal's encoding."""
         return json.dumps(json.loads(self.model_dump_json()))
+
+
+def _input_values(result: Result) -> dict[str, Any]:
+    return {"sample": result.sample, "rig": result.rig} | {name: each.value for name, each in result.inputs.items()}

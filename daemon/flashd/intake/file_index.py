@@ -1,44 +1,22 @@
 """Which version of each watched file has been taken in, so that a restart need not read them again.
 
 It is only a shortcut, and the database overrules it: without it the files are read once more, and the store knows them
-by their samples. It also remembers each file's settings, in case the database is put back to a time before that file.
+by their samples.
+
+A file's `state` is null if it is known and in place, `stale` if it is to be read again, or `gone`. A piece's is null
+while it is in its file, `deleted` if the rig's software took it out, and `absent` if another file has taken the name.
 """
 
-import hashlib
-import logging
 import os
-import sqlite3
-import threading
+import time
 from collections.abc import Container, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 from flashd.core.text import printable
+from flashd.intake.shot_list import ShotList
+from flashd.intake.state_file import StateFile
 
-_log = logging.getLogger(__name__)
-_SCHEMA = """
-    PRAGMA journal_mode=WAL;
-    PRAGMA synchronous=NORMAL;
-    CREATE TABLE IF NOT EXISTS files (
-        folder BLOB, name BLOB, version TEXT, inode TEXT, taken INTEGER, PRIMARY KEY (folder, name)
-    ) WITHOUT ROWID;
-    CREATE INDEX IF NOT EXISTS files_by_inode ON files (inode);
-    CREATE TABLE IF NOT EXISTS adapters (names TEXT);
-    CREATE TABLE IF NOT EXISTS settings (digest TEXT PRIMARY KEY, document TEXT);
-    CREATE TABLE IF NOT EXISTS pieces (
-        folder BLOB, name BLOB, key BLOB, mark TEXT, digest TEXT, settings TEXT, PRIMARY KEY (folder, name, key)
-    ) WITHOUT ROWID;
-    CREATE INDEX IF NOT EXISTS pieces_by_digest ON pieces (digest, folder, name);
-"""
-# `state` is null for a file that is known and in place, `stale` for one to be read again, and `gone`.
-_LATER_COLUMNS = """
-    BEGIN;
-    ALTER TABLE files ADD COLUMN digest TEXT;
-    ALTER TABLE files ADD COLUMN settings TEXT;
-    ALTER TABLE files ADD COLUMN state TEXT;
-    CREATE INDEX files_by_digest ON files (digest);
-    COMMIT;
-"""
 _FILE = "folder = ? AND name = ?"
 
 
@@ -55,40 +33,22 @@ def _source(folder: bytes, name: bytes) -> str:
     return printable(str(Path(os.fsdecode(folder), os.fsdecode(name))))
 
 
+def piece_key(piece: str) -> bytes:
+    return piece.encode(errors="replace")
+
+
 class FileIndex:
     """`doubts` counts the times that files were marked to be read again, which calls for a scan."""
 
     def __init__(self, path: Path, adapters: str) -> None:
-        self.lock = threading.RLock()
+        self._file = StateFile(path)
+        self.lock, self._run, self.shots = self._file.lock, self._file.run, ShotList(self._file)
         self.doubts = 0
-        try:
-            self._open(path)
-        except sqlite3.DatabaseError:
-            self._db.close()
-            for damaged in path.parent.glob(f"{path.name}*"):
-                damaged.unlink()
-            self._open(path)
         # A new adapter may know files that were passed over.
         if self._run("SELECT names FROM adapters") != [(adapters,)]:
-            self._db.executescript("DELETE FROM files WHERE NOT taken; DELETE FROM adapters")
+            self._run("DELETE FROM files WHERE NOT taken")
+            self._run("DELETE FROM adapters")
             self._run("INSERT INTO adapters VALUES (?)", adapters)
-
-    def _open(self, path: Path) -> None:
-        self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
-        self._db.executescript(_SCHEMA)
-        if "state" not in (column[1] for column in self._run("PRAGMA table_info(files)")):
-            self._db.executescript(_LATER_COLUMNS)
-
-    def _run(self, statement: str, *values: object) -> list[tuple[Any, ...]]:
-        with self.lock:
-            return self._db.execute(statement, values).fetchall()
-
-    def _try(self, statement: str, *values: object) -> None:
-        """For the pipeline, which must go on storing when the state folder's disk is full."""
-        try:
-            self._run(statement, *values)
-        except sqlite3.Error as error:
-            _log.warning("the list of files in the state folder cannot be written: %s", error)
 
     def versions_in(self, folder: str) -> dict[bytes, str]:
         """By encoded name, of the files that were there when last seen. One to be read again has no version."""
@@ -114,20 +74,12 @@ class FileIndex:
         return next((str(each) for each in paths if str(each) != path and not each.exists()), None)
 
     def settings_of(self, path: str, digest: str) -> str | None:
-        """Those with which this very file was taken in before."""
+        """Those with which release 0.2 took in this very file. It kept them by the file, and not by the shot."""
         for table in ("files", "pieces"):
             own = f"SELECT settings FROM {table} WHERE {_FILE} AND digest = ?"
             if rows := self._run(f"SELECT document FROM settings WHERE digest = ({own})", *_key(path), digest):
                 return str(rows[0][0])
         return None
-
-    def marks(self, path: str) -> dict[bytes, str]:
-        """Of the pieces of a file that have been taken in, by their encoded keys."""
-        return dict(self._run(f"SELECT key, mark FROM pieces WHERE {_FILE}", *_key(path)))
-
-    def add_piece(self, path: str, key: bytes, mark: str, digest: str) -> None:
-        update = "ON CONFLICT (folder, name, key) DO UPDATE SET mark = excluded.mark, digest = excluded.digest"
-        self._run(f"INSERT INTO pieces VALUES (?, ?, ?, ?, ?, NULL) {update}", *_key(path), key, mark, digest)
 
     def add(self, path: str, stat: os.stat_result, digest: str | None) -> None:
         """`digest` is None for a file that was passed over, or taken in as pieces."""
@@ -135,44 +87,102 @@ class FileIndex:
         kept = f"(SELECT settings FROM files WHERE {_FILE} AND digest = ?)"
         self._run(f"REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, {kept}, NULL)", *values, *_key(path), digest)
 
-    def note_settings(self, path: str, digest: str, document: str) -> None:
-        name = hashlib.sha256(document.encode()).hexdigest()
-        self._try("INSERT OR IGNORE INTO settings VALUES (?, ?)", name, document)
-        for table in ("files", "pieces"):
-            self._try(f"UPDATE {table} SET settings = ? WHERE {_FILE} AND digest = ?", name, *_key(path), digest)
-
     def pass_over(self, path: str, digest: str) -> None:
-        self._try(f"UPDATE pieces SET digest = NULL WHERE {_FILE} AND digest = ?", *_key(path), digest)
-        self._try(f"UPDATE files SET taken = 0 WHERE {_FILE}", *_key(path))
+        with self._file.if_writable():
+            self._run(f"UPDATE pieces SET digest = NULL WHERE {_FILE} AND digest = ?", *_key(path), digest)
+            self._run(f"UPDATE files SET taken = 0 WHERE {_FILE}", *_key(path))
 
-    def vanished(self, folder: str, names: Iterable[bytes]) -> None:
-        """Copies of these files are read again, so that their shots can follow."""
+    # Files with many shots
+
+    def marks(self, path: str) -> dict[bytes, str]:
+        """Of the pieces that were in a file when it was last read, by their `piece_key`."""
+        return dict(self._run(f"SELECT key, mark FROM pieces WHERE {_FILE} AND state IS NULL", *_key(path)))
+
+    def add_piece(self, path: str, key: bytes, mark: str, digest: str) -> None:
+        kept = f"(SELECT settings FROM pieces WHERE {_FILE} AND key = ? AND digest = ?)"
+        values = (*_key(path), key, mark, digest)
+        self._run(f"REPLACE INTO pieces VALUES (?, ?, ?, ?, ?, {kept}, NULL)", *values, *_key(path), key, digest)
+
+    def lose_piece(self, path: str, key: bytes, state: Literal["deleted", "absent"]) -> None:
+        self._run(f"UPDATE pieces SET state = ? WHERE {_FILE} AND key = ?", state, *_key(path), key)
+
+    def is_absent(self, path: str, key: bytes) -> bool:
+        return self._run(f"SELECT state FROM pieces WHERE {_FILE} AND key = ?", *_key(path), key) == [("absent",)]
+
+    def change_count(self, path: str) -> int | None:
+        rows = self._run(f"SELECT count FROM change_counts WHERE {_FILE}", *_key(path))
+        return rows[0][0] if rows else None
+
+    def note_change_count(self, path: str, count: int | None) -> None:
+        self._run("REPLACE INTO change_counts VALUES (?, ?, ?)", *_key(path), count)
+
+    # Reading files again
+
+    def _read_again(self, folder: bytes, name: bytes, digest: str | None) -> None:
+        self._run(f"UPDATE pieces SET mark = '' WHERE {_FILE} AND digest = ?", folder, name, digest)
+        self._run(f"UPDATE files SET state = 'stale' WHERE {_FILE} AND state IS NULL", folder, name)
+        self.doubts += 1
+
+    def note_copy(self, path: str, digest: str, originals: Iterable[str], is_only_a_copy: bool) -> None:
+        """Of a file or one of its pieces, which may be a copy of none."""
+        with self._file.if_writable():
+            self._run(f"DELETE FROM copies WHERE {_FILE} AND digest = ?", *_key(path), digest)
+            for original in originals:
+                values = (original, *_key(path), digest, is_only_a_copy)
+                self._run("INSERT INTO copies VALUES (?, ?, ?, ?, ?, NULL)", *values)
+
+    def is_copy(self, path: str) -> bool:
+        return bool(self._run(f"SELECT 1 FROM copies WHERE {_FILE} LIMIT 1", *_key(path)))
+
+    def note_name_reused(self, original: str) -> None:
+        """Its copies may be all that is left of their shots."""
+        with self._file.if_writable():
+            self._run("UPDATE copies SET is_only_a_copy = 0 WHERE original = ?", original)
+
+    def release_copies(self, original: str, wait: float) -> None:
+        """Its shots may follow a copy, unless it turns up elsewhere within `wait` seconds."""
+        with self._file.if_writable():
+            self._run("UPDATE copies SET due = ? WHERE original = ?", time.time() + wait, printable(original))
+
+    def read_released_copies(self) -> None:
+        """To be called once all that has arrived is stored."""
+        if due := self._run("SELECT folder, name, digest FROM copies WHERE due <= ?", time.time()):
+            with self._file.if_writable():
+                for copy in due:
+                    self._read_again(*copy)
+                    self._run(f"UPDATE copies SET due = NULL WHERE {_FILE} AND digest = ?", *copy)
+
+    def vanished(self, folder: str, names: Iterable[bytes], wait: float) -> None:
         for key in ((os.fsencode(folder), name) for name in names):
             self._run(f"UPDATE files SET state = 'gone' WHERE {_FILE}", *key)
             self._run(f"UPDATE pieces SET mark = '' WHERE {_FILE}", *key)
-            copies = f"state IS NULL AND digest = (SELECT digest FROM files WHERE {_FILE})"
-            if self._run(f"SELECT 1 FROM files WHERE {copies} LIMIT 1", *key):
-                self._run(f"UPDATE files SET state = 'stale' WHERE {copies}", *key)
-                self.doubts += 1
+            # Copies that an earlier release took in are known only by their bytes.
+            same_bytes = f"state IS NULL AND digest = (SELECT digest FROM files WHERE {_FILE})"
+            as_copies = f"SELECT ?, folder, name, digest, 0, NULL FROM files WHERE {same_bytes}"
+            self._run(f"INSERT OR IGNORE INTO copies {as_copies}", _source(*key), *key)
+            self.release_copies(_source(*key), wait)
 
     def keep_only(self, stored: Container[tuple[str, str | int]]) -> int:
-        """Have the files read again that are not among these sources with their digests or sizes. Returns how many."""
-        lacking = 0
-        for folder, name, version, digest, state in self._run(
-            "SELECT folder, name, version, digest, state FROM files WHERE taken AND state IS NOT 'stale'"
-        ):
-            # Release 0.1 noted no digest.
-            if (_source(folder, name), digest or int(version.partition(":")[0])) not in stored:
-                self._try(f"UPDATE files SET state = 'stale' WHERE {_FILE}", folder, name)
-                lacking += state is None
-        for folder, name, key, digest in self._run(
-            "SELECT folder, name, key, digest FROM pieces WHERE digest NOT NULL"
-        ):
-            if (_source(folder, name), digest) not in stored:
-                self._try(f"UPDATE pieces SET mark = '' WHERE {_FILE} AND key = ?", folder, name, key)
-                self._try(f"UPDATE files SET state = 'stale' WHERE {_FILE}", folder, name)
-        self.doubts += 1
-        return lacking
+        """Have the files read again that are not among these sources with their digests or sizes. Returns how many.
+
+        A copy is left out while its original is there, since whichever came first would be taken for the original.
+        """
+        copies = self._run("SELECT folder, name, digest, original FROM copies WHERE is_only_a_copy")
+        needless = {(folder, name, digest) for folder, name, digest, original in copies if os.path.lexists(original)}
+        whole = self._run("SELECT folder, name, digest, version FROM files WHERE taken AND state IS NOT 'stale'")
+        pieces = self._run("SELECT folder, name, digest, '' FROM pieces WHERE digest NOT NULL AND state IS NULL")
+        lacking = set()
+        with self._file.if_writable():
+            for folder, name, digest, version in whole + pieces:
+                # Release 0.1 noted no digest.
+                is_stored = (_source(folder, name), digest or int(version.partition(":")[0])) in stored
+                if not is_stored and (folder, name, digest) not in needless:
+                    if self._run(f"SELECT 1 FROM files WHERE {_FILE} AND state IS NULL", folder, name):
+                        lacking.add((folder, name))
+                    self._read_again(folder, name, digest)
+                    # One that is away must not be taken for known when it comes back.
+                    self._run(f"UPDATE files SET version = '0' WHERE {_FILE} AND state = 'gone'", folder, name)
+        return len(lacking)
 
     def close(self) -> None:
-        self._db.close()
+        self._file.close()

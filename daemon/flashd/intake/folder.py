@@ -48,7 +48,7 @@ class FolderWatcher:
                 for path in own_paths
             )
         )
-        self._reader, self._doubts = FileReader(watch, spool, index, kept), index.doubts
+        self._reader, self._doubts = FileReader(folder, watch, spool, index, kept), index.doubts
         self.wake = threading.Event()
         self._events = FolderEvents(self.wake)
         self._changing: dict[str, tuple[str, float]] = {}
@@ -94,7 +94,7 @@ class FolderWatcher:
             started, self._doubts = time.thread_time(), self._index.doubts
             for folder in self._index.folders():
                 if Path(folder).is_relative_to(self._folder) and not os.path.isdir(folder):  # noqa: PTH112
-                    self._index.vanished(folder, self._index.versions_in(folder))
+                    self._index.vanished(folder, self._index.versions_in(folder), self._reader.time_to_turn_up)
             hints.update(self._changed_in(str(self._folder)))
             rest = (_POLL_IDLE_RATIO if self._polling else _EVENT_IDLE_RATIO) * (time.thread_time() - started)
             usual = _POLL if self._polling and "rescan" not in self._watch.model_fields_set else self._watch.rescan
@@ -106,14 +106,7 @@ class FolderWatcher:
                 return
             if path in hints or time.monotonic() - since >= self._watch.settle:
                 self._consider(path)
-        self._to_follow = {path for path in self._to_follow if path in self._changing and not self._followed(path)}
-
-    def _followed(self, path: str) -> bool:
-        try:
-            self._reader.follow(path, Path(path).stat())
-        except (Unready, FileNotFoundError):
-            return False
-        return True
+        self._to_follow = self._reader.follow(self._to_follow & self._changing.keys())
 
     def _is_watched(self, path: str) -> bool:
         *folders, name = path[len(str(self._folder)) :].split(os.sep)  # noqa: PTH206
@@ -130,7 +123,7 @@ class FolderWatcher:
                         yield entry.path
                 except OSError:
                     continue
-        self._index.vanished(folder, known)
+        self._index.vanished(folder, known, self._reader.time_to_turn_up)
         for path in filter(self._is_watched, below) if self._watch.recursive else ():
             try:
                 yield from self._changed_in(path)

@@ -89,6 +89,7 @@ def measure_record(record: Record, recipe: Recipe, provisional: bool = False) ->
         through_uncertainty_m2_s=analysis.through and analysis.through.uncertainty,
         layer=analysis.unknown.layer + 1,
         **headline(analysis, specimen, inputs.sample),
+        excluded=record.counted_in and printable(f"the same flash as in {record.counted_in}"),
         method=analysis.method,
         model=analysis.model,
         estimates=analysis.estimates | {"vendor": inputs.stated_value("vendor_diffusivity")},
@@ -105,7 +106,7 @@ def measure_record(record: Record, recipe: Recipe, provisional: bool = False) ->
         reasons=[Reason(each.code, printable(each.message), each.severity) for each in reasons],
         repairs=analysis.repairs,
         inputs=inputs.used,
-        dropped_rows=sum(len(part.dropped_lines) for _, part in (record.rear, *record.partners)),
+        dropped_rows=sum(len(part.dropped_lines) for _, part, _ in (record.rear, *record.partners)),
         version=VERSION,
     )
     return Measurement(result, _curves(shot.rear_trace, shot.pulse, analysis))
@@ -134,7 +135,7 @@ def _record_reasons(record: Record, provisional: bool) -> Iterator[Reason]:
         yield reason(
             "partner_missing", "warn" if any(want.if_missing == "warn" for want in missing) else "note", finding
         )
-    for name, part in (record.rear, *record.partners):
+    for name, part, _ in (record.rear, *record.partners):
         if part.unread:
             yield reason("unread_metadata", "warn", f"The shot was analysed without {' and '.join(part.unread)}")
         if count := len(part.dropped_lines):

@@ -2,19 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
 from flashd.core import registry
+from flashd.core.curves import Curves
+from flashd.core.result import Result
 from flashd.measure.pairing import Summary
-from flashd.measure.recipe import Measurement, Named, Recipe, Record
-from flashd.measure.sameness import is_same_flash
+from flashd.measure.recipe import Named, Recipe, Record
+from flashd.measure.restating import Recorded, recorded_values
+from flashd.measure.sameness import has_grown, is_same_flash
 from flashd.record import Layout, NotAShot, RecordError, Want
 
 
 class Inspection(NamedTuple):
-    """`continues` gives, for a part that is an earlier version's shot grown or rounded, its place in that version."""
+    """`continues` gives, for a part that is an earlier version's shot grown or edited, its place in that version."""
 
     adapter: str
     parts: Sequence[Summary]
@@ -27,6 +30,7 @@ class RawPart(NamedTuple):
     name: str
     content: bytes
     position: int
+    digest: str = ""
 
 
 @dataclass(frozen=True)
@@ -37,19 +41,32 @@ class RawRecord:
     partners: Sequence[RawPart] = ()
     missing: Sequence[Want] = ()
     piece: str = ""
+    recorded: Recorded = field(default_factory=dict)
 
 
-def inspect(name: str, content: bytes, layout: Layout, before: RawPart | None = None) -> Inspection | None:
-    """None for an unrelated file. `before` is an earlier version of it."""
+class Revision(NamedTuple):
+    """A stored shot's new result, and all that its files have stated so far."""
+
+    result: Result
+    curves: Curves
+    recorded: Recorded
+
+
+def inspect(
+    name: str, content: bytes, layout: Layout, before: RawPart | None = None, is_same_file: bool = True
+) -> Inspection | None:
+    """None for an unrelated file. `before` is an earlier version of it, or another file that it may be a copy of."""
     try:
         adapter, parts = registry.read(name, content, layout)
     except NotAShot:
         return None
     continued = {}
-    if before is not None:
+    if before is not None and any(part.rear_trace for part in parts):
         with suppress(RecordError):
-            pairs = zip(registry.read(before.name, before.content, layout)[1], parts, strict=False)
-            continued = {index: index for index, pair in enumerate(pairs) if is_same_flash(*pair)}
+            earlier_parts = registry.read(before.name, before.content, layout)[1]
+            for index, (earlier, part) in enumerate(zip(earlier_parts, parts, strict=False)):
+                if (is_same_file and has_grown(earlier, part)) or is_same_flash(earlier, part):
+                    continued[index] = index
     return Inspection(adapter, [Summary.of(part) for part in parts], continued)
 
 
@@ -57,15 +74,18 @@ def _named(raw: RawPart, layout: Layout) -> Named:
     parts = registry.read(raw.name, raw.content, layout)[1]
     if raw.position >= len(parts):
         raise RecordError(f"{raw.name} no longer reads as it did. Check the adapters that are installed")
-    return Named(raw.name, parts[raw.position])
+    return Named(raw.name, parts[raw.position], raw.digest)
 
 
 def parse_raw(raw: RawRecord, layout: Layout) -> Record:
     rear, *partners = (_named(each, layout) for each in (raw.rear, *raw.partners))
-    return Record(raw.source, raw.modified_at, rear, partners, raw.missing, raw.piece)
+    return Record(raw.source, raw.modified_at, rear, partners, raw.missing, raw.piece, raw.recorded)
 
 
-def measure_raw(raw: RawRecord, recipe: Recipe, provisional: bool = False) -> Measurement:
+def measure_raw(raw: RawRecord, recipe: Recipe, provisional: bool = False) -> Revision:
     from flashd.measure.evaluate import measure_record
 
-    return measure_record(parse_raw(raw, recipe.source.layout), recipe, provisional)
+    record = parse_raw(raw, recipe.source.layout)
+    result, curves = measure_record(record, recipe, provisional)
+    now, earlier = record.statements(recipe.source)
+    return Revision(result, curves, recorded_values(now + earlier))

@@ -43,9 +43,9 @@ class Inputs:
 
     def __post_init__(self) -> None:
         rear = self.record.rear
-        self.stated = [(printable(name), part.metadata) for name, part in (rear, *self.record.partners)]
-        if self.recipe.source.name_pattern and not rear.part.metadata.rig:
-            self.stated.append(("file name", self.recipe.source.name_pattern.read(rear.name)))
+        now, earlier = self.record.statements(self.recipe.source)
+        self.stated = [(each.origin, each.metadata) for each in now]
+        self.stated += [(f"{each.origin}, earlier", each.metadata) for each in earlier]
         if rear.part.counted:
             origin, rate = self.from_record("sample_rate") or ("settings", self.recipe.source.sample_rate)
             self.note("sample_rate_hz", rate, origin)
@@ -75,6 +75,32 @@ class Inputs:
         except (SettingsError, ValueError) as error:
             cure = ". Describe the whole stack under `layers` (--sample)" * ("needs its `" in str(error))
             raise RecordError(f"{error}{cure}") from None
+
+    def description(self) -> SampleSettings:
+        """What the user has stated of the sample, but for what the record overrules; and the thickness in use."""
+        by_user = (self._levels[0][0], FILE_NAME, COMMAND_LINE)
+        overruled = set()
+        for key in self.sample.stated_keys:
+            stating = [name for name, level in self._levels if key in level.stated_keys]
+            origin = stating[-1] if stating else self.origin(key)
+            is_recorded = key in Metadata.__dataclass_fields__ and self.from_record(key) is not None
+            if origin not in by_user or (is_recorded and origin != COMMAND_LINE):
+                overruled.add(key)
+        if self.from_record("hot_thickness") and self.origin("thickness") != COMMAND_LINE:
+            overruled.add("thickness")
+        described = self.sample.without(overruled)
+        recorded = self.stated_value("thickness")
+        if recorded and not self.sample.layers and described.thickness is None:
+            return described.overlaid(SampleSettings.model_construct(thickness=recorded))
+        return described
+
+    def described_thicknesses(self) -> list[tuple[str, float]]:
+        """What the record's own description and `sample.yaml` give, nearest first. Each has its origin, and is in m."""
+        described = [each for each in reversed(self._levels[1:]) if each[0] != COMMAND_LINE]
+        found = [(origin, level.total_thickness) for origin, level in described if level.total_thickness]
+        if other := self.recipe.folder and self.recipe.folder.other_thickness:
+            found.append((other.file, other.thickness))
+        return found
 
     def _configured(self) -> tuple[str, str]:
         """The name that the result goes by, and the configured sample that describes it."""
@@ -123,7 +149,7 @@ class Inputs:
         """Those that the settings pin, the trigger's time and delay, and the rig's filter."""
         units = {"trigger_delay": "_s"} | {each.name: each.unit_suffix for each in EFFECTS}
         stated = {name: value for name, unit in units.items() if (value := self.take(name, unit)) is not None}
-        name, rear = self.record.rear
+        name, rear, _ = self.record.rear
         if rear.filter_time and "detector_lag" not in stated:
             stated["filter_time"] = rear.filter_time
             self.note("filter_time_s", rear.filter_time, printable(name))
@@ -133,7 +159,7 @@ class Inputs:
 
     def detector(self) -> DetectorType | None:
         """An adapter knows only what its make of rig usually has, so any setting beats it."""
-        name, rear = self.record.rear
+        name, rear, _ = self.record.rear
         if self.sample.detector is None and rear.detector:
             self.note("detector", rear.detector, printable(name))
             return rear.detector

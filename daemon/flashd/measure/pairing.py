@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import TypeVar
 
 from flashd.measure.sameness import signature
-from flashd.record import Part, Want
+from flashd.record import Metadata, Part, Want
 
 T = TypeVar("T")
 
@@ -29,6 +29,8 @@ class Summary:
     complete: bool
     states_pulse: bool
     signature: str | None
+    metadata: Metadata
+    is_deleted: bool
 
     @classmethod
     def of(cls, part: Part) -> "Summary":
@@ -38,7 +40,9 @@ class Summary:
             digest.update(part.pulse_trace.signal.data)
         samples, is_shot = len(part.rear_trace or part.pulse_trace or ()), part.rear_trace is not None
         facts = (part.metadata.rig, part.identity, part.missing is None, part.metadata.pulse is not None)
-        return cls(part.key, part.wants, part.tags, samples, is_shot, digest.hexdigest(), *facts, signature(part))
+        # The description is left out, since its tables are large and nothing here needs them.
+        own = (signature(part), replace(part.metadata, sample_settings=None), part.deleted)
+        return cls(part.key, part.wants, part.tags, samples, is_shot, digest.hexdigest(), *facts, *own)
 
 
 @dataclass(frozen=True)

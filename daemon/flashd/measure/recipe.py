@@ -1,14 +1,16 @@
 """Everything that goes into one result. Free of the numerical code, so that the daemon can describe work cheaply."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
 from flashd.core.choices import MethodChoice, ModelChoice
 from flashd.core.curves import Curves
 from flashd.core.result import Result
-from flashd.record import Part, RecordError, Want
+from flashd.core.text import printable
+from flashd.measure.restating import FILE_NAME_ORIGIN, Recorded, Statement, still_standing
+from flashd.record import Metadata, Part, RecordError, Want
 from flashd.settings.config import Config, Source
 from flashd.settings.folder_sample import FolderSample
 from flashd.settings.kept import Kept
@@ -40,17 +42,19 @@ class Recipe:
 
 
 class Named(NamedTuple):
-    """A part, and the name of the file that it came from."""
+    """A part, and the name of the file that it came from. A stored file has its digest too."""
 
     name: str
     part: Part
+    digest: str = ""
 
 
 @dataclass(frozen=True)
 class Record:
     """A rear trace with its partners, most specific first, and the partners that did not come.
 
-    `piece` is its key, if it was taken out of a file with many shots.
+    `piece` is its key, if it was taken out of a file with many shots. `recorded` is what the files of a stored shot
+    have stated before. `counted_in` names another file with the same flash, in which it has been counted.
     """
 
     source: str
@@ -59,6 +63,24 @@ class Record:
     partners: Sequence[Named] = ()
     missing: Sequence[Want] = ()
     piece: str = ""
+    recorded: Recorded = field(default_factory=dict)
+    counted_in: str | None = None
+
+    def statements(self, source: Source) -> tuple[list[Statement], list[Statement]]:
+        """What its files and its name state, most specific first; and what they once stated, which still stands."""
+        now = [Statement(printable(each.name), each.part.metadata, each.digest) for each in (self.rear, *self.partners)]
+        name, in_name = printable(self.rear.name), Metadata()
+        if source.name_pattern and not self.rear.part.metadata.rig:
+            try:
+                in_name = source.name_pattern.read(self.rear.name)
+            except RecordError:
+                earlier_names = [
+                    each["version"] for each in self.recorded.values() if each["origin"] == FILE_NAME_ORIGIN
+                ]
+                if not earlier_names or name in earlier_names:
+                    raise
+        now.append(Statement(FILE_NAME_ORIGIN, in_name, name))
+        return now, still_standing(self.recorded, now)
 
     def awaited(self) -> str:
         wanted = [want.description for want in self.missing if want.if_missing]
@@ -67,7 +89,8 @@ class Record:
     def _timed(self, trace: Trace, counted: bool, source: Source) -> Trace:
         if not counted:
             return trace
-        rates = (part.metadata.sample_rate for _, part in (self.rear, *self.partners))
+        now, earlier = self.statements(source)
+        rates = (each.metadata.sample_rate for each in (*now, *earlier))
         rate = next(filter(None, rates), source.sample_rate)
         if rate is None:
             raise RecordError(f"it has no clock.{self.awaited()} Supply that, or set `sample_rate`")
@@ -80,7 +103,9 @@ class Record:
     def pulse_traces(self, source: Source) -> list[tuple[str, Trace]]:
         """Each with the name of its file."""
         files = (self.rear, *self.partners)
-        return [(name, self._timed(part.pulse_trace, part.counted, source)) for name, part in files if part.pulse_trace]
+        return [
+            (name, self._timed(part.pulse_trace, part.counted, source)) for name, part, _ in files if part.pulse_trace
+        ]
 
 
 class Measurement(NamedTuple):

@@ -82,14 +82,21 @@ def _changes(signal: Array) -> int:
     return int(np.count_nonzero(np.diff(signal)))
 
 
+def has_grown(earlier: Part, later: Part) -> bool:
+    """Whether `later` goes on where `earlier` ends. That may be too little to know a flash by, outside of one file."""
+    if earlier.rear_trace is None or later.rear_trace is None or earlier.identity != later.identity:
+        return False
+    old, new = _written(earlier.rear_trace).signal, _written(later.rear_trace).signal
+    return len(new) > len(old) and np.array_equal(old, new[: len(old)])
+
+
 def is_same_flash(earlier: Part, later: Part) -> bool:
     """Whether `later` is the record `earlier`, grown, trimmed, rounded, or with a few samples edited."""
     if earlier.rear_trace is None or later.rear_trace is None or earlier.identity != later.identity:
         return False
     old, new = _written(earlier.rear_trace), _written(later.rear_trace)
-    has_grown = len(new) > len(old) and np.array_equal(old.signal, new.signal[: len(old)])
-    if has_grown or min(len(old), len(new)) < _TELLING:
-        return has_grown
+    if min(len(old), len(new)) < _TELLING:
+        return False
     for in_old, in_new in _alignments(old, new):
         before, after = old.signal[in_old], new.signal[in_new]
         if min(_changes(before), _changes(after)) < _TELLING:

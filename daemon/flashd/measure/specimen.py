@@ -1,5 +1,6 @@
 """The sample at the shot's temperature: tables read, thickness expanded."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,12 +8,15 @@ from flashd.core.reasons import Severity, reason
 from flashd.core.units import EXPANSIVITY, STRAIN, ZERO_CELSIUS
 from flashd.measure.inputs import COMMAND_LINE, Inputs
 from flashd.record import RecordError
+from flashd.settings.folder_sample import FILE_NAME
 from flashd.settings.properties import Property
 from flashd.settings.sample import LayerSettings
 from flashd.shot import Layer, Sample
 
 _ROOM = ZERO_CELSIUS + 20.0
 _HARMLESS = 1e-3  # the relative error in a thickness or a known layer's property, from a table that stops short
+# Two thicknesses disagree if they differ by more than rounding, or than expansion where only one has that in it.
+_APART, _APART_WHEN_HOT = 0.005, 0.03
 _SIZES = ("viewed_diameter", "viewed_inner_diameter", "beam_diameter", "beam_inner_diameter")
 _UNITS = {"density": "_kg_m3", "specific_heat": "_j_kg_k", "diffusivity": "_m2_s", "expansion": ""}
 
@@ -85,20 +89,39 @@ class _LayerReader:
         return Layer(thickness, diffusivity, density * specific_heat / swelling, contact)
 
 
+def _check_not_blank(inputs: Inputs) -> None:
+    """Where `sample.yaml` leaves the thickness open, one from farther away is unlikely to be this specimen's."""
+    folder = inputs.recipe.folder
+    if folder is None or folder.blank is None or inputs.from_record("thickness") or inputs.from_record("hot_thickness"):
+        return
+    origin = inputs.origin("thickness")
+    if origin == FILE_NAME or origin.startswith("sample "):
+        raise RecordError(f"its sample's description gives no thickness: {folder.blank}")
+
+
+def _disagreements(inputs: Inputs, sample: Sample) -> Iterator[str]:
+    """Between the sources that speak of this very specimen. The configured sample is only what they fall back on."""
+    recorded = [(name, said.thickness) for name, said in inputs.stated if said.thickness]
+    described = inputs.described_thicknesses()
+    if len(sample.layers) > 1:
+        if recorded and abs(recorded[0][1] / sample.thickness - 1) > _APART_WHEN_HOT:
+            name, value = recorded[0]
+            yield f"The layers add up to {sample.thickness * 1e3:g} mm and {name} says {value * 1e3:g}"
+        recorded = []
+    if inputs.origin("thickness") == COMMAND_LINE:
+        return
+    stated, limit = recorded + described, _APART
+    if not recorded and len(sample.layers) == 1 and (hot := inputs.from_record("hot_thickness")):
+        stated, limit = [hot, *described], _APART_WHEN_HOT
+    for name, value in stated[1:]:
+        if abs(value / stated[0][1] - 1) > limit:
+            yield f"{stated[0][0]} gives the thickness as {stated[0][1] * 1e3:g} mm and {name} as {value * 1e3:g}"
+
+
 def _conflicts(inputs: Inputs, sample: Sample) -> None:
-    stated = [(name, said.thickness) for name, said in inputs.stated if said.thickness]
-    findings = []
-    if len(sample.layers) > 1 and stated and abs(stated[0][1] / sample.thickness - 1) > 0.03:
-        findings.append(
-            f"The layers add up to {sample.thickness * 1e3:g} mm and {stated[0][0]} says {stated[0][1] * 1e3:g}"
-        )
+    findings = list(_disagreements(inputs, sample))
     used = inputs.used.get("thickness_m")
-    if used and not used.origin.startswith(COMMAND_LINE):
-        findings += [
-            f"{stated[0][0]} gives the thickness as {stated[0][1] * 1e3:g} mm and {name} as {value * 1e3:g}"
-            for name, value in stated[1:]
-            if abs(value / stated[0][1] - 1) > 0.005
-        ]
+    if used:
         # A rig that names its sample means one of the configured ones, unless there is only the default.
         named = inputs.record.rear.part.metadata
         unlisted = named.rig and named.sample and inputs.sample_name not in inputs.recipe.samples
@@ -125,6 +148,7 @@ def _through(inputs: Inputs, temperature: float | None) -> float | Literal["unkn
 
 
 def resolve_specimen(inputs: Inputs) -> Specimen:
+    _check_not_blank(inputs)
     temperature = inputs.take("temperature", "_k")
     readers = [_LayerReader(inputs, each, i, temperature) for i, each in enumerate(inputs.sample.stack, 1)]
     layers = tuple(reader.layer() for reader in readers)

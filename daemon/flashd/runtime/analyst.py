@@ -3,8 +3,8 @@
 from typing import Any
 
 from flashd.measure import from_bytes as tasks
-from flashd.measure.from_bytes import Inspection, RawPart, RawRecord
-from flashd.measure.recipe import Measurement, Recipe
+from flashd.measure.from_bytes import Inspection, RawPart, RawRecord, Revision
+from flashd.measure.recipe import Recipe
 from flashd.record import RecordError
 from flashd.runtime.worker import Worker, WorkerFailure
 from flashd.settings.config import Config, Source
@@ -24,16 +24,16 @@ class Analyst:
         self.worker = worker or Worker(config.analysis_timeout)
 
     def inspect(
-        self, name: str, content: bytes, source: Source, before: RawPart | None = None
+        self, name: str, content: bytes, source: Source, before: RawPart | None = None, is_same_file: bool = True
     ) -> Inspection | Problem | None:
         try:
-            return self.worker.call(tasks.inspect, name, content, source.layout, before)
+            return self.worker.call(tasks.inspect, name, content, source.layout, before, is_same_file)
         except (RecordError, WorkerFailure) as error:
             return _problem(error)
 
     def measure(
         self, raw: RawRecord, settings: Kept, overrides: dict[str, Any] | None = None, provisional: bool = False
-    ) -> Measurement | Problem:
+    ) -> Revision | Problem:
         try:
             return self.worker.call(tasks.measure_raw, raw, Recipe.kept(settings, overrides), provisional)
         except (RecordError, SettingsError, WorkerFailure) as error:

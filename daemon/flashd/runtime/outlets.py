@@ -4,7 +4,7 @@ import logging
 
 import zmq
 
-from flashd.core.display import against, celsius, concerns, measured, one_line
+from flashd.core.display import against, celsius, concerns, measured, one_line, why_revised
 from flashd.core.result import Result
 from flashd.core.status import Status
 from flashd.runtime.alerts import Alerter
@@ -34,7 +34,11 @@ class Outlets:
         fields |= {"value": measured(result)[0], "reasons": concerns(result)}  # type: ignore[dict-item]
         revised = f" revision {result.revision}" if result.revision != 1 else ""
         level = logging.WARNING if result.verdict == "fail" else logging.INFO
-        _log.log(level, "#%s%s %s/%s", result.id, revised, result.rig, one_line(result), extra={"fields": fields})
+        line = one_line(result)
+        if result.changed_inputs:
+            line += f". {why_revised(result)}"
+            fields |= result.model_dump(mode="json", include={"changed_inputs", "revision_cause"})
+        _log.log(level, "#%s%s %s/%s", result.id, revised, result.rig, line, extra={"fields": fields})
         if self._alerter:
             self._alerter.shot(result)
 

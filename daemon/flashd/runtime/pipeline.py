@@ -48,7 +48,9 @@ class Pipeline:
     ) -> None:
         self._config, self._database, self._spool, self._analyst = config, database, spool, analyst
         self._outlets, self._status, self._provisionals = outlets, status, provisionals
+        self._index = index
         self._taking_in = TakingIn(config, database, analyst, index)
+        self.descriptions = self._taking_in.descriptions
         self._connected = self._reconciled = False
         self.alive_at = time.monotonic()
 
@@ -85,9 +87,11 @@ class Pipeline:
                 self._store(entry)
                 self._provisionals.serve()
             # Not before the spool is empty, since the database lacks what waits there too.
-            if not (self._reconciled or len(self._spool)):
-                self._taking_in.reconcile()
-                self._reconciled = True
+            if not len(self._spool):
+                self._index.read_released_copies()
+                if not self._reconciled:
+                    self._taking_in.reconcile()
+                    self._reconciled = True
             rest = self._analyse_due(draining)
         except (SQLAlchemyError, OSError) as error:
             cause = describe(error) if isinstance(error, SQLAlchemyError) else str(error)
@@ -155,6 +159,7 @@ class Pipeline:
                     raise
                 cause = describe(error) if isinstance(error, SQLAlchemyError) else repr(error)
                 self._give_up(task, Problem("set_aside", f"set aside because its result cannot be stored: {cause}"))
+            self._taking_in.remember([task.shot.id])
             self._provisionals.serve()
         return 0
 
@@ -179,16 +184,16 @@ class Pipeline:
                 work.postpone(connection, task, until)
             return
         with self._database.reading() as connection:
-            raw = work.load_raw(connection, task)
+            raw = work.load_raw(connection, task, settings)
         with self._status.metrics.analysis.time():
             outcome = self._analyst.measure(raw, settings, task.shot.overrides)
         if isinstance(outcome, Problem):
             self._give_up(task, outcome)
             return
         with self._database.writing() as connection:
-            if task.shot.settings_digest is None:
-                kept.keep(connection, task.shot.id, settings.text())
-            result = work.add_result(connection, task, outcome)
+            result = work.add_result(connection, task, outcome, settings)
+        if result is None:
+            return
         self._outlets.final(result)
         if result.reference and result.reference.uncertainty is not None:
             self._compare_set_point(result)
@@ -204,5 +209,6 @@ class Pipeline:
 
     def _give_up(self, task: work.Work, problem: Problem) -> None:
         with self._database.writing() as connection:
-            work.add_problem(connection, task, problem)
-        self._outlets.refused(task.record.source, problem.cause)
+            is_stored = work.add_problem(connection, task, problem)
+        if is_stored:
+            self._outlets.refused(task.record.source, problem.cause)

@@ -7,8 +7,7 @@ from weakref import WeakSet
 
 from flashd.intake.open_shot import OpenShot
 from flashd.intake.spool import read_entry
-from flashd.measure.from_bytes import RawPart, RawRecord
-from flashd.measure.recipe import Measurement
+from flashd.measure.from_bytes import RawPart, RawRecord, Revision
 from flashd.runtime.analyst import Analyst
 from flashd.runtime.outlets import Outlets
 from flashd.settings.kept import read_kept
@@ -42,6 +41,6 @@ class Provisionals:
             )
             settings = read_kept(arrival.settings or "")
             outcome = self._analyst.measure(raw, settings, provisional=True)
-            if isinstance(outcome, Measurement) and outcome.result.verdict != "fail":
+            if isinstance(outcome, Revision) and outcome.result.verdict != "fail":
                 self._answered.add(stream)
                 self._outlets.provisional(outcome.result)

@@ -6,17 +6,17 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sqlalchemy import select
 
 from flashd.core.filters import Filters
-from flashd.core.result import Result
 from flashd.measure.from_bytes import Inspection
+from flashd.measure.restating import reconfigured
 from flashd.runtime.analyst import Analyst
 from flashd.settings.config import Config
-from flashd.settings.folder_sample import FILE_NAME
+from flashd.settings.folder_sample import is_description
 from flashd.settings.sample import SampleSettings
 from flashd.store import kept, queries, raw, stations, work
 from flashd.store.database import Database
@@ -33,18 +33,11 @@ class Request:
     reset: bool = False
     keep_settings: bool = False
     dry_run: bool = False
+    forget: bool = False
 
 
-def _changed_inputs(old: Result, new: Result) -> Iterator[tuple[str, object, object]]:
-    """The name, the value before and the value now. None stands for one that was not stated."""
-    before, after = (
-        {"sample": each.sample, "rig": each.rig} | {name: used.value for name, used in each.inputs.items()}
-        for each in (old, new)
-    )
-    for name in before | after:
-        was, now = (f"{each:.6g}" if isinstance(each, float) else each for each in (before.get(name), after.get(name)))
-        if was != now:
-            yield name, was, now
+def _rounded(value: object) -> object:
+    return f"{value:.6g}" if isinstance(value, float) else value
 
 
 class Reprocessor:
@@ -85,9 +78,9 @@ class Reprocessor:
         for record in (each for each in found if each.size):
             with self._database.reading() as connection:
                 content = raw.load_content(connection, record.digest)
-            if record.name == FILE_NAME or (record.route == "stream" and not content.startswith(FILE_MAGIC)):
+            if is_description(record.name) or (record.route == "stream" and not content.startswith(FILE_MAGIC)):
                 continue
-            settings = kept.afresh(self._config, record)
+            settings = kept.present(self._config, record)
             with self._analyst() as analyst:
                 outcome = analyst.inspect(record.name, content, settings.source)
             if isinstance(outcome, Problem):
@@ -121,13 +114,16 @@ class Reprocessor:
         earlier = SampleSettings.parse(None if self._request.reset else stored, "its overrides")
         return (earlier.overlaid(self._request.override) if self._request.override else earlier).written()
 
-    def _one(self, shot_id: int) -> str:
+    def _try(self, shot_id: int) -> str | None:
+        """The verdict, or None if the daemon has changed the shot meanwhile."""
         with self._database.reading() as connection:
             task = work.load_work(connection, shot_id)
-            record, before = work.load_raw(connection, task), queries.one(connection, shot_id)
             settings = kept.of_shot(connection, self._config, task.shot, task.record)
-        if not self._request.keep_settings:
-            settings = kept.afresh(self._config, task.record, settings)
+            record, before = work.load_raw(connection, task, settings), queries.one(connection, shot_id)
+        if self._request.forget:
+            settings, record = kept.present(self._config, task.record), replace(record, recorded={})
+        elif not self._request.keep_settings:
+            settings = reconfigured(settings, kept.present(self._config, task.record))
         try:
             overrides = self._overrides(task.shot.overrides)
         except ValueError as error:
@@ -136,18 +132,25 @@ class Reprocessor:
         with self._analyst() as analyst:
             outcome = analyst.measure(record, settings, overrides)
         with self._writing:
-            if isinstance(outcome, Problem):
-                self.problems.append((task.record.source, outcome.cause))
-            elif before:
-                self.changes.update(_changed_inputs(before, outcome.result))
             if not self._request.dry_run:
                 with self._database.writing() as connection:
-                    if not isinstance(outcome, Problem):
-                        kept.keep(connection, shot_id, settings.text())
-                        work.add_result(connection, task, outcome, overrides)
-                    elif before is None:
-                        work.add_problem(connection, task, outcome)
-        return "refused" if isinstance(outcome, Problem) else outcome.result.verdict
+                    if isinstance(outcome, Problem):
+                        is_done = before is not None or work.add_problem(connection, task, outcome)
+                    else:
+                        is_done = work.add_result(connection, task, outcome, settings, overrides) is not None
+                if not is_done:
+                    return None
+            if isinstance(outcome, Problem):
+                self.problems.append((task.record.source, outcome.cause))
+                return "refused"
+            for each in outcome.result.changes_since(before) if before else ():
+                self.changes[each.name, _rounded(each.before), _rounded(each.after)] += 1
+        return outcome.result.verdict
+
+    def _one(self, shot_id: int) -> str:
+        while (verdict := self._try(shot_id)) is None:
+            continue
+        return verdict
 
     def run(self, shot_ids: Sequence[int], jobs: int | None, advance: Callable[[], None]) -> Counter[str]:
         """How many shots got each verdict, or were refused."""

@@ -161,6 +161,7 @@ class Service:
         if alerter:
             self._thread("webhook", alerter.run)
         self._thread("pipeline", partial(self._pipeline.run, self._wake), self._wake)
+        self._thread("check of descriptions", partial(self._pipeline.descriptions.watch, status))
         own_paths = tuple(filter(None, (config.state, database.file)))
         for watch in config.watch:
             with suppress(OSError):

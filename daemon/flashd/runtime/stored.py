@@ -15,9 +15,8 @@ def stored_job(connection: Connection, config: Config, shot_id: int) -> tuple[Re
     """With the settings and the corrections that the shot keeps."""
     task = work.load_work(connection, shot_id)
     settings = kept.of_shot(connection, config, task.shot, task.record)
-    return parse_raw(work.load_raw(connection, task), settings.source.layout), Recipe.kept(
-        settings, task.shot.overrides
-    )
+    record = parse_raw(work.load_raw(connection, task, settings), settings.source.layout)
+    return record, Recipe.kept(settings, task.shot.overrides)
 
 
 def stored_traces(connection: Connection, config: Config, result: Result) -> dict[str, Trace]:

@@ -1,6 +1,7 @@
 """From a spooled arrival to a stored record, and keeping the database abreast of the watched folders."""
 
 import logging
+import os
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -8,13 +9,14 @@ from pathlib import Path
 from sqlalchemy import Connection, select, update
 
 from flashd.core.arrival import Arrival
-from flashd.intake.file_index import FileIndex
+from flashd.intake.file_index import FileIndex, piece_key
 from flashd.measure.from_bytes import Inspection, RawPart
 from flashd.runtime.analyst import Analyst
+from flashd.runtime.descriptions import Descriptions
 from flashd.settings.config import Config
-from flashd.settings.folder_sample import FILE_NAME
+from flashd.settings.folder_sample import is_description
 from flashd.settings.kept import Kept, read_kept
-from flashd.store import kept, raw, stations
+from flashd.store import copies, exclusion, kept, raw, remembering, stations
 from flashd.store.database import Database
 from flashd.store.ingest import Intake, Problem, ingest
 from flashd.store.raw import AnyRow
@@ -23,25 +25,14 @@ from flashd.wire import pieces
 
 _log = logging.getLogger(__name__)
 _LONGEST_PAUSE = 3600.0  # seconds, within a streamed shot that has no token to know it by
+_REMEMBERED_AT_ONCE = 500
 _SIGNING_TURN = 0.3  # seconds
-
-
-def _is_in_place(record: AnyRow) -> bool:
-    path = Path(record.source)
-    try:
-        found = path.stat()
-        if raw.piece_of(record) is not None:
-            return True
-        untouched = abs(found.st_mtime - record.modified_at.timestamp()) < 1e-5
-        return bool(found.st_size == record.size and (untouched or raw.digest_of(path.read_bytes()) == record.digest))
-    except (OSError, ValueError):
-        return False
 
 
 class TakingIn:
     def __init__(self, config: Config, database: Database, analyst: Analyst, index: FileIndex) -> None:
         self.config, self._database, self._analyst, self._index = config, database, analyst, index
-        self.station = ""
+        self.station, self.descriptions = "", Descriptions()
         self._latest: tuple[int, str] | None = None
         self._all_signed = False
 
@@ -50,6 +41,29 @@ class TakingIn:
             self.station = stations.claim(connection, self.config.state, self.config.rig)
             latest = connection.execute(select(records.c.id, records.c.digest).order_by(records.c.id.desc()).limit(1))
             self._latest, self._all_signed = next(((each.id, each.digest) for each in latest), None), False
+            self.descriptions.connect(connection, self.station)
+        self._compare_with_list()
+
+    def remember(self, shot_ids: list[int]) -> None:
+        with self._database.reading() as connection:
+            found = remembering.to_remember(connection, shot_ids)
+        self._index.shots.note(found)
+
+    def _compare_with_list(self) -> None:
+        """Before anything new is stored, so that a restored shot has its last settings when it is next changed."""
+        listed, unlisted = self._index.shots.change_times(), []
+        with self._database.reading() as connection:
+            stored = remembering.change_times(connection, self.station)
+        for shot_id, rig, identity, changed_at in stored:
+            if (rig, identity) not in listed:
+                unlisted.append(shot_id)
+            elif remembering.is_later(listed[rig, identity], changed_at) and (
+                last := self._index.shots.get(rig, identity)
+            ):
+                with self._database.writing() as connection:
+                    remembering.catch_up(connection, shot_id, last)
+        for start in range(0, len(unlisted), _REMEMBERED_AT_ONCE):
+            self.remember(unlisted[start : start + _REMEMBERED_AT_ONCE])
 
     def reconcile(self) -> None:
         """The database is the truth. Whatever file it lacks is read again, with the settings that it first had."""
@@ -65,63 +79,89 @@ class TakingIn:
         with self._database.reading() as connection:
             return connection.scalar(select(records.c.digest).where(records.c.id == self._latest[0])) == self._latest[1]
 
-    def _earlier(self, connection: Connection, arrival: Arrival, content: bytes) -> tuple[AnyRow | None, bytes]:
-        """The record that this one may continue, and its content."""
+    def is_there(self, record: AnyRow) -> bool:
+        """Whether a record's file is in a watched folder. While that whole folder is away, it is taken to be."""
+        path, piece = Path(record.source), raw.piece_of(record)
+        watched = [folder for folder in map(self.config.folder_of, self.config.watch) if path.is_relative_to(folder)]
+        if not watched or (piece is not None and self._index.is_absent(record.source, piece_key(piece))):
+            return False
+        return os.path.lexists(path) or not any(map(os.path.isdir, watched))
+
+    def is_known_copy(self, record: AnyRow) -> bool:
+        return self._index.is_copy(record.source)
+
+    def _earlier(self, connection: Connection, arrival: Arrival, content: bytes) -> tuple[AnyRow | None, bool]:
+        """The record that this one may continue, and whether that is of the same file or stream."""
         if arrival.route == "stream":
-            record = raw.last_piece(connection, self.station, content)
-        else:
-            record = raw.last_with_shots(connection, self.station, arrival)
-        return record, b"" if record is None else raw.load_content(connection, record.digest)
+            return raw.last_piece(connection, self.station, content), True
+        if record := raw.last_with_shots(connection, self.station, arrival):
+            return record, True
+        return None if arrival.piece is not None else raw.saved_from(connection, self.station, arrival), False
 
     def _inspect(
-        self, arrival: Arrival, content: bytes, settings: Kept, before: RawPart | None
+        self, arrival: Arrival, content: bytes, settings: Kept, before: RawPart | None, is_same_file: bool
     ) -> Inspection | Problem | None:
         if arrival.refusal:
             return Problem("refused", arrival.refusal)
-        found = self._analyst.inspect(arrival.name, content, settings.source, before)
+        found = self._analyst.inspect(arrival.name, content, settings.source, before, is_same_file)
         # The pieces of a stream are one shot, whatever their samples.
         if before and arrival.route == "stream" and isinstance(found, Inspection):
             return found._replace(continues={0: 0})
         return found
 
-    def _store_description(self, arrival: Arrival, content: bytes, fault: str | None) -> tuple[bool, Problem | None]:
-        with self._database.writing() as connection:
-            record, is_new = raw.save_record(connection, self.station, arrival, content)
-            earlier = (records.c.station == self.station, records.c.source == record.source, records.c.id < record.id)
-            connection.execute(update(records).where(*earlier), {"status": "superseded", "cause": None})
-            raw.set_status(connection, record.id, "refused" if fault else "read", fault)
-            kept.describe_again(connection, self.config, record)
-        return is_new, Problem("refused", fault) if fault else None
+    def _settings_of(self, arrival: Arrival) -> str:
+        """Those that it came with. An entry that an earlier release spooled may lack them, or its description."""
+        text = arrival.settings or Kept.of(self.config, self.config.source(arrival.origin, arrival.sample)).text()
+        if arrival.is_described:
+            return text
+        folder = kept.described(self.config, arrival.source, arrival.origin)
+        return read_kept(text).in_folder(folder).text() if folder else text
+
+    def _note_latest(self, record: AnyRow) -> None:
+        self._latest = max(self._latest or (0, ""), (record.id, record.digest))
 
     def store(self, arrival: Arrival, content: bytes) -> tuple[bool, Problem | None]:
         """Whether it was new, and why it cannot be read if it cannot."""
-        text = arrival.settings or Kept.of(self.config, self.config.source(arrival.origin, arrival.sample)).text()
-        folder = kept.described(self.config, arrival.source, arrival.origin)
-        if arrival.name == FILE_NAME:
-            return self._store_description(arrival, content, folder.fault if folder else None)
-        text = read_kept(text).in_folder(folder).text() if folder else text
+        if arrival.is_deletion:
+            with self._database.writing() as connection:
+                if record := raw.last_with_shots(connection, self.station, arrival):
+                    exclusion.exclude_deleted(connection, record, raw.shots_on(connection, record.id))
+            return False, None
+        text = self._settings_of(arrival)
+        if not is_description(arrival.name):
+            return self._store_record(arrival, content, text)
+        with self._database.writing() as connection:
+            record, is_new = raw.save_record(connection, self.station, arrival, content)
+            problem = self.descriptions.apply(connection, self.config, record, content, read_kept(text).folder)
+        self._note_latest(record)
+        return is_new, Problem("refused", problem) if problem else None
+
+    def _store_record(self, arrival: Arrival, content: bytes, text: str) -> tuple[bool, Problem | None]:
         with self._database.reading() as connection:
-            earlier, old = self._earlier(connection, arrival, content)
-            if earlier is not None and arrival.route == "stream":
-                whole = pieces.joined(old, content, arrival.received - earlier.received_at.timestamp() < _LONGEST_PAUSE)
-                if whole is None:
-                    earlier = None
-                else:
-                    arrival, content = replace(arrival, modified=earlier.modified_at.timestamp()), whole
+            earlier, is_same_file = self._earlier(connection, arrival, content)
+            old = b"" if earlier is None else raw.load_content(connection, earlier.digest)
+        if earlier is not None and arrival.route == "stream":
+            whole = pieces.joined(old, content, arrival.received - earlier.received_at.timestamp() < _LONGEST_PAUSE)
+            if whole is None:
+                earlier = None
+            else:
+                arrival, content = replace(arrival, modified=earlier.modified_at.timestamp()), whole
         before = None if earlier is None or old == content else RawPart(earlier.name, old, 0)
-        found = self._inspect(arrival, content, read_kept(text), before)
+        found = self._inspect(arrival, content, read_kept(text), before, is_same_file)
         if found is None:
             self._index.pass_over(arrival.source, raw.digest_of(content))
             return False, None
-        intake = Intake(self.config, self.station, text, earlier, _is_in_place)
+        intake = Intake(self.config, self.station, text, earlier, self, self._index.shots.find)
         with self._database.writing() as connection:
-            record, is_new = ingest(connection, intake, arrival, content, found)
-            # An edited or moved file's shot is older than this arrival, and so are its settings.
-            digest = connection.scalar(select(shots.c.settings_digest).where(shots.c.record_id == record.id).limit(1))
-            text = kept.stored_text(connection, digest) or text
-        self._latest = max(self._latest or (0, ""), (record.id, record.digest))
+            record, is_new, copied = ingest(connection, intake, arrival, content, found)
+            left_behind = (
+                raw.shots_on(connection, earlier.id) if earlier and copies.is_same_file(earlier, record) else []
+            )
+        self._note_latest(record)
         if arrival.route == "file":
-            self._index.note_settings(arrival.source, record.digest, text)
+            self._index.note_copy(arrival.source, record.digest, copied.originals, not copied.has_own_shots)
+        if is_new and left_behind:
+            self._index.note_name_reused(record.source)
         return is_new, found if isinstance(found, Problem) else None
 
     def sign_old_shots(self) -> bool:
@@ -134,7 +174,7 @@ class TakingIn:
                 if record_id is None:
                     self._all_signed = True
                     break
-                record = connection.execute(select(records).where(records.c.id == record_id)).one()
+                record = raw.record_by_id(connection, record_id)
                 content = raw.load_content(connection, record.digest)
             found = self._analyst.inspect(record.name, content, self.config.source(record.origin, record.sample))
             with self._database.writing() as connection:

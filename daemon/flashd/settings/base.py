@@ -63,6 +63,10 @@ FilePath = Annotated[Path, PlainValidator(beside_settings)]
 AnyCase = BeforeValidator(lambda text: text.lower() if isinstance(text, str) else text)
 
 
+def tidy_key(key: object) -> str:
+    return str(key).strip().lower().replace("-", "_").replace(" ", "_")
+
+
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
 
@@ -71,7 +75,7 @@ class Settings(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return {} if given is None else given
-        tidy = {str(key).strip().lower().replace("-", "_").replace(" ", "_"): value for key, value in given.items()}
+        tidy = {tidy_key(key): value for key, value in given.items()}
         if len(tidy) < len(given):
             raise ValueError("a key is given twice, in different spellings")
         for key in tidy.keys() - cls.model_fields.keys():

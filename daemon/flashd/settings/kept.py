@@ -27,7 +27,10 @@ _UNITS = {
 
 
 class Kept(Settings):
-    """All the samples are kept, since a later name or partner file may choose another of them."""
+    """All the samples are kept, since a later name or partner file may choose another of them.
+
+    `carried` are the keys of `source` that came along from a watched folder which the shot has left.
+    """
 
     rig: str
     source: Source
@@ -35,6 +38,7 @@ class Kept(Settings):
     method: MethodChoice = "auto"
     model: ModelChoice = "auto"
     folder: FolderSample | None = None
+    carried: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, config: Config, source: Source) -> "Kept":
@@ -46,18 +50,16 @@ class Kept(Settings):
         """As JSON in the configuration's form, with every table in place."""
         samples = {name: each.written() for name, each in self.samples.items()}
         source = self.source.model_dump(mode="json", exclude_defaults=True)
-        stated = {"rig": self.rig, "source": source, "samples": samples, "method": self.method, "model": self.model}
-        return json.dumps(stated | ({"folder": self.folder.written()} if self.folder else {}))
+        stated: dict[str, Any] = {"rig": self.rig, "source": source, "samples": samples}
+        stated |= {"method": self.method, "model": self.model}
+        if self.folder:
+            stated["folder"] = self.folder.written()
+        if self.carried:
+            stated["carried"] = self.carried
+        return json.dumps(stated)
 
     def in_folder(self, folder: FolderSample | None) -> "Kept":
         return self.model_copy(update={"folder": folder})
-
-    def moved(self, present: "Kept", same_source: bool) -> "Kept":
-        """For a shot whose file is now elsewhere or named otherwise. Samples that it knows stay as they were."""
-        source = self.source if same_source else present.source
-        return self.model_copy(
-            update={"source": source, "samples": {**present.samples, **self.samples}, "folder": present.folder}
-        )
 
     def as_used_for(self, result: Result) -> "Kept":
         """For a shot from before settings were kept: these, but with its sample as its result says that it was."""

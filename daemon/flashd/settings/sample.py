@@ -1,7 +1,7 @@
 """How a user describes a sample."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
@@ -163,6 +163,16 @@ class SampleSettings(LayerSettings):
         return self.layers or (self,)
 
     @property
+    def stated_keys(self) -> set[str]:
+        """Those that were given a value. A key that was left blank is not among them."""
+        return {key for key in self.model_fields_set if getattr(self, key) not in (None, ())}
+
+    @property
+    def total_thickness(self) -> float | None:
+        """Of all the layers, in m."""
+        return sum(layer.thickness or 0.0 for layer in self.stack) or None
+
+    @property
     def unknowns(self) -> int:
         return sum((layer.diffusivity is None) + (layer.contact_resistance == "unknown") for layer in self.stack)
 
@@ -185,6 +195,10 @@ class SampleSettings(LayerSettings):
     def written(self) -> dict[str, Any]:
         """In the form that `parse` reads, with every table in place."""
         return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+
+    def without(self, keys: Collection[str]) -> "SampleSettings":
+        kept = {key: getattr(self, key) for key in self.model_fields_set if key not in keys}
+        return SampleSettings.model_construct(None, **kept)
 
     def overlaid(self, other: "SampleSettings") -> "SampleSettings":
         """With what `other` states in place of this one's."""

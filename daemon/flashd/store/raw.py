@@ -2,6 +2,7 @@
 
 import hashlib
 from datetime import UTC, datetime
+from pathlib import PurePath
 from typing import Any, Literal
 
 from sqlalchemy import Connection, Insert, Row, Select, Table, func, insert, select, update
@@ -18,6 +19,8 @@ AnyRow = Row[*tuple[Any, ...]]
 _PIECE = 8 << 20
 _PADDING = b"\0 \t\r\n"
 _ENDS = 256  # bytes at each end of a growing file, where its writer may patch a count or rewrite a footer
+_IS_WHOLE = func.coalesce(records.c.thread, "") == ""
+_HAS_SHOTS = select(shots.c.id).where(shots.c.record_id == records.c.id).exists()
 
 
 def digest_of(content: bytes | memoryview) -> str:
@@ -58,7 +61,7 @@ def piece_of(record: AnyRow) -> str | None:
 
 def _versions(station: str, source: str, piece: str | None) -> Select[Any]:
     """Newest first."""
-    whole = (records.c.source == printable(source)) & (func.coalesce(records.c.thread, "") == "")
+    whole = (records.c.source == printable(source)) & _IS_WHOLE
     same = whole if piece is None else records.c.thread == _thread(source, piece)
     return select(records).where(records.c.station == station, same).order_by(records.c.id.desc())
 
@@ -92,9 +95,7 @@ def save_record(connection: Connection, station: str, arrival: Arrival, content:
         "status": "read",
         "thread": thread_of(content) if arrival.route == "stream" else _thread(arrival.source, arrival.piece),
     }
-    return connection.execute(
-        select(records).where(records.c.id == insert_row(connection, records, values))
-    ).one(), True
+    return record_by_id(connection, insert_row(connection, records, values)), True
 
 
 def _is_within(old: bytes, new: bytes, was_refused: bool) -> bool:
@@ -111,21 +112,49 @@ def unfinished_versions(
     """The records of this file that were taken while its writer had paused, or before it was mended."""
     found = []
     for source in filter(None, (record.source, earlier_source)) if record.route == "file" else ():
-        before = connection.execute(
-            _versions(record.station, source, piece_of(record)).where(records.c.id < record.id).limit(1)
-        ).first()
+        before = version_before(connection, record, source)
         if before and _is_within(load_content(connection, before.digest), content, before.status in PROBLEMS):
             found.append(before.id)
     return found
 
 
+def record_by_id(connection: Connection, record_id: int) -> AnyRow:
+    return connection.execute(select(records).where(records.c.id == record_id)).one()
+
+
+def shots_on(connection: Connection, record_id: int) -> list[int]:
+    return list(connection.scalars(select(shots.c.id).where(shots.c.record_id == record_id)))
+
+
+def version_before(connection: Connection, record: AnyRow, source: str | None = None) -> AnyRow | None:
+    """Of the same file, or of the one at `source`."""
+    versions = _versions(record.station, source or record.source, piece_of(record))
+    return connection.execute(versions.where(records.c.id < record.id).limit(1)).first()
+
+
+def has_later_version(connection: Connection, record: AnyRow) -> bool:
+    """One that could be read."""
+    later = _versions(record.station, record.source, piece_of(record)).where(records.c.id > record.id)
+    return connection.execute(later.where(records.c.adapter.is_not(None)).limit(1)).first() is not None
+
+
 def last_with_shots(connection: Connection, station: str, arrival: Arrival) -> AnyRow | None:
     """The last version of a file on which a shot rests, under the name that it had before or the one that it has."""
-    has_shots = select(shots.c.id).where(shots.c.record_id == records.c.id).exists()
     for source in filter(None, (arrival.source, arrival.earlier_source)):
-        if found := connection.execute(_versions(station, source, arrival.piece).where(has_shots).limit(1)).first():
+        if found := connection.execute(_versions(station, source, arrival.piece).where(_HAS_SHOTS).limit(1)).first():
             return found
     return None
+
+
+def saved_from(connection: Connection, station: str, arrival: Arrival) -> AnyRow | None:
+    """The file with shots that this one may have been saved from, by its name: `a.csv` for `a_clean.csv`."""
+    path = PurePath(arrival.source)
+    folder = arrival.source.removesuffix(path.name)
+    # Not within a number, since `shot_12` is no copy of `shot_1`.
+    ends = [end for end in range(1, len(path.stem)) if not path.stem[end - 1 : end + 1].isdigit()]
+    shorter = [printable(f"{folder}{path.stem[:end]}{path.suffix}") for end in ends]
+    own = select(records).where(records.c.station == station, records.c.source.in_(shorter), _IS_WHOLE, _HAS_SHOTS)
+    return connection.execute(own.order_by(func.length(records.c.source).desc(), records.c.id.desc()).limit(1)).first()
 
 
 def last_piece(connection: Connection, station: str, content: bytes) -> AnyRow | None:
@@ -136,11 +165,11 @@ def last_piece(connection: Connection, station: str, content: bytes) -> AnyRow |
 
 
 def stored_files(connection: Connection, station: str) -> set[tuple[str, str | int]]:
-    """Each file's path with its digest, and with its size."""
-    own = select(records.c.source, records.c.digest, records.c.size).where(
-        records.c.station == station, records.c.route == "file"
-    )
-    return {(source, mark) for source, *marks in connection.execute(own) for mark in marks}
+    """The path of each file with the digest of its latest version, and with the size. A piece counts as a file."""
+    columns = (records.c.source, records.c.thread, records.c.digest, records.c.size)
+    own = select(*columns).where(records.c.station == station, records.c.route == "file").order_by(records.c.id)
+    latest = {(source, thread): marks for source, thread, *marks in connection.execute(own)}
+    return {(source, mark) for (source, _), marks in latest.items() for mark in marks}
 
 
 def refused_beside(connection: Connection, record: AnyRow) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import socket
 import uuid
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 
 from sqlalchemy import Connection, insert, select, update
@@ -43,7 +44,15 @@ def claim(connection: Connection, state: Path, rig: str) -> str:
     name = find(connection, state, rig) or (f"{rig}-{token[:8]}" if shared else rig)
     change = update(stations).where(stations.c.name == name) if name in taken else insert(stations).values(name=name)
     connection.execute(change.values(token=token, home=home))
+    unstarted = update(stations).where(stations.c.name == name, stations.c.started_at.is_(None))
+    connection.execute(unstarted.values(started_at=datetime.now(UTC)))
     # On a full disk the home alone has to do.
     with suppress(OSError):
         (state / "station").write_text(token, encoding="ascii")
     return name
+
+
+def started_at(connection: Connection, name: str) -> datetime:
+    """When a release later than 0.2 first claimed this station."""
+    started: datetime = connection.execute(select(stations.c.started_at).where(stations.c.name == name)).scalar_one()
+    return started

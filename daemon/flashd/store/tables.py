@@ -56,6 +56,7 @@ stations = Table(
     metadata,
     Column("name", Words, primary_key=True),
     *(Column(name, Words, nullable=False) for name in ("token", "home")),
+    Column("started_at", UtcTime),
 )
 
 records = Table(
@@ -100,11 +101,23 @@ shots = Table(
     Column("signature", Text),
     Column("settings_digest", Text),
     Column("first_modified_at", UtcTime),
+    Column("recorded", JSON(none_as_null=True)),
+    Column("changed_at", UtcTime),
+    Column("change_cause", Words),
+    Column("deletion", Words),
     UniqueConstraint("rig", "identity", name="shots_once"),
     Index("shots_by_signature", "signature"),
     Index("shots_by_identity", "identity"),
     Index("shots_due", "station", "due_at"),
     Index("shots_by_record", "record_id"),
+)
+
+# Of a shot's earlier versions and edited copies. The shot's own row has that of the version in use.
+signatures = Table(
+    "signatures",
+    metadata,
+    Column("signature", Text, primary_key=True),
+    Column("shot_id", ForeignKey("shots.id"), primary_key=True),
 )
 
 # A row with a shot is a partner that the shot wants; a row without is a part of a file that offers that key.

@@ -1,6 +1,5 @@
 """Shots that await analysis, and the results that they get."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -9,19 +8,18 @@ from typing import Any
 from sqlalchemy import Connection, bindparam, insert, select, update
 
 from flashd.core.result import Result
-from flashd.measure.from_bytes import RawPart, RawRecord
+from flashd.measure.from_bytes import RawPart, RawRecord, Revision
 from flashd.measure.pairing import with_refusals
-from flashd.measure.recipe import Measurement
 from flashd.record import Want
-from flashd.store import raw, tables
+from flashd.settings.kept import Kept
+from flashd.store import changes, kept, raw, tables
 from flashd.store.ingest import Problem
 from flashd.store.links import partners_of
 from flashd.store.raw import AnyRow
-from flashd.store.tables import records, results, shots
+from flashd.store.tables import results, shots
 
 CLAIM = timedelta(minutes=10)
 _SHOT = select(shots).where(shots.c.id == bindparam("shot"))
-_RECORD = select(records).where(records.c.id == bindparam("record"))
 _SET_SHOT = update(shots).where(shots.c.id == bindparam("shot"))
 _NEXT_DUE = (
     select(shots.c.id, shots.c.due_at)
@@ -30,7 +28,7 @@ _NEXT_DUE = (
     .limit(1)
 )
 _CURRENT = (
-    select(results.c.id, results.c.revision, results.c.excluded)
+    select(results.c.id, results.c.revision, results.c.excluded, results.c.document)
     .where(results.c.shot_id == bindparam("shot"))
     .order_by(results.c.revision.desc())
     .limit(1)
@@ -73,7 +71,7 @@ def claim_due(connection: Connection, station: str) -> list[int]:
 
 def load_work(connection: Connection, shot_id: int) -> Work:
     shot = connection.execute(_SHOT, {"shot": shot_id}).one()
-    record = connection.execute(_RECORD, {"record": shot.record_id}).one()
+    record = raw.record_by_id(connection, shot.record_id)
     partners, missing = partners_of(connection, shot)
     explained = with_refusals(missing, record.name, raw.refused_beside(connection, record) if missing else {})
     refusals = [want.description for want in explained if want not in missing]
@@ -81,52 +79,73 @@ def load_work(connection: Connection, shot_id: int) -> Work:
     return Work(shot, record, partners, explained, raw.digest_of(" ".join(marks).encode()))
 
 
-def load_raw(connection: Connection, work: Work) -> RawRecord:
+def load_raw(connection: Connection, work: Work, settings: Kept) -> RawRecord:
     def part(record: AnyRow, index: int) -> RawPart:
-        return RawPart(record.name, raw.load_content(connection, record.digest), index)
+        return RawPart(record.name, raw.load_content(connection, record.digest), index, record.digest)
 
-    others = [part(connection.execute(_RECORD, {"record": each.record_id}).one(), each.part) for each in work.partners]
+    others = [part(raw.record_by_id(connection, each.record_id), each.part) for each in work.partners]
     written = work.shot.first_modified_at or work.record.modified_at
     rear = part(work.record, work.shot.part)
-    return RawRecord(work.record.source, written, rear, others, work.missing, raw.piece_of(work.record) or "")
+    piece, recorded = raw.piece_of(work.record) or "", kept.recorded_of(connection, work.shot, settings)
+    return RawRecord(work.record.source, written, rear, others, work.missing, piece, recorded)
 
 
 def postpone(connection: Connection, work: Work, until: datetime | None) -> None:
     connection.execute(_SET_SHOT, {"shot": work.shot.id, "due_at": until})
 
 
-def _settle(connection: Connection, work: Work, overrides: dict[str, Any] | None) -> None:
-    # The row's lock puts the daemon and `reprocess` in turn. If the shot was woken again meanwhile, it stays due.
-    now = connection.execute(_SHOT.with_for_update(), {"shot": work.shot.id}).one()
+def _finish(connection: Connection, work: Work, values: dict[str, Any]) -> bool:
+    """False, with nothing done, if the daemon or `reprocess` has changed the shot since the work was loaded."""
+    now = changes.locked(connection, work.shot.id)
+    if (now.changed_at, now.inputs_digest) != (work.shot.changed_at, work.shot.inputs_digest):
+        return False
+    # If a partner has woken the shot meanwhile, it stays due.
     due = None if now.due_at == work.shot.due_at else now.due_at
-    kept = now.overrides if overrides is None else overrides or None
-    connection.execute(
-        _SET_SHOT, {"shot": now.id, "due_at": due, "inputs_digest": work.inputs_digest, "overrides": kept}
-    )
+    connection.execute(_SET_SHOT, {"shot": now.id, "due_at": due, "inputs_digest": work.inputs_digest} | values)
+    return True
 
 
-def add_problem(connection: Connection, work: Work, problem: Problem) -> None:
-    _settle(connection, work, None)
+def add_problem(connection: Connection, work: Work, problem: Problem) -> bool:
+    """False if the shot has changed meanwhile."""
+    if not _finish(connection, work, {}):
+        return False
     raw.set_status(connection, work.record.id, problem.status, problem.cause)
+    return True
+
+
+def _cause(work: Work, is_by_hand: bool) -> str:
+    if is_by_hand:
+        return changes.with_cause(work.shot, "`flashd reprocess` was run")
+    names = ", ".join(dict.fromkeys(each.name for each in work.partners)) or "none"
+    return work.shot.change_cause or f"its partner files changed (now {names})"
 
 
 def add_result(
-    connection: Connection, work: Work, measurement: Measurement, overrides: dict[str, Any] | None = None
-) -> Result:
-    """A new revision; the earlier ones stay. `overrides` are kept with the shot for every later revision."""
-    _settle(connection, work, overrides)
+    connection: Connection, work: Work, revision: Revision, settings: Kept, overrides: dict[str, Any] | None = None
+) -> Result | None:
+    """A new revision; the earlier ones stay. None if the shot has changed meanwhile, and has to be analysed again.
+
+    `reprocess` gives `overrides`, which are kept with the shot for every later revision, as are the `settings`.
+    """
+    values: dict[str, Any] = {"recorded": revision.recorded, "change_cause": None}
+    if overrides is not None or work.shot.settings_digest is None:
+        values["settings_digest"] = kept.save(connection, settings.text())
+    if overrides is not None:
+        values |= {"overrides": overrides or None, "changed_at": changes.next_change_time(work.shot)}
+    if not _finish(connection, work, values):
+        return None
     if work.record.status != "read":
         raw.set_status(connection, work.record.id, "read")
-    previous = connection.execute(_CURRENT, {"shot": work.shot.id}).first()
-    if previous:
+    history = {"id": work.shot.id, "revision": 1, "excluded": work.shot.deletion}
+    if previous := connection.execute(_CURRENT, {"shot": work.shot.id}).first():
         connection.execute(_SET_RESULT, {"result": previous.id, "is_current": False})
-    result = measurement.result.model_copy(
-        update={
-            "id": work.shot.id,
-            "revision": previous.revision + 1 if previous else 1,
-            "excluded": previous and previous.excluded,
+        history |= {
+            "revision": previous.revision + 1,
+            "excluded": previous.excluded,
+            "changed_inputs": revision.result.changes_since(Result.model_validate_json(previous.document)),
+            "revision_cause": _cause(work, is_by_hand=overrides is not None),
         }
-    )
+    result = revision.result.model_copy(update=history)
     row_id = raw.insert_row(connection, results, result_row(result))
     details: dict[Any, list[dict[str, Any]]] = {
         tables.estimates: [
@@ -148,22 +167,12 @@ def add_result(
         tables.result_records: [
             {"record_id": each} for each in {work.record.id, *(link.record_id for link in work.partners)}
         ],
-        tables.curves: [{"data": measurement.curves.to_bytes()}],
+        tables.curves: [{"data": revision.curves.to_bytes()}],
     }
     for table, rows in details.items():
         if rows:
             connection.execute(insert(table), [{"result_id": row_id, **row} for row in rows])
     return result
-
-
-def exclude(connection: Connection, shot_id: int, why: str | None) -> bool:
-    """Leave a shot out of means, or with no reason take it back in. Revisions keep that. False if it is unknown."""
-    connection.execute(_SHOT.with_for_update(), {"shot": shot_id})
-    current = connection.execute(_CURRENT.add_columns(results.c.document), {"shot": shot_id}).first()
-    if current:
-        document = json.dumps(json.loads(current.document) | {"excluded": why})
-        connection.execute(_SET_RESULT, {"result": current.id, "excluded": why, "document": document})
-    return current is not None
 
 
 def result_row(result: Result) -> dict[str, Any]:

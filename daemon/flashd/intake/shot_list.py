@@ -1,0 +1,51 @@
+"""What was said of each shot from a file, kept in the state folder as well as in the database.
+
+A file can be read again after a restore, but not a `sample.yaml` that it has left, nor last month's configuration.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from datetime import datetime
+
+from flashd.core.remembered import RememberedShot
+from flashd.intake.state_file import StateFile
+
+_SHOT = """
+    SELECT rig, identity, signature, source, origin, document, recorded, deletion, changed_at
+    FROM shots JOIN settings ON settings.digest = shots.settings
+"""
+
+
+def _time(text: str | None) -> datetime | None:
+    return datetime.fromisoformat(text) if text else None
+
+
+class ShotList:
+    def __init__(self, file: StateFile) -> None:
+        self._file = file
+
+    def note(self, shots: Iterable[RememberedShot]) -> None:
+        with self._file.if_writable():
+            for shot in shots:
+                digest = hashlib.sha256(shot.settings.encode()).hexdigest()
+                self._file.run("INSERT OR IGNORE INTO settings VALUES (?, ?)", digest, shot.settings)
+                row = shot._asdict() | {"settings": digest, "recorded": json.dumps(shot.recorded)}
+                row["changed_at"] = shot.changed_at and shot.changed_at.isoformat()
+                self._file.run("REPLACE INTO shots VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", *row.values())
+
+    def _one(self, condition: str, *values: object) -> RememberedShot | None:
+        for *columns, recorded, deletion, changed_at in self._file.run(f"{_SHOT} WHERE {condition} LIMIT 1", *values):
+            return RememberedShot._make([*columns, json.loads(recorded), deletion, _time(changed_at)])
+        return None
+
+    def find(self, identity: str, signature: str | None) -> RememberedShot | None:
+        return self._one("identity = ? OR signature = ?", identity, signature)
+
+    def get(self, rig: str, identity: str) -> RememberedShot | None:
+        return self._one("rig = ? AND identity = ?", rig, identity)
+
+    def change_times(self) -> dict[tuple[str, str], datetime | None]:
+        """By rig and identity. None for a shot that has not changed since an earlier release stored it."""
+        rows = self._file.run("SELECT rig, identity, changed_at FROM shots")
+        return {(rig, identity): _time(changed_at) for rig, identity, changed_at in rows}

@@ -1,0 +1,79 @@
+"""Taking in a `sample.yaml`, and reporting those that cannot be used for as long as they lie there."""
+
+import logging
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from sqlalchemy import Connection, select, update
+
+from flashd.core.status import Status
+from flashd.settings.config import Config
+from flashd.settings.folder_sample import FILE_NAME, FolderSample, is_description, problem_of, say_the_same
+from flashd.store import changes, raw, stations
+from flashd.store.raw import AnyRow
+from flashd.store.tables import records
+
+_log = logging.getLogger(__name__)
+_LOOK_AGAIN = 1.0  # seconds
+
+
+def _is_news(connection: Connection, file: AnyRow, content: bytes) -> bool:
+    """Whether it says anything else than when this release first ran here."""
+    if before := raw.version_before(connection, file):
+        return not say_the_same(Path(file.source), raw.load_content(connection, before.digest), content)
+    written = file.modified_at.timestamp()
+    # A file that was copied here may be far older than its arrival.
+    with suppress(OSError):
+        written = Path(file.source).stat().st_ctime
+    return bool(written > stations.started_at(connection, file.station).timestamp())
+
+
+class Descriptions:
+    def __init__(self) -> None:
+        self._in_doubt: frozenset[str] = frozenset()
+
+    def connect(self, connection: Connection, station: str) -> None:
+        refused = select(records.c.source, records.c.name).where(
+            records.c.status == "refused", records.c.station + "" == station
+        )
+        self._in_doubt |= {source for source, name in connection.execute(refused) if is_description(name)}
+
+    def apply(
+        self, connection: Connection, config: Config, file: AnyRow, content: bytes, said: FolderSample | None
+    ) -> str | None:
+        """Returns why the file cannot be used, if it cannot. `said` is what its folder said when it came."""
+        earlier = (records.c.station == file.station, records.c.source == file.source, records.c.id < file.id)
+        connection.execute(update(records).where(*earlier), {"status": "superseded", "cause": None})
+        problem = problem_of(Path(file.source))
+        raw.set_status(connection, file.id, "refused" if problem else "read", problem)
+        if problem:
+            self._in_doubt |= {file.source}
+        if said is None:
+            return problem
+        is_news = _is_news(connection, file, content)
+
+        def is_spared(shot: AnyRow) -> bool:
+            """An upgrade revises nothing. Release 0.1 read no description, and 0.2 none under another spelling."""
+            was_unread = shot.settings_digest is None or file.name != FILE_NAME
+            return not is_news and was_unread and shot.changed_at is None
+
+        if spared := changes.describe_again(connection, config, file, said, is_spared):
+            _log.warning(
+                "%s is older than the upgrade, so %d stored shot(s) stay as they are. `flashd reprocess` applies it",
+                file.source,
+                spared,
+            )
+        return problem
+
+    def report(self, status: Status) -> None:
+        problems = filter(None, (problem_of(Path(each)) for each in sorted(self._in_doubt)))
+        if problem := next(problems, None):
+            status.report("descriptions", False, problem)
+        elif self._in_doubt:
+            status.report("descriptions", True, "each sample.yaml can be used")
+
+    def watch(self, status: Status, stop: threading.Event) -> None:
+        """On a thread of its own, since a share that is away can hold up whoever looks at it."""
+        while not stop.wait(_LOOK_AGAIN):
+            self.report(status)

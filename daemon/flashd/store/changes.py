@@ -1,0 +1,84 @@
+"""Changing a stored shot. Each change is made to the shot as it is at that moment, in the caller's transaction."""
+
+import os
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, func, select, update
+
+from flashd.measure.restating import with_description
+from flashd.settings.config import Config
+from flashd.settings.folder_sample import FolderSample, describe
+from flashd.settings.kept import Kept
+from flashd.store import kept, raw
+from flashd.store.raw import AnyRow
+from flashd.store.tables import records, shots
+
+_LONGEST_CAUSE = 2000
+_REVISE = "revise"  # in place of a digest of the inputs: whatever they are, they have changed
+
+
+def locked(connection: Connection, shot_id: int) -> AnyRow:
+    """The shot's row, which nobody else can change until the transaction ends."""
+    return connection.execute(select(shots).where(shots.c.id == shot_id).with_for_update()).one()
+
+
+def next_change_time(shot: AnyRow) -> datetime:
+    """Later than the shot's last change, even if the clock was put back."""
+    now = datetime.now(UTC)
+    return max(now, shot.changed_at + timedelta(microseconds=1)) if shot.changed_at else now
+
+
+def with_cause(shot: AnyRow, cause: str) -> str:
+    """After those of the changes that await the shot's next revision."""
+    if not shot.change_cause or shot.change_cause == cause:
+        return cause
+    return f"{shot.change_cause}, and {cause}"[-_LONGEST_CAUSE:]
+
+
+def change(connection: Connection, shot: AnyRow, values: dict[str, Any], cause: str | None = None) -> None:
+    """Set columns of a `locked` shot, and have it looked at. With a `cause` it gets a revision that names it."""
+    values = {"changed_at": next_change_time(shot), "due_at": datetime.now(UTC)} | values
+    if cause and shot.inputs_digest:
+        values |= {"inputs_digest": _REVISE, "change_cause": with_cause(shot, cause)}
+    connection.execute(update(shots).where(shots.c.id == shot.id), values)
+
+
+def _bearing_on_result(settings: Kept) -> str:
+    return settings.in_folder(settings.folder and settings.folder.model_copy(update={"origins": {}})).text()
+
+
+def change_settings(
+    connection: Connection, config: Config, shot_id: int, restate: Callable[[Kept], Kept], cause: str
+) -> None:
+    """The shot is revised only if a value has changed."""
+    shot = locked(connection, shot_id)
+    old = kept.of_shot(connection, config, shot, raw.record_by_id(connection, shot.record_id))
+    new = restate(old)
+    if new.text() != old.text():
+        is_revised = _bearing_on_result(new) != _bearing_on_result(old)
+        change(connection, shot, {"settings_digest": kept.save(connection, new.text())}, cause if is_revised else None)
+
+
+def describe_again(
+    connection: Connection, config: Config, file: AnyRow, said: FolderSample, is_spared: Callable[[AnyRow], bool]
+) -> int:
+    """Apply what a `sample.yaml` `said` to the shots in and below its folder. Returns how many were spared.
+
+    A shot whose file has left is no longer in the folder, where the description may be the next specimen's by now.
+    """
+    folder = file.source.removesuffix(file.name)
+    below = (records.c.station == file.station, func.substr(records.c.source, 1, len(folder)) == folder)
+    said_in, spared = cache(partial(describe, top=Path(folder), above=said)), 0
+    for shot in connection.execute(select(shots, records.c.source).join(records).where(*below)).all():
+        if not os.path.lexists(shot.source):
+            continue
+        if is_spared(shot):
+            spared += 1
+            continue
+        restate = partial(with_description, new=said_in(Path(shot.source).parent))
+        change_settings(connection, config, shot.id, restate, f"{file.source} was saved")
+    return spared

@@ -1,0 +1,41 @@
+"""Keeping the shots in the database and those in the state folder's list alike. The later change wins."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from sqlalchemy import Connection, select
+
+from flashd.core.remembered import RememberedShot
+from flashd.store import changes, exclusion, kept
+from flashd.store.raw import AnyRow
+from flashd.store.tables import records, settings, shots
+
+_FROM_FILES = shots.join(records).join(settings, settings.c.digest == shots.c.settings_digest)
+_ELSEWHERE = {"source": records.c.source, "origin": records.c.origin, "settings": settings.c.document}
+_COLUMNS = [_ELSEWHERE[name] if name in _ELSEWHERE else shots.c[name] for name in RememberedShot._fields]
+
+
+def to_remember(connection: Connection, shot_ids: Sequence[int]) -> list[RememberedShot]:
+    """Those of them that came from files. A streamed shot cannot be read again."""
+    query = select(*_COLUMNS).select_from(_FROM_FILES).where(records.c.route == "file")
+    return [RememberedShot._make(row) for row in connection.execute(query.where(shots.c.id.in_(shot_ids)))]
+
+
+def change_times(connection: Connection, station: str) -> Sequence[AnyRow]:
+    """The id, rig, identity and `changed_at` of each shot that can be remembered."""
+    query = select(shots.c.id, shots.c.rig, shots.c.identity, shots.c.changed_at).select_from(shots.join(records))
+    own = (shots.c.station == station, shots.c.settings_digest.is_not(None), records.c.route == "file")
+    return connection.execute(query.where(*own)).all()
+
+
+def is_later(one: datetime | None, other: datetime | None) -> bool:
+    return one is not None and (other is None or one > other)
+
+
+def catch_up(connection: Connection, shot_id: int, remembered: RememberedShot) -> None:
+    """Make once more the changes that a shot has had since the backup which it was restored from."""
+    exclusion.set_deletion(connection, shot_id, remembered.deletion)
+    shot, digest = changes.locked(connection, shot_id), kept.save(connection, remembered.settings)
+    values = {"settings_digest": digest, "recorded": remembered.recorded, "changed_at": remembered.changed_at}
+    cause = "the database was put back to a time before its last change"
+    changes.change(connection, shot, values, cause if digest != shot.settings_digest else None)

@@ -1,0 +1,53 @@
+"""A watched folder with a 3 mm specimen in it, whose configured default is 2 mm."""
+
+import os
+import sqlite3
+from contextlib import closing
+
+from tests.support import files, proteus
+from tests.support.station import Station
+
+
+class Lab(Station):
+    def write(self, name, content):
+        """Each file is a second newer than the last."""
+        path = self.folder / "inbox" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        self.clock += 1
+        os.utime(path, (self.clock, self.clock))
+        return path
+
+    def move(self, old, new):
+        (self.folder / "inbox" / new).parent.mkdir(parents=True, exist_ok=True)
+        (self.folder / "inbox" / old).rename(self.folder / "inbox" / new)
+
+    def described_shot(self, folder="steel", description="thickness: 3 mm"):
+        self.write(f"{folder}/a.csv", files.shot_csv(1))
+        path = self.write(f"{folder}/sample.yaml", description)
+        assert self.millimetres() == [3]
+        return path
+
+    def millimetres(self):
+        return [round(each["inputs"]["thickness_m"]["value"] * 1e3, 6) for each in self.scan()]
+
+    def proteus(self, name, shots):
+        """The path of a database with one run."""
+        path = self.write(name, proteus.database(lambda made: proteus.add_run(made, "Al")))
+        for number in shots:
+            fire(path, number)
+        return path
+
+
+def fire(path, number):
+    with closing(sqlite3.connect(path)) as database, database:
+        proteus.add_shot(database, "Al", number)
+
+
+def execute(path, statement):
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute(statement)
+
+
+def codes(shot):
+    return [each["code"] for each in shot["reasons"]]
