@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+from flashd.measure.counting_once import FlashesSeen
 from flashd.measure.files import Refusal, gather
 from flashd.measure.recipe import Recipe, Record
 from flashd.settings.config import Config, Source
@@ -26,11 +27,13 @@ def with_recipes(
         own = next((each for each in config.watch if path.absolute().is_relative_to(config.folder_of(each))), flags)
         return own.model_copy(update={key: getattr(flags, key) for key in flags.model_fields_set})
 
-    described = cache(describe)
+    described, seen = cache(describe), FlashesSeen()
     for found in gather(paths, lambda path: source_of(path).layout, skip):
         if isinstance(found, Refusal):
             yield found
             continue
         path = Path(found.source)
         recipe = Recipe.of(config, source_of(path))
-        yield found, replace(recipe, override=override, override_name=name, folder=described(path.absolute().parent))
+        recipe = replace(recipe, override=override, override_name=name, folder=described(path.absolute().parent))
+        if record := seen.once(found, recipe):
+            yield record, recipe

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from flashd.core import registry
+from flashd.measure.counting_once import before_their_backups
 from flashd.measure.pairing import Candidate, partners, satisfy, with_refusals
 from flashd.measure.recipe import Named, Recipe, Record
 from flashd.record import Layout, NotAShot, Part, RecordError, Want
@@ -105,25 +106,30 @@ def gather(
     folders: dict[Path, _Folder] = {}
     seen = {skip.resolve()} if skip else set()
     shots = 0
+    # By path, whether it was named itself, and so must hold a shot.
+    is_named: dict[Path, bool] = {}
     for given in paths:
-        is_folder = given.is_dir()
-        inside = sorted(given.rglob("*")) if is_folder else []
-        visible = [path for path in inside if not any(part.startswith(".") for part in path.relative_to(given).parts)]
-        for path in filter(_is_candidate, visible) if is_folder else [given]:
-            if path.resolve() in seen:
-                continue
-            seen.add(path.resolve())
-            folder = folders.setdefault(path.parent, _Folder(path.parent, layout_for(path)))
-            try:
-                parts = folder.read(path.name)
-            except RecordError as error:
-                if not (is_folder and isinstance(error, NotAShot)):
-                    shots += 1
-                    yield Refusal(str(path), str(error))
-                continue
-            for index, part in enumerate(parts):
-                if part.rear_trace is not None:
-                    shots += 1
-                    yield folder.record(path.name, index, part)
+        if not given.is_dir():
+            is_named.setdefault(given, True)
+            continue
+        for path in sorted(given.rglob("*")):
+            if _is_candidate(path) and not any(part.startswith(".") for part in path.relative_to(given).parts):
+                is_named.setdefault(path, False)
+    for path in before_their_backups(list(is_named)):
+        if path.resolve() in seen:
+            continue
+        seen.add(path.resolve())
+        folder = folders.setdefault(path.parent, _Folder(path.parent, layout_for(path)))
+        try:
+            parts = folder.read(path.name)
+        except RecordError as error:
+            if is_named[path] or not isinstance(error, NotAShot):
+                shots += 1
+                yield Refusal(str(path), str(error))
+            continue
+        for index, part in enumerate(parts):
+            if part.rear_trace is not None:
+                shots += 1
+                yield folder.record(path.name, index, part)
     if not shots:
         yield Refusal(str(paths[0]), "there is no rear trace here. Give a shot's own file, or the folder that holds it")

@@ -1,0 +1,82 @@
+"""Counting each flash once among files that are analysed together, since a copy would shrink the uncertainty."""
+
+import filecmp
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from flashd.core import registry
+from flashd.measure.inputs import Inputs
+from flashd.measure.recipe import Recipe, Record
+from flashd.measure.sameness import signature
+from flashd.measure.specimen import resolve_specimen
+from flashd.record import HEAD_BYTES
+
+_log = logging.getLogger(__name__)
+
+
+def _state_of_database(path: Path) -> tuple[int, set[str]] | None:
+    """Its count of changes, and the keys of its shots. None for any other file, or one that cannot be read."""
+    # Whatever is wrong with the file is reported when it is read.
+    with suppress(Exception):
+        with path.open("rb") as file:
+            adapter: Any = registry.adapters().get(registry.identify(path.name, file.read(HEAD_BYTES)) or "")
+        if hasattr(adapter, "change_count") and (count := adapter.change_count(path)) is not None:
+            return count, {piece.key for piece in adapter.pieces_of(path)}
+    return None
+
+
+def before_their_backups(paths: Sequence[Path]) -> Iterator[Path]:
+    """In their order, but with each database ahead of its earlier states. A path may come twice."""
+    states = {path: state for path in paths if len(paths) > 1 and (state := _state_of_database(path))}
+    for path in paths:
+        if path in states:
+            count, keys = states[path]
+            later = [other for other, state in states.items() if state[0] > count and state[1] & keys]
+            yield from sorted(later, key=lambda other: -states[other][0])
+        yield path
+
+
+class _Counted(NamedTuple):
+    source: str
+    inputs: dict[str, Any]
+
+
+class FlashesSeen:
+    def __init__(self) -> None:
+        self._counted: dict[object, _Counted] = {}
+        self._reported: set[str] = set()
+
+    def once(self, record: Record, recipe: Recipe) -> Record | None:
+        """None for a mere copy. The same samples in a file of another form are analysed, but left out of means."""
+        part = record.rear.part
+        try:
+            inputs = Inputs(record, recipe)
+            temperature = resolve_specimen(inputs).temperature
+            inputs.pulses()
+        except ValueError:
+            return record
+        samples = signature(part)
+        if samples is None and part.identity is None:
+            return record
+        flash = (part.identity, samples) if part.identity else (samples, inputs.sample_name, temperature)
+        own = _Counted(record.source, {name: each.value for name, each in inputs.used.items()})
+        first = self._counted.setdefault(flash, own)
+        if first is own:
+            return record
+        if part.identity or (first.inputs == own.inputs and filecmp.cmp(first.source, own.source, shallow=False)):
+            self._report(first, own)
+            return None
+        return replace(record, counted_in=first.source)
+
+    def _report(self, first: _Counted, copy: _Counted) -> None:
+        differing = [name for name in first.inputs | copy.inputs if first.inputs.get(name) != copy.inputs.get(name)]
+        message = f"{copy.source} holds shots of {first.source}, which are counted once"
+        if differing:
+            message += f". The two differ in {', '.join(differing)}, and the values of {first.source} are used"
+        if message not in self._reported:
+            self._reported.add(message)
+            _log.warning("%s", message)
