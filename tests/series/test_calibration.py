@@ -1,6 +1,7 @@
 import pytest
 import yaml
 
+from flashd.settings.sample import SampleSettings
 from tests.support import files, series
 from tests.support.series import ALPHA, HALF_TIME, KNOWN
 from tests.support.station import Station
@@ -32,6 +33,24 @@ def test_stored_shots_with_no_effect_give_none(tmp_path, cli):
         (found,) = cli("calibrate", "--stored", "default", "--config", lab.file, "--json").results
         assert "calibrate" not in cli("history", "--config", lab.file).stderr
     assert (found["shots"], found["found"]) == (12, [])
+
+
+def test_the_file_describes_the_sample_and_replaces_no_description_unasked(tmp_path, cli):
+    folder = series.write(tmp_path / "inbox", series.noisy_run(3, 0.0, seed=2))
+    (description := folder / "sample.yaml").write_text("{name: C, thickness: 3 mm}")
+    configured = "samples: {default: {thickness: 2 mm, pulse: 'rectangular:1ms', temperature: 900 K}}"
+    with Station(tmp_path, "sqlite:///flashd.db", configured) as lab:
+        lab.scan()
+    stored = ("calibrate", "--stored", "C", "--config", lab.file, "--out")
+    for taken in (description, lab.file, folder / "00.csv"):
+        before = taken.read_bytes()
+        assert "--force" in cli(*stored, taken, status=1).stderr and taken.read_bytes() == before
+    for _ in range(2):
+        cli(*stored, tmp_path / "C.yaml")
+    # The shots state their own temperature, which this file would overrule.
+    assert SampleSettings.load(tmp_path / "C.yaml").written() == {"thickness": "0.003 m", "pulse": "rectangular:1ms"}
+    cli(*stored, description, "--force")
+    assert yaml.safe_load(description.read_text()) == {"name": "C"} | yaml.safe_load((tmp_path / "C.yaml").read_text())
 
 
 def test_the_uncertainty_of_a_pinned_effect_is_what_changing_it_does(analyse, tmp_path):

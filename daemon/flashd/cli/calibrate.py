@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flashd.cli import common, sources
+from flashd.cli import calibration_file, common, sources
 
 if TYPE_CHECKING:
     from flashd.core.summary import Summary
@@ -46,16 +46,6 @@ def _stored(
                 yield record, replace(recipe, override=both or override or recipe.override)
 
 
-def _settings(found: "Calibration") -> dict[str, Any]:
-    from flashd.core.display import effect_unit
-
-    written: dict[str, Any] = {}
-    for name in found.found:
-        (scale, unit), (value, uncertainty, _) = effect_unit(name), found.constants[name]
-        written |= {name: f"{value * scale:.4g}{unit}", f"{name}_uncertainty": f"{uncertainty * scale:.2g}{unit}"}
-    return written
-
-
 def _print(found: "Calibration", count: int) -> None:
     from flashd.cli.printing import print_table
     from flashd.core.display import effect_unit, with_uncertainty, words
@@ -81,6 +71,7 @@ def calibrate(
         str | None, typer.Option(metavar="SAMPLE", help="Take this sample's shots from the history.")
     ] = None,
     out: Annotated[Path | None, typer.Option("--out", "-o", help="Write the settings to this YAML file.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")] = False,
     sample: common.SampleFile = None,
     thickness: common.Thickness = None,
     pulse: common.PulseSpec = None,
@@ -103,7 +94,6 @@ def calibrate(
 ) -> None:
     """Fit many shots together, to find the lag and the other constants that one shot cannot show."""
     import numpy as np
-    import yaml
 
     from flashd.cli.printing import progress
     from flashd.measure.evaluate import analyse_record, use_one_thread
@@ -112,19 +102,25 @@ def calibrate(
 
     if bool(paths) == bool(stored):
         common.fail("give either files and folders, or --stored with a sample's name", common.USAGE)
+    if out and not force:
+        calibration_file.check_free(out, sample)
     use_one_thread()
     override = sources.described(context.params)
     shots: list[Summary] = []
-    refused = False
+    refused, description = False, calibration_file.SharedDescription()
     with progress("Fitting each shot") as advance:
         for job in _stored(stored, config, override) if stored else sources.shots_in(paths or [], context.params):
             advance()
+            if not isinstance(job, Refusal) and job[0].counted_in:
+                continue
             outcome = attempt(analyse_record, job)
             if isinstance(outcome, Refusal):
                 refused = True
                 common.complain(f"{outcome.source}: {outcome.cause}")
                 continue
             inputs, _, _, analysis = outcome
+            if out:
+                description.add(inputs)
             if analysis.inference and not any(r.code in _USELESS and r.severity == "fail" for r in analysis.reasons):
                 # Only the summary is kept, so that a run of any length fits in memory.
                 with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
@@ -143,8 +139,5 @@ def calibrate(
     else:
         _print(found, len(shots))
     if out:
-        written = (override.written() if override else {}) | _settings(found)
-        with common.writing(out):
-            text = yaml.safe_dump(written, sort_keys=False, allow_unicode=True)
-            out.write_text(f"# From flashd calibrate, on {len(shots)} shots.\n{text}", encoding="utf-8")
+        description.write(out, found, len(shots))
     raise typer.Exit(common.REFUSED if refused else 0)

@@ -1,0 +1,66 @@
+"""The file that `flashd calibrate --out` writes: the sample's description, with the constants that were found."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from flashd.cli import common
+
+if TYPE_CHECKING:
+    from flashd.measure.inputs import Inputs
+    from flashd.series.calibration import Calibration
+
+_HEADING = "# From flashd calibrate"
+
+
+def check_free(out: Path, sample_file: Path | None) -> None:
+    """An earlier calibration may be replaced, and so may the `--sample` file, all of which is written again.
+
+    A `sample.yaml` may not, since a running daemon would revise its shots at once.
+    """
+    from flashd.core.text import decode
+    from flashd.settings.folder_sample import is_description
+
+    with common.writing(out):
+        if not out.is_file():
+            return
+        with out.open("rb") as file:
+            is_calibration = decode(file.read(200)).startswith(_HEADING)
+        is_given = sample_file is not None and sample_file.exists() and out.samefile(sample_file)
+    if is_description(out.name) or not (is_calibration or is_given):
+        common.fail(f"{out} exists already, and is left as it is. Give another name, or --force to replace it")
+
+
+class SharedDescription:
+    """What is stated alike of every shot that is added, in the configuration's form."""
+
+    def __init__(self) -> None:
+        self._stated: dict[str, Any] | None = None
+        self.differing: set[str] = set()
+
+    def add(self, inputs: "Inputs") -> None:
+        own = inputs.description().written()
+        if (folder := inputs.recipe.folder) and folder.is_named:
+            own = {"name": folder.name} | own
+        shared = own if self._stated is None else self._stated
+        self.differing |= {key for key in shared | own if shared.get(key) != own.get(key)}
+        self._stated = {key: value for key, value in shared.items() if key not in self.differing}
+
+    def write(self, out: Path, found: "Calibration", shots: int) -> None:
+        import yaml
+
+        from flashd.core.display import effect_unit
+        from flashd.settings.folder_sample import is_description
+
+        written = dict(self._stated or {})
+        # `--sample` takes the name from the file's own.
+        if not is_description(out.name):
+            written.pop("name", None)
+        for name in found.found:
+            (scale, unit), (value, uncertainty, _) = effect_unit(name), found.constants[name]
+            written[name] = f"{value * scale:.4g}{unit}"
+            written[f"{name}_uncertainty"] = f"{uncertainty * scale:.2g}{unit}"
+        if self.differing:
+            common.complain(f"the shots differ in {', '.join(sorted(self.differing))}, which {out} leaves out")
+        with common.writing(out):
+            text = yaml.safe_dump(written, sort_keys=False, allow_unicode=True)
+            out.write_text(f"{_HEADING}, on {shots} shots.\n{text}", encoding="utf-8")
