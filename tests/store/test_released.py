@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import sqlite3
+import tarfile
 from contextlib import closing
 from pathlib import Path
 
@@ -14,7 +15,9 @@ import pytest
 from flashd import History
 from flashd.intake.file_index import version_of
 from flashd.store.links import place_of
+from flashd.store.raw import digest_of
 from tests.support import files
+from tests.support.lab import Lab, execute
 from tests.support.station import Station
 
 RELEASED = Path(__file__).with_name("released")
@@ -42,13 +45,16 @@ def test_a_released_database_and_spool_open(release, tmp_path, cli):
         assert all(each["summary"] and each["estimate_uncertainties"]["fit"] for each in station.drain())
 
 
-def unpack_station(folder, same_inodes):
-    """A database and a state folder that 0.1 wrote in /srv/lab, as if in `folder`, and the files that it had read."""
+def unpack_station(release, folder, same_inodes):
+    """A database and a state folder that a release wrote in /srv/lab, as if in `folder`, and the watched files."""
+    fixture = RELEASED / f"{release}-station"
     stored = {
-        name: gzip.decompress((RELEASED / "0.1-station" / f"{name}.sql.gz").read_bytes()).decode()
-        for name in ("database", "files")
+        name: gzip.decompress((fixture / f"{name}.sql.gz").read_bytes()).decode() for name in ("database", "files")
     }
-    (folder / "flashd-state").mkdir()
+    (folder / "flashd-state/spool").mkdir(parents=True)
+    for path in filter(Path.is_file, (fixture / "state").rglob("*")):
+        moved = path.read_bytes().replace(b"/srv/lab", bytes(folder))
+        (folder / "flashd-state" / path.relative_to(fixture / "state")).write_bytes(moved)
     with (
         closing(sqlite3.connect(folder / "flashd.db")) as database,
         closing(sqlite3.connect(folder / "flashd-state/files.db")) as index,
@@ -57,28 +63,37 @@ def unpack_station(folder, same_inodes):
     ):
         database.executescript(stored["database"].replace("/srv/lab", str(folder)))
         index.executescript(stored["files"])
+        # What is stored as a hash of a path has to be worked out for the new one.
         wants = "SELECT source, records.name, detail FROM links JOIN records ON records.id = record_id WHERE shot_id"
         for source, name, detail in database.execute(wants).fetchall():
             here, key = source.removesuffix(name), json.loads(detail)["want"]["key"]
             for wanted in (True, False):
                 places = [place_of("rig", each, key, wanted) for each in (here, here.replace(str(folder), "/srv/lab"))]
                 database.execute("UPDATE links SET place = ? WHERE place = ?", places)
-        for source, time, content in database.execute(
-            "SELECT source, strftime('%s', modified_at), data FROM records JOIN contents USING (digest)"
-        ):
-            path = Path(source)
+        if release == "0.1":
+            contents = "SELECT source, strftime('%s', modified_at), data FROM records JOIN contents USING (digest)"
+            watched = [(Path(source), int(time), content) for source, time, content in database.execute(contents)]
+        else:
+            pieces = folder / "inbox/rig/rig.db"
+            database.execute("UPDATE records SET thread = ? || substr(thread, 33)", [digest_of(bytes(pieces))[:32]])
+            with tarfile.open(fixture / "inbox.tar.gz") as archive:
+                watched = [(folder / m.name, m.mtime, archive.extractfile(m).read()) for m in archive if m.isfile()]
+        for path, time, content in watched:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
             if same_inodes:
-                os.utime(path, (int(time),) * 2)
-                now = (bytes(path.parent), version_of(path.stat()), path.name.encode())
-                index.execute("UPDATE files SET folder = ?, version = ? WHERE name = ?", now)
+                os.utime(path, (time, time))
+                was = (b"/srv/lab/" + bytes(path.parent.relative_to(folder)), path.name.encode())
+                now = (bytes(path.parent), version_of(path.stat()))
+                index.execute("UPDATE files SET folder = ?, version = ? WHERE folder = ? AND name = ?", now + was)
+                if path.suffix == ".db":
+                    index.execute("UPDATE pieces SET folder = ?", now[:1])
 
 
 @pytest.mark.parametrize("same_inodes", [True, False], ids=["in place", "copied"])
 @pytest.mark.parametrize("rig", ["rig", "renamed"])
 def test_an_upgrade_doubles_and_revises_nothing(tmp_path, same_inodes, rig):
-    unpack_station(tmp_path, same_inodes)
+    unpack_station("0.1", tmp_path, same_inodes)
     with History(tmp_path / "flashd.db") as history:
         before = sorted(history.shots(), key=lambda each: each["id"])
     with Station(tmp_path, "sqlite:///flashd.db", f"rig: {rig}\nsamples: {{default: {{thickness: 3 mm}}}}") as station:
@@ -89,3 +104,50 @@ def test_an_upgrade_doubles_and_revises_nothing(tmp_path, same_inodes, rig):
         first, *others = station.scan()
     assert others == before[1:]
     assert (first["temperature_k"], first["diffusivity_m2_s"]) == (400, pytest.approx(files.ALPHA, rel=0.01))
+
+
+@pytest.mark.parametrize("same_inodes", [True, False], ids=["in place", "copied"])
+def test_a_description_from_before_the_upgrade_is_for_new_shots_until_it_is_corrected(tmp_path, same_inodes, caplog):
+    unpack_station("0.1", tmp_path, same_inodes)
+    (tmp_path / "inbox/sample.yaml").write_text("thickness: 3 mm")
+    with Lab(tmp_path, "sqlite:///flashd.db") as lab:
+        before = lab.drain()
+        assert lab.scan() == before and "`flashd reprocess` applies it" in caplog.text
+        lab.write("sample.yaml", "thickness: 3 mm  # by the micrometer")
+        lab.write("new.csv", files.shot_csv(9))
+        assert (lab.scan()[:-1], lab.millimetres()[-1]) == (before, 3)
+        lab.write("sample.yaml", "thickness: 3.5 mm")
+        assert (lab.millimetres()[0], lab.millimetres()[-1]) == (3.5, 3.5)
+
+
+@pytest.mark.parametrize("same_inodes", [True, False], ids=["in place", "copied"])
+def test_what_was_said_to_release_0_2_stays_said(tmp_path, same_inodes):
+    unpack_station("0.2", tmp_path, same_inodes)
+    with History(tmp_path / "flashd.db") as history:
+        before = sorted(history.shots(), key=lambda each: each["id"])
+    with Lab(tmp_path, "sqlite:///flashd.db") as lab:
+        # The last was waiting in the spool.
+        assert (lab.scan()[:-1], lab.millimetres()) == (before, [2, 2, 4, 3, 3])
+        (tmp_path / "inbox/steel/sample.yaml").unlink()
+        lab.write("sample.yaml", "{thickness: 1 mm, diameter: 30 mm}")
+        lab.write("header/b.csv", files.shot_csv(2))
+        execute(tmp_path / "inbox/rig/rig.db", "DELETE FROM Shots WHERE Id = 'Al-4'")
+        lab.scan()
+        lab.move("steel/a.csv", "done/a.csv")
+        shots = lab.scan()
+        assert lab.millimetres() == [2, 2, 4, 3, 3]
+    assert [each["excluded"] for each in shots] == [None, "deleted in Proteus", None, None, None]
+    assert [each["inputs"]["diameter_m"]["value"] for each in shots[2:]] == [0.03] * 3
+    assert (shots[2]["temperature_k"], shots[3]["inputs"]["pulse"]["value"]) == (400, "measured")
+
+
+def test_a_new_database_is_filled_with_the_settings_in_the_file_list_of_release_0_2(tmp_path):
+    unpack_station("0.2", tmp_path, same_inodes=True)
+    for description in tmp_path.rglob("sample.yaml"):
+        description.unlink()
+    with Lab(tmp_path, "sqlite:///new.db", "samples: {default: {thickness: 5 mm}}") as lab:
+        (shot,) = (each for each in lab.scan() if each["shot"] == "a")
+    assert (shot["inputs"]["thickness_m"]["value"], shot["inputs"]["nominal_pulse"]["value"]) == (
+        3e-3,
+        "rectangular:2ms",
+    )
