@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 from flashd.cli import app
 from flashd.measure.evaluate import use_one_thread
 from tests.support import real
+from tests.support.lab import Lab
 from tests.support.postgres import Postgres
 from tests.support.rig import Daemon
 from tests.support.station import Station
@@ -93,4 +94,11 @@ def database_url(request, tmp_path):
 @pytest.fixture
 def station(tmp_path, database_url):
     with Station(tmp_path, database_url) as made:
+        yield made
+
+
+@pytest.fixture
+def lab(tmp_path):
+    (tmp_path / "inbox").mkdir()
+    with Lab(tmp_path, "sqlite:///flashd.db") as made:
         yield made

@@ -353,9 +353,11 @@ class Lab(RuleBasedStateMachine):
         self.backup = self.top / f"backup-{next(self.numbers)}"
         self.station.database.backup(self.backup)
 
-    @rule()
-    def restore(self):
+    @rule(meanwhile=st.none() | st.tuples(FOLDERS, MILLIMETRES, SPELLINGS))
+    def restore(self, meanwhile):
         self.teardown()
+        if meanwhile:
+            self.describe(*meanwhile)
         if self.station.database.file:
             shutil.copy(self.backup, self.station.database.file)
         else:
@@ -385,18 +387,19 @@ class Lab(RuleBasedStateMachine):
         assert not by_kelvin
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
 def test_any_housekeeping(kind, tmp_path, request, monkeypatch):
     # Only the inputs are looked at, so the fit is left out.
     no_fit = reason("fit_failed", "fail", "Left out")
-    monkeypatch.setattr("flashd.measure.evaluate.analyse_shot", lambda shot, *_: unanalysed(shot, no_fit))
+    monkeypatch.setattr("flashd.measure.evaluate.analyse_shot", lambda shot, *_, **__: unanalysed(shot, no_fit))
     new_database = request.getfixturevalue("postgres").new_database if kind == "postgresql" else None
 
     def new_lab():
         shutil.rmtree(tmp_path / "lab", ignore_errors=True)
         return Lab(tmp_path / "lab", new_database or (lambda: "sqlite:///flashd.db"))
 
-    examples = int(os.environ.get("FLASHD_EXAMPLES", 2 if new_database else 10))
+    examples = int(os.environ.get("FLASHD_EXAMPLES", 4 if new_database else 40))
     chosen = settings(max_examples=examples, stateful_step_count=15)
     if "FLASHD_SEED" in os.environ:
         new_lab = seed(int(os.environ["FLASHD_SEED"]))(new_lab)

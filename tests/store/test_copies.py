@@ -5,16 +5,9 @@ import pytest
 
 from tests.support import files
 from tests.support.files import CLOCK
-from tests.support.lab import Lab, execute, fire
+from tests.support.lab import execute, fire
 
 DELETED = "deleted in Proteus"
-
-
-@pytest.fixture
-def lab(tmp_path):
-    (tmp_path / "inbox").mkdir()
-    with Lab(tmp_path, "sqlite:///flashd.db") as made:
-        yield made
 
 
 def exclusions(lab):
@@ -38,6 +31,15 @@ def test_last_weeks_backup_undoes_no_correction(lab, kind, at_once):
     assert (lab.millimetres(), shot["revision"], shot["source"]) == ([3], 2, str(path))
     path.unlink()
     assert lab.scan() == [shot]
+
+
+def test_the_sheet_beside_a_copy_is_not_the_shots_partner(lab):
+    for folder, thickness in (("run", "3.0"), ("backup", "2.0")):
+        lab.write(f"{folder}/Al_1.TXT", files.linseis(files.rise()))
+        lab.write(f"{folder}/Al.met", files.met(1, thickness=thickness))
+        lab.scan()
+    lab.move("run/Al_1.TXT", "done/Al_1.TXT")
+    assert (lab.millimetres(), lab.scan()[0]["revision"]) == ([3], 2)
 
 
 def test_of_files_that_are_found_together_the_last_changed_is_the_original(lab):

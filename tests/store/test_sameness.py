@@ -16,13 +16,6 @@ from tests.support.station import Station
 THICKER = 'samples: {default: {thickness: 3 mm, pulse: "rectangular:2ms"}}'
 
 
-@pytest.fixture
-def lab(tmp_path):
-    (tmp_path / "inbox").mkdir()
-    with Station(tmp_path, "sqlite:///flashd.db") as station:
-        yield station
-
-
 def ratios(shots):
     """Each revision, and its diffusivity over the true one."""
     return [(each["revision"], pytest.approx(each["diffusivity_m2_s"] / ALPHA, rel=0.01)) for each in shots]

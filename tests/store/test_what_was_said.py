@@ -16,13 +16,6 @@ STACK = f"layers: [{LAYER}, diffusivity: 90 mm2/s}}, {LAYER}}}]"
 
 
 @pytest.fixture
-def lab(tmp_path):
-    (tmp_path / "inbox").mkdir()
-    with Lab(tmp_path, "sqlite:///flashd.db") as made:
-        yield made
-
-
-@pytest.fixture
 def reprocess(cli, monkeypatch, lab):
     """With no worker process to wait for."""
     monkeypatch.setattr("flashd.runtime.reprocess.Analyst", lambda config: Analyst(config, lab.worker))
@@ -48,7 +41,7 @@ def test_a_misfiled_shot_gets_its_new_folders_description_and_the_change_is_told
     (shot,) = lab.scan()
     assert (shot["verdict"], shot["inputs"]["diameter_m"]["value"]) == ("pass", 0.04)
     assert {"name": "thickness_m", "before": 3e-3, "after": 2e-3} in shot["changed_inputs"]
-    told = f"thickness from 3 mm to 2 mm, because it came to {lab.folder / 'inbox/alu/a.csv'} from"
+    told = f"thickness from 3 mm to 2 mm, because it is now read from {lab.folder / 'inbox/alu/a.csv'}"
     assert told in caplog.text and told in cli("show", 1, "--config", lab.file).stdout
 
 
@@ -70,7 +63,10 @@ def test_a_deleted_description_still_stands_until_it_is_forgotten(lab, reprocess
         assert lab.millimetres() == [millimetres]
 
 
-@pytest.mark.parametrize("text", ["", "# to do", "thickness:", "{thickness: , diameter: 40 mm}", "thickness: thick"])
+@pytest.mark.parametrize(
+    "text",
+    ["", "# to do", "thickness:", "{thickness: , diameter: 40 mm}", "thickness: thick", "pulse: ~nobody-at-all/a"],
+)
 def test_a_blank_description_replaces_nothing_and_holds_up_new_shots(lab, text):
     lab.write("sample.yaml", "thickness: 1 mm")
     lab.described_shot()

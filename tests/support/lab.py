@@ -1,4 +1,4 @@
-"""A watched folder with a 3 mm specimen in it, whose configured default is 2 mm."""
+"""A station with helpers for the files in its inbox. Its configured default is 2 mm."""
 
 import os
 import sqlite3

@@ -11,7 +11,6 @@ class RememberedShot(NamedTuple):
     rig: str
     identity: str
     signature: str | None
-    source: str
     origin: str
     settings: str
     recorded: Mapping[str, Any] | None

@@ -12,7 +12,7 @@ from flashd.core.remembered import RememberedShot
 from flashd.intake.state_file import StateFile
 
 _SHOT = """
-    SELECT rig, identity, signature, source, origin, document, recorded, deletion, changed_at
+    SELECT rig, identity, signature, origin, document, recorded, deletion, changed_at
     FROM shots JOIN settings ON settings.digest = shots.settings
 """
 
@@ -32,18 +32,20 @@ class ShotList:
                 self._file.run("INSERT OR IGNORE INTO settings VALUES (?, ?)", digest, shot.settings)
                 row = shot._asdict() | {"settings": digest, "recorded": json.dumps(shot.recorded)}
                 row["changed_at"] = shot.changed_at and shot.changed_at.isoformat()
-                self._file.run("REPLACE INTO shots VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", *row.values())
+                self._file.run("REPLACE INTO shots VALUES (?, ?, ?, ?, ?, ?, ?, ?)", *row.values())
 
-    def _one(self, condition: str, *values: object) -> RememberedShot | None:
-        for *columns, recorded, deletion, changed_at in self._file.run(f"{_SHOT} WHERE {condition} LIMIT 1", *values):
-            return RememberedShot._make([*columns, json.loads(recorded), deletion, _time(changed_at)])
-        return None
+    def _where(self, condition: str, *values: object) -> list[RememberedShot]:
+        rows = self._file.run(f"{_SHOT} WHERE {condition}", *values)
+        return [
+            RememberedShot._make([*columns, json.loads(recorded), deletion, _time(changed_at)])
+            for *columns, recorded, deletion, changed_at in rows
+        ]
 
     def find(self, identity: str, signature: str | None) -> RememberedShot | None:
-        return self._one("identity = ? OR signature = ?", identity, signature)
+        return next(iter(self._where("identity = ? OR signature = ?", identity, signature)), None)
 
-    def get(self, rig: str, identity: str) -> RememberedShot | None:
-        return self._one("rig = ? AND identity = ?", rig, identity)
+    def get(self, rig: str, identity: str) -> RememberedShot:
+        return self._where("rig = ? AND identity = ?", rig, identity)[0]
 
     def change_times(self) -> dict[tuple[str, str], datetime | None]:
         """By rig and identity. None for a shot that has not changed since an earlier release stored it."""

@@ -32,7 +32,7 @@ _SCHEMA = """
     CREATE INDEX IF NOT EXISTS copies_by_original ON copies (original);
     CREATE INDEX IF NOT EXISTS copies_due ON copies (due);
     CREATE TABLE IF NOT EXISTS shots (
-        rig TEXT, identity TEXT, signature TEXT, source TEXT, origin TEXT, settings TEXT, recorded TEXT, deletion TEXT,
+        rig TEXT, identity TEXT, signature TEXT, origin TEXT, settings TEXT, recorded TEXT, deletion TEXT,
         changed_at TEXT, PRIMARY KEY (identity, rig)
     );
     CREATE INDEX IF NOT EXISTS shots_by_signature ON shots (signature);

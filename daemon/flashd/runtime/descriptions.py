@@ -25,7 +25,7 @@ def _is_news(connection: Connection, file: AnyRow, content: bytes) -> bool:
     written = file.modified_at.timestamp()
     # A file that was copied here may be far older than its arrival.
     with suppress(OSError):
-        written = Path(file.source).stat().st_ctime
+        written = max(written, Path(file.source).stat().st_ctime)
     return bool(written > stations.started_at(connection, file.station).timestamp())
 
 

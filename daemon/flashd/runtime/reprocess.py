@@ -19,8 +19,9 @@ from flashd.settings.config import Config
 from flashd.settings.folder_sample import is_description
 from flashd.settings.sample import SampleSettings
 from flashd.store import kept, queries, raw, stations, work
+from flashd.store.arriving import Intake
 from flashd.store.database import Database
-from flashd.store.ingest import Intake, Problem, link_record
+from flashd.store.ingest import Problem, link_record
 from flashd.store.tables import records, shots
 from flashd.wire.messages import FILE_MAGIC
 

@@ -17,8 +17,9 @@ from flashd.settings.config import Config
 from flashd.settings.folder_sample import is_description
 from flashd.settings.kept import Kept, read_kept
 from flashd.store import copies, exclusion, kept, raw, remembering, stations
+from flashd.store.arriving import Intake
 from flashd.store.database import Database
-from flashd.store.ingest import Intake, Problem, ingest
+from flashd.store.ingest import Problem, ingest
 from flashd.store.raw import AnyRow
 from flashd.store.tables import records, shots
 from flashd.wire import pieces
@@ -57,16 +58,14 @@ class TakingIn:
         for shot_id, rig, identity, changed_at in stored:
             if (rig, identity) not in listed:
                 unlisted.append(shot_id)
-            elif remembering.is_later(listed[rig, identity], changed_at) and (
-                last := self._index.shots.get(rig, identity)
-            ):
+            elif remembering.is_later(listed[rig, identity], changed_at):
                 with self._database.writing() as connection:
-                    remembering.catch_up(connection, shot_id, last)
+                    remembering.catch_up(connection, shot_id, self._index.shots.get(rig, identity))
         for start in range(0, len(unlisted), _REMEMBERED_AT_ONCE):
             self.remember(unlisted[start : start + _REMEMBERED_AT_ONCE])
 
     def reconcile(self) -> None:
-        """The database is the truth. Whatever file it lacks is read again, with the settings that it first had."""
+        """The database is the truth. Whatever file it lacks is read again, with its shots' last settings."""
         with self._database.reading() as connection:
             lacking = self._index.keep_only(raw.stored_files(connection, self.station))
         if lacking:
@@ -94,9 +93,10 @@ class TakingIn:
         """The record that this one may continue, and whether that is of the same file or stream."""
         if arrival.route == "stream":
             return raw.last_piece(connection, self.station, content), True
-        if record := raw.last_with_shots(connection, self.station, arrival):
+        record = raw.last_with_shots(connection, self.station, arrival)
+        if record or arrival.piece is not None:
             return record, True
-        return None if arrival.piece is not None else raw.saved_from(connection, self.station, arrival), False
+        return raw.saved_from(connection, self.station, arrival), False
 
     def _inspect(
         self, arrival: Arrival, content: bytes, settings: Kept, before: RawPart | None, is_same_file: bool
@@ -154,13 +154,11 @@ class TakingIn:
         intake = Intake(self.config, self.station, text, earlier, self, self._index.shots.find)
         with self._database.writing() as connection:
             record, is_new, copied = ingest(connection, intake, arrival, content, found)
-            left_behind = (
-                raw.shots_on(connection, earlier.id) if earlier and copies.is_same_file(earlier, record) else []
-            )
+            is_name_reused = earlier and copies.is_same_file(earlier, record) and raw.shots_on(connection, earlier.id)
         self._note_latest(record)
         if arrival.route == "file":
             self._index.note_copy(arrival.source, record.digest, copied.originals, not copied.has_own_shots)
-        if is_new and left_behind:
+        if is_new and is_name_reused:
             self._index.note_name_reused(record.source)
         return is_new, found if isinstance(found, Problem) else None
 

@@ -85,7 +85,10 @@ def _read(path: Path) -> tuple[str | None, SampleSettings]:
     for key in list(given) if isinstance(given, dict) else ():
         if tidy_key(key) == "name":
             name = given.pop(key)
-    return str(name) if name else None, SampleSettings.parse(given, str(path), path.parent)
+    try:
+        return str(name) if name else None, SampleSettings.parse(given, str(path), path.parent)
+    except (OSError, RuntimeError) as error:
+        raise ValueError(f"{path}: a file that it names cannot be reached: {error}") from None
 
 
 def _blank(path: Path, name: str | None, sample: SampleSettings) -> str | None:

@@ -40,7 +40,7 @@ def neighbours(connection: Connection, place: str, time: float, each_side: int =
 def partners_of(connection: Connection, shot: AnyRow) -> tuple[list[AnyRow], list[Want]]:
     """The offers that belong to a shot, and its open wants.
 
-    It looks where its file is now, and failing that where it was before or where there are copies.
+    It looks where its file is now, and failing that where it was before.
     """
     slots: dict[int, list[AnyRow]] = {}
     stored = connection.execute(_WANTS, {"shot": shot.id})

@@ -184,3 +184,10 @@ def set_status(connection: Connection, record_id: int, status: Status, cause: st
     connection.execute(
         update(records).where(records.c.id == record_id), {"status": status, "cause": cause and printable(cause)}
     )
+
+
+def supersede_unused(connection: Connection, record_ids: list[int]) -> None:
+    """Those of them that no shot rests on any more."""
+    for each in record_ids:
+        if not shots_on(connection, each):
+            set_status(connection, each, "superseded")

@@ -11,7 +11,7 @@ from flashd.store.raw import AnyRow
 from flashd.store.tables import records, settings, shots
 
 _FROM_FILES = shots.join(records).join(settings, settings.c.digest == shots.c.settings_digest)
-_ELSEWHERE = {"source": records.c.source, "origin": records.c.origin, "settings": settings.c.document}
+_ELSEWHERE = {"origin": records.c.origin, "settings": settings.c.document}
 _COLUMNS = [_ELSEWHERE[name] if name in _ELSEWHERE else shots.c[name] for name in RememberedShot._fields]
 
 

@@ -1,0 +1,55 @@
+"""What the store knows of a record, and of each shot in it, while it takes them in."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from flashd.core.remembered import RememberedShot
+from flashd.measure import restating
+from flashd.measure.pairing import Summary
+from flashd.settings.config import Config
+from flashd.store import copies
+from flashd.store.raw import AnyRow
+
+
+@dataclass(frozen=True)
+class Intake:
+    """What a record is taken in with.
+
+    `settings` is the text that a new shot keeps. `earlier` is the record that `Inspection.continues` refers to.
+    `remembered` is what the state folder knows of the shot with an identity or a signature, in case the database has
+    lost it.
+    """
+
+    config: Config
+    station: str
+    settings: str
+    earlier: AnyRow | None = None
+    files: copies.WatchedFiles | None = None
+    remembered: Callable[[str, str | None], RememberedShot | None] = lambda identity, signature: None
+
+
+@dataclass(frozen=True)
+class ShotInRecord:
+    """A shot in a record: its place there, and the identity that it gets if it is new."""
+
+    record: AnyRow
+    index: int
+    part: Summary
+    identity: str
+
+    def recorded(self) -> restating.Recorded:
+        said = restating.Statement(self.record.name, self.part.metadata, self.record.digest)
+        return restating.recorded_values([said])
+
+    def columns(self, station: str) -> dict[str, Any]:
+        """Of a shot that rests on it."""
+        return {
+            "station": station,
+            "record_id": self.record.id,
+            "part": self.index,
+            "signature": self.part.signature or "",
+            "samples": self.part.samples,
+            "complete": self.part.complete,
+            "states_pulse": self.part.states_pulse,
+        }

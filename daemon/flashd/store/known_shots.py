@@ -1,0 +1,95 @@
+"""What becomes of a stored shot when a record with the same flash comes."""
+
+import logging
+from datetime import UTC, datetime
+
+from sqlalchemy import Connection, select, update
+
+from flashd.core.text import printable
+from flashd.measure import restating
+from flashd.settings.config import Config
+from flashd.settings.kept import read_kept
+from flashd.store import changes, copies, exclusion, kept, raw
+from flashd.store.arriving import Intake, ShotInRecord
+from flashd.store.links import link_shot
+from flashd.store.raw import AnyRow
+from flashd.store.tables import shots, signatures
+
+_log = logging.getLogger(__name__)
+
+
+def update_known_shot(connection: Connection, intake: Intake, shot_id: int, here: ShotInRecord) -> str | None:
+    """Returns the original's path if this is a copy."""
+    shot, record = changes.locked(connection, shot_id), here.record
+    current = raw.record_by_id(connection, shot.record_id)
+    if copies.is_same_file(current, record) and exclusion.set_deletion(connection, shot.id, None):
+        _log.info("shot #%d is back in %s", shot.id, record.source)
+    continues_stream = record.route == "stream" and intake.earlier is not None and intake.earlier.id == current.id
+    is_in_use = current.id == record.id
+    if not is_in_use and (
+        continues_stream or copies.takes_over(connection, shot, current, record, here.part, intake.files)
+    ):
+        _rest_on(connection, intake, shot, current, here)
+        _note_signature(connection, shot.id, shot.signature, here.part.signature)
+        is_in_use = True
+    if is_in_use:
+        link_shot(connection, record, here.part, shot.id)
+        connection.execute(update(shots).where(shots.c.id == shot.id), {"due_at": datetime.now(UTC)})
+        return None
+    _note_signature(connection, shot.id, here.part.signature, shot.signature)
+    if "stream" in (current.route, record.route) or copies.is_same_file(current, record):
+        return None
+    if record.digest != current.digest:
+        _log.warning(
+            "%s differs from %s, but as a copy of shot #%d it is not used", record.source, current.source, shot.id
+        )
+    return current.source if copies.is_in_place(connection, current, intake.station, intake.files) else None
+
+
+def _note_signature(connection: Connection, shot_id: int, signature: str | None, in_use: str | None) -> None:
+    """So that the version which is not in use is known wherever it turns up."""
+    if signature and signature != in_use:
+        connection.execute(raw.insert_if_new(connection, signatures), {"signature": signature, "shot_id": shot_id})
+
+
+def _is_relocated(config: Config, current: AnyRow, record: AnyRow) -> bool:
+    """Whether the file is where it was in its watched folder, and only that folder as a whole is elsewhere."""
+    folder = printable(str(config.folder_named(record.origin) or ""))
+    inside = record.source.removeprefix(folder)
+    return bool(folder and not current.source.startswith(folder) and current.source.endswith(inside))
+
+
+def _rest_on(connection: Connection, intake: Intake, shot: AnyRow, current: AnyRow, here: ShotInRecord) -> None:
+    """Have a shot follow its file's new version or new place."""
+    record, settings = here.record, kept.of_shot(connection, intake.config, shot, current)
+    values = here.columns(intake.station)
+    values["recorded"] = restating.with_recorded(kept.recorded_of(connection, shot, settings), here.recorded())
+    # Editing a file does not change when its shot was fired. Growing it does, as far as its time can tell.
+    values["first_modified_at"] = None
+    if here.part.samples <= shot.samples:
+        values["first_modified_at"] = shot.first_modified_at or current.modified_at
+    to_other_watch = current.origin != record.origin and current.route != "stream"
+    cause = None
+    if current.source != record.source and (to_other_watch or not _is_relocated(intake.config, current, record)):
+        settings = restating.after_move(settings, read_kept(intake.settings), to_other_watch)
+        cause = f"it is now read from {record.source}, not {current.source}"
+    elif current.digest != record.digest:
+        cause = f"{record.name} was changed" if record.route == "file" else "more of its stream came"
+    elif current.status in raw.PROBLEMS:
+        raw.set_status(connection, record.id, current.status, current.cause)
+    if cause:
+        changes.change(connection, shot, values | {"settings_digest": kept.save(connection, settings.text())}, cause)
+    else:
+        connection.execute(update(shots).where(shots.c.id == shot.id), values)
+    if record.status == "superseded":
+        raw.set_status(connection, record.id, "read")
+    raw.supersede_unused(connection, [current.id])
+
+
+def exclude_named(connection: Connection, intake: Intake, record: AnyRow, identity: str) -> None:
+    """A record says that a shot was deleted. If it is only a copy of that shot's file, that changes nothing."""
+    for shot in connection.execute(select(shots).where(shots.c.identity == identity)).all():
+        current = raw.record_by_id(connection, shot.record_id)
+        is_in_place = copies.is_in_place(connection, current, intake.station, intake.files)
+        if copies.is_same_file(current, record) or not is_in_place:
+            exclusion.exclude_deleted(connection, current, [shot.id])
