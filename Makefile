@@ -4,7 +4,7 @@ VENV ?= .venv
 AGAINST ?= 5f048fd
 BIN := $(VENV)/bin
 
-.PHONY: install demo test check lowest bench validate scoreboard
+.PHONY: install demo test test-long check lowest bench validate scoreboard
 
 install: $(VENV)/.installed
 
@@ -21,7 +21,10 @@ demo: $(VENV)/.installed
 	$(BIN)/flashd demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m 'not long'
+
+test-long: $(VENV)/.dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m long
 
 check: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -138,6 +138,7 @@ def test_the_felt_s_repeats_agree_and_no_pass_strays(cli, data, netzsch, results
             assert abs(each["diffusivity_m2_s"] - real.median(usable)) < allowed, each["shot"]
 
 
+@pytest.mark.long
 def test_trimming_a_record_seldom_moves_its_result(data):
     moved = []
     for name in (*real.OPTIONS, "netzsch-proteus", "netzsch-access"):

@@ -29,6 +29,7 @@ def test_every_effect_is_a_setting_and_a_part_of_the_stack():
     assert {each.name for each in EFFECTS} <= SampleSettings.model_fields.keys() & set(Stack._fields)
 
 
+@pytest.mark.long
 def test_mild_effects_and_ripple():
     rms, passed, misled = np.array([mild_figures(kind, range(40)) for kind in (*MILD, "ripple")]).T
     assert np.sqrt(np.mean(rms**2)) <= 0.012 and passed.min() >= 0.8 and round(misled.mean(), 9) <= 0.03

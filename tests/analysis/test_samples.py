@@ -67,6 +67,7 @@ def test_the_model_can_be_pinned():
     assert (translucent.model, translucent.value) == ("translucent", pytest.approx(ALPHA, rel=0.005))
 
 
+@pytest.mark.long
 def test_an_opaque_sample_is_rarely_taken_for_translucent():
     assert sum(analyse_shot(random_case(seed).shot()).model != "opaque" for seed in range(200)) <= 2
 

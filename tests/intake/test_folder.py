@@ -88,6 +88,7 @@ def test_a_folder_that_vanishes_and_returns(make_daemon, polling):
     until(lambda: daemon.get("/healthz").status_code == 200)
 
 
+@pytest.mark.long
 def test_old_files_are_not_read_again_at_the_start(daemon):
     import psutil
 

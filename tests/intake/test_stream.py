@@ -113,6 +113,7 @@ def test_it_reconnects_after_a_message_that_libzmq_refuses(daemon):
     assert "connection was dropped" in daemon.refused()[0]["cause"]
 
 
+@pytest.mark.long
 def test_open_shots_are_bounded_in_number(make_daemon):
     daemon = make_daemon()
     daemon.settings["subscribe"] = daemon.endpoint

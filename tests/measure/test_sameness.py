@@ -56,6 +56,7 @@ def test_what_two_flashes_may_share_does_not_make_them_one(shared):
     assert not is_same_flash(part(CLOCK, one), part(later, two))
 
 
+@pytest.mark.long
 def test_real_shots_edited_and_beside_their_repeats(data):
     traces = [each.rear.part.rear_trace for each in gather([data], lambda _: Layout()) if hasattr(each, "rear")]
     assert len(traces) > 100
