@@ -1,6 +1,7 @@
 """A stated value is replaced only by another stated value, from a source as near to the shot or nearer."""
 
 import logging
+import os
 import shutil
 
 import pytest
@@ -125,6 +126,13 @@ def test_a_header_and_a_description_that_disagree_are_a_conflict(lab):
             verdict,
             verdict == "warn",
         )
+
+
+def test_a_description_reaches_shots_whose_names_are_not_utf_8(lab):
+    folder = os.fsdecode(b"Pr\xfcfling")
+    lab.described_shot(folder)
+    lab.write(f"{folder}/sample.yaml", "thickness: 4 mm")
+    assert lab.millimetres() == [4]
 
 
 def test_a_stack_and_a_single_layer_replace_each_other(lab):

@@ -3,6 +3,7 @@
 import codecs
 import re
 from datetime import UTC, datetime
+from pathlib import Path
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,6 +41,11 @@ def decode(content: bytes, code_page: str | None = None) -> str:
 def printable(text: str) -> str:
     """With control characters and stray surrogates escaped, so that it cannot forge a log line or upset a database."""
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def path_of(source: str) -> Path:
+    """Of a stored source. It undoes what `printable` does to the bytes of a name that is not UTF-8."""
+    return Path(re.sub(r"\\u(dc[89a-f][0-9a-f])", lambda escape: chr(int(escape[1], 16)), source))
 
 
 def parse_date(text: str) -> datetime | None:

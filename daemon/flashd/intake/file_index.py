@@ -13,7 +13,7 @@ from collections.abc import Container, Iterable
 from pathlib import Path
 from typing import Literal
 
-from flashd.core.text import printable
+from flashd.core.text import path_of, printable
 from flashd.intake.shot_list import ShotList
 from flashd.intake.state_file import StateFile
 
@@ -168,7 +168,9 @@ class FileIndex:
         A copy is left out while its original is there, since whichever came first would be taken for the original.
         """
         copies = self._run("SELECT folder, name, digest, original FROM copies WHERE is_only_a_copy")
-        needless = {(folder, name, digest) for folder, name, digest, original in copies if os.path.lexists(original)}
+        needless = {
+            (folder, name, digest) for folder, name, digest, original in copies if os.path.lexists(path_of(original))
+        }
         whole = self._run("SELECT folder, name, digest, version FROM files WHERE taken AND state IS NOT 'stale'")
         pieces = self._run("SELECT folder, name, digest, '' FROM pieces WHERE digest NOT NULL AND state IS NULL")
         lacking = set()

@@ -3,11 +3,11 @@
 import logging
 import threading
 from contextlib import suppress
-from pathlib import Path
 
 from sqlalchemy import Connection, select, update
 
 from flashd.core.status import Status
+from flashd.core.text import path_of
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import FILE_NAME, FolderSample, is_description, problem_of, say_the_same
 from flashd.store import changes, raw, stations
@@ -21,11 +21,11 @@ _LOOK_AGAIN = 1.0  # seconds
 def _is_news(connection: Connection, file: AnyRow, content: bytes) -> bool:
     """Whether it says anything else than when this release first ran here."""
     if before := raw.version_before(connection, file):
-        return not say_the_same(Path(file.source), raw.load_content(connection, before.digest), content)
+        return not say_the_same(path_of(file.source), raw.load_content(connection, before.digest), content)
     written = file.modified_at.timestamp()
     # A file that was copied here may be far older than its arrival.
     with suppress(OSError):
-        written = max(written, Path(file.source).stat().st_ctime)
+        written = max(written, path_of(file.source).stat().st_ctime)
     return bool(written > stations.started_at(connection, file.station).timestamp())
 
 
@@ -45,7 +45,7 @@ class Descriptions:
         """Returns why the file cannot be used, if it cannot. `said` is what its folder said when it came."""
         earlier = (records.c.station == file.station, records.c.source == file.source, records.c.id < file.id)
         connection.execute(update(records).where(*earlier), {"status": "superseded", "cause": None})
-        problem = problem_of(Path(file.source))
+        problem = problem_of(path_of(file.source))
         raw.set_status(connection, file.id, "refused" if problem else "read", problem)
         if problem:
             self._in_doubt |= {file.source}
@@ -67,7 +67,7 @@ class Descriptions:
         return problem
 
     def report(self, status: Status) -> None:
-        problems = filter(None, (problem_of(Path(each)) for each in sorted(self._in_doubt)))
+        problems = filter(None, (problem_of(path_of(each)) for each in sorted(self._in_doubt)))
         if problem := next(problems, None):
             status.report("descriptions", False, problem)
         elif self._in_doubt:

@@ -4,11 +4,11 @@ import logging
 import os
 import time
 from dataclasses import replace
-from pathlib import Path
 
 from sqlalchemy import Connection, select, update
 
 from flashd.core.arrival import Arrival
+from flashd.core.text import path_of
 from flashd.intake.file_index import FileIndex, piece_key
 from flashd.measure.from_bytes import Inspection, RawPart
 from flashd.runtime.analyst import Analyst
@@ -80,14 +80,14 @@ class TakingIn:
 
     def is_there(self, record: AnyRow) -> bool:
         """Whether a record's file is in a watched folder. While that whole folder is away, it is taken to be."""
-        path, piece = Path(record.source), raw.piece_of(record)
+        path, piece = path_of(record.source), raw.piece_of(record)
         watched = [folder for folder in map(self.config.folder_of, self.config.watch) if path.is_relative_to(folder)]
-        if not watched or (piece is not None and self._index.is_absent(record.source, piece_key(piece))):
+        if not watched or (piece is not None and self._index.is_absent(str(path), piece_key(piece))):
             return False
         return os.path.lexists(path) or not any(map(os.path.isdir, watched))
 
     def is_known_copy(self, record: AnyRow) -> bool:
-        return self._index.is_copy(record.source)
+        return self._index.is_copy(str(path_of(record.source)))
 
     def _earlier(self, connection: Connection, arrival: Arrival, content: bytes) -> tuple[AnyRow | None, bool]:
         """The record that this one may continue, and whether that is of the same file or stream."""

@@ -4,11 +4,11 @@ import os
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Connection, func, select, update
 
+from flashd.core.text import path_of
 from flashd.measure.restating import with_description
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import FolderSample, describe
@@ -72,13 +72,13 @@ def describe_again(
     """
     folder = file.source.removesuffix(file.name)
     below = (records.c.station == file.station, func.substr(records.c.source, 1, len(folder)) == folder)
-    said_in, spared = cache(partial(describe, top=Path(folder), above=said)), 0
+    said_in, spared = cache(partial(describe, top=path_of(folder), above=said)), 0
     for shot in connection.execute(select(shots, records.c.source).join(records).where(*below)).all():
-        if not os.path.lexists(shot.source):
+        if not os.path.lexists(path := path_of(shot.source)):
             continue
         if is_spared(shot):
             spared += 1
             continue
-        restate = partial(with_description, new=said_in(Path(shot.source).parent))
+        restate = partial(with_description, new=said_in(path.parent))
         change_settings(connection, config, shot.id, restate, f"{file.source} was saved")
     return spared

@@ -1,11 +1,11 @@
 """Which record a shot rests on, of those that hold it. While the original is in place, a copy changes nothing."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Protocol
 
 from sqlalchemy import Connection, select
 
+from flashd.core.text import path_of
 from flashd.measure.pairing import Summary
 from flashd.store import raw
 from flashd.store.raw import AnyRow
@@ -48,7 +48,7 @@ def _is_the_true_original(record: AnyRow, current: AnyRow, used: Sequence[AnyRow
     if record.digest == current.digest or record.modified_at <= current.modified_at:
         return False
     try:
-        found = Path(record.source).stat()
+        found = path_of(record.source).stat()
     except (OSError, ValueError):
         return False
     first_read = min(each.received_at for each in (current, *used))

@@ -1,9 +1,8 @@
 """The settings that shots keep. Many shots have the same, so each text is stored once."""
 
-from pathlib import Path
-
 from sqlalchemy import Connection, select
 
+from flashd.core.text import path_of
 from flashd.measure.restating import Recorded
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import FolderSample, describe
@@ -26,7 +25,7 @@ def stored_text(connection: Connection, digest: str | None) -> str | None:
 
 def described(config: Config, source: str, origin: str) -> FolderSample | None:
     """What the `sample.yaml` files now say of a watched file."""
-    return describe(Path(source).parent, top) if (top := config.folder_named(origin)) else None
+    return describe(path_of(source).parent, top) if (top := config.folder_named(origin)) else None
 
 
 def present(config: Config, record: AnyRow) -> Kept:
