@@ -5,7 +5,7 @@ import pytest
 
 from tests.support import files
 from tests.support.files import CLOCK
-from tests.support.lab import execute, fire
+from tests.support.lab import Lab, execute, fire
 
 DELETED = "deleted in Proteus"
 
@@ -78,6 +78,11 @@ def test_edited_samples_are_a_revision_and_no_version_comes_back_as_a_new_shot(l
     for number, content in enumerate(versions):
         lab.write(f"backup/{number}.csv", content)
     assert [each["revision"] for each in lab.scan()] == [4]
+    with Lab(lab.folder, "sqlite:///new.db") as anew:
+        anew.scan()
+        for number, content in enumerate(versions):
+            anew.write(f"another-backup/{number}.csv", content)
+        assert [each["shot"] for each in anew.scan()] == ["a"]
 
 
 def test_a_shot_that_is_deleted_in_proteus_is_left_out_until_it_is_back(lab, cli):

@@ -33,6 +33,8 @@ class ShotList:
                 row = shot._asdict() | {"settings": digest, "recorded": json.dumps(shot.recorded)}
                 row["changed_at"] = shot.changed_at and shot.changed_at.isoformat()
                 self._file.run("REPLACE INTO shots VALUES (?, ?, ?, ?, ?, ?, ?, ?)", *row.values())
+                if shot.signature:
+                    self._file.run("REPLACE INTO signatures VALUES (?, ?)", shot.signature, shot.identity)
 
     def _where(self, condition: str, *values: object) -> list[RememberedShot]:
         rows = self._file.run(f"{_SHOT} WHERE {condition}", *values)
@@ -42,7 +44,9 @@ class ShotList:
         ]
 
     def find(self, identity: str, signature: str | None) -> RememberedShot | None:
-        return next(iter(self._where("identity = ? OR signature = ?", identity, signature)), None)
+        """By its identity, or by the signature of any version that it has had."""
+        has_had = "identity IN (?, (SELECT identity FROM signatures WHERE signatures.signature = ?))"
+        return next(iter(self._where(has_had, identity, signature)), None)
 
     def get(self, rig: str, identity: str) -> RememberedShot:
         return self._where("rig = ? AND identity = ?", rig, identity)[0]

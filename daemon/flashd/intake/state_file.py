@@ -35,7 +35,7 @@ _SCHEMA = """
         rig TEXT, identity TEXT, signature TEXT, origin TEXT, settings TEXT, recorded TEXT, deletion TEXT,
         changed_at TEXT, PRIMARY KEY (identity, rig)
     );
-    CREATE INDEX IF NOT EXISTS shots_by_signature ON shots (signature);
+    CREATE TABLE IF NOT EXISTS signatures (signature TEXT PRIMARY KEY, identity TEXT) WITHOUT ROWID;
 """
 # Columns that a file from an earlier release lacks.
 _LATER_COLUMNS = {"files": ("digest", "settings", "state"), "pieces": ("state",)}
