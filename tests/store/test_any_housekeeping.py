@@ -169,11 +169,11 @@ class Lab(RuleBasedStateMachine):
         return self.files[-1]
 
     def new_flash(self, file, in_header):
-        """A shot that comes under a blank description waits for it to be filled in, so that is done first."""
-        nearest = self.described_above(file.path.parent)
-        if nearest and not self.descriptions[nearest][1]:
-            self.describe(nearest, 3.0, "sample.yaml")
-            self.station.scan()
+        """A shot that comes under a spoilt description waits for it to be mended, so that is done first."""
+        for folder in file.path.parents:
+            if folder in self.descriptions and not self.descriptions[folder][1]:
+                self.describe(folder, 3.0, None)
+                self.station.scan()
         flash = Flash(next(self.numbers), self.rig, dict(self.configured), WATCHED[file.path.parts[0]] or "default")
         flash.state(in_header)
         self.tell(File(file.path, [flash]))
