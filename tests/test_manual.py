@@ -49,6 +49,7 @@ def test_the_readme(cli, tmp_path, monkeypatch):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["flashd.yaml", "shot.csv", "shot.png"]
 
 
+@pytest.mark.long
 def test_commands_and_python_against_a_running_daemon(daemon, cli, monkeypatch):
     monkeypatch.chdir(daemon.folder)
     Path("shot.csv").write_text(files.shot_csv())

@@ -13,6 +13,8 @@ from flashd.settings.config import Config
 from tests.conftest import require
 from tests.support import files
 
+pytestmark = pytest.mark.long
+
 ROOT = Path(__file__).parents[1]
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]

@@ -80,6 +80,7 @@ def test_conductivity_from_pulse_tables(cli, data, tmp_path):
     assert shot["conductivity_w_m_k"] == pytest.approx(shot["diffusivity_m2_s"] * 3987.15 * 1240.67, rel=1e-4)
 
 
+@pytest.mark.long
 def test_tungsten_through_the_running_daemon(make_daemon, data):
     daemon = make_daemon(samples="{}", pair_wait="5 s").start()
     shutil.copytree(data / "linseis-tungsten", daemon.inbox / "run", copy_function=shutil.copyfile)

@@ -64,6 +64,7 @@ def test_deleted_shots_and_runs_are_passed_over_and_cloaked_ones_are_marked():
     assert [(each["Id"], each["Flags"], each["DateTime"]) for each in shots] == [(1, 0, "19000101T120000"), (2, 1, "")]
 
 
+@pytest.mark.long
 def test_the_daemon_takes_each_shot_once(station, felt):
     assert len(station.take("felt.mdb", felt)) == 25
     assert len(station.take("copy.mdb", felt)) == 25

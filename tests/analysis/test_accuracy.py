@@ -75,6 +75,7 @@ def noisy():
     return paper.noisy_analyses(400)
 
 
+@pytest.mark.long
 def test_noisy_case(noisy):
     fit, integral = paper.errors_of(noisy, "fit"), paper.errors_of(noisy, "integral")
     assert fit.std() <= 0.40 and abs(fit.mean()) < 0.15
@@ -85,6 +86,7 @@ def test_noisy_case(noisy):
     assert np.mean([bool(each.repairs) for each in noisy]) < 0.03
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["fit", "integral_loss"])
 def test_uncertainty_allows_for_correlated_noise(method):
     from scipy.signal import lfilter

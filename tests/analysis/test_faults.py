@@ -149,6 +149,7 @@ def test_methods_that_disagree_beyond_their_noise_are_a_reason():
     assert not list(disagreement_reasons(1.0, 1.05, 0.02))
 
 
+@pytest.mark.long
 @settings(max_examples=150)
 @given(arrays(float, st.integers(2, 120), elements=st.floats(-1e6, 1e6)), st.floats(-2, 1), st.booleans())
 def test_any_record_gives_an_answer_and_nonsense_never_passes(y, start, summed):

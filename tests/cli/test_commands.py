@@ -98,6 +98,7 @@ def test_simulate_publishes_as_a_rig_would(daemon, cli):
     assert (result["diffusivity_m2_s"], result["verdict"]) == (pytest.approx(91.77e-6, rel=0.005), "pass")
 
 
+@pytest.mark.long
 def test_the_demo_runs_a_programme_over_both_routes_with_bad_shots_in_it(tmp_path, cli):
     done = run("-m", "flashd", "demo", "--pace", "0.1", "--shots", "18", "--folder", tmp_path)
     assert done.returncode == 0 and "Open http://127.0.0.1:" in done.stdout and done.stdout.count("demo/shot-") == 18

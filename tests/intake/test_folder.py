@@ -76,6 +76,7 @@ def test_a_file_held_open_is_not_taken_until_it_is_closed(daemon):
 
 
 @pytest.mark.parametrize("polling", [False, True])
+@pytest.mark.long
 def test_a_folder_that_vanishes_and_returns(make_daemon, polling):
     daemon = make_daemon(watch=f"[{{path: inbox, settle: 0.1 s, polling: {polling}}}]").start()
     daemon.drop("a.csv", files.shot_csv(1))
@@ -106,6 +107,7 @@ def test_old_files_are_not_read_again_at_the_start(daemon):
     assert [each["revision"] for each in daemon.shots()] == [1, 1, 1]
 
 
+@pytest.mark.long
 def test_a_partner_in_time_is_waited_for_and_a_late_one_revises_the_shot(make_daemon):
     daemon = make_daemon(samples="{}", pair_wait="2 s").start()
     daemon.drop("1_detector.csv", files.netzsch(CLOCK, files.rise(1), shot=1, thickness=2))
@@ -121,6 +123,7 @@ def test_a_partner_in_time_is_waited_for_and_a_late_one_revises_the_shot(make_da
     assert [(each["id"], each["verdict"]) for each in daemon.shots()] == [(1, "pass"), (2, "pass")]
 
 
+@pytest.mark.long
 def test_watching_the_folder_that_holds_the_database(make_daemon):
     daemon = make_daemon(watch="[{path: ., settle: 0.1 s}]").start()
     daemon.drop("a.flash", files.flash_file(files.messages("a")))

@@ -123,6 +123,7 @@ def test_open_shots_are_bounded_in_number(make_daemon):
         assert f"flashd_open_shots {MOST_OPEN_SHOTS}.0" in daemon.get("/metrics").text
 
 
+@pytest.mark.long
 def test_a_shot_cut_by_a_kill_is_kept_and_completed_by_the_publishers_copy(make_daemon):
     daemon = make_daemon().start()
     copies = daemon.folder / "copies"
@@ -162,6 +163,7 @@ def test_with_nobody_listening_the_publisher_raises_or_keeps_the_copy(tmp_path, 
     assert cli("analyse", tmp_path, "--json").results[0]["verdict"] == "pass"
 
 
+@pytest.mark.long
 def test_curve_admits_only_the_listed_keys(make_daemon, cli):
     daemon = make_daemon(curve="{secret_key: keys/flashd.key_secret, allow: allowed}")
     keys = daemon.folder / "keys"

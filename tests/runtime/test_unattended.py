@@ -23,12 +23,13 @@ from tests.support.postgres import PASSWORD
 from tests.support.rig import Wire, free_port, until
 from tests.support.station import Station
 
+pytestmark = pytest.mark.long
+
 
 def names(shots):
     return sorted((each["shot"], each["revision"]) for each in shots)
 
 
-@pytest.mark.long
 def test_repeated_kills_under_a_flow_of_files_give_each_shot_exactly_once(make_daemon):
     daemon, rng, count = make_daemon(), random.Random(0), 0
     for _ in range(4):
@@ -46,7 +47,6 @@ def test_repeated_kills_under_a_flow_of_files_give_each_shot_exactly_once(make_d
     assert not list(daemon.folder.glob("flashd-state/spool/*"))
 
 
-@pytest.mark.long
 def test_a_postgresql_restart_mid_run_loses_nothing(make_daemon, postgres):
     daemon = make_daemon(database=postgres.new_database()).start()
     with Wire(daemon.endpoint) as wire:

@@ -82,6 +82,7 @@ def test_a_token_is_asked_for_everywhere_once_it_is_set(make_daemon):
     assert TOKEN not in daemon.log
 
 
+@pytest.mark.long
 def test_browsers_that_never_read_delay_no_measurement(daemon):
     stalled = [socket.socket() for _ in range(30)]
     for each, path in zip(stalled, ["/events", "/plotly.min.js"] * 15, strict=True):

@@ -22,6 +22,7 @@ def page():
         assert all(url.startswith("http://127.0.0.1:") for url in requests)
 
 
+@pytest.mark.long
 def test_the_live_page_follows_files_streams_and_a_restart_with_no_reload(daemon, page):
     page.goto(daemon.url)
     page.evaluate("window.sameLoad = true")
@@ -50,6 +51,7 @@ def test_the_live_page_follows_files_streams_and_a_restart_with_no_reload(daemon
     assert page.evaluate("window.sameLoad")
 
 
+@pytest.mark.long
 def test_filters_the_shot_page_and_names_that_look_like_code(daemon, page):
     for seed, (sample, celsius) in enumerate([("Al", 100), ("Al", 101), ("Al", 500), (HOSTILE, 100)]):
         daemon.drop(
