@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from flashd.core.reasons import verdict
 from flashd.core.result import Result
 from flashd.series.point import Point
 from flashd.series.setpoints import set_points
+from flashd.shot import Trace
 from tests.support import real
 
 
@@ -149,6 +151,16 @@ def test_trimming_a_record_seldom_moves_its_result(data):
                 values = [analyse_shot(cut, detector_type=settings.get("detector")).value for cut in real.trimmed(shot)]
                 moved.append(any(abs((value or 0.0) - whole.value) > whole.uncertainty for value in values))
     assert len(moved) > 150 and np.mean(moved) <= 0.03
+
+
+def test_the_last_bit_of_the_signal_does_not_move_a_result(data):
+    """Processors round differently, and must still agree."""
+    for _, shot, _ in real.shots("kvant-pyroceram"):
+        time, signal = shot.rear_trace.time, shot.rear_trace.signal
+        first, *others = (
+            analyse_shot(replace(shot, rear_trace=Trace(time, signal * (1 + k * 1e-13)))) for k in range(4)
+        )
+        assert [each.value for each in others] == pytest.approx([first.value] * 3, abs=0.001 * first.uncertainty)
 
 
 def test_polymers(netzsch):

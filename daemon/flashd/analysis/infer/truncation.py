@@ -11,7 +11,9 @@ from scipy.special import log_ndtr
 
 from flashd.shot import Array
 
-_OUT_OF_REACH = 2.5  # standard deviations within a bound, beyond which it has next to no say
+# Standard deviations within a bound, beyond which it cuts off under 0.5 % and has next to no say. It must not be a
+# round number: a prior's own bound may lie at one, and the processor's rounding would then decide whether it counts.
+_OUT_OF_REACH = 2.576
 _NARROWEST = 1e-7  # of a variance: the rounding of the covariance allows no less
 
 
