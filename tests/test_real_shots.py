@@ -153,6 +153,12 @@ def test_trimming_a_record_seldom_moves_its_result(data):
     assert len(moved) > 150 and np.mean(moved) <= 0.03
 
 
+def test_a_fit_that_swings_between_look_alike_effects_settles(data):
+    """The sapphire's early rise could be exchange, absorption at the rear or the flash's own light."""
+    for _, shot, _ in real.shots("kvant-sapphire"):
+        assert all(analyse_shot(cut).inference.sound.settled for cut in real.trimmed(shot))
+
+
 def test_the_last_bit_of_the_signal_does_not_move_a_result(data):
     """Processors round differently, and must still agree."""
     for _, shot, _ in real.shots("kvant-pyroceram"):

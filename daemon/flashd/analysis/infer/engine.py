@@ -51,7 +51,7 @@ def fit(
     is_optional, is_logarithm = np.array([(prior.probability < 1, prior.power == 0) for prior in priors]).T
     widths = np.array([prior.width for prior in priors])
     least_strides = np.array([_LOSS_STRIDE if prior.name == LOSS else _STRIDE * prior.width for prior in priors])
-    damping, last_step, lessons, promised = 1.0, np.zeros(len(priors)), 0, -math.inf
+    damping, swings, last_step, lessons, promised = 1.0, 0, np.zeros(len(priors)), 0, -math.inf
     for _ in range(most_rounds):
         at, (curve, slopes) = np.array([point.get(name, 0.0) for name in problem.names]), problem.linearise(point)
         jacobian, residuals, before = height * slopes, problem.signal - height * curve, noise
@@ -82,7 +82,11 @@ def fit(
             lessons += 1
         # A step that undoes half of the last one shows that the fit is swinging to and fro.
         step, scaled = step / max(reach, 1.0), last_step / (now.posterior.covariance.diagonal() + np.finfo(float).eps)
-        damping = damping / 2 if step @ scaled < -(last_step @ scaled) / 2 else min(1.0, damping * 1.5)
+        if step @ scaled < -(last_step @ scaled) / 2:
+            damping, swings = damping / 2, swings + 1
+        else:
+            # After n swings the steps grow back to 1/n at most (Kesten's rule), or the fit could circle for ever.
+            damping = min(damping * 1.5, 1 / max(swings, 1))
         last_step = step * damping
         point, height, noise, hums = now.start_at(at + last_step)
         if_there = np.sqrt(now.posterior.means[-1] ** 2 + now.posterior.covariances[-1].diagonal())
