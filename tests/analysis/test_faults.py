@@ -87,6 +87,15 @@ def test_a_coarse_digitiser_does_not_hide_a_drift():
         assert analysis.value == pytest.approx(case.alpha, rel=0.015), seed
 
 
+@pytest.mark.parametrize("seed", [5001, 5448, 5455, 5589, 5873, 6221])
+def test_undoing_a_coarse_digitiser_does_not_overshoot(seed):
+    """Of 1,500 shots, those on which whole steps swing between two levels or run away."""
+    case = REPAIRABLE["quantised"](random_case(seed))
+    analysis = analyse_shot(case.shot())
+    assert analysis.value == pytest.approx(case.alpha, rel=0.015)
+    assert verdict(analysis.reasons) == "pass"
+
+
 def test_clipping_is_seen_without_noise_and_under_it():
     exact = np.minimum(files.rise(noise=0), 0.85)
     for y in (exact, exact + np.random.default_rng(0).normal(0, 0.003, len(exact))):

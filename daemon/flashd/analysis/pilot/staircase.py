@@ -6,6 +6,7 @@ help. What it does tell exactly is when the curve crosses from one level to the 
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,7 +14,7 @@ from scipy.special import ndtr
 from flashd.analysis.infer.autoregression import Noise
 from flashd.analysis.infer.background import BLIND, DAZZLED, MISFIT, WANDER
 from flashd.analysis.infer.engine import fit
-from flashd.analysis.infer.fit import Start
+from flashd.analysis.infer.fit import Fit, Start
 from flashd.analysis.infer.problem import Problem
 from flashd.analysis.prepare.series import Series
 from flashd.shot import Array, Mask
@@ -35,6 +36,28 @@ def _digitised(series: Series, true: Array, blur: float) -> Array:
     )
 
 
+class _Comparison(NamedTuple):
+    """A fit's `true` signal, what the digitiser would make of it, and the sum of squares by which that misses."""
+
+    fit: Fit
+    true: Array
+    mean: Array
+    slope: Array
+    variance: Array
+    miss: float
+
+
+def _compared(found: Fit, used: Mask) -> _Comparison:
+    """With the noise that suits the record best."""
+    series, true = found.problem.series, found.curve + found.baseline
+    comparisons = []
+    for blur in _BLURS:
+        mean, slope, variance = _digitised(series, true, blur)
+        miss = float((series.weights * used) @ (series.signal - mean) ** 2)
+        comparisons.append(_Comparison(found, true, mean, slope, variance, miss))
+    return min(comparisons, key=lambda each: each.miss)
+
+
 def rounding_error(problem: Problem, start: Start, spikes: Mask) -> Array:
     """At the series' points, by iteratively reweighted least squares with the digitiser as the link function."""
     series, cells = problem.series, problem.cells
@@ -42,13 +65,18 @@ def rounding_error(problem: Problem, start: Start, spikes: Mask) -> Array:
     problem = replace(problem, groups=tuple(each for each in problem.groups if each.name not in (WANDER, MISFIT)))
     noise = Noise.white(cells.weights, series.step * np.sqrt(cells.weights[-1]) / 2)
     found = fit(problem, start._replace(noise=noise), margin=math.inf)
+    used = ~(spikes | found.blind)
+    best, damping = _compared(found, used), 1.0
     for _ in range(_ROUNDS):
-        true, used = found.curve + found.baseline, ~(spikes | found.blind)
-        outputs = [_digitised(series, true, blur) for blur in _BLURS]
-        misses = [(series.weights * used) @ (series.signal - mean) ** 2 for mean, _, _ in outputs]
-        mean, slope, variance = outputs[int(np.argmin(misses))]
-        slope = np.maximum(cells.mean(slope), _LEAST_SLOPE)
-        noise = Noise.white(cells.weights * slope**2 / (cells.mean(variance) + _LEAST_VARIANCE), series.step)
-        linear = cells.mean(true + found.part([DAZZLED, BLIND])) + cells.mean((series.signal - mean) * used) / slope
-        found = fit(replace(problem, signal=linear), found.end._replace(noise=noise), margin=math.inf, most_rounds=1)
-    return mean - true
+        slope = np.maximum(cells.mean(best.slope), _LEAST_SLOPE)
+        noise = Noise.white(cells.weights * slope**2 / (cells.mean(best.variance) + _LEAST_VARIANCE), series.step)
+        linear = cells.mean(best.true + best.fit.part([DAZZLED, BLIND]))
+        linear += damping * cells.mean((series.signal - best.mean) * used) / slope
+        start = best.fit.end._replace(noise=noise)
+        trial = _compared(fit(replace(problem, signal=linear), start, margin=math.inf, most_rounds=1), used)
+        # Where the curve is flat a whole step can overshoot onto the next level, and run away from there.
+        if trial.miss < best.miss:
+            best = trial
+        else:
+            damping /= 2
+    return best.mean - best.true
