@@ -82,6 +82,7 @@ def show(
     """Show one stored shot in full."""
     from flashd.cli import printing
     from flashd.core import display
+    from flashd.core.input_text import why_revised
     from flashd.measure.recipe import Measurement
     from flashd.store import queries
 
@@ -94,7 +95,7 @@ def show(
             made = f"{display.local_time(when)}, flashd {each.version}"
             print(f"  {f'Revision {each.revision}':<21} {display.headline(each)}, {each.verdict}, {made}")
             if each.revision_cause:
-                print(f"  {'':<21} {display.why_revised(each)}")
+                print(f"  {'':<21} {why_revised(each)}")
         if plot:
             from flashd.output.plot import plot_shot
 

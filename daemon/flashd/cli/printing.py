@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from flashd.core import display
+from flashd.core.input_text import input_row
 from flashd.core.reasons import ADVICE
 from flashd.core.result import Result
 from flashd.series.hints import calibration_hints
@@ -66,7 +67,7 @@ def print_full(result: Result) -> None:
     ]
     rows.append(("Estimates", ", ".join(estimates) or display.NOTHING))
     rows += [
-        ("Input", "{} {} (from {})".format(*display.input_row(name, used.value), used.origin))
+        ("Input", "{} {} (from {})".format(*input_row(name, used.value), used.origin))
         for name, used in result.inputs.items()
     ]
     rows += [("Repair", each.message) for each in result.repairs]

@@ -4,6 +4,7 @@ import math
 import re
 from datetime import datetime
 
+from flashd.core.input_text import duration
 from flashd.core.result import EffectResult, Result
 from flashd.core.units import ZERO_CELSIUS
 
@@ -115,42 +116,11 @@ def one_line(result: Result) -> str:
     return f"{result.shot}: {result.sample}{where}, {headline(result)}, {result.verdict}{why}"
 
 
-def input_row(name: str, value: object) -> tuple[str, str]:
-    """An input, whose name ends in its SI unit, as a lab would write it."""
-    units = {"_m2_s": (1e6, "mm²/s"), "_m2k_w": (1e6, "mm²K/W"), "_kg_m3": (1, "kg/m³"), "_j_kg_k": (1, "J/kg/K")}
-    units |= {"_m": (1e3, "mm"), "_k": (1, "K"), "_hz": (1, "Hz"), "_s": (1e3, "ms")}
-    for ending, (scale, unit) in units.items():
-        if name.endswith(ending) and isinstance(value, float | int):
-            return name.removesuffix(ending).replace("_", " "), f"{value * scale:.6g} {unit}"
-    return name.replace("_", " "), f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
-def _changed_inputs(result: Result) -> list[str]:
-    """Each as in "thickness from 2 mm to 3 mm"."""
-    phrases = []
-    for name, before, after in ((each.name, each.before, each.after) for each in result.changed_inputs):
-        label = input_row(name, after if before is None else before)[0]
-        was, now = ("not stated" if value is None else input_row(name, value)[1] for value in (before, after))
-        phrases.append(f"{label} from {was} to {now}")
-    return phrases
-
-
-def why_revised(result: Result) -> str:
-    changes = ", ".join(_changed_inputs(result))
-    if changes:
-        return f"Changed {changes}, because {result.revision_cause}"
-    return f"Made with the same inputs, because {result.revision_cause}"
-
-
 def against(deviation: float | None, error: float | None) -> str:
     """A deviation from a reference, with its normalised error."""
     if deviation is None:
         return NOTHING
     return f"{deviation:+.1%}" + ("" if error is None else f" (En {error:+.1f}{', out of limits' * (abs(error) > 1)})")
-
-
-def milliseconds(seconds: float | None) -> str:
-    return NOTHING if seconds is None else f"{seconds * 1e3:.4g} ms"
 
 
 def local_time(moment: datetime) -> str:
@@ -188,10 +158,10 @@ def facts(result: Result) -> list[tuple[str, str]]:
         "Method": result.method and f"{words(result.method)}; {words(result.model or '')}",
         "Detector": result.detection.state,
         "T∞": result.t_inf and with_uncertainty(result.t_inf),
-        "Half-time": result.half_time_s and milliseconds(result.half_time_s),
+        "Half-time": result.half_time_s and duration(result.half_time_s),
         "Biot number": None if result.biot is None else f"{result.biot:.3f}",
         **{name.replace("_", " ").capitalize(): _effect(name, each) for name, each in result.effects.items()},
-        "Window": window and f"{milliseconds(window[0])} to {milliseconds(window[1])}",
+        "Window": window and f"{duration(window[0])} to {duration(window[1])}",
         "Check": check
         and f"mismatch {check.mismatch:.2%}, residuals {check.rms:.2%}, noise {check.noise:.2%} of the rise",
     }

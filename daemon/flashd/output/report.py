@@ -10,6 +10,7 @@ from typing import IO
 from matplotlib.backends.backend_pdf import PdfPages
 
 from flashd.core import display
+from flashd.core.input_text import input_row
 from flashd.core.result import Result
 from flashd.core.units import ZERO_CELSIUS
 from flashd.core.version import VERSION
@@ -51,10 +52,10 @@ def _specimen(results: Sequence[Result]) -> list[tuple[str, str]]:
         ("measured", " to ".join(sorted({times[0], times[-1]}))),
     ]
     for name, seen in values.items():
-        texts = [display.input_row(name, value)[1] for value in sorted(seen)]
+        texts = [input_row(name, value)[1] for value in sorted(seen)]
         rows.append(
             (
-                display.input_row(name, min(seen))[0],
+                input_row(name, min(seen))[0],
                 ", ".join(texts) if len(texts) < 3 or isinstance(min(seen), str) else f"{texts[0]} to {texts[-1]}",
             )
         )

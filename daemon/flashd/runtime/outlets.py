@@ -4,7 +4,8 @@ import logging
 
 import zmq
 
-from flashd.core.display import against, celsius, concerns, measured, one_line, why_revised
+from flashd.core.display import against, celsius, concerns, measured, one_line
+from flashd.core.input_text import why_revised
 from flashd.core.result import Result
 from flashd.core.status import Status
 from flashd.runtime.alerts import Alerter

@@ -13,6 +13,7 @@ from fastapi import APIRouter
 from fastapi.responses import StreamingResponse
 
 from flashd.core import display
+from flashd.core.input_text import duration
 from flashd.core.result import Result
 from flashd.core.status import Status
 from flashd.web.context import Site, TheSite
@@ -34,7 +35,7 @@ def _card(result: Result) -> dict[str, Any]:
         "unit": display.unit_of(result.unknown) + display.along(result.direction) if value else "",
         "direction": result.direction,
         "t_inf": display.with_uncertainty(result.t_inf),
-        "half_time": display.milliseconds(result.half_time_s),
+        "half_time": duration(result.half_time_s) if result.half_time_s else display.NOTHING,
         "messages": [display.plain(each.message) for each in result.reasons if each.severity != "note"],
         "codes": list(map(display.words, display.concerns(result))),
     }

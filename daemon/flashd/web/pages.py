@@ -9,7 +9,7 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import FileResponse, HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from flashd.core import display
+from flashd.core import display, input_text
 from flashd.core.version import VERSION
 from flashd.series.hints import calibration_hints
 from flashd.store import queries
@@ -21,7 +21,7 @@ _ROWS, _MOST_OVERLAID = 50, 30
 _templates = Environment(
     loader=PackageLoader("flashd.web"), autoescape=True, undefined=StrictUndefined, auto_reload=False
 )
-_templates.globals.update(display=display, version=VERSION)
+_templates.globals.update(display=display, input_text=input_text, version=VERSION)
 
 
 def render(template: str, status_code: int = 200, **values: Any) -> HTMLResponse:

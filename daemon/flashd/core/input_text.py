@@ -1,0 +1,78 @@
+"""A result's inputs, and the changes to them, as people write them."""
+
+import numpy as np
+
+from flashd.core.result import InputChange, Result
+from flashd.core.units import ZERO_CELSIUS, parse_pulse
+
+# By the ending of an input's name: the factor from SI, and the unit. An ending comes before any that it ends in.
+_UNITS = {
+    "_m2_s": (1e6, "mm²/s"),
+    "_m2k_w": (1e6, "mm²K/W"),
+    "_kg_m3": (1.0, "kg/m³"),
+    "_j_kg_k": (1.0, "J/kg/K"),
+    "_m": (1e3, "mm"),
+    "_hz": (1.0, "Hz"),
+}
+_IN_PER_CENT = ("expansion", "rear_absorption")
+_FIGURES = 5  # a thickness to a tenth of a micrometre
+
+
+def number(value: float, figures: int = _FIGURES) -> str:
+    """To at most so many significant figures, and never with an exponent."""
+    return np.format_float_positional(value, figures, unique=False, fractional=False, trim="-")
+
+
+def duration(seconds: float) -> str:
+    if abs(seconds) < 1:
+        return f"{number(seconds * 1e3, 4)} ms"
+    return f"{number(seconds, 4)} s"
+
+
+def _pulse(written: str) -> str:
+    pulse = parse_pulse(written)
+    if pulse is None:
+        return written
+    phrases: list[str] = [pulse.kind]
+    if pulse.kind in ("rectangular", "triangular"):
+        phrases.append(duration(pulse.duration))
+    if pulse.kind in ("triangular", "exponential"):
+        phrases.append(f"peak at {duration(pulse.peak)}")
+    return ", ".join(phrases)
+
+
+def input_row(name: str, value: object) -> tuple[str, str]:
+    """The label and the value of an input, whose name ends in its SI unit."""
+    if name in ("pulse", "nominal_pulse"):
+        text = _pulse(str(value))
+    elif name == "direction":
+        text = str(value).replace("_", "-")
+    elif not isinstance(value, float | int):
+        text = str(value)
+    elif name.endswith(_IN_PER_CENT):
+        text = f"{number(100 * value, 3)} %"
+    elif name == "temperature_k":
+        name, text = "temperature", f"{number(round(value - ZERO_CELSIUS, 2), 6)} °C"
+    elif ending := next((each for each in _UNITS if name.endswith(each)), None):
+        scale, unit = _UNITS[ending]
+        name, text = name.removesuffix(ending), f"{number(value * scale)} {unit}"
+    elif name.endswith("_s"):
+        name, text = name.removesuffix("_s"), duration(value)
+    else:
+        text = number(value)
+    return name.replace("_", " "), text
+
+
+def change_text(change: InputChange) -> str:
+    """As in "thickness from 2 mm to 3 mm"."""
+    name, before, after = change.name, change.before, change.after
+    label = input_row(name, after if before is None else before)[0]
+    was, now = ("not stated" if value is None else input_row(name, value)[1] for value in (before, after))
+    return f"{label} from {was} to {now}"
+
+
+def why_revised(result: Result) -> str:
+    changes = ", ".join(map(change_text, result.changed_inputs))
+    if changes:
+        return f"Changed {changes}, because {result.revision_cause}"
+    return f"Made with the same inputs, because {result.revision_cause}"
