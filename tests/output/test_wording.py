@@ -1,8 +1,14 @@
 """Numbers and inputs as people read them."""
 
-import pytest
+import re
 
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from flashd.core.display import with_uncertainty
 from flashd.core.input_text import input_row
+from tests.support import files
 
 
 @pytest.mark.parametrize(
@@ -26,3 +32,35 @@ from flashd.core.input_text import input_row
 )
 def test_inputs(name, value, row):
     assert input_row(name, value) == row
+
+
+@pytest.mark.parametrize(
+    ("value", "uncertainty", "text"),
+    [
+        (0.43835, 0.0054, "0.4384 ± 0.0054"),
+        (261.04, 35.2, "261 ± 35"),
+        (1234.5, 234.0, "1230 ± 230"),
+        (2.71828, 0.0996, "2.72 ± 0.10"),
+        (12346.0, None, "12350"),
+    ],
+)
+def test_rounding(value, uncertainty, text):
+    assert with_uncertainty(value, uncertainty) == text
+
+
+@given(st.floats(1e-3, 1e5), st.floats(2e-4, 0.9))
+def test_an_uncertainty_has_two_figures_and_the_value_ends_where_it_does(value, relative):
+    shown, uncertainty = with_uncertainty(value, relative * value).split(" ± ")
+    assert float(uncertainty) == float(f"{relative * value:.1e}")
+    assert len(shown.partition(".")[2]) == len(uncertainty.partition(".")[2])
+    assert abs(float(shown) - value) <= 0.051 * float(uncertainty)
+
+
+def test_a_shot_and_its_set_point_lead_with_the_expanded_uncertainty(cli, tmp_path):
+    (tmp_path / "a.csv").write_text(files.shot_csv(thickness="2 mm", pulse="rectangular:2ms"))
+    stated = "thickness_uncertainty: 10 um\ndensity: 2700 kg/m3\nspecific_heat: 896 J/kg/K\n"
+    (tmp_path / "sample.yaml").write_text(stated + "specific_heat_uncertainty: 2 %")
+    # The thickness gives α a standard uncertainty of 1 %, and with the specific heat the conductivity has 2.24 %.
+    for options in ([], ["--set-points"]):
+        shown = cli("analyse", tmp_path / "a.csv", *options).stdout
+        assert re.search(r"9[12]\.\d ± 1\.8 mm²/s", shown) and re.search(r"22[12]\.\d ± 9\.9 ", shown), shown

@@ -15,8 +15,9 @@ from flashd.core import display
 from flashd.core.input_text import input_row
 from flashd.core.reasons import ADVICE
 from flashd.core.result import Result
+from flashd.series import set_point_text
 from flashd.series.hints import calibration_hints
-from flashd.series.setpoints import SetPoint, remarks
+from flashd.series.setpoints import SetPoint
 
 _STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red", "note": "dim"}
 
@@ -56,11 +57,7 @@ def print_brief(result: Result, advised: set[str] | None = None) -> None:
 
 
 def print_full(result: Result) -> None:
-    estimates = (
-        f"{name} {display.with_uncertainty(value, result.estimate_uncertainties.get(name), 1e6)}"
-        for name, value in result.estimates.items()
-        if value
-    )
+    estimates = (f"{name} {display.estimate(result, name)}" for name, value in result.estimates.items() if value)
     rows = [
         ("Source", f"{result.source} ({result.rig}, {display.local_time(result.acquired_at)})"),
         *display.facts(result),
@@ -87,21 +84,17 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     _console().print(table)
 
 
-def _conductivity(found: Result | SetPoint) -> str:
-    return display.with_uncertainty(found.conductivity_w_m_k, found.conductivity_uncertainty_w_m_k)
-
-
 def print_history(results: Sequence[Result]) -> None:
     conducts = any(result.conductivity_w_m_k for result in results)
     rows = (
         [
             *(str(each.id), display.local_time(each.acquired_at), each.shot, each.sample),
-            *(display.celsius(each.temperature_k), display.headline(each), *[_conductivity(each)] * conducts),
+            *(display.celsius(each.temperature_k), display.headline(each), *[display.conductivity(each)] * conducts),
             Text(" ".join([each.verdict, *display.concerns(each), *display.marks(each)]), _STYLES[each.verdict]),
         ]
         for each in results
     )
-    print_table(["id", "acquired", "shot", "sample", "temp.", "result", *["W/m/K"] * conducts, "verdict"], rows)
+    print_table(["id", "acquired", "shot", "sample", "temp.", "value ± U", *["W/m/K"] * conducts, "verdict"], rows)
 
 
 def print_set_points(groups: Sequence[SetPoint], as_json: bool = False) -> None:
@@ -111,15 +104,13 @@ def print_set_points(groups: Sequence[SetPoint], as_json: bool = False) -> None:
         return
     rows = (
         [
-            *(each.sample, display.celsius(each.temperature_k)),
-            display.quantity(each.value, each.uncertainty, each.unknown, each.direction),
-            display.expanded(each.expanded_uncertainty, each.coverage_factor),
-            display.two_figures(each.deviation),
-            *(str(each.count), str(each.left_out), _conductivity(each), remarks(each)),
+            *(each.sample, display.celsius(each.temperature_k), set_point_text.headline(each)),
+            *(set_point_text.conductivity(each), set_point_text.scatter(each)),
+            *(str(each.count), str(each.left_out), set_point_text.remarks(each)),
         ]
         for each in groups
     )
-    print_table(["sample", "temp.", "value", "U (95 %)", "deviation", "shots", "left out", "W/m/K", ""], rows)
+    print_table(["sample", "temp.", "value ± U (95 %)", "W/m/K", "scatter", "shots", "left out", ""], rows)
 
 
 def print_hints(results: Iterable[Result]) -> None:

@@ -1,14 +1,14 @@
 """Results in the units and precision that people read."""
 
-import math
 import re
 from datetime import datetime
 
-from flashd.core.input_text import duration
-from flashd.core.result import EffectResult, Result
+from flashd.core.input_text import duration, number
+from flashd.core.result import COVERAGE, EffectResult, Result
 from flashd.core.units import ZERO_CELSIUS
 
 NOTHING = "–"
+_FINEST = 1e-4  # of a value; an uncertainty below it earns no further figures
 _WORTH_SHOWING = 0.2  # the chance of an effect
 _EFFECT_UNITS = {
     "penetration_depth": (1e3, " mm"),
@@ -40,15 +40,34 @@ def plain(message: str) -> str:
     return re.sub(r"`([^`]*)`", lambda quoted: _WORDS.get(quoted[1], quoted[1]), message)
 
 
+def _places(uncertainty: float) -> int:
+    """The decimal places that leave it two figures. There are fewer than none from 100 up."""
+    return 1 - int(f"{uncertainty:.1e}".partition("e")[2])
+
+
+def _to_places(value: float, places: int) -> str:
+    return f"{round(value, places):.{max(places, 0)}f}"
+
+
+def to_match(value: float, uncertainty: float | None, scale: float = 1.0) -> str:
+    """The value to the place of its uncertainty's second figure (GUM, 7.2.6); four figures where there is none."""
+    if not uncertainty or not value:
+        return number(value * scale, 4)
+    return _to_places(value * scale, _places(scale * max(uncertainty, _FINEST * abs(value))))
+
+
 def with_uncertainty(value: float | None, uncertainty: float | None = None, scale: float = 1.0) -> str:
-    """The uncertainty to two figures and the value to match; four figures where there is none."""
     if value is None:
         return NOTHING
     if not uncertainty or not value:
-        return f"{value * scale:.4g}"
-    value, uncertainty = value * scale, uncertainty * scale
-    places = max(0, 1 - math.floor(math.log10(1.005 * max(uncertainty, 1e-4 * abs(value)))))
-    return f"{value:.{places}f} ± {uncertainty:.{places}f}"
+        return to_match(value, None, scale)
+    rounded = to_match(uncertainty, max(uncertainty, _FINEST * abs(value)), scale)
+    return f"{to_match(value, uncertainty, scale)} ± {rounded}"
+
+
+def per_cent(fraction: float) -> str:
+    """To two figures."""
+    return f"{_to_places(100 * fraction, _places(max(100 * fraction, _FINEST)))} %"
 
 
 def unit_of(unknown: str) -> str:
@@ -82,18 +101,21 @@ def quantity(value: float | None, uncertainty: float | None, unknown: str, direc
     return f"{with_uncertainty(value, uncertainty, 1e6)} {unit_of(unknown)}{along(direction)}"
 
 
-def two_figures(uncertainty: float | None) -> str:
-    """In the unknown's unit."""
-    return with_uncertainty(uncertainty, uncertainty, 1e6).rpartition(" ")[2]
-
-
-def expanded(uncertainty: float | None, coverage_factor: float | None) -> str:
-    """In the unknown's unit, with its k."""
-    return NOTHING if uncertainty is None else f"{two_figures(uncertainty)} (k = {coverage_factor:.1f})"
+def value_text(result: Result) -> str:
+    """The value ± U, without its unit."""
+    value, _, combined = measured(result)
+    return with_uncertainty(value, combined and COVERAGE * combined, 1e6)
 
 
 def headline(result: Result) -> str:
-    return quantity(*measured(result)[:2], result.unknown, result.direction)
+    value, _, combined = measured(result)
+    return quantity(value, combined and COVERAGE * combined, result.unknown, result.direction)
+
+
+def conductivity(result: Result) -> str:
+    """The value ± U, in W/m/K."""
+    standard = result.conductivity_uncertainty_w_m_k
+    return with_uncertainty(result.conductivity_w_m_k, standard and COVERAGE * standard)
 
 
 def marks(result: Result) -> list[str]:
@@ -132,26 +154,33 @@ def effect_unit(name: str) -> tuple[float, str]:
     return _EFFECT_UNITS.get(name, (1.0, ""))
 
 
-def _effect(name: str, effect: EffectResult) -> str | None:
-    if effect.probability < _WORTH_SHOWING:
+def effect(name: str, found: EffectResult) -> str | None:
+    """Its size ± U and its chance. None if it is not worth showing."""
+    if found.probability < _WORTH_SHOWING:
         return None
     scale, unit = effect_unit(name)
-    chance = f"{effect.probability:.0%} likely" if effect.uncertainty else "as stated"
-    return f"{with_uncertainty(effect.value, effect.uncertainty, scale)}{unit} ({chance})"
+    chance = f"{found.probability:.0%} likely" if found.uncertainty else "as stated"
+    return f"{with_uncertainty(found.value, COVERAGE * found.uncertainty, scale)}{unit} ({chance})"
+
+
+def estimate(result: Result, method: str) -> str:
+    """A method's value ± U from the record alone, without its unit."""
+    standard = result.estimate_uncertainties.get(method)
+    return with_uncertainty(result.estimates[method], standard and COVERAGE * standard, 1e6)
 
 
 def facts(result: Result) -> list[tuple[str, str]]:
     """What a person wants to know of a result beside its headline, as labels and values."""
     value, _, combined = measured(result)
-    check, window = result.check, result.window_s
-    shares = ", ".join(f"{name.replace('_', ' ')} {share:.2%}" for name, share in result.budget.items())
-    conductivity = with_uncertainty(result.conductivity_w_m_k, result.conductivity_uncertainty_w_m_k)
+    check, window, through = result.check, result.window_s, result.through_uncertainty_m2_s
+    shares = ", ".join(f"{name.replace('_', ' ')} {per_cent(share)}" for name, share in result.budget.items())
     rows = {
-        "Combined uncertainty": value
-        and f"{with_uncertainty(value, combined, 1e6)} {unit_of(result.unknown)} ({shares})",
-        "Conductivity": result.conductivity_w_m_k and f"{conductivity} W/m/K",
+        "Uncertainty": value
+        and combined
+        and f"the ± is for 95 %, and twice the standard uncertainty of {per_cent(combined / value)} ({shares})",
+        "Conductivity": result.conductivity_w_m_k and f"{conductivity(result)} W/m/K",
         "Through the plane": result.through_diffusivity_m2_s
-        and f"{with_uncertainty(result.through_diffusivity_m2_s, result.through_uncertainty_m2_s, 1e6)} mm²/s",
+        and f"{with_uncertainty(result.through_diffusivity_m2_s, through and COVERAGE * through, 1e6)} mm²/s",
         "Effective temperature": result.effective_temperature_k and celsius(result.effective_temperature_k),
         "To the reference": result.reference and against(result.reference.deviation, result.reference.normalised_error),
         "Left out of means": result.excluded,
@@ -160,7 +189,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
         "T∞": result.t_inf and with_uncertainty(result.t_inf),
         "Half-time": result.half_time_s and duration(result.half_time_s),
         "Biot number": None if result.biot is None else f"{result.biot:.3f}",
-        **{name.replace("_", " ").capitalize(): _effect(name, each) for name, each in result.effects.items()},
+        **{name.replace("_", " ").capitalize(): effect(name, each) for name, each in result.effects.items()},
         "Window": window and f"{duration(window[0])} to {duration(window[1])}",
         "Check": check
         and f"mismatch {check.mismatch:.2%}, residuals {check.rms:.2%}, noise {check.noise:.2%} of the rise",

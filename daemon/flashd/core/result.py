@@ -11,14 +11,18 @@ from pydantic import BaseModel, ConfigDict, Field
 from flashd.core.reasons import Reason, Repair, Verdict
 from flashd.core.summary import Summary
 
+COVERAGE = 2.0  # k of an expanded uncertainty for 95 %, where the degrees of freedom are many
+
 
 def run_of(source: str) -> str:
     return source if "://" in source else re.sub(r"[\\/]?[^\\/]*$", "", source, count=1)
 
 
-def normalised_error(deviation: float, own: float, of_reference: float | None, coverage: float = 2.0) -> float | None:
+def normalised_error(
+    deviation: float, own: float, of_reference: float | None, coverage: float = COVERAGE
+) -> float | None:
     """Eₙ of ISO 13528: the deviation over both expanded uncertainties. All are relative, and the reference's k is 2."""
-    return None if of_reference is None else deviation / math.hypot(coverage * own, 2 * of_reference)
+    return None if of_reference is None else deviation / math.hypot(coverage * own, COVERAGE * of_reference)
 
 
 class _Frozen(BaseModel):

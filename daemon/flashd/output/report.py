@@ -18,7 +18,8 @@ from flashd.output.document import Document
 from flashd.output.plot import BLUE, INK, PALE, plain_text
 from flashd.series.hints import calibration_hints
 from flashd.series.point import Point
-from flashd.series.setpoints import SetPoint, remarks, set_points
+from flashd.series.set_point_text import conductivity, remarks
+from flashd.series.setpoints import SetPoint, set_points
 from flashd.settings.properties import Property
 
 _METHOD = (
@@ -28,7 +29,7 @@ _METHOD = (
 )
 _UNCERTAINTY = (
     "The value at a set point is the mean of its repeats, with the effects that they have in common estimated from all "
-    "of them together. Its ± is the standard uncertainty from noise, from the repeats' scatter or from their own "
+    "of them together. Its noise comes from the repeats' scatter or from their own "
     "noise, whichever is larger. The deviation is that of the shots' own results. U is the expanded uncertainty for "
     "95 %, with the coverage factor k after Welch and Satterthwaite. It also holds what all repeats share, which does "
     "not average out: the stated inputs, and what the records leave open about the model. Below are one shot's "
@@ -74,8 +75,7 @@ def _results_table(document: Document, groups: Sequence[SetPoint], reference: Pr
     unit = display.unit_of(groups[0].unknown)
     columns = {
         "Temp.": (0.11, [display.celsius(each.temperature_k) for each in groups]),
-        f"Value, {unit}": (0.2, [display.with_uncertainty(each.value, each.uncertainty, 1e6) for each in groups]),
-        "U, 95 %": (0.2, [display.expanded(each.expanded_uncertainty, each.coverage_factor) for each in groups]),
+        f"Value ± U, {unit}": (0.24, [display.with_uncertainty(g.value, g.expanded_uncertainty, 1e6) for g in groups]),
         "Deviation": (
             0.14,
             [
@@ -87,10 +87,7 @@ def _results_table(document: Document, groups: Sequence[SetPoint], reference: Pr
         "Left out": (0.12, [str(each.left_out) for each in groups]),
     }
     if any(each.conductivity_w_m_k for each in groups):
-        columns["k, W/m/K"] = (
-            0.18,
-            [display.with_uncertainty(g.conductivity_w_m_k, g.conductivity_uncertainty_w_m_k) for g in groups],
-        )
+        columns["k, W/m/K"] = (0.18, list(map(conductivity, groups)))
     if reference:
         columns["To reference"] = (0.16, [against(each) for each in groups])
     shares, cells = zip(*columns.values(), strict=True)
@@ -103,7 +100,7 @@ def _figure(
     document: Document, points: Sequence[Point], groups: Sequence[SetPoint], reference: Property | None
 ) -> None:
     means = [
-        (g.temperature_k - ZERO_CELSIUS, g.value * 1e6, (g.deviation or g.uncertainty or 0) * 1e6)
+        (g.temperature_k - ZERO_CELSIUS, g.value * 1e6, (g.expanded_uncertainty or 0) * 1e6)
         for g in groups
         if g.value and g.temperature_k
     ]
@@ -115,7 +112,7 @@ def _figure(
     axes = document.axes(2.5)
     axes.plot(*zip(*shots, strict=True), ".", color=PALE, markersize=4, label="shots")
     across, up, bars = zip(*means, strict=True)
-    axes.errorbar(across, up, bars, fmt="o", color=BLUE, markersize=4, capsize=3, label="value and deviation")
+    axes.errorbar(across, up, bars, fmt="o", color=BLUE, markersize=4, capsize=3, label="value ± U")
     if reference:
         at = reference.temperatures or [mean[0] + ZERO_CELSIUS for mean in means]
         axes.set_xlim(axes.get_xlim())

@@ -17,8 +17,9 @@ from typing import Any
 from urllib.error import HTTPError
 from urllib.parse import unquote, urlsplit
 
-from flashd.core.display import against, celsius, one_line, quantity
+from flashd.core.display import against, celsius, one_line
 from flashd.core.result import Result
+from flashd.series.set_point_text import headline
 from flashd.series.setpoints import SetPoint
 from flashd.settings.config import Alerts
 
@@ -67,7 +68,7 @@ class Alerter:
         if key not in self._told:
             self._told.append(key)
             apart = against(group.reference_deviation, group.normalised_error)
-            value = quantity(group.value, group.combined_uncertainty, group.unknown, group.direction)
+            value = headline(group)
             text = f"{group.sample} at {celsius(group.temperature_k)} is {apart} from its reference, at {value}"
             self._post_later("reference_out_of_limits", rig, text, set_point=asdict(group))
 

@@ -66,6 +66,15 @@ class Point(NamedTuple):
         return (math.sqrt(max(combined**2 - shared**2, 0.0)) if combined else record), shared
 
     @property
+    def heat_capacity_uncertainty(self) -> float | None:
+        """Relative: what ρ·c adds to the uncertainty of the conductivity, if there is one."""
+        if not self.conductivity_w_m_k or not self.value:
+            return None
+        of_conductivity = (self.conductivity_uncertainty_w_m_k or 0.0) / self.conductivity_w_m_k
+        of_diffusivity = (self.combined_uncertainty_m2_s or 0.0) / self.value
+        return math.sqrt(max(of_conductivity**2 - of_diffusivity**2, 0.0))
+
+    @property
     def unknown(self) -> str:
         return "diffusivity" if self.contact_resistance_m2k_w is None else "contact_resistance"
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flashd.core.result import COVERAGE
 from flashd.series.point import Point
 from flashd.shot import Array
 
@@ -13,7 +14,6 @@ _ENERGY_VARIES = 1.3  # the largest rise over the smallest; a lamp at one settin
 _TREND = 2.5  # standard errors of the slope
 _FALSE_ALARMS = 0.01  # the share of sound set points in which a repeat may be marked
 _TRUST = 4  # degrees of freedom that the shots' own uncertainties count for, beside the siblings' scatter
-_COVERAGE = 2.0  # standard deviations of a normal distribution
 _NO_SCATTER = 1e-3  # of the variance; k is then 2 to five places
 _NEVER_ODD = 3.0  # standard deviations
 
@@ -45,10 +45,10 @@ def coverage_factor(values: Array, combined: float) -> float:
     """
     from_scatter = values.var(ddof=1) / len(values) if len(values) > 1 else 0.0
     if from_scatter <= _NO_SCATTER * combined**2:
-        return _COVERAGE
+        return COVERAGE
     from scipy.special import ndtr, stdtrit
 
-    return float(stdtrit((len(values) - 1) * (combined**2 / from_scatter) ** 2, ndtr(_COVERAGE)))
+    return float(stdtrit((len(values) - 1) * (combined**2 / from_scatter) ** 2, ndtr(COVERAGE)))
 
 
 def trend(points: Sequence[Point], values: Array, errors: Array) -> Line | None:

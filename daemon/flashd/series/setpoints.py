@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
-from flashd.core import display
 from flashd.core.result import normalised_error
 from flashd.series.point import Point
 from flashd.series.repeats import coverage_factor, odd_ones, standard_error, trend, values_of
@@ -16,7 +15,6 @@ from flashd.series.sharing import with_effects_shared
 _GAP, _SPAN = 4.5, 12.0
 _LEGS_DIFFER = 3.0  # standard errors
 _SHORT_ID = 8  # characters, which is the first group of a UUID
-_LIKELY = 0.5  # the chance of an effect that is worth a remark
 
 
 @dataclass(frozen=True)
@@ -25,9 +23,10 @@ class SetPoint:
 
     `value` is the best value: the mean of `pooled_values`, which the `shots` have under their shared `effects`. `mean`
     and `deviation` are those of the shots' own results. The uncertainties are of `value`: `uncertainty` from noise,
-    `shared_uncertainty` the part that repeats do not reduce, and `combined_uncertainty` both. The conductivity's is one
-    shot's, since ρ and c do not average out. `outliers` names the shots that disagree with the others, and `not_pooled`
-    those of them that disagree on the effects and so keep their own. All still count.
+    `shared_uncertainty` the part that repeats do not reduce, and `combined_uncertainty` both. The conductivity's
+    standard uncertainty is one shot's, and its expanded one is the set point's. `outliers` names the shots that
+    disagree with the others, and `not_pooled` those of them that disagree on the effects and so keep their own. All
+    still count.
     """
 
     sample: str
@@ -60,6 +59,7 @@ class SetPoint:
     pooled_values: list[float] = field(default_factory=list)
     not_pooled: list[str] = field(default_factory=list)
     effects: dict[str, dict[str, float]] = field(default_factory=dict)
+    conductivity_expanded_uncertainty_w_m_k: float | None = None
 
 
 def _mean(values: Iterable[float | None]) -> float | None:
@@ -83,6 +83,9 @@ def _summarise(group: list[Point], run: str | None, leg: str | None) -> SetPoint
     odd = [good[place] for place in sorted({*odd_ones(line.residuals if line else values, errors), *repeats.apart})]
     # What follows from a shot's value moves with it.
     conductivity = _mean(point.conductivity_w_m_k for point in good)
+    conductivity = conductivity and conductivity * value / mean
+    of_heat_capacity = _mean(point.heat_capacity_uncertainty for point in good) or 0.0
+    of_conductivity = math.hypot(combined / value, of_heat_capacity)
     apart, known_to = (_mean(getattr(p, f"reference_{name}") for p in good) for name in ("deviation", "uncertainty"))
     if apart is not None:
         apart = (1 + apart) * value / mean - 1
@@ -96,7 +99,8 @@ def _summarise(group: list[Point], run: str | None, leg: str | None) -> SetPoint
         not_pooled=[good[place].shot for place in sorted(repeats.apart)],
         effects=repeats.effects,
         uncertainty=from_noise,
-        conductivity_w_m_k=conductivity and conductivity * value / mean,
+        conductivity_w_m_k=conductivity,
+        conductivity_expanded_uncertainty_w_m_k=conductivity and factor * of_conductivity * conductivity,
         conductivity_uncertainty_w_m_k=_mean(point.conductivity_uncertainty_w_m_k for point in good),
         shared_uncertainty=shared,
         combined_uncertainty=combined,
@@ -177,21 +181,3 @@ def set_points(points: Iterable[Point], by_run: bool = False) -> list[SetPoint]:
             _summarise(shots, run or None, leg) for each in clusters for leg, shots in _legs(each, cooled).items()
         ]
     return found
-
-
-def remarks(group: SetPoint) -> str:
-    """What a table of set points has no column for."""
-    found = [group.run, group.leg]
-    if likely := [display.words(name) for name, each in group.effects.items() if each["probability"] > _LIKELY]:
-        found.append(f"with {', '.join(likely)}")
-    if odd := [name for name in group.outliers if name not in group.not_pooled]:
-        found.append(f"disagrees: {', '.join(odd)}")
-    if group.not_pooled:
-        found.append(f"disagrees on the effects, so not pooled: {', '.join(group.not_pooled)}")
-    if group.zero_rise:
-        found.append(f"at zero rise {display.with_uncertainty(group.zero_rise, group.zero_rise_uncertainty, 1e6)}")
-    if group.effective_temperature_k:
-        found.append(f"effectively {display.celsius(group.effective_temperature_k)}")
-    if group.reference_deviation is not None:
-        found.append(f"to the reference {display.against(group.reference_deviation, group.normalised_error)}")
-    return "; ".join(each for each in found if isinstance(each, str))

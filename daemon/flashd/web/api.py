@@ -10,8 +10,9 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
 from flashd.core.result import Result
+from flashd.series import set_point_text
 from flashd.series.point import Point
-from flashd.series.setpoints import SetPoint, remarks, set_points
+from flashd.series.setpoints import SetPoint, set_points
 from flashd.store import queries
 from flashd.store.queries import Page, StoredFile
 from flashd.web.context import Before, Filtered, Reader, TheSite
@@ -44,6 +45,15 @@ class Dot(BaseModel):
     uncertainty: float | None
 
 
+class Wording(BaseModel):
+    """A set point as the pages write it."""
+
+    headline: str
+    conductivity: str
+    scatter: str
+    parts: str
+
+
 class Summary(BaseModel):
     """`truncated` says that only the latest 20,000 shots were grouped. A reference is rows of K and m²/s."""
 
@@ -52,6 +62,7 @@ class Summary(BaseModel):
     references: dict[str, list[tuple[float, float]]]
     truncated: bool
     remarks: list[str]
+    wordings: list[Wording]
 
 
 class Comparison(BaseModel):
@@ -69,6 +80,15 @@ class Comparison(BaseModel):
 def _dot(point: Point) -> Dot | None:
     drawn = point.counts and point.temperature_k is not None
     return Dot.model_validate(point, from_attributes=True) if drawn else None
+
+
+def _wording(group: SetPoint) -> Wording:
+    return Wording(
+        headline=set_point_text.headline(group),
+        conductivity=set_point_text.conductivity(group),
+        scatter=set_point_text.scatter(group),
+        parts=set_point_text.parts(group),
+    )
 
 
 @router.get("/api/shots")
@@ -130,7 +150,8 @@ def summary(reader: Reader, site: TheSite, filters: Filtered, by_run: bool = Fal
         shots=dots,
         references=references,
         truncated=len(points) > _MOST_SUMMARISED,
-        remarks=list(map(remarks, groups)),
+        remarks=list(map(set_point_text.remarks, groups)),
+        wordings=list(map(_wording, groups)),
     )
 
 

@@ -23,7 +23,7 @@ _TICK, _HEARTBEAT = 0.1, 4.0
 
 
 def _card(result: Result) -> dict[str, Any]:
-    value, uncertainty, _ = display.measured(result)
+    value = display.measured(result)[0]
     return {
         **result.model_dump(
             mode="json", include={"id", "revision", "stage", "rig", "shot", "sample", "verdict", "window_s"}
@@ -31,7 +31,7 @@ def _card(result: Result) -> dict[str, Any]:
         "when": display.local_time(result.acquired_at),
         "temperature": display.celsius(result.temperature_k),
         "symbol": display.symbol_of(result.unknown),
-        "value": display.with_uncertainty(value, uncertainty, 1e6) if value else "no value",
+        "value": display.value_text(result) if value else "no value",
         "unit": display.unit_of(result.unknown) + display.along(result.direction) if value else "",
         "direction": result.direction,
         "t_inf": display.with_uncertainty(result.t_inf),

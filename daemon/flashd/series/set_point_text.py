@@ -1,0 +1,51 @@
+"""A set point as people read it. Every ± here is the expanded uncertainty, U."""
+
+from flashd.core import display
+from flashd.series.setpoints import SetPoint
+
+_LIKELY = 0.5  # the chance of an effect that is worth a remark
+
+
+def headline(group: SetPoint) -> str:
+    return display.quantity(group.value, group.expanded_uncertainty, group.unknown, group.direction)
+
+
+def conductivity(group: SetPoint) -> str:
+    """In W/m/K."""
+    return display.with_uncertainty(group.conductivity_w_m_k, group.conductivity_expanded_uncertainty_w_m_k)
+
+
+def scatter(group: SetPoint) -> str:
+    """The standard deviation of the shots' own results, relative to their mean."""
+    return display.per_cent(group.deviation / group.mean) if group.deviation and group.mean else display.NOTHING
+
+
+def parts(group: SetPoint) -> str:
+    """What U is made of."""
+    if not group.value or group.uncertainty is None or group.shared_uncertainty is None:
+        return display.NOTHING
+    noise, shared = (display.per_cent(each / group.value) for each in (group.uncertainty, group.shared_uncertainty))
+    return f"noise {noise}, shared {shared}, k = {group.coverage_factor:.1f}"
+
+
+def likely_effects(group: SetPoint) -> list[str]:
+    return [name for name, each in group.effects.items() if each["probability"] > _LIKELY]
+
+
+def remarks(group: SetPoint) -> str:
+    """What a table of set points has no column for."""
+    found = [group.run, group.leg]
+    if likely := likely_effects(group):
+        found.append(f"with {', '.join(map(display.words, likely))}")
+    if odd := [name for name in group.outliers if name not in group.not_pooled]:
+        found.append(f"disagrees: {', '.join(odd)}")
+    if group.not_pooled:
+        found.append(f"disagrees on the effects, so not pooled: {', '.join(group.not_pooled)}")
+    if group.zero_rise and group.zero_rise_uncertainty and group.coverage_factor:
+        expanded = group.coverage_factor * group.zero_rise_uncertainty
+        found.append(f"at zero rise {display.with_uncertainty(group.zero_rise, expanded, 1e6)}")
+    if group.effective_temperature_k:
+        found.append(f"effectively {display.celsius(group.effective_temperature_k)}")
+    if group.reference_deviation is not None:
+        found.append(f"to the reference {display.against(group.reference_deviation, group.normalised_error)}")
+    return "; ".join(each for each in found if each)
