@@ -59,20 +59,29 @@ def test_json_lines_hold_the_result_and_on_request_every_sample(filled, cli):
 def test_the_report_says_what_was_measured_how_and_what_was_left_out(filled, cli, tmp_path):
     cli("report", NAME, "--out", tmp_path / "a.pdf", "--config", filled.file)
     text = " ".join(" ".join(page.extract_text() for page in PdfReader(tmp_path / "a.pdf").pages).split())
-    mean = np.mean([each["diffusivity_m2_s"] for each in filled.drain()[:2]])
+    shots = filled.drain()[:2]
+    mean, integral = (np.mean([each["estimates"][name] for each in shots]) for name in ("fit", "integral_loss"))
+    group = cli("history", "--set-points", "--json", "--config", filled.file).results[0]
     expected = [
         NAME,
         "thickness 2 mm",
-        f"100 °C {mean * 1e6:.1f}"[:-1],
+        f"100 °C {group['value'] * 1e6:.2f} ± {group['expanded_uncertainty'] * 1e6:.2f}",
+        f"100 °C {mean * 1e6:.2f} {integral * 1e6:.2f} {integral / mean - 1:+.1%} 2",
         f"{mean / 90e-6 - 1:+.1%}",
-        "k, W/m/K",
-        "thickness 0.50%",
+        "pulse rectangular, 2 ms",
+        "thickness 0.50 %",
+        "detector lag the detector responds slowly",
+        "so the conductivity's U lacks both",
+        # The labels of the figures' axes.
+        "conductivity, W/m/K",
+        "residual ",
     ]
     assert [
         each
         for each in [*expected, "saturated 100 °C clipped", "Corrections", f"flashd {__version__}"]
         if each not in text
     ] == []
+    assert "rig rig" not in text
 
 
 def test_show_and_history_print_names_as_they_are(filled, cli, tmp_path):

@@ -4,6 +4,7 @@ import json
 import re
 import sys
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -128,8 +129,6 @@ def export(
     config: common.ConfigFile = None,
 ) -> None:
     """Write stored results as CSV, a workbook or JSON Lines."""
-    from functools import partial
-
     from flashd.cli.destination import FORMATS, format_of, writing_to
     from flashd.output.export import write_json_lines, write_set_points, write_set_points_as_json_lines, write_table
     from flashd.record import RecordError
@@ -200,7 +199,8 @@ def report(
                 common.USAGE if names else 1,
             )
         results = list(queries.every(connection, filters))
-    out = out or Path(re.sub(r"[^\w-]", "_", results[0].sample) + ".pdf")
-    with common.writing(out):
-        write_report(results, settings.reference(results[0].sample), out, by_run)
+        out = out or Path(re.sub(r"[^\w-]", "_", results[0].sample) + ".pdf")
+        with common.writing(out):
+            curves_of = partial(queries.curves_of, connection)
+            write_report(results, curves_of, settings.reference(results[0].sample), out, by_run)
     print(f"Wrote {out}: {len(results)} shots of {results[0].sample}.")

@@ -14,6 +14,8 @@ from flashd.output.plot import BLUE, INK
 _WIDTH, _HEIGHT, _MARGIN = 8.27, 11.69, 0.8
 _TEXT_WIDTH = _WIDTH - 2 * _MARGIN
 _LINE = 0.175
+_KEPT_TOGETHER = 8  # rows of a table that stay on its heading's page
+_ABOVE_AXES, _BELOW_AXES = 0.1, 0.5
 _SIZE, _CHARACTERS_PER_INCH = 8.5, 15.2
 
 
@@ -45,8 +47,9 @@ class Document:
             self._put(line, 0, self._top, size=16, bold=True)
             self._top += 0.32
 
-    def heading(self, text: str) -> None:
-        self._room_for(1.0)
+    def heading(self, text: str, keep: float = 1.0) -> None:
+        """`keep` is the height of what must be on the same page, itself included."""
+        self._room_for(keep)
         self._put(text, 0, self._top + 0.14, size=11, color=BLUE, bold=True)
         self._top += 0.38
 
@@ -82,20 +85,28 @@ class Document:
     def table(self, rows: Sequence[Sequence[str]], shares: Sequence[float], header: Sequence[str] = ()) -> None:
         """`shares` are the columns' widths, as parts of the page's."""
         if header:
+            self._room_for((1.5 + min(len(rows), _KEPT_TOGETHER)) * _LINE)
             self._header(header, shares)
         for cells in rows:
             self._row(cells, shares, header)
         self._top += 0.07
 
-    def axes(self, height: float) -> Axes:
-        self._room_for(height + 0.6)
+    def _axes_at_top(self, height: float) -> Axes:
         box = (
             (_MARGIN + 0.6) / _WIDTH,
-            1 - (self._top + 0.08 + height) / _HEIGHT,
+            1 - (self._top + _ABOVE_AXES + height) / _HEIGHT,
             (_TEXT_WIDTH - 0.6) / _WIDTH,
             height / _HEIGHT,
         )
-        self._top += height + 0.6
-        axes = self._page.add_axes(box)
-        axes.tick_params(labelsize=_SIZE)
-        return axes
+        self._top += _ABOVE_AXES + height
+        return self._page.add_axes(box)
+
+    def stacked_axes(self, *heights: float) -> list[Axes]:
+        """One above the other and on one page, with room for labels under the last."""
+        self._room_for(sum(heights) + len(heights) * _ABOVE_AXES + _BELOW_AXES)
+        made = [self._axes_at_top(height) for height in heights]
+        self._top += _BELOW_AXES
+        return made
+
+    def axes(self, height: float) -> Axes:
+        return self.stacked_axes(height)[0]

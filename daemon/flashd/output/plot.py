@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from flashd.core.display import one_line
@@ -17,12 +18,31 @@ BLUE, PALE, INK, RED = "#1d5fa8", "#6f9fd0", "#17212b", "#c02b2b"
 
 
 @contextmanager
-def plain_text() -> Iterator[None]:
+def plain_text(font_size: float = 10.0) -> Iterator[None]:
     """A name with dollar signs is not a formula, and a letter that the font lacks is not worth a warning."""
     style = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "pdf.fonttype": 42}
-    with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+    with matplotlib.rc_context(style | {"font.size": font_size}), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
+
+
+def draw_record(record: Axes, residuals: Axes, measurement: Measurement) -> None:
+    """The record with its simulation, and under it what is left between the two."""
+    result, curves = measurement
+    scale, unit = (1.0, "s") if (result.half_time_s or 0.0) >= 1 else (1e3, "ms")
+    record.plot(curves.record[0] * scale, curves.record[1], color=PALE, linewidth=0.7, label="record")
+    record.plot(curves.simulation[0] * scale, curves.simulation[1], color=INK, label="simulation")
+    if curves.masked.size:
+        record.plot(curves.masked[0] * scale, curves.masked[1], "x", color=RED, markersize=4, label="masked")
+    record.set_ylabel("signal")
+    record.legend(frameon=False, loc="lower right")
+    record.tick_params(labelbottom=False)
+    residuals.sharex(record)
+    residuals.plot(curves.residuals[0] * scale, curves.residuals[1], color=PALE, linewidth=0.7)
+    residuals.axhline(0, color=INK, linewidth=0.8)
+    residuals.set(xlabel=f"time, {unit}", ylabel="residual")
+    if result.window_s:
+        record.set_xlim(result.window_s[0] * scale, result.window_s[1] * scale)
 
 
 def plot_shot(measurement: Measurement, path: Path) -> None:
@@ -32,18 +52,8 @@ def plot_shot(measurement: Measurement, path: Path) -> None:
         axes = figure.subplot_mosaic(
             [["record", "pulse"], ["residuals", "."]], width_ratios=[3.5, 1], height_ratios=[3, 1]
         )
-        record, residuals, pulse = axes["record"], axes["residuals"], axes["pulse"]
-        record.plot(curves.record[0] * 1e3, curves.record[1], color=PALE, linewidth=0.7, label="record")
-        record.plot(curves.simulation[0] * 1e3, curves.simulation[1], color=INK, label="simulation")
-        record.plot(curves.masked[0] * 1e3, curves.masked[1], "x", color=RED, markersize=4, label="masked")
-        record.set_ylabel("signal")
-        record.legend(frameon=False, loc="lower right")
-        residuals.sharex(record)
-        residuals.plot(curves.residuals[0] * 1e3, curves.residuals[1], color=PALE, linewidth=0.7)
-        residuals.axhline(0, color=INK, linewidth=0.8)
-        residuals.set(xlabel="time, ms", ylabel="residual")
-        if result.window_s:
-            record.set_xlim(result.window_s[0] * 1e3, result.window_s[1] * 1e3)
+        draw_record(axes["record"], axes["residuals"], measurement)
+        pulse = axes["pulse"]
         pulse.plot(curves.pulse[0] * 1e3, curves.pulse[1], color="#a86400")
         pulse.set(xlabel="time, ms", ylabel="pulse power" if curves.pulse.size else "no pulse given")
         # matplotlib's own wrapping would read dollar signs as a formula, whatever the style says.

@@ -1,8 +1,7 @@
 """A sample's report, as a PDF."""
 
-import statistics
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import IO
@@ -10,165 +9,79 @@ from typing import IO
 from matplotlib.backends.backend_pdf import PdfPages
 
 from flashd.core import display
-from flashd.core.input_text import input_row
+from flashd.core.curves import Curves
 from flashd.core.result import Result
-from flashd.core.units import ZERO_CELSIUS
 from flashd.core.version import VERSION
+from flashd.measure.recipe import Measurement
+from flashd.output import report_figures, report_tables
 from flashd.output.document import Document
-from flashd.output.plot import BLUE, INK, PALE, plain_text
+from flashd.output.plot import plain_text
+from flashd.physics.effects import EFFECTS
+from flashd.series import set_point_text
 from flashd.series.hints import calibration_hints
 from flashd.series.point import Point
-from flashd.series.set_point_text import conductivity, remarks
 from flashd.series.setpoints import SetPoint, set_points
 from flashd.settings.properties import Property
+
+CurvesOf = Callable[[int, int | None], Curves | None]  # by a shot's id and revision
+_Repeats = Sequence[tuple[SetPoint, Sequence[Result]]]  # each set point that has a value, with the shots that count
 
 _METHOD = (
     "Laser flash. Each shot is analysed by the rear-surface integral method (Carr and Wood) and by a robust "
     "least-squares fit, both with the pulse's shape and heat loss, and is then checked against a finite-volume "
     "simulation at its result. No conformity with ASTM E1461 or ISO 22007-4 is claimed."
 )
-_UNCERTAINTY = (
-    "The value at a set point is the mean of its repeats, with the effects that they have in common estimated from all "
-    "of them together. Its noise comes from the repeats' scatter or from their own "
-    "noise, whichever is larger. The deviation is that of the shots' own results. U is the expanded uncertainty for "
-    "95 %, with the coverage factor k after Welch and Satterthwaite. It also holds what all repeats share, which does "
-    "not average out: the stated inputs, and what the records leave open about the model. Below are one shot's "
-    "standard uncertainties. A source that is not listed was not stated."
+_CROSS_CHECK = (
+    "As a cross-check, these are the plain means of the two methods, over the shots that have both. They can differ "
+    "from the results above, for which the repeats share their effects."
 )
+_UNCERTAINTY = (
+    "Every ± in this report is an expanded uncertainty U, for 95 %. The value at a set point is the mean of its "
+    "repeats, with the effects that they have in common estimated from all of them together. Its standard uncertainty "
+    "has two parts. Noise comes from the repeats' scatter or from their own noise, whichever is larger. The shared "
+    "part does not average out: it holds the stated inputs, and what the records leave open about the model. U is k "
+    "times both together, with k after Welch and Satterthwaite. The scatter is that of the shots' own results."
+)
+_BUDGET = "These are one shot's standard uncertainties. A source that is not listed was not stated."
 
 
 def _tally(names: Iterable[str]) -> str:
     return ", ".join(f"{display.words(name)} ({count})" for name, count in Counter(names).most_common()) or "none"
 
 
-def _specimen(results: Sequence[Result]) -> list[tuple[str, str]]:
-    values = defaultdict(set)
-    for result in results:
-        for name, used in result.inputs.items():
-            if not name.startswith(("temperature", "pulse_start", "pulse_centroid")):
-                values[name].add(used.value)
-    times = [display.local_time(each) for each in sorted(result.acquired_at for result in results)]
-    rows = [
-        ("rig", ", ".join(sorted({result.rig for result in results}))),
-        ("measured", " to ".join(sorted({times[0], times[-1]}))),
-    ]
-    for name, seen in values.items():
-        texts = [input_row(name, value)[1] for value in sorted(seen)]
-        rows.append(
-            (
-                input_row(name, min(seen))[0],
-                ", ".join(texts) if len(texts) < 3 or isinstance(min(seen), str) else f"{texts[0]} to {texts[-1]}",
-            )
-        )
-    return rows
-
-
-def _results_table(document: Document, groups: Sequence[SetPoint], reference: Property | None) -> None:
-    def against(group: SetPoint) -> str:
-        covered = reference and group.value and reference.covers(group.temperature_k)
-        return (
-            f"{(group.value or 0) / reference.at(group.temperature_k) - 1:+.1%}"
-            if reference and covered
-            else display.NOTHING
-        )
-
-    unit = display.unit_of(groups[0].unknown)
-    columns = {
-        "Temp.": (0.11, [display.celsius(each.temperature_k) for each in groups]),
-        f"Value ± U, {unit}": (0.24, [display.with_uncertainty(g.value, g.expanded_uncertainty, 1e6) for g in groups]),
-        "Deviation": (
-            0.14,
-            [
-                f"{each.deviation / each.mean:.2%}" if each.deviation and each.mean else display.NOTHING
-                for each in groups
-            ],
-        ),
-        "Shots": (0.1, [str(each.count) for each in groups]),
-        "Left out": (0.12, [str(each.left_out) for each in groups]),
-    }
-    if any(each.conductivity_w_m_k for each in groups):
-        columns["k, W/m/K"] = (0.18, list(map(conductivity, groups)))
-    if reference:
-        columns["To reference"] = (0.16, [against(each) for each in groups])
-    shares, cells = zip(*columns.values(), strict=True)
-    document.table(list(zip(*cells, strict=True)), [each / max(sum(shares), 1.0) for each in shares], list(columns))
-    if notes := [(display.celsius(each.temperature_k), remarks(each)) for each in groups if remarks(each)]:
-        document.table(notes, (0.11, 0.89), ("Temp.", "Remarks"))
-
-
-def _figure(
+def _results(
     document: Document, points: Sequence[Point], groups: Sequence[SetPoint], reference: Property | None
 ) -> None:
-    means = [
-        (g.temperature_k - ZERO_CELSIUS, g.value * 1e6, (g.expanded_uncertainty or 0) * 1e6)
-        for g in groups
-        if g.value and g.temperature_k
-    ]
-    if not means:
-        return
-    shots = [
-        (p.temperature_k - ZERO_CELSIUS, p.value * 1e6) for p in points if p.value and p.temperature_k and p.counts
-    ]
-    axes = document.axes(2.5)
-    axes.plot(*zip(*shots, strict=True), ".", color=PALE, markersize=4, label="shots")
-    across, up, bars = zip(*means, strict=True)
-    axes.errorbar(across, up, bars, fmt="o", color=BLUE, markersize=4, capsize=3, label="value ± U")
-    if reference:
-        at = reference.temperatures or [mean[0] + ZERO_CELSIUS for mean in means]
-        axes.set_xlim(axes.get_xlim())
-        axes.plot(
-            [each - ZERO_CELSIUS for each in at],
-            [reference.at(each) * 1e6 for each in at],
-            "--",
-            color=INK,
-            linewidth=0.9,
-            label="reference",
-        )
-    axes.set_xlabel("temperature, °C", size=9)
-    axes.set_ylabel(f"{display.symbol_of(groups[0].unknown)}, {display.unit_of(groups[0].unknown)}", size=9)
-    axes.legend(frameon=False, fontsize=8)
-
-
-def _budget(used: Sequence[Result]) -> list[tuple[str, str]]:
-    shares, sources = defaultdict(list), dict.fromkeys(name for result in used for name in result.budget)
-    for result in used:
-        value, _, combined = display.measured(result)
-        for name in sources:
-            shares[name.replace("_", " ")].append(result.budget.get(name, 0.0))
-        shares["combined"].append((combined or 0.0) / (value or 1.0))
-    ordered = sorted(shares.items(), key=lambda item: item[0] == "combined")
-    return [
-        (name, f"{statistics.median(values):.2%} of one shot's value (median; at most {max(values):.2%})")
-        for name, values in ordered
-    ]
-
-
-def _listed(document: Document, heading: str, results: Sequence[Result]) -> None:
-    document.heading(heading)
-    if not results:
-        document.paragraph("None.")
-        return
-    rows = []
-    for result in sorted(results, key=lambda each: (each.temperature_k or 0.0, each.shot)):
-        found = [each for each in result.reasons if each.severity != "note"]
-        why = [f"{display.words(each.code)}: {display.plain(each.message).split('. ')[0]}." for each in found[:1]]
-        why += [f"Also: {', '.join(display.words(each.code) for each in found[1:])}."] * (len(found) > 1)
-        rows.append((result.shot, display.celsius(result.temperature_k), " ".join([*why, *display.marks(result)])))
-    document.table(rows, (0.23, 0.11, 0.66), ("Shot", "Temp.", "Why"))
-
-
-def _section(document: Document, results: Sequence[Result], reference: Property | None, by_run: bool) -> None:
-    used = [result for result in results if result.verdict != "fail" and result.excluded is None]
-    groups = set_points(points := [Point.of(result) for result in results], by_run)
-    quantity = "In-plane thermal diffusivity" if results[0].direction == "in_plane" else "Thermal diffusivity"
-    document.title(f"{quantity if groups[0].unknown == 'diffusivity' else 'Contact resistance'} of {results[0].sample}")
-    document.heading("Specimen")
-    document.table(_specimen(results), (0.26, 0.74))
     document.heading("Results")
-    _results_table(document, groups, reference)
-    _figure(document, points, groups, reference)
-    for hint in calibration_hints(used):
-        document.paragraph(hint)
+    columns = report_tables.values(groups, reference)
+    shares, cells = zip(*columns.values(), strict=True)
+    document.table(list(zip(*cells, strict=True)), shares, list(columns))
+    remarks = [(display.celsius(each.temperature_k), set_point_text.remarks(each)) for each in groups]
+    if notes := [row for row in remarks if row[1]]:
+        document.table(notes, (0.16, 0.84), ("Temp.", "Remarks"))
+    report_figures.value_figure(document, points, groups, reference)
+    report_figures.conductivity_figure(document, groups)
+
+
+def _typical_record(document: Document, used: Sequence[Result], curves_of: CurvesOf) -> None:
+    """The shot in the middle by the size of its residuals, so that it is neither the best nor the worst."""
+    checked = sorted(((each.check.rms, place) for place, each in enumerate(used) if each.check))
+    if not checked:
+        return
+    rms, place = checked[len(checked) // 2]
+    result = used[place]
+    if result.id is None or (curves := curves_of(result.id, result.revision)) is None:
+        return
+    document.heading("A typical record", keep=4.3)
+    at = f" at {display.celsius(result.temperature_k)}" if result.temperature_k else ""
+    document.paragraph(
+        f"Shot {result.shot}{at}. Its residuals are {display.per_cent(rms)} of the rise (rms), which is the median "
+        "of the shots that count."
+    )
+    report_figures.record_figure(document, Measurement(result, curves))
+
+
+def _method(document: Document, results: Sequence[Result], used: Sequence[Result], repeats: _Repeats) -> None:
     document.heading("Method")
     document.paragraph(_METHOD)
     methods = [
@@ -177,12 +90,67 @@ def _section(document: Document, results: Sequence[Result], reference: Property 
         ("software version", _tally(f"flashd {each.version}" for each in results)),
     ]
     document.table(methods, (0.26, 0.74))
-    document.heading("Corrections")
+    if repeats:
+        document.paragraph(_CROSS_CHECK)
+        unit = display.unit_of(repeats[0][0].unknown)
+        header = ("Temp.", f"Curve fit, {unit}", f"Integral, {unit}", "Difference", "Shots")
+        rows = [report_tables.integral_beside_fit(*each) for each in repeats]
+        document.table(rows, (0.19, 0.24, 0.24, 0.17, 0.09), header)
+
+
+def _effects(document: Document, used: Sequence[Result], repeats: _Repeats) -> None:
+    document.heading("Effects that were allowed for")
+    document.paragraph("The pulse's shape and the loss of heat are always in the model.")
+    weighed = {name for each in used for name, effect in each.effects.items() if effect.uncertainty}
+    if weighed:
+        document.paragraph("These were weighed by the evidence in the records, and U holds what is left open of them.")
+        document.table([(display.words(e.name), e.meaning) for e in EFFECTS if e.name in weighed], (0.19, 0.81))
+    rows = [report_tables.effects(*each) for each in repeats]
+    document.table(
+        rows, (0.19, 0.16, 0.65), ("Temp.", "Biot number", "Effects that are stated, or 20 % likely or more")
+    )
+    for hint in calibration_hints(used):
+        document.paragraph(hint)
     repaired = _tally(code for each in used for code in {repair.code for repair in each.repairs})
-    document.paragraph(f"Beside the pulse and heat loss, with the count of shots that needed each: {repaired}.")
+    document.paragraph(f"Corrections to the records, with the count of shots that needed each: {repaired}.")
+
+
+def _uncertainty(document: Document, used: Sequence[Result], points: Sequence[Point], repeats: _Repeats) -> None:
     document.heading("Uncertainty")
     document.paragraph(_UNCERTAINTY)
-    document.table(_budget(used), (0.26, 0.74))
+    rows = [(report_tables.where(g), set_point_text.parts(g), set_point_text.scatter(g)) for g, _ in repeats]
+    document.table(rows, (0.19, 0.48, 0.2), ("Temp.", "Parts of U", "Scatter"))
+    document.paragraph(_BUDGET)
+    document.table(report_tables.budget(used), (0.35, 0.16, 0.16), ("Source", "Median", "At most"))
+    if note := report_tables.heat_capacity_note(points):
+        document.paragraph(note)
+
+
+def _listed(document: Document, heading: str, results: Sequence[Result]) -> None:
+    document.heading(heading)
+    if results:
+        document.table(report_tables.concerns(results), (0.23, 0.11, 0.66), ("Shot", "Temp.", "Why"))
+    else:
+        document.paragraph("None.")
+
+
+def _section(
+    document: Document, results: Sequence[Result], curves_of: CurvesOf, reference: Property | None, by_run: bool
+) -> None:
+    used = [result for result in results if result.verdict != "fail" and result.excluded is None]
+    groups = set_points(points := [Point.of(result) for result in results], by_run)
+    by_id = {each.id: each for each in used}
+    repeats = [(group, [by_id[each] for each in group.ids]) for group in groups if group.ids]
+    quantity = "In-plane thermal diffusivity" if results[0].direction == "in_plane" else "Thermal diffusivity"
+    document.title(f"{quantity if groups[0].unknown == 'diffusivity' else 'Contact resistance'} of {results[0].sample}")
+    document.heading("Specimen")
+    document.table(report_tables.specimen(results), (0.26, 0.74))
+    _results(document, points, groups, reference)
+    _typical_record(document, used, curves_of)
+    _method(document, results, used, repeats)
+    if repeats:
+        _effects(document, used, repeats)
+        _uncertainty(document, used, points, repeats)
     _listed(
         document, "Shots left out", [each for each in results if each.verdict == "fail" or each.excluded is not None]
     )
@@ -191,12 +159,18 @@ def _section(document: Document, results: Sequence[Result], reference: Property 
 
 
 def write_report(
-    results: Sequence[Result], reference: Property | None, target: Path | IO[bytes], by_run: bool = False
+    results: Sequence[Result],
+    curves_of: CurvesOf,
+    reference: Property | None,
+    target: Path | IO[bytes],
+    by_run: bool = False,
 ) -> None:
-    """Each sample, and each direction of it, gets pages of its own."""
+    """Of stored results. Each sample, and each direction of it, gets pages of its own."""
     sections = defaultdict(list)
     for result in results:
         sections[result.sample, result.direction != "through"].append(result)
-    with plain_text(), PdfPages(target, metadata={"Title": results[0].sample, "Creator": f"flashd {VERSION}"}) as pdf:
+    footer = f"flashd {VERSION} · {datetime.now():%Y-%m-%d}"
+    about = {"Title": results[0].sample, "Creator": f"flashd {VERSION}"}
+    with plain_text(font_size=8.5), PdfPages(target, metadata=about) as pdf:
         for key in sorted(sections):
-            _section(Document(pdf, f"flashd {VERSION} · {datetime.now():%Y-%m-%d}"), sections[key], reference, by_run)
+            _section(Document(pdf, footer), sections[key], curves_of, reference, by_run)

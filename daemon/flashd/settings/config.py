@@ -27,6 +27,7 @@ from flashd.settings.properties import Property
 from flashd.settings.sample import SampleSettings
 
 DEFAULT_FILE = Path("flashd.yaml")
+UNNAMED_RIG = "rig"
 
 
 def _from_environment(text: Any) -> Any:
@@ -157,7 +158,7 @@ def is_loopback(host: str) -> bool:
 
 
 class Config(Settings):
-    rig: Name = "rig"
+    rig: Name = UNNAMED_RIG
     database: Secret = Field("sqlite:///flashd.db", validate_default=True, repr=False)
     state: FilePath = Field(Path("flashd-state"), validate_default=True)
     samples: Annotated[dict[str, SampleSettings], BeforeValidator(lambda given: given or {})] = Field({})

@@ -2,6 +2,7 @@
 
 import io
 import threading
+from functools import partial
 
 from fastapi import APIRouter, HTTPException, Response
 
@@ -42,8 +43,7 @@ def report(reader: Reader, site: TheSite, filters: Filtered, by_run: bool = Fals
     samples = {each.sample for each in results}
     if not 0 < len(samples) <= _MOST_REPORTED_SAMPLES:
         raise HTTPException(422, "Choose a sample for the report." if samples else "No shots match.")
+    reference = site.config.reference(*samples) if len(samples) == 1 else None
     with _drawing:
-        write_report(
-            results, site.config.reference(*samples) if len(samples) == 1 else None, pdf := io.BytesIO(), by_run
-        )
+        write_report(results, partial(queries.curves_of, reader), reference, pdf := io.BytesIO(), by_run)
     return _download(pdf.getvalue(), "report.pdf", "application/pdf")

@@ -1,0 +1,122 @@
+"""The tables of a report, as rows of text."""
+
+import statistics
+from collections import defaultdict
+from collections.abc import Sequence
+
+from flashd.core import display
+from flashd.core.input_text import input_row, number
+from flashd.core.result import EffectResult, Result
+from flashd.series import set_point_text
+from flashd.series.point import Point
+from flashd.series.setpoints import SetPoint
+from flashd.settings.config import UNNAMED_RIG
+from flashd.settings.properties import Property
+
+Row = tuple[str, ...]
+_OF_ONE_SHOT = ("temperature", "pulse_start", "pulse_centroid")  # inputs that say nothing of the specimen
+_ROUNDING = 1e-6  # what can be left of two equal relative uncertainties when one is taken from the other
+_MOST_LISTED = 2  # values of one input; more are given as a range
+
+
+def where(group: SetPoint) -> str:
+    """What tells a set point from the others of its sample."""
+    return ", ".join(filter(None, [display.celsius(group.temperature_k), group.run, group.leg]))
+
+
+def specimen(results: Sequence[Result]) -> list[Row]:
+    values = defaultdict(set)
+    for result in results:
+        for name, used in result.inputs.items():
+            if not name.startswith(_OF_ONE_SHOT):
+                values[name].add(used.value)
+    moments = sorted(result.acquired_at for result in results)
+    first, last = (f"{each.astimezone():%Y-%m-%d %H:%M}" for each in (moments[0], moments[-1]))
+    rows: list[Row] = [("measured", first if first == last else f"{first} to {last}")]
+    if (rigs := {result.rig for result in results}) != {UNNAMED_RIG}:
+        rows.append(("rig", ", ".join(sorted(rigs))))
+    for name, seen in values.items():
+        texts = list(dict.fromkeys(input_row(name, value)[1] for value in sorted(seen)))
+        is_range = len(texts) > _MOST_LISTED and not isinstance(min(seen), str)
+        rows.append((input_row(name, min(seen))[0], f"{texts[0]} to {texts[-1]}" if is_range else "; ".join(texts)))
+    return rows
+
+
+def _against(group: SetPoint, reference: Property) -> str:
+    if not group.value or not reference.covers(group.temperature_k):
+        return display.NOTHING
+    return f"{group.value / reference.at(group.temperature_k) - 1:+.1%}"
+
+
+def values(groups: Sequence[SetPoint], reference: Property | None) -> dict[str, tuple[float, list[str]]]:
+    """By heading, each column's share of the width and its cells."""
+    texts = [display.with_uncertainty(each.value, each.expanded_uncertainty, 1e6) for each in groups]
+    columns = {
+        "Temp.": (0.16, list(map(where, groups))),
+        f"Value ± U, {display.unit_of(groups[0].unknown)}": (0.22, texts),
+    }
+    if any(each.conductivity_w_m_k for each in groups):
+        columns["Conductivity, W/m/K"] = (0.24, list(map(set_point_text.conductivity, groups)))
+    if reference:
+        columns["To reference"] = (0.17, [_against(each, reference) for each in groups])
+    columns["Shots"] = (0.09, [str(each.count) for each in groups])
+    columns["Left out"] = (0.11, [str(each.left_out) for each in groups])
+    return columns
+
+
+def integral_beside_fit(group: SetPoint, shots: Sequence[Result]) -> Row:
+    """The means of the two, over those of the set point's shots that have both."""
+    pairs = []
+    for estimates in (each.estimates for each in shots):
+        fit, integral = estimates.get("fit"), estimates.get("integral_loss") or estimates.get("integral")
+        if fit and integral:
+            pairs.append((fit, integral))
+    if not pairs:
+        return where(group), display.NOTHING, display.NOTHING, display.NOTHING, "0"
+    fit, integral = map(statistics.fmean, zip(*pairs, strict=True))
+    both = (display.to_match(each, group.expanded_uncertainty, 1e6) for each in (fit, integral))
+    return where(group), *both, f"{integral / fit - 1:+.1%}", str(len(pairs))
+
+
+def effects(group: SetPoint, shots: Sequence[Result]) -> Row:
+    """Those that the repeats share. Where they share none, those of the shot that is in the middle by its loss."""
+    ordered = sorted(shots, key=lambda each: each.biot or 0.0)
+    middle = ordered[len(ordered) // 2]
+    found = middle.effects | {name: EffectResult(**each) for name, each in group.effects.items()}
+    sizes = ((display.words(name), display.effect(name, each)) for name, each in found.items())
+    listed = "; ".join(f"{name} {size}" for name, size in sizes if size)
+    return where(group), number(round(middle.biot or 0.0, 3), 2), listed or "none is likely"
+
+
+def budget(used: Sequence[Result]) -> list[Row]:
+    shares, sources = defaultdict(list), dict.fromkeys(name for result in used for name in result.budget)
+    for result in used:
+        value, _, combined = display.measured(result)
+        for name in sources:
+            shares[name.replace("_", " ")].append(result.budget.get(name, 0.0))
+        shares["combined"].append((combined or 0.0) / (value or 1.0))
+    return [
+        (name, display.per_cent(statistics.median(each)), display.per_cent(max(each))) for name, each in shares.items()
+    ]
+
+
+def heat_capacity_note(points: Sequence[Point]) -> str | None:
+    """What the conductivity's U holds of ρ·c, if there is a conductivity."""
+    stated = [each.heat_capacity_uncertainty for each in points if each.counts]
+    known = [each for each in stated if each is not None]
+    if not known:
+        return None
+    if max(known) < _ROUNDING:
+        return "No uncertainty was stated for the density or the specific heat, so the conductivity's U lacks both."
+    return f"For the conductivity, the density and the specific heat add {display.per_cent(statistics.median(known))}."
+
+
+def concerns(results: Sequence[Result]) -> list[Row]:
+    rows: list[Row] = []
+    for result in sorted(results, key=lambda each: (each.temperature_k or 0.0, each.shot)):
+        found = [each for each in result.reasons if each.severity != "note"]
+        why = [f"{display.words(each.code)}: {display.plain(each.message).split('. ')[0]}." for each in found[:1]]
+        if len(found) > 1:
+            why.append(f"Also: {', '.join(display.words(each.code) for each in found[1:])}.")
+        rows.append((result.shot, display.celsius(result.temperature_k), " ".join([*why, *display.marks(result)])))
+    return rows
