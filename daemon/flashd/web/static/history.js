@@ -1,7 +1,8 @@
 import { byId, celsius, element, fetchJson } from "./common.js";
-import { drawSeries, valueOf, nameOf, shown } from "./series.js";
+import { drawConductivity, drawSeries } from "./series.js";
 
 const MOST_OVERLAID = 30;
+const ROWS_AT_FIRST = 40;
 
 function overlayLink(group) {
   const link = element(group.count ? "a" : "span", "", String(group.count));
@@ -10,30 +11,46 @@ function overlayLink(group) {
   return link;
 }
 
-function groupRows(group, remark, conducts) {
-  const cells = [
-    group.temperature_k === null ? "–" : celsius(group.temperature_k).toFixed(0),
-    valueOf(group),
-    shown(group.deviation, 2),
-    overlayLink(group),
-    String(group.left_out || ""),
-    shown(group.expanded_uncertainty, 2),
-    ...(conducts ? [shown(group.conductivity_w_m_k, 4, 1)] : []),
-  ];
-  const row = element("tr", "", element("td", "", nameOf(group)), ...cells.map((cell) => element("td", "n", cell)));
-  const factor = (group.coverage_factor ?? 2).toFixed(1);
-  const remarks = [factor !== "2.0" && `U has k = ${factor}`, remark].filter(Boolean).join("; ");
-  const note = element("td", "quiet", remarks);
-  note.colSpan = row.cells.length;
-  return remarks ? [row, element("tr", "", note)] : [row];
+// `label` stands before the cell on a narrow screen, which has no headings.
+function cell(className, content, label) {
+  const made = element("td", className, content === "–" ? element("span", "nothing", content) : content);
+  if (label) made.dataset.label = label;
+  return made;
+}
+
+function groupRow(group, wording, remark, conducts) {
+  const value = cell("n lead", wording.headline);
+  value.title = wording.parts;
+  return element("tr", "",
+    cell("name", element("span", "", group.sample)),
+    cell("n", group.temperature_k === null ? "–" : `${celsius(group.temperature_k).toFixed(0)} °C`),
+    value,
+    ...(conducts ? [cell("n watts", wording.conductivity)] : []),
+    cell("n", overlayLink(group), "shots"),
+    cell("n", String(group.left_out || ""), "left out"),
+    cell("n", wording.scatter, "scatter"),
+    cell("quiet parts", wording.parts),
+    cell("quiet", remark));
+}
+
+function showRows(summary, count, conducts) {
+  const shown = summary.items.slice(0, count);
+  byId("groups").replaceChildren(...shown.map((group, place) => groupRow(group, summary.wordings[place], summary.remarks[place], conducts)));
+  byId("more").hidden = count >= summary.items.length;
+  byId("more").textContent = `Show all ${summary.items.length} set points`;
 }
 
 const summary = await fetchJson(`/api/setpoints?${byId("summary").dataset.query}`);
 if (summary.items.length) {
   const conducts = summary.items.some((group) => group.conductivity_w_m_k !== null);
+  const conductivityIsDrawn = summary.items.some((group) => group.conductivity_w_m_k !== null && group.temperature_k !== null);
   byId("summary").hidden = false;
   byId("truncated").hidden = !summary.truncated;
   byId("k").hidden = !conducts;
-  byId("groups").replaceChildren(...summary.items.slice(0, 500).flatMap((group, index) => groupRows(group, summary.remarks[index], conducts)));
-  drawSeries(byId("figure"), summary);
+  byId("figures").hidden = !summary.shots.length;
+  byId("conductivity-card").hidden = !conductivityIsDrawn;
+  showRows(summary, ROWS_AT_FIRST, conducts);
+  byId("more").onclick = () => showRows(summary, summary.items.length, conducts);
+  if (summary.shots.length) drawSeries(byId("figure"), summary);
+  if (conductivityIsDrawn) drawConductivity(byId("conductivity"), summary);
 }

@@ -1,5 +1,5 @@
-import { COLOURS, around, axis, byId, draw, element, fetchJson, line, recordTraces } from "./common.js";
-import { drawSeries, valueOf } from "./series.js";
+import { COLOURS, axis, byId, clockOf, draw, element, fetchJson, line, recordTraces, timeAxis } from "./common.js";
+import { drawSeries } from "./series.js";
 
 const STATES = { waiting: "waiting for the rise", rising: "rising", plateau: "on the plateau", cooling: "past the peak, cooling" };
 const SILENCE_MS = 12000;
@@ -28,12 +28,13 @@ function showStream(trace) {
   const known = trace.level !== null;
   const rise = known ? ` · ${trace.state === "plateau" ? "T∞" : "peak"} ${Math.abs(trace.level - trace.baseline).toPrecision(4)}` : "";
   say("state", `Streaming: ${STATES[trace.state]}${rise}`);
+  const clock = clockOf(trace.points);
   const ends = [trace.points[0][0], trace.points[0].at(-1)];
-  const level = line(trace.state === "plateau" ? "T∞" : "peak", [ends, [trace.level, trace.level]], COLOURS.level, {
+  const level = line(trace.state === "plateau" ? "T∞" : "peak", [ends, [trace.level, trace.level]], clock, COLOURS.level, {
     line: { color: COLOURS.level, dash: "dash", width: 2 },
   });
-  const traces = [line("record", trace.points, COLOURS.record), ...(known ? [level] : [])];
-  draw(byId("trace"), traces, { xaxis: axis("time, ms"), yaxis: axis("signal"), showlegend: true });
+  const traces = [line("record", trace.points, clock, COLOURS.record), ...(known ? [level] : [])];
+  draw(byId("trace"), traces, { xaxis: timeAxis(trace.points), yaxis: axis("signal"), showlegend: true });
 }
 
 async function showStored(card) {
@@ -43,7 +44,7 @@ async function showStored(card) {
   say("state", `Latest shot · T∞ ${card.t_inf} · half-time ${card.half_time}`);
   try {
     const curves = await fetchJson(path);
-    const layout = { xaxis: axis("time, ms", around(card.window_s, curves.record)), yaxis: axis("signal"), showlegend: true };
+    const layout = { xaxis: timeAxis(curves.record, card.window_s), yaxis: axis("signal"), showlegend: true };
     if (drawn === path) draw(byId("trace"), recordTraces(curves), layout);
   } catch {
     drawn = null;
@@ -57,8 +58,9 @@ async function showSeries(card) {
   try {
     const summary = await fetchJson(`/api/setpoints?${new URLSearchParams({ sample: card.sample, rig: card.rig, direction: card.direction })}`);
     if (summarised !== key) return;
-    const own = summary.items.find((group) => group.ids.includes(card.id));
-    const value = own ? ` · value at this set point ${valueOf(own)}, from ${own.count} shot${own.count > 1 ? "s" : ""}` : "";
+    const place = summary.items.findIndex((group) => group.ids.includes(card.id));
+    const own = summary.items[place];
+    const value = own ? ` · at this set point ${summary.wordings[place].headline}, from ${own.count} shot${own.count > 1 ? "s" : ""}` : "";
     say("running", card.sample + value);
     byId("series").hidden = !own && !summary.shots.length;
     byId("figure").hidden = !summary.shots.length;
@@ -73,8 +75,8 @@ function recentRow(card) {
   link.href = `/shots/${card.id}`;
   const badge = element("span", `badge ${card.verdict}`, card.verdict);
   badge.title = card.codes.join(", ");
-  const value = element("td", card.verdict === "fail" ? "n void" : "n", `${card.value} ${card.unit}`);
-  return element("tr", "", element("td", "", link), element("td", "n", card.temperature), value, element("td", "", badge));
+  const value = element("td", card.verdict === "fail" ? "n void" : "n", card.value, " ", element("span", "unit", card.unit));
+  return element("tr", "", element("td", "name", link), element("td", "n", card.temperature), value, element("td", "", badge));
 }
 
 function showHealth(components) {

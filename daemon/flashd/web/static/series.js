@@ -2,11 +2,32 @@
 import { COLOURS, PALETTE, asText, axis, celsius, draw, openOnClick } from "./common.js";
 
 const UNITS = { diffusivity: "mm²/s", contact_resistance: "mm²K/W" };
-export const nameOf = (each) => each.sample + (each.direction === "in_plane" ? ", in-plane" : "");
-export const shown = (value, figures, scale = 1e6) => (value === null ? "–" : (value * scale).toPrecision(figures));
-export const valueOf = (group) => (group.value === null ? "no value" : `${shown(group.value, 4)} ${UNITS[group.unknown]}`);
+const nameOf = (each) => each.sample + (each.direction === "in_plane" ? ", in-plane" : "");
+const SYMBOLS = ["circle", "square", "diamond", "triangle-up"];
+const MOST_SAMPLES = PALETTE.length * SYMBOLS.length;
+const LOGARITHMIC_FROM = 30; // the largest value over the smallest
 
-function seriesTraces(summary, groups, name, color) {
+const markerOf = (index) => ({ color: PALETTE[index % PALETTE.length], symbol: SYMBOLS[Math.floor(index / PALETTE.length)], size: 9 });
+const namesIn = (groups) => [...new Set(groups.map(nameOf))].slice(0, MOST_SAMPLES);
+
+// A sample's set points, each with its expanded uncertainty as the bar.
+const withBars = (groups, marker, value, expanded, scale) => ({
+  name: asText(nameOf(groups[0])), legendgroup: nameOf(groups[0]), mode: "markers", marker,
+  x: groups.map((group) => celsius(group.temperature_k)), y: groups.map((group) => group[value] * scale),
+  error_y: { array: groups.map((group) => group[expanded] * scale), color: marker.color, thickness: 1.5, width: 6 },
+});
+
+// The legend goes beside the plot where there is room, since a long one above it would leave none for the points.
+function layoutOf(target, label, values, samples) {
+  const type = Math.max(...values) > LOGARITHMIC_FROM * Math.min(...values) ? "log" : "linear";
+  const beside = samples > 3 && target.clientWidth > 500 ? { legend: { orientation: "v", font: { size: 12 }, tracegroupgap: 0 } } : {};
+  const isCrowded = samples > 6 && !beside.legend;
+  const yaxis = axis(label, type === "log" ? { type, dtick: 1 } : { type });
+  return { xaxis: axis("temperature, °C"), yaxis, showlegend: !isCrowded, ...beside };
+}
+
+function seriesTraces(summary, groups, name, marker) {
+  const { color } = marker;
   const own = groups.filter((group) => nameOf(group) === name);
   const { sample, unknown } = own[0];
   const shots = summary.shots.filter((shot) => nameOf(shot) === name && shot.unknown === unknown);
@@ -19,18 +40,29 @@ function seriesTraces(summary, groups, name, color) {
     { ...common, x: shots.map((shot) => celsius(shot.temperature_k)), y: shots.map((shot) => shot.value * 1e6),
       customdata: shots.map((shot) => shot.id),
       marker: { color: shots.map((shot) => (odd.has(shot.id) ? COLOURS.masked : color)), size: 5, opacity: shots.map((shot) => (odd.has(shot.id) ? 1 : 0.3)) } },
-    { ...common, showlegend: true, x: own.map((group) => celsius(group.temperature_k)), y: own.map((group) => group.value * 1e6),
-      error_y: { array: own.map((group) => (group.deviation ?? group.uncertainty) * 1e6), color, thickness: 1.5, width: 6 },
-      marker: { color, size: 9 } },
+    withBars(own, marker, "value", "expanded_uncertainty", 1e6),
   ];
 }
 
+const drawable = (summary) => summary.items.filter((group) => group.value !== null && group.temperature_k !== null);
+
 export async function drawSeries(target, summary) {
-  const usable = summary.items.filter((group) => group.value !== null && group.temperature_k !== null);
+  const usable = drawable(summary);
   const unknown = usable.some((group) => group.unknown === "diffusivity") ? "diffusivity" : (usable[0]?.unknown ?? "diffusivity");
   const groups = usable.filter((group) => group.unknown === unknown);
-  const names = [...new Set(groups.map(nameOf))].slice(0, 24);
-  const traces = names.flatMap((name, index) => seriesTraces(summary, groups, name, PALETTE[index % PALETTE.length]));
-  const layout = { xaxis: axis("temperature, °C"), yaxis: axis(`${unknown.replace("_", " ")}, ${UNITS[unknown]}`), showlegend: true };
-  openOnClick(await draw(target, traces, layout));
+  const names = namesIn(groups);
+  const traces = names.flatMap((name, index) => seriesTraces(summary, groups, name, markerOf(index)));
+  const label = `${unknown.replace("_", " ")}, ${UNITS[unknown]}`;
+  openOnClick(await draw(target, traces, layoutOf(target, label, groups.map((group) => group.value), names.length)));
+}
+
+// Each sample has the marker that it has in the figure of diffusivities.
+export function drawConductivity(target, summary) {
+  const groups = drawable(summary).filter((group) => group.unknown === "diffusivity");
+  const known = groups.filter((group) => group.conductivity_w_m_k !== null);
+  const traces = namesIn(groups).flatMap((name, index) => {
+    const own = known.filter((group) => nameOf(group) === name);
+    return own.length ? [withBars(own, markerOf(index), "conductivity_w_m_k", "conductivity_expanded_uncertainty_w_m_k", 1)] : [];
+  });
+  draw(target, traces, layoutOf(target, "conductivity, W/m/K", known.map((group) => group.conductivity_w_m_k), traces.length));
 }
