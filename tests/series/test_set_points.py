@@ -119,3 +119,20 @@ def test_rises_are_compared_without_their_gains():
     assert set_points([each._replace(t_inf=each.gain) for each in shots])[0].zero_rise is None
     # A result from before gains were stored cannot be set beside the others.
     assert set_points([*shots[:3], shots[3]._replace(gain=None)])[0].zero_rise is None
+
+
+def test_an_exclusion_and_its_undoing_are_revisions_that_leave_the_analysis_as_it_was(station, cli):
+    (first,) = station.take("a.csv", files.shot_csv())
+    for options in (["--why", "a draught"], ["--why", "a draught"], ["--undo"], ["--undo"]):
+        cli("exclude", 1, *options, "--config", station.file)
+    with History(station.config.database) as history:
+        revisions = [history.shot(1, revision=number) for number in (1, 2, 3)]
+        assert history.shots() == [revisions[2]]
+        assert history.curves(1)["record"][1] == pytest.approx(files.rise())
+    assert [each["excluded"] for each in revisions] == [None, "a draught", None]
+    assert revisions[2] | {"revision": 1, "revision_cause": None} == revisions[0] == first
+    shown = cli("show", 1, "--raw", station.folder / "raw", "--config", station.file).stdout
+    assert "left out of means with `flashd exclude`: a draught" in shown and (station.folder / "raw/a.csv").exists()
+    with station.database.reading() as connection:
+        fit = "SELECT e.value FROM measurements m JOIN estimates e ON e.result_id = m.result_id AND e.method = 'fit'"
+        assert connection.exec_driver_sql(fit).scalars().all() == [first["estimates"]["fit"]]

@@ -113,17 +113,17 @@ def exclude(
     undo: Annotated[bool, typer.Option("--undo", help="Count these shots again.")] = False,
     config: common.ConfigFile = None,
 ) -> None:
-    """Leave shots out of every mean, with a reason. Nothing is deleted."""
+    """Leave shots out of every mean, with a reason. It is a new revision, and nothing is deleted."""
     from flashd.store import exclusion, queries
 
-    why = printable((why or "").strip())[:500] or None
+    why = exclusion.as_reason(why)
     if undo == (why is not None):
         common.fail("give either --why with the reason, or --undo", common.USAGE)
     with common.open_database(common.load_config(config)) as database, database.writing() as connection:
         for shot in ids:
             if queries.one(connection, shot) is None:
                 common.fail(f"there is no shot {shot}, so nothing was changed")
-            exclusion.exclude(connection, shot, why)
+            exclusion.exclude(connection, shot, why, "with `flashd exclude`")
     print(f"{len(ids)} shot(s) {'count again' if undo else 'are left out of means'}.")
 
 

@@ -1,29 +1,54 @@
-"""Leaving shots out of means. Nothing is deleted, and revisions keep the reason."""
+"""Leaving shots out of means. It takes a revision to do so and another to undo it, and nothing is deleted."""
 
 import json
 import logging
 from collections.abc import Iterable
+from datetime import UTC, datetime
 
-from sqlalchemy import Connection, select, update
+from sqlalchemy import Connection, insert, literal, select, update
 
-from flashd.store import changes
+from flashd.core.text import printable
+from flashd.store import changes, raw
 from flashd.store.raw import AnyRow
-from flashd.store.tables import results
+from flashd.store.tables import OF_A_RESULT, results
 
 _log = logging.getLogger(__name__)
+_LONGEST_REASON = 500
 
 
 def _current(connection: Connection, shot_id: int) -> AnyRow | None:
-    own = select(results.c.id, results.c.excluded, results.c.document).where(results.c.shot_id == shot_id)
+    own = select(results).where(results.c.shot_id == shot_id)
     return connection.execute(own.order_by(results.c.revision.desc()).limit(1)).first()
 
 
-def exclude(connection: Connection, shot_id: int, why: str | None) -> None:
-    """With no reason, the shot is taken back in."""
+def _revise(connection: Connection, current: AnyRow, why: str | None, cause: str) -> None:
+    """The analysis is copied as it stands, so that not even an upgrade can move the value."""
+    changed = {"revision": current.revision + 1, "excluded": why}
+    document = json.loads(current.document) | changed | {"changed_inputs": [], "revision_cause": cause}
+    row = current._asdict() | changed | {"analysed_at": datetime.now(UTC), "document": json.dumps(document)}
+    del row["id"]
+    connection.execute(update(results).where(results.c.id == current.id), {"is_current": False})
+    new_id = raw.insert_row(connection, results, row)
+    for table in OF_A_RESULT:
+        columns = [literal(new_id) if each.name == "result_id" else each for each in table.c]
+        rows = select(*columns).where(table.c.result_id == current.id)
+        connection.execute(insert(table).from_select(table.c.keys(), rows))
+
+
+def as_reason(typed: str | None) -> str | None:
+    """What a person has typed, fit to be stored. None if it is blank."""
+    return printable((typed or "").strip())[:_LONGEST_REASON] or None
+
+
+def exclude(connection: Connection, shot_id: int, why: str | None, where: str) -> bool:
+    """With no reason, the shot is taken back in. `where` is as in "on the page". False if nothing had to change."""
     changes.locked(connection, shot_id)
-    if current := _current(connection, shot_id):
-        document = json.dumps(json.loads(current.document) | {"excluded": why})
-        connection.execute(update(results).where(results.c.id == current.id), {"excluded": why, "document": document})
+    current = _current(connection, shot_id)
+    if current is None or current.excluded == why:
+        return False
+    cause = f"it was taken back into means {where}" if why is None else f"it was left out of means {where}: {why}"
+    _revise(connection, current, why, cause)
+    return True
 
 
 def set_deletion(connection: Connection, shot_id: int, deletion: str | None) -> bool:
@@ -36,7 +61,7 @@ def set_deletion(connection: Connection, shot_id: int, deletion: str | None) -> 
         return False
     current = _current(connection, shot_id)
     if current and current.excluded == shot.deletion:
-        exclude(connection, shot_id, deletion)
+        exclude(connection, shot_id, deletion, "to match the rig's database")
     changes.change(connection, shot, {"deletion": deletion})
     return True
 

@@ -218,3 +218,4 @@ inputs = _of_result(
 )
 result_records = _of_result("result_records", Column("record_id", ForeignKey("records.id"), primary_key=True))
 curves = _of_result("curves", Column("data", LargeBinary, nullable=False))
+OF_A_RESULT = (estimates, reasons, inputs, result_records, curves)
