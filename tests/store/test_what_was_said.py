@@ -238,3 +238,34 @@ def test_after_a_restore_each_sheet_and_each_moved_shot_has_its_own_settings(tmp
     for database in ("flashd", "new"):
         with Lab(tmp_path, f"sqlite:///{database}.db") as lab:
             assert sorted(lab.millimetres()) == [1, 3, 4]
+
+
+def test_a_corrected_name_stays_until_it_is_reset_and_takes_no_description_away(lab, reprocess):
+    settings = f"samples: {{default: {SAMPLE}, steel: {{thickness: 3 mm}}, Brass: {{thickness: 4 mm}}}}"
+    with Lab(lab.folder, "sqlite:///flashd.db", settings) as lab:
+
+        def state():
+            return lab.scan()[0]["sample"], *lab.millimetres()
+
+        lab.write("a.csv", files.shot_csv(sample="steel"))
+        assert state() == ("steel", 3)
+        reprocess("--name", " steel, batch 2 ")
+        lab.write("a.pulse.csv", files.plain_csv(files.CLOCK, files.FLASH))
+        assert state() == ("steel, batch 2", 3)
+        reprocess("--name", "brass")
+        assert state() == ("Brass", 4)
+        reprocess("--thickness", "5mm")
+        assert state() == ("Brass", 5)
+        reprocess("--reset")
+        assert state() == ("steel", 3)
+
+
+def test_what_is_given_for_refused_files_does_not_reach_other_shots_that_are_waiting(lab, reprocess):
+    with Lab(lab.folder, "sqlite:///flashd.db", "") as lab:
+        lab.write("bare.csv", files.shot_csv(1))
+        lab.write("sound.csv", files.shot_csv(2, thickness="2 mm"))
+        assert lab.millimetres() == [2]
+        with lab.database.writing() as connection:
+            connection.exec_driver_sql("UPDATE shots SET due_at = '2020-01-01 00:00:00.000000' WHERE id = 2")
+        reprocess("--refused", "--thickness", "3mm")
+        assert lab.millimetres() == [3, 2]

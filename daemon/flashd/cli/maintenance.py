@@ -15,6 +15,10 @@ from flashd.core.text import printable
 _MOST_VALUES = 3  # of one input that are listed
 
 
+def _rounded(value: object) -> object:
+    return f"{value:.6g}" if isinstance(value, float) else value
+
+
 def _print_changes(changes: Counter[tuple[str, object, object]]) -> None:
     for name in sorted({change[0] for change in changes}):
         own = [(was, now, count) for (each, was, now), count in changes.most_common() if each == name]
@@ -38,7 +42,8 @@ def reprocess(
     model: common.Model = None,
     detector: common.Detector = None,
     sample_file: common.SampleFile = None,
-    reset: Annotated[bool, typer.Option("--reset", help="Forget the corrections given here before.")] = False,
+    name: Annotated[str | None, typer.Option(help="Correct the sample's name to this.")] = None,
+    reset: Annotated[bool, typer.Option("--reset", help="Forget the corrections given before.")] = False,
     refused: Annotated[bool, typer.Option("--refused", help="Only retry what was refused.")] = False,
     keep_settings: Annotated[
         bool, typer.Option("--keep-settings", help="Use each shot's own settings, not the present configuration.")
@@ -66,6 +71,7 @@ def reprocess(
 
     from flashd.core.filters import Filters
     from flashd.runtime.reprocess import Reprocessor, Request
+    from flashd.settings.correction import Correction
 
     settings, filters = (
         common.load_config(config),
@@ -83,26 +89,36 @@ def reprocess(
     )
     if forget and keep_settings:
         common.fail("--forget takes the present settings, so it cannot go with --keep-settings", common.USAGE)
-    request = Request(override, reset, keep_settings, dry_run, forget)
+    request = Request(Correction.typed(override, name), reset, keep_settings, dry_run, forget)
+    tally, changes = Counter[str](), Counter[tuple[str, object, object]]()
     with (
         common.open_database(settings) as database,
         closing(Reprocessor(settings, database, station, request)) as again,
     ):
         retries = refused or (not ids and filters == Filters())
-        shots = set(again.retry_refused() if retries else [])
+        retried = [again.retry(record) for record in again.refused_records()] if retries else []
+        problems = [(each.source, each.refusal) for each in retried if each.refusal]
+        shots = {shot for each in retried for shot in each.shots}
         with common.usage():
             shots.update([] if refused else again.select(filters, ids or []))
-        with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as progress:
-            bar = progress.add_task("Reprocessing", total=len(shots))
-            tally = again.run(sorted(shots), jobs, lambda: progress.advance(bar))
-    for source, cause in again.problems:
+        with (
+            Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as progress,
+            closing(again.run(sorted(shots), jobs)) as outcomes,
+        ):
+            for source, before, after, refusal in progress.track(outcomes, len(shots), description="Reprocessing"):
+                tally[after.verdict if after else "refused"] += 1
+                if refusal:
+                    problems.append((source, refusal))
+                for each in after.changes_since(before) if before and after else ():
+                    changes[each.name, _rounded(each.before), _rounded(each.after)] += 1
+    for source, cause in problems:
         common.complain(f"{source}: {cause}")
-    counts = ", ".join(f"{tally[name]} {name}" for name in ("pass", "warn", "fail"))
-    _print_changes(again.changes)
+    counts = ", ".join(f"{tally[each]} {each}" for each in ("pass", "warn", "fail"))
+    _print_changes(changes)
     done = f"{tally.total() - tally['refused']} shots {'would ' if dry_run else ''}have a new revision"
-    print(f"{done} ({counts}); {len(again.problems)} refused.")
-    if again.readable:
-        print(f"{again.readable} files that were refused would be read now.")
+    print(f"{done} ({counts}); {len(problems)} refused.")
+    if dry_run and (readable := sum(each.is_readable for each in retried)):
+        print(f"{readable} files that were refused would be read now.")
     # A file that was refused before and still is changes nothing; a shot that was asked for and not done does.
     raise typer.Exit(common.REFUSED if tally["refused"] else 0)
 

@@ -54,7 +54,10 @@ class Inputs:
             self.note("sample_rate_hz", rate, origin)
         if rear.part.run:
             self.note("run", printable(rear.part.run)[:200], printable(rear.name))
-        self.sample_name, configured = self._configured()
+        label, configured = self._configured()
+        corrected = self._listed_as(self.recipe.corrected_name) or self.recipe.corrected_name
+        self.sample_name = self.recipe.override_name or corrected or label
+        self.is_listed = label in self.recipe.samples or self.sample_name in self.recipe.samples
         self._levels = [(f"sample {configured}", self.recipe.samples.get(configured, SampleSettings()))]
         if (folder := self.recipe.folder) and folder.fault:
             raise RecordError(f"its sample's description cannot be read. {folder.fault}")
@@ -63,12 +66,12 @@ class Inputs:
         try:
             if described := self.from_record("sample_settings"):
                 # A description that cannot be read must not stand in the way of the one that corrects it.
-                corrected = self.recipe.override is not None
+                is_corrected = self.recipe.override is not None
                 if "layers" in described[1]:
-                    corrected = any(
+                    is_corrected = any(
                         each and each.layers for each in (self.recipe.override, *(level for _, level in self._levels))
                     )
-                with suppress(SettingsError) if corrected else nullcontext():
+                with suppress(SettingsError) if is_corrected else nullcontext():
                     self._levels.append((described[0], _described(_Description(described[1]))))
             if self.recipe.override:
                 self._levels.append((COMMAND_LINE, self.recipe.override))
@@ -106,13 +109,18 @@ class Inputs:
             found.append((other.file, other.thickness))
         return found
 
+    def _listed_as(self, name: str | None) -> str | None:
+        """The configured sample of this name, whatever its case."""
+        samples = self.recipe.samples
+        if name is None or name in samples:
+            return name
+        return next((each for each in samples if each.lower() == name.lower()), None)
+
     def _configured(self) -> tuple[str, str]:
-        """The name that the result goes by, and the configured sample that describes it."""
+        """The name that the shot's sources give its sample, and the configured sample that describes it."""
         samples, of_source = self.recipe.samples, self.recipe.source.sample
         own = self.stated_value("sample")
-        known = next(
-            (name for name in (own, *samples) if own and name in samples and name.lower() == own.lower()), None
-        )
+        known = self._listed_as(self.recipe.corrected_name) or self._listed_as(own)
         if of_source is not None and of_source not in samples and known is None:
             raise RecordError(f"its sample `{of_source}` is no longer configured. Put it back under `samples`")
         chosen = known or of_source or "default"
@@ -120,7 +128,7 @@ class Inputs:
         # The folder's name stands in only where the record gives none.
         if (folder := self.recipe.folder) and (folder.is_named or own is None):
             label = folder.name
-        return self.recipe.override_name or label, chosen
+        return label, chosen
 
     def from_record(self, key: str) -> tuple[str, Any] | None:
         return next(((name, getattr(said, key)) for name, said in self.stated if getattr(said, key) is not None), None)

@@ -12,6 +12,7 @@ from flashd.core.text import printable
 from flashd.measure.restating import FILE_NAME_ORIGIN, Recorded, Statement, still_standing
 from flashd.record import Metadata, Part, RecordError, Want
 from flashd.settings.config import Config, Source
+from flashd.settings.correction import Correction
 from flashd.settings.folder_sample import FolderSample
 from flashd.settings.kept import Kept
 from flashd.settings.sample import SampleSettings
@@ -20,7 +21,10 @@ from flashd.shot import Trace
 
 @dataclass(frozen=True)
 class Recipe:
-    """The settings that bear on one shot. `override` is from the command line and beats the record's own metadata."""
+    """The settings that bear on one shot. `override` is from the command line and beats the record's own metadata.
+
+    `override_name` is only a label. A `corrected_name` also chooses any configured sample of that name.
+    """
 
     rig: str
     samples: Mapping[str, SampleSettings]
@@ -30,6 +34,7 @@ class Recipe:
     override: SampleSettings | None = None
     override_name: str | None = None
     folder: FolderSample | None = None
+    corrected_name: str | None = None
 
     @classmethod
     def of(cls, config: Config | Kept, source: Source) -> "Recipe":
@@ -37,8 +42,8 @@ class Recipe:
 
     @classmethod
     def kept(cls, settings: Kept, overrides: Mapping[str, Any] | None) -> "Recipe":
-        override = SampleSettings.parse(overrides, "its overrides") if overrides else None
-        return replace(cls.of(settings, settings.source), override=override, folder=settings.folder)
+        correction, recipe = Correction.read(overrides), cls.of(settings, settings.source)
+        return replace(recipe, override=correction.sample, corrected_name=correction.name, folder=settings.folder)
 
 
 class Named(NamedTuple):

@@ -190,3 +190,10 @@ def reconfigured(settings: Kept, present: Kept) -> Kept:
         faults["blank"] = present.folder.blank
     folder = updated.folder or present.folder
     return updated.in_folder(folder and folder.model_copy(update=faults))
+
+
+def with_layout(settings: Kept, stated: Source) -> Kept:
+    """For a shot whose table someone has explained. That stays with it until the configuration says otherwise."""
+    keys = stated.model_fields_set
+    source = settings.source.model_copy(update={key: getattr(stated, key) for key in keys})
+    return settings.model_copy(update={"source": source, "carried": tuple(sorted({*settings.carried, *keys}))})

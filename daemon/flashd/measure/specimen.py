@@ -123,7 +123,7 @@ def _conflicts(inputs: Inputs, sample: Sample) -> None:
     if used:
         # A rig that names its sample means one of the configured ones, unless there is only the default.
         named = inputs.record.rear.part.metadata
-        unlisted = named.rig and named.sample and inputs.sample_name not in inputs.recipe.samples
+        unlisted = named.rig and named.sample and not inputs.is_listed
         if unlisted and used.origin.startswith("sample ") and len(inputs.recipe.samples) > 1:
             findings.append(
                 f"The sample `{inputs.sample_name}` is not configured, so the thickness is that of {used.origin}"

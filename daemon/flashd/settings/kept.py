@@ -29,7 +29,8 @@ _UNITS = {
 class Kept(Settings):
     """All the samples are kept, since a later name or partner file may choose another of them.
 
-    `carried` are the keys of `source` that came along from a watched folder which the shot has left.
+    `carried` are the keys of `source` that came along from a watched folder which the shot has left, or that were
+    given for it by hand.
     """
 
     rig: str

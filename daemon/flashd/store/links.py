@@ -1,6 +1,7 @@
 """The stored wants and offers by which files find their partners."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import asdict
 from datetime import UTC, datetime
 
@@ -122,6 +123,14 @@ def link_offer(connection: Connection, record: AnyRow, index: int, part: Summary
         _wake(connection, [] if own is None else [rears[own]])
     else:
         _wake(connection, list(connection.scalars(select(links.c.shot_id).where(links.c.place == wanted))))
+
+
+def shots_wanting(connection: Connection, record: AnyRow) -> Iterator[int]:
+    """Those that want any key which the record offers."""
+    offers = select(links.c.place).where(links.c.record_id == record.id, links.c.shot_id.is_(None))
+    for place in connection.scalars(offers).all():
+        wanted = _WANTED + place.removeprefix(_OFFERED)
+        yield from connection.scalars(select(links.c.shot_id).where(links.c.place == wanted)).all()
 
 
 def wake_those_wanting(connection: Connection, refused: AnyRow) -> None:

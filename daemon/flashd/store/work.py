@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, insert, select, update
 
@@ -14,7 +14,7 @@ from flashd.record import Want
 from flashd.settings.kept import Kept
 from flashd.store import changes, kept, raw, tables
 from flashd.store.ingest import Problem
-from flashd.store.links import partners_of
+from flashd.store.links import partners_of, shots_wanting
 from flashd.store.raw import AnyRow
 from flashd.store.tables import results, shots
 
@@ -51,20 +51,29 @@ class Work:
         return bool(self.inputs_digest != self.shot.inputs_digest)
 
 
+class ByHand(NamedTuple):
+    """Of a revision that a person asked for: the shot's corrections from now on, and the cause to give."""
+
+    overrides: dict[str, Any]
+    cause: str
+
+
 def next_due(connection: Connection, station: str, but_not: Sequence[int] = ()) -> AnyRow | None:
     """The shot's `id`, `due_at` and `record_id`. `but_not` are the ids of records whose shots are passed over."""
     query = _NEXT_DUE.where(shots.c.record_id.not_in(but_not)) if but_not else _NEXT_DUE
     return connection.execute(query, {"station": station}).first()
 
 
-def claim_due(connection: Connection, station: str) -> list[int]:
-    """Take the shots that are due now out of the queue, for the caller to analyse.
+def claim_due(connection: Connection, record: AnyRow) -> list[int]:
+    """Take the due shots that rest on a record, or want a part of it, out of the queue for the caller to analyse.
 
     Should the caller be killed, they fall due again after CLAIM.
     """
     now = datetime.now(UTC)
-    is_due = (shots.c.station == station) & (shots.c.due_at <= now)
-    claimed = list(connection.scalars(select(shots.c.id).where(is_due).with_for_update()))
+    concerned = {*raw.shots_on(connection, record.id), *shots_wanting(connection, record)}
+    is_due = (shots.c.station == record.station) & (shots.c.due_at <= now)
+    due = connection.scalars(select(shots.c.id).where(is_due).with_for_update())
+    claimed = [shot for shot in due if shot in concerned]
     for shot in claimed:
         connection.execute(_SET_SHOT, {"shot": shot, "due_at": now + CLAIM})
     return claimed
@@ -114,25 +123,25 @@ def add_problem(connection: Connection, work: Work, problem: Problem) -> bool:
     return True
 
 
-def _cause(work: Work, is_by_hand: bool) -> str:
-    if is_by_hand:
-        return changes.with_cause(work.shot, "`flashd reprocess` was run")
+def _cause(work: Work, by_hand: ByHand | None) -> str:
+    if by_hand:
+        return changes.with_cause(work.shot, by_hand.cause)
     names = ", ".join(dict.fromkeys(each.name for each in work.partners)) or "none"
     return work.shot.change_cause or f"its partner files changed (now {names})"
 
 
 def add_result(
-    connection: Connection, work: Work, revision: Revision, settings: Kept, overrides: dict[str, Any] | None = None
+    connection: Connection, work: Work, revision: Revision, settings: Kept, by_hand: ByHand | None = None
 ) -> Result | None:
     """A new revision; the earlier ones stay. None if the shot has changed meanwhile, and has to be analysed again.
 
-    `reprocess` gives `overrides`, which are kept with the shot for every later revision, as are the `settings`.
+    If it is made `by_hand`, the `settings` too are kept with the shot for every later revision.
     """
     values: dict[str, Any] = {"recorded": revision.recorded, "change_cause": None}
-    if overrides is not None or work.shot.settings_digest is None:
+    if by_hand or work.shot.settings_digest is None:
         values["settings_digest"] = kept.save(connection, settings.text())
-    if overrides is not None:
-        values |= {"overrides": overrides or None, "changed_at": changes.next_change_time(work.shot)}
+    if by_hand:
+        values |= {"overrides": by_hand.overrides or None, "changed_at": changes.next_change_time(work.shot)}
     if not _finish(connection, work, values):
         return None
     if work.record.status != "read":
@@ -144,7 +153,7 @@ def add_result(
             "revision": previous.revision + 1,
             "excluded": previous.excluded,
             "changed_inputs": revision.result.changes_since(Result.model_validate_json(previous.document)),
-            "revision_cause": _cause(work, is_by_hand=overrides is not None),
+            "revision_cause": _cause(work, by_hand),
         }
     result = revision.result.model_copy(update=history)
     row_id = raw.insert_row(connection, results, result_row(result))

@@ -1,0 +1,36 @@
+"""What a person has corrected of a stored shot. It beats every other source, and stays until it is reset."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from flashd.core.text import printable
+from flashd.settings.sample import SampleSettings
+
+_LONGEST_NAME = 200
+
+
+@dataclass(frozen=True)
+class Correction:
+    sample: SampleSettings | None = None
+    name: str | None = None
+
+    @classmethod
+    def typed(cls, sample: SampleSettings | None, name: str | None) -> "Correction":
+        """A blank name corrects nothing."""
+        return cls(sample, printable((name or "").strip())[:_LONGEST_NAME] or None)
+
+    @classmethod
+    def read(cls, stored: Mapping[str, Any] | None) -> "Correction":
+        stated = dict(stored or {})
+        name = stated.pop("name", None)
+        return cls(SampleSettings.parse(stated, "its overrides") if stated else None, name)
+
+    def written(self) -> dict[str, Any]:
+        """In the form of a `sample.yaml`."""
+        stated = self.sample.written() if self.sample else {}
+        return stated | {"name": self.name} if self.name else stated
+
+    def overlaid(self, later: "Correction") -> "Correction":
+        sample = self.sample.overlaid(later.sample) if self.sample and later.sample else later.sample or self.sample
+        return Correction(sample, later.name or self.name)
