@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
@@ -39,6 +39,13 @@ class LiveTrace:
     level: float | None
 
 
+class Backlog(NamedTuple):
+    """Of the shots that fell due together, as after a corrected `sample.yaml`."""
+
+    done: int
+    total: int
+
+
 class Metrics:
     def __init__(self) -> None:
         own = self.registry = CollectorRegistry()
@@ -62,6 +69,7 @@ class Status:
     def __init__(self) -> None:
         self.metrics = Metrics()
         self.version = 0
+        self.backlog: Backlog | None = None
         self._lock = threading.Lock()
         self._components: dict[str, Component] = {}
         self._recent: deque[Result] = deque(maxlen=RECENT)

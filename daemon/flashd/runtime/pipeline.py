@@ -11,7 +11,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from flashd.core.filters import Filters
 from flashd.core.result import Result
-from flashd.core.status import RECENT, Status
+from flashd.core.status import RECENT, Backlog, Status
 from flashd.intake.file_index import FileIndex
 from flashd.intake.spool import Spool, Writer, read_entry
 from flashd.measure.from_bytes import Revision
@@ -57,6 +57,7 @@ class Pipeline:
         self._taking_in = TakingIn(config, database, analyst, self._slow, index)
         self._slow_entry: Path | Writer | None = None
         self._last_record: int | None = None
+        self._done_since_idle = 0
         self.descriptions = self._taking_in.descriptions
         self._connected = self._reconciled = False
         self.alive_at = time.monotonic()
@@ -110,6 +111,7 @@ class Pipeline:
             cause = describe(error) if isinstance(error, SQLAlchemyError) else str(error)
             self._status.report("database", False, f"{cause}; shots wait on disk ({len(self._spool)} so far)")
             self._connected = self._spool.is_backed_up = False
+            self._status.backlog = None
             return _RETRY
         self._status.report("database", True, f"storing in {self._database}")
         self._spool.is_backed_up = rest == 0 or self._next_entry() is not None
@@ -185,6 +187,7 @@ class Pipeline:
                 wait = (due.due_at - datetime.now(UTC)).total_seconds() if due else _IDLE
                 # A wait longer than any that is set means that the clock was put back.
                 if due is None or (0 < wait <= self._config.pair_wait + work.CLAIM.total_seconds() and not draining):
+                    self._done_since_idle, self._status.backlog = 0, None
                     return min(wait, _IDLE)
                 task = work.load_work(connection, due.id)
             try:
@@ -197,7 +200,11 @@ class Pipeline:
                 cause = describe(error) if isinstance(error, SQLAlchemyError) else repr(error)
                 self._give_up(task, Problem("set_aside", f"set aside because its result cannot be stored: {cause}"))
             self._taking_in.remember([task.shot.id])
+            self._done_since_idle += 1
             self._provisionals.serve()
+        with self._database.reading() as connection:
+            waiting = work.count_due(connection, self._taking_in.station)
+        self._status.backlog = Backlog(self._done_since_idle, self._done_since_idle + waiting) if waiting else None
         return 0
 
     def _awaited_until(self, task: work.Work, settings: Kept) -> datetime | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, insert, select, update
+from sqlalchemy import Connection, bindparam, func, insert, select, update
 
 from flashd.core.result import Result
 from flashd.measure.from_bytes import RawPart, RawRecord, Revision
@@ -62,6 +62,11 @@ def next_due(connection: Connection, station: str, but_not: Sequence[int] = ()) 
     """The shot's `id`, `due_at` and `record_id`. `but_not` are the ids of records whose shots are passed over."""
     query = _NEXT_DUE.where(shots.c.record_id.not_in(but_not)) if but_not else _NEXT_DUE
     return connection.execute(query, {"station": station}).first()
+
+
+def count_due(connection: Connection, station: str) -> int:
+    is_due = (shots.c.station == station) & (shots.c.due_at <= datetime.now(UTC))
+    return connection.execute(select(func.count()).where(is_due)).scalar_one()
 
 
 def claim_due(connection: Connection, record: AnyRow) -> list[int]:
