@@ -75,4 +75,4 @@ def why_revised(result: Result) -> str:
     changes = ", ".join(map(change_text, result.changed_inputs))
     if changes:
         return f"Changed {changes}, because {result.revision_cause}"
-    return f"Made with the same inputs, because {result.revision_cause}"
+    return f"Same inputs. Revised because {result.revision_cause}"

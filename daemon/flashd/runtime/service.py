@@ -25,6 +25,7 @@ from flashd.runtime import systemd
 from flashd.runtime.alerts import Alerter
 from flashd.runtime.analyst import Analyst
 from flashd.runtime.outlets import Outlets
+from flashd.runtime.page_edits import PageEdits
 from flashd.runtime.pipeline import Pipeline
 from flashd.runtime.provisional import Provisionals
 from flashd.runtime.reloading import LiveConfig
@@ -155,7 +156,8 @@ class Service:
         # A database that is down is waited for; the pipeline reports it.
         with suppress(SQLAlchemyError):
             self._pipeline.prepare()
-        web = self._bind("web", lambda address: own(closing(WebServer(address, config, database, status))))
+        edits = PageEdits(config, status)
+        web = self._bind("web", lambda address: own(closing(WebServer(address, config, database, status, edits))))
         analyst.worker.wait_until_ready()
 
         if alerter:
@@ -175,8 +177,9 @@ class Service:
             subscriber = Subscriber(each.endpoint, sockets, assembler, status)
             self._thread(f"subscriber to {each.endpoint}", subscriber.run)
         if web:
+            self._thread("editor", edits.run, edits.wake)
             self._thread("web server", web.run)
-            self._live.followers.append(web.reconfigure)
+            self._live.followers += [web.reconfigure, edits.reconfigure]
             self.web_address = web.address
         _log.info("flashd %s is ready%s", VERSION, f": {web.address}" if web else "")
         systemd.notify("READY=1")

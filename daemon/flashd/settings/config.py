@@ -169,6 +169,8 @@ class Config(Settings):
     publish: Annotated[Endpoint | None, BeforeValidator(_or_off)] = "tcp://127.0.0.1:5557"
     web: Annotated[str | None, BeforeValidator(_or_off)] = "127.0.0.1:8750"
     web_token: Annotated[Secret, Field(min_length=16)] | None = Field(None, repr=False)
+    web_edit: bool = True
+    web_edit_token: Annotated[Secret, Field(min_length=16)] | None = Field(None, repr=False)
     web_hosts: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
     method: Annotated[MethodChoice, AnyCase] = "auto"
     model: Annotated[ModelChoice, AnyCase] = "auto"
@@ -208,6 +210,8 @@ class Config(Settings):
                 raise ValueError(f"`sample: {source.sample}` is not among `samples` ({', '.join(self.samples)})")
         if self.web and not is_loopback(split_address(self.web)[0]) and not self.web_token:
             raise ValueError(f"web: {self.web} can be reached from other machines, so set `web_token` too")
+        if self.web_edit_token and self.web_edit_token == self.web_token:
+            raise ValueError("`web_edit_token` must differ from `web_token`, which only lets people look")
         return self
 
     @property
@@ -226,6 +230,7 @@ class Config(Settings):
         found = [
             *(unquote("".join(each)) for each in passwords),
             self.web_token,
+            self.web_edit_token,
             self.alerts.webhook if self.alerts else None,
         ]
         return list(filter(None, found))

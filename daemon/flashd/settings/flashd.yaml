@@ -32,6 +32,7 @@ subscribe:
 
 publish: tcp://127.0.0.1:5557    # results; `off` for none
 web: 127.0.0.1:8750              # any other address needs web_token
+# web_edit: off                  # the pages then only show
 
 # method: auto                   # or fit, integral_loss, integral
 # model: auto                    # or opaque, translucent

@@ -1,18 +1,19 @@
 """The one set of queries behind the command line, the HTTP API, the pages and the Python API."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import islice
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Select, case, func, select, tuple_
 
 from flashd.core.curves import Curves
 from flashd.core.filters import Filters
-from flashd.core.result import Result
+from flashd.core.result import Result, run_of
 from flashd.series.point import Point
 from flashd.store.raw import PROBLEMS, load_content
-from flashd.store.tables import curves, records, result_records, results
+from flashd.store.tables import curves, records, result_records, results, shots
 
 _FEW = 400
 _RECENT, MOST_COUNTED = 5000, 1000
@@ -102,6 +103,33 @@ def _result_id(shot_id: int, revision: int | None) -> Select[Any]:
 def one(connection: Connection, shot_id: int, revision: int | None = None) -> Result | None:
     document = connection.scalar(_result_id(shot_id, revision).with_only_columns(results.c.document))
     return None if document is None else Result.model_validate_json(document)
+
+
+def _those_in(connection: Connection, query: Select[Any], shot_ids: Sequence[int]) -> set[int]:
+    """`query` selects one column, of shots' ids."""
+    (column,), possible = query.selected_columns, [each for each in shot_ids if 0 < each <= _LARGEST_ID]
+    batches = (possible[start : start + _FEW] for start in range(0, len(possible), _FEW))
+    return {each for batch in batches for each in connection.scalars(query.where(column.in_(batch)))}
+
+
+def without_result(connection: Connection, shot_ids: Sequence[int]) -> list[int]:
+    analysed = _those_in(connection, select(results.c.shot_id), shot_ids)
+    return [each for each in shot_ids if each not in analysed]
+
+
+def corrected(connection: Connection, shot_ids: Sequence[int]) -> list[int]:
+    """Those of them that have a correction."""
+    found = _those_in(connection, select(shots.c.id).where(shots.c.overrides.is_not(None)), shot_ids)
+    return [each for each in shot_ids if each in found]
+
+
+def of_same_run(connection: Connection, result: Result, limit: int) -> list[tuple[int, datetime]]:
+    """The id and time of each shot of this sample on this rig in this result's run, oldest first."""
+    columns = (results.c.shot_id, results.c.acquired_at, results.c.run, results.c.source)
+    alike = (*_matching(connection, Filters(result.sample, result.rig)), results.c.run_id == result.run_id)
+    rows = connection.execute(select(*columns).where(*alike).order_by(results.c.acquired_at, results.c.shot_id))
+    own = ((row.shot_id, row.acquired_at) for row in rows if (row.run or run_of(row.source)) == result.run)
+    return list(islice(own, limit))
 
 
 def revisions(connection: Connection, shot_id: int) -> list[tuple[datetime, Result]]:

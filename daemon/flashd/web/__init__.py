@@ -1,1 +1,1 @@
-"""The read-only HTTP API and pages."""
+"""The read-only HTTP API, and the pages."""

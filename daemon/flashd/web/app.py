@@ -1,6 +1,5 @@
 """The web application."""
 
-import threading
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
@@ -9,33 +8,29 @@ from fastapi.staticfiles import StaticFiles
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.exceptions import HTTPException
 
-from flashd.core.status import Status
 from flashd.core.version import VERSION
-from flashd.settings.config import Config, split_address
-from flashd.store.database import Database
-from flashd.web import api, downloads, live, pages
+from flashd.web import api, downloads, edits, live, pages
 from flashd.web.context import Site
-from flashd.web.guard import Guard
+from flashd.web.guard import EDITS, Guard
 
 
 def _problem(request: Request, error: Exception) -> Response:
     code, detail = 503, "The database is not available just now. Shots wait on disk until it is back."
     if isinstance(error, HTTPException):
         code, detail = error.status_code, error.detail
-    if request.url.path.startswith("/api/"):
+    if request.url.path.startswith(("/api/", f"{EDITS}/")):
         return JSONResponse({"detail": detail}, code)
     return pages.render("problem", code, detail=detail)
 
 
-def make_app(config: Config, database: Database, status: Status, closing: threading.Event) -> FastAPI:
+def make_app(site: Site) -> FastAPI:
     # The interactive API pages load their scripts from the internet, so they are off.
     app = FastAPI(title="flashd", version=VERSION, docs_url=None, redoc_url=None)
-    app.state.site = Site(config, database, status, closing)
-    for router in (api.router, downloads.router, live.router, pages.router):
+    app.state.site = site
+    for router in (api.router, downloads.router, edits.router, live.router, pages.router):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     for kind in (HTTPException, SQLAlchemyError):
         app.add_exception_handler(kind, _problem)
-    bound = [split_address(config.web)[0]] if config.web and config.web_token else []
-    app.add_middleware(Guard, token=config.web_token, hosts=[*config.web_hosts, *bound])
+    app.add_middleware(Guard, config=site.config)
     return app

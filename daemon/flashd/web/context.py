@@ -12,6 +12,7 @@ from flashd.core.filters import Filters
 from flashd.core.status import Status
 from flashd.settings.config import Config
 from flashd.store.database import Database
+from flashd.web.editor import Editor
 
 
 @dataclass
@@ -20,6 +21,7 @@ class Site:
     database: Database
     status: Status
     closing: threading.Event
+    editor: Editor | None
 
 
 async def _site(request: Request) -> Site:

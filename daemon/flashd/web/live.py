@@ -24,6 +24,7 @@ _TICK, _HEARTBEAT = 0.1, 4.0
 
 def _card(result: Result) -> dict[str, Any]:
     value = display.measured(result)[0]
+    findings = [display.plain(each.message) for each in result.reasons if each.severity != "note"]
     return {
         **result.model_dump(
             mode="json", include={"id", "revision", "stage", "rig", "shot", "sample", "verdict", "window_s"}
@@ -34,9 +35,10 @@ def _card(result: Result) -> dict[str, Any]:
         "value": display.value_text(result) if value else "no value",
         "unit": display.unit_of(result.unknown) + display.along(result.direction) if value else "",
         "direction": result.direction,
+        "is_left_out": result.excluded is not None,
         "t_inf": display.with_uncertainty(result.t_inf),
         "half_time": duration(result.half_time_s) if result.half_time_s else display.NOTHING,
-        "messages": [display.plain(each.message) for each in result.reasons if each.severity != "note"],
+        "messages": [*findings, *display.marks(result)],
         "codes": list(map(display.words, display.concerns(result))),
     }
 
@@ -65,3 +67,13 @@ async def _states(site: Site) -> AsyncIterator[str]:
 @router.get("/events")
 async def events(site: TheSite) -> StreamingResponse:
     return StreamingResponse(_states(site), media_type="text/event-stream", headers={"Cache-Control": "no-store"})
+
+
+@router.get("/progress")
+async def progress(site: TheSite) -> dict[str, Any]:
+    """Of an edit from a page, or else of the shots that await analysis. `work` is null while there is neither."""
+    edit = site.editor.latest if site.editor else None
+    backlog = site.status.backlog
+    if edit and not edit.is_finished and not edit.is_preview:
+        return {"work": {"title": edit.title, "done": edit.done, "total": edit.total}}
+    return {"work": backlog and {"title": "Analysing shots", "done": backlog.done, "total": backlog.total}}

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import urlencode
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Depends, Query, Request
 from fastapi.responses import FileResponse, HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -17,11 +17,19 @@ from flashd.web.api import found
 from flashd.web.context import Before, Filtered, Reader, TheSite
 
 router = APIRouter(include_in_schema=False)
-_ROWS, _MOST_OVERLAID = 50, 30
+_ROWS, _REFUSED_ROWS, _MOST_OVERLAID = 50, 200, 30
 _templates = Environment(
     loader=PackageLoader("flashd.web"), autoescape=True, undefined=StrictUndefined, auto_reload=False
 )
 _templates.globals.update(display=display, input_text=input_text, version=VERSION)
+
+
+async def _why_no_editing(request: Request) -> str | None:
+    why: str | None = request.state.why_no_editing
+    return why
+
+
+NoEditing = Annotated[str | None, Depends(_why_no_editing)]
 
 
 def render(template: str, status_code: int = 200, **values: Any) -> HTMLResponse:
@@ -35,12 +43,15 @@ def live(site: TheSite) -> HTMLResponse:
 
 
 @router.get("/history")
-def history(request: Request, reader: Reader, filters: Filtered, before: Before = None) -> HTMLResponse:
+def history(
+    request: Request, reader: Reader, filters: Filtered, no_editing: NoEditing, before: Before = None
+) -> HTMLResponse:
     given = {key: value for key, value in request.query_params.items() if value and key != "before"}
     shots = queries.page(reader, filters, _ROWS, before)
     samples = [] if given or before else queries.samples(reader, _ROWS)
     hints = list(calibration_hints(shots.items)) if filters.sample else []
     listed: dict[str, Any] = {
+        "no_editing": no_editing,
         "samples": samples,
         "most_counted": queries.MOST_COUNTED,
         "names": queries.recent_names(reader),
@@ -54,22 +65,23 @@ def references() -> HTMLResponse:
 
 
 @router.get("/overlay")
-def overlay(reader: Reader, id: Annotated[list[int], Query(max_length=_MOST_OVERLAID)]) -> HTMLResponse:
-    return render("overlay", shots=[found(queries.one(reader, each)) for each in id])
+def overlay(
+    reader: Reader, no_editing: NoEditing, id: Annotated[list[int], Query(max_length=_MOST_OVERLAID)]
+) -> HTMLResponse:
+    return render("overlay", shots=[found(queries.one(reader, each)) for each in id], no_editing=no_editing)
 
 
 @router.get("/refused")
-def refused(reader: Reader, before: Before = None) -> HTMLResponse:
-    files = queries.refused(reader, _ROWS + 1, before)
-    return render("refused", files=files[:_ROWS], more=len(files) > _ROWS)
+def refused(reader: Reader, no_editing: NoEditing, before: Before = None) -> HTMLResponse:
+    files = queries.refused(reader, _REFUSED_ROWS + 1, before)
+    return render("refused", files=files[:_REFUSED_ROWS], more=len(files) > _REFUSED_ROWS, no_editing=no_editing)
 
 
 @router.get("/shots/{id}")
-def shot(reader: Reader, id: int, revision: int | None = None) -> HTMLResponse:
+def shot(reader: Reader, no_editing: NoEditing, id: int, revision: int | None = None) -> HTMLResponse:
     result = found(queries.one(reader, id, revision))
-    return render(
-        "shot", result=result, revisions=queries.revisions(reader, id), files=queries.files_of(reader, id, revision)
-    )
+    revisions, files = queries.revisions(reader, id), queries.files_of(reader, id, revision)
+    return render("shot", result=result, revisions=revisions, files=files, no_editing=no_editing)
 
 
 @router.get("/plotly.min.js")

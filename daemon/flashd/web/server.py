@@ -10,6 +10,8 @@ from flashd.core.status import Status
 from flashd.settings.config import Config, split_address
 from flashd.store.database import Database
 from flashd.web.app import make_app
+from flashd.web.context import Site
+from flashd.web.editor import Editor
 
 
 class _Server(uvicorn.Server):
@@ -22,14 +24,16 @@ class _Server(uvicorn.Server):
 class WebServer:
     """Binds at once, so that a port which is taken is reported at the start."""
 
-    def __init__(self, address: str, config: Config, database: Database, status: Status) -> None:
+    def __init__(
+        self, address: str, config: Config, database: Database, status: Status, editor: Editor | None = None
+    ) -> None:
         host, port = split_address(address)
         self._socket = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.address = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}/"
         self._closing = threading.Event()
-        app = make_app(config, database, status, self._closing)
-        self._site = app.state.site
+        self._site = Site(config, database, status, self._closing, editor)
+        app = make_app(self._site)
         # No access log: a URL may carry the token.
         options = uvicorn.Config(
             app, log_config=None, access_log=False, lifespan="off", ws="none", timeout_graceful_shutdown=2

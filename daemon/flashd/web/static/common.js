@@ -65,3 +65,10 @@ export function openOnClick(figure) {
   figure.removeAllListeners("plotly_click");
   figure.on("plotly_click", ({ points: [point] }) => point.customdata && location.assign(`/shots/${point.customdata}`));
 }
+
+export function showProgress(target, { title, done, total }) {
+  const [text, bar] = target.children;
+  text.textContent = `${title}: ${done} of ${total}`;
+  Object.assign(bar, { max: Math.max(total, 1), value: done });
+  target.hidden = false;
+}

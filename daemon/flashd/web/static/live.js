@@ -51,8 +51,10 @@ async function showStored(card) {
   }
 }
 
-async function showSeries(card) {
-  const key = `${card.id}/${card.revision}`;
+// A revision of any recent shot may have moved the latest one's set point.
+async function showSeries(recent) {
+  const [card] = recent;
+  const key = recent.map(({ id, revision }) => `${id}/${revision}`).join();
   if (summarised === key) return;
   summarised = key;
   try {
@@ -75,7 +77,7 @@ function recentRow(card) {
   link.href = `/shots/${card.id}`;
   const badge = element("span", `badge ${card.verdict}`, card.verdict);
   badge.title = card.codes.join(", ");
-  const value = element("td", card.verdict === "fail" ? "n void" : "n", card.value, " ", element("span", "unit", card.unit));
+  const value = element("td", card.verdict === "fail" || card.is_left_out ? "n void" : "n", card.value, " ", card.unit);
   return element("tr", "", element("td", "name", link), element("td", "n", card.temperature), value, element("td", "", badge));
 }
 
@@ -98,7 +100,7 @@ function show({ trace, provisional, recent, refusal, health }) {
   byId("refusal").lastElementChild.textContent = refusal ?? "";
   byId("recent").replaceChildren(...recent.map(recentRow));
   showHealth(health.components);
-  if (recent.length) showSeries(recent[0]);
+  if (recent.length) showSeries(recent);
   if (!anything) return;
   showHero(trace ? provisional : recent[0], trace);
   if (trace) showStream(trace);

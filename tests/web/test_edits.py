@@ -1,0 +1,199 @@
+"""Who may edit, and what the edits do, over HTTP."""
+
+import threading
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import httpx
+import pytest
+
+from flashd.runtime.page_edits import PageEdits
+from flashd.settings.config import Config
+from flashd.web.server import WebServer
+from tests.support import files, proteus
+from tests.support.lab import Lab
+from tests.support.rig import SAMPLE, until
+
+TO_LOOK, TO_EDIT = "a-token-to-look-with", "a-token-to-edit-with"
+EXCLUSION = {"ids": [1], "fields": {"why": "a draught"}}
+
+
+@contextmanager
+def serving(lab, **settings):
+    """A client of the pages, on loopback whatever `web` says."""
+    config, stop = lab.config.model_copy(update=settings), threading.Event()
+    edits = PageEdits(config, lab.status)
+    with closing(WebServer("127.0.0.1:0", config, lab.database, lab.status, edits)) as server:
+        threads = [threading.Thread(target=each.run, args=(stop,)) for each in (server, edits)]
+        for each in threads:
+            each.start()
+        try:
+            with httpx.Client(base_url=server.address, trust_env=False, timeout=20) as client:
+                yield client
+        finally:
+            stop.set()
+            edits.wake.set()
+            for each in threads:
+                each.join()
+
+
+def finished(client, begun):
+    assert begun.status_code == 200, begun.text
+    return until(lambda: (state := client.get(f"/edit/state/{begun.json()['id']}").json())["is_finished"] and state)
+
+
+def edit(client, path, ids, preview=False, **fields):
+    return finished(client, client.post(f"/edit/{path}", json={"ids": ids, "fields": fields, "preview": preview}))
+
+
+def bearing(token):
+    return {"Authorization": f"Bearer {token}"} if token else {}
+
+
+@pytest.mark.parametrize(
+    ("settings", "token", "may_edit"),
+    [
+        ({}, None, True),
+        ({"web_edit": False}, None, False),
+        ({"web_edit": False, "web_edit_token": TO_EDIT}, TO_EDIT, False),
+        ({"web_token": TO_LOOK}, TO_LOOK, False),
+        ({"web_hosts": ("lab.example",)}, None, False),
+        ({"web_edit_token": TO_EDIT}, None, False),
+        ({"web": "0.0.0.0:8750", "web_token": TO_LOOK}, TO_LOOK, False),
+        ({"web": "0.0.0.0:8750", "web_token": TO_LOOK, "web_edit_token": TO_EDIT}, TO_LOOK, False),
+        ({"web": "0.0.0.0:8750", "web_token": TO_LOOK, "web_edit_token": TO_EDIT}, TO_EDIT, True),
+    ],
+)
+def test_who_may_edit(lab, settings, token, may_edit):
+    lab.take("a.csv", files.shot_csv())
+    with serving(lab, **settings) as client:
+        client.headers.update(bearing(token))
+        shown = client.get("/shots/1")
+        assert shown.status_code == 200 and ("Leave out…" in shown.text) == may_edit
+        answer = client.post("/edit/shots/exclude", json=EXCLUSION)
+        if may_edit:
+            finished(client, answer)
+        else:
+            assert answer.status_code == 403 and "web_edit" in answer.json()["detail"]
+    assert lab.drain()[0]["excluded"] == ("a draught" if may_edit else None)
+
+
+def test_the_two_tokens_must_differ_and_neither_reaches_the_log():
+    assert TO_EDIT in Config.parse({"web_edit_token": TO_EDIT}, "it", Path()).secrets()
+    with pytest.raises(ValueError, match="must differ"):
+        Config.parse({"web_token": TO_LOOK, "web_edit_token": TO_LOOK}, "it", Path())
+
+
+def test_only_a_post_of_json_from_the_pages_own_origin_edits(lab):
+    lab.take("a.csv", files.shot_csv())
+    foreign = [
+        {"Origin": "http://127.0.0.1:1"},
+        {"Origin": "null"},
+        {"Sec-Fetch-Site": "same-site"},
+        {"Content-Type": "text/plain;application/json"},
+        {"Content-Type": ""},
+        {"X-Forwarded-For": "192.0.2.1"},
+    ]
+    with serving(lab) as client:
+        path = "/edit/shots/exclude"
+        assert {client.post(path, json=EXCLUSION, headers=each).status_code for each in foreign} == {403}
+        assert client.post(path, json=EXCLUSION, headers={"Host": "rebound.example"}).status_code == 400
+        others = [client.request(method, f"{path}?ids=1&why=x", json=EXCLUSION) for method in ("GET", "PUT", "OPTIONS")]
+        assert {each.status_code for each in [*others, client.post("/api/shots/1", json=EXCLUSION)]} == {405}
+    assert lab.drain()[0]["revision"] == 1
+
+
+def test_what_cannot_be_done_is_said_and_changes_nothing(lab, tmp_path):
+    lab.take("a.csv", files.shot_csv())
+    (pulse := tmp_path / "pulse.csv").write_text(files.plain_csv(files.CLOCK, files.FLASH))
+    cases = [
+        ("shots/exclude", [1], {"why": " "}, "Give the reason"),
+        ("shots/exclude", [1, 10**30], {"why": "x"}, "There is no shot 1000"),
+        ("shots/correct", [1], {"thickness": "2.1"}, "needs its unit"),
+        ("shots/correct", [1], {"thickness": "-2 mm"}, "not a plausible length"),
+        ("shots/correct", [1], {"thickness": "", "name": " "}, "Give a thickness or a name"),
+        ("files/retry", [1], {"time_unit": "furlong"}, "not a unit of time"),
+        ("files/retry", [1], {"pulse": str(pulse)}, "neither a file nor"),
+    ]
+    with serving(lab) as client:
+        for path, ids, fields, cause in cases:
+            answer = client.post(f"/edit/{path}", json={"ids": ids, "fields": fields})
+            assert answer.is_client_error and cause in answer.json()["detail"]
+    assert lab.drain()[0]["revision"] == 1
+
+
+@pytest.mark.long
+def test_a_correction_uses_the_shots_own_settings_and_not_the_next_specimens(station):
+    station.put("a.csv", files.shot_csv(1))
+    first, _ = station.take("b.csv", files.shot_csv(2))
+    by_now = Config.parse({"samples": {"default": {"thickness": "9 mm"}}}, "it", Path())
+    with serving(station, samples=by_now.samples) as client:
+        (row,) = edit(client, "shots/correct", [1], preview=True, name="Al")["previews"]
+        assert row["changes"] == "sample from default to Al" and row["old"] == row["new"]
+        assert station.drain()[0] == first
+        assert edit(client, "shots/correct", [1], name="Al", thickness="2,2 mm")["changed"] == 1
+        corrected = station.drain()[0]
+        assert corrected["diffusivity_m2_s"] == pytest.approx(1.21 * first["diffusivity_m2_s"], rel=1e-3)
+        assert (corrected["sample"], station.status.live()[2][-1].sample) == ("Al", "Al")
+        assert edit(client, "shots/reset", [1, 2])["changed"] == 1
+    reset, untouched = station.drain()
+    assert (reset["sample"], reset["revision"], untouched["revision"]) == ("default", 3, 1)
+    assert reset["diffusivity_m2_s"] == pytest.approx(first["diffusivity_m2_s"], rel=1e-6)
+
+
+@pytest.mark.long
+def test_what_was_given_for_a_refused_file_stays_with_its_shot(lab, cli):
+    with Lab(lab.folder, "sqlite:///flashd.db", "") as lab, serving(lab) as client:
+        for seed, name in enumerate(("a.csv", "b.csv")):
+            lab.write(name, files.plain_csv(files.CLOCK * 1e3, files.rise(seed), "time,signal"))
+        assert lab.scan() == []
+        state = edit(client, "files/retry", [1], time_unit="ms")
+        assert (state["changed"], state["refused"]) == (0, 1) and "gives no thickness" in state["refusals"][0]
+        assert edit(client, "files/retry", [1], time_unit="ms", thickness="2 mm", pulse="rectangular:2ms")["changed"]
+        assert ["gives no unit" in each for each in lab.refusals()] == [True]
+        cli("reprocess", 1, "--config", lab.file)
+        state = edit(client, "shots/reset", [1])
+        assert state["changed"] == 0 and "gives no thickness" in state["refusals"][0]
+        (shot,) = lab.scan()
+    assert (shot["revision"], shot["diffusivity_m2_s"]) == (2, pytest.approx(files.ALPHA, rel=0.005))
+
+
+def test_a_run_is_the_rigs_own_or_else_one_samples_shots_in_one_folder(station):
+    def fill(made):
+        for run in ("first", "second"):
+            proteus.add_run(made, run, label="Monday")
+        made.execute("UPDATE Samples SET Name = 'Al'")
+        for number, run in enumerate(["first", "second", "first"]):
+            proteus.add_shot(made, run, number)
+
+    station.put("rig.db", proteus.database(fill))
+    for seed, (name, sample) in enumerate([("x/a", "Al"), ("x/b", "Al"), ("x/c", "Cu"), ("x/y/d", "Al")], 10):
+        station.put(f"{name}.csv", files.shot_csv(seed, sample=sample))
+    station.drain()
+    with serving(station) as client:
+        assert [client.get(f"/edit/run/{each}").json()["ids"] for each in (3, 2, 4)] == [[3, 1], [2], [4, 5]]
+
+
+def test_one_edit_at_a_time(lab):
+    lab.take("a.csv", files.shot_csv())
+    with serving(lab) as client:
+        with lab.database.writing():
+            first, second = (client.post("/edit/shots/exclude", json=EXCLUSION) for _ in range(2))
+            assert client.get("/progress").json()["work"] == {"title": "Leaving shots out", "done": 0, "total": 1}
+        assert (second.status_code, finished(client, first)["changed"]) == (409, 1)
+        assert client.get("/progress").json()["work"] is None
+
+
+def test_a_corrected_description_shows_how_far_its_shots_are(lab, monkeypatch):
+    for seed in range(4):
+        lab.write(f"steel/{seed}.csv", files.shot_csv(seed))
+    lab.scan()
+    lab.write("steel/sample.yaml", SAMPLE.replace("2 mm", "3 mm"))
+    lab.look()
+    # Shorter than any analysis, so that there is one in each turn.
+    monkeypatch.setattr("flashd.runtime.pipeline._TURN", 0.002)
+    seen = []
+    while lab.pipeline.step() == 0:
+        seen.append(lab.status.backlog)
+    assert [each for each in dict.fromkeys(seen) if each and each.done] == [(1, 4), (2, 4), (3, 4)]
+    assert lab.status.backlog is None and lab.millimetres() == [3] * 4
