@@ -4,6 +4,8 @@ import os
 import shutil
 from contextlib import contextmanager
 
+HOSTILE = '<img src=x onerror="window.hacked=1"><b>=1+1</b>'
+
 
 def find():
     names = (os.environ.get("FLASHD_BROWSER", "chromium"), "chromium-browser", "google-chrome")

@@ -2,24 +2,11 @@
 
 import pytest
 
-from tests.conftest import require
-from tests.support import browser, files
+from tests.support import files
+from tests.support.browser import HOSTILE
 from tests.support.rig import Wire
 
-HOSTILE = '<img src=x onerror="window.hacked=1"><b>=1+1</b>'
 expect = pytest.importorskip("playwright.sync_api", reason="needs the package playwright").expect
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture
-def page():
-    with browser.page(require(browser.find(), "Chromium")) as opened:
-        errors, requests = [], []
-        opened.on("pageerror", lambda error: errors.append(error))
-        opened.on("request", lambda request: requests.append(request.url))
-        yield opened
-        assert not errors and opened.evaluate("window.hacked") is None
-        assert all(url.startswith("http://127.0.0.1:") for url in requests)
 
 
 @pytest.mark.long
@@ -65,11 +52,17 @@ def test_filters_the_shot_page_and_names_that_look_like_code(daemon, page):
     page.get_by_role("link", name="History").click()
     expect(page.locator("#shots tbody a")).to_have_text(["3", "2", "1", "0"])
     expect(page.locator("#figure .legendtext")).to_have_text([HOSTILE, "Al"])
-    page.get_by_label("Sample").fill("Al")
+    page.get_by_label("Sample", exact=True).fill("Al")
     page.get_by_label("Hottest").fill("200 C")
     page.get_by_role("button", name="Filter").click()
     expect(page.locator("#shots tbody a")).to_have_text(["1", "0"])
-    expect(page.locator("#groups td").nth(4)).to_have_text("2")
+    expect(page.locator("#groups [data-label=shots]")).to_have_text("2")
+    (group,) = daemon.get("/api/setpoints?sample=Al&max_temperature=200C").json()["items"]
+    value, expanded = page.inner_text("#groups .lead").removesuffix(" mm²/s").split(" ± ")
+    assert float(value) == pytest.approx(group["value"] * 1e6, abs=0.05 * float(expanded))
+    assert float(expanded) == float(f"{group['expanded_uncertainty'] * 1e6:.2g}")
+    bars = page.wait_for_function("document.getElementById('figure').data?.at(-1).error_y.array").json_value()
+    assert bars == pytest.approx([group["expanded_uncertainty"] * 1e6])
     page.get_by_label("Verdict").select_option("fail")
     page.get_by_role("button", name="Filter").click()
     expect(page.locator("#none")).to_be_visible()
@@ -87,3 +80,43 @@ def test_filters_the_shot_page_and_names_that_look_like_code(daemon, page):
     page.get_by_role("link", name="Refused").click()
     expect(page.locator("#refused")).to_contain_text("<b>bad.csv")
     expect(page.locator("#refused")).to_contain_text("gives no unit")
+
+
+# What sticks out of its box or of the window, and each name that is broken over lines.
+_FAULTS_OF_LAYOUT = """() => {
+    const sticksOut = (each) => each.scrollWidth > each.clientWidth + 1 || each.scrollHeight > each.clientHeight + 1;
+    const isBroken = (name) => {
+        const text = document.createRange();
+        text.selectNodeContents(name);
+        return text.getClientRects().length > 1;
+    };
+    const boxes = [...document.querySelectorAll("body, header, .card, .hero, .notice")].filter(sticksOut);
+    const names = [...document.querySelectorAll("table:not(.paths) .name > *")].filter(isBroken);
+    return [...boxes, ...names].map((each) => each.innerText.slice(0, 40));
+}"""
+
+
+@pytest.mark.long
+def test_no_page_is_cut_off_on_a_laptop_or_a_phone_with_real_shots(make_daemon, page, data):
+    daemon = make_daemon(samples="{default: {reference: pyroceram-9606}}").start()
+    for path in ("netzsch-proteus/glass.db", "netzsch-proteus/in-plane-foil.db", "kvant-pyroceram/4741.dat"):
+        daemon.drop(path, (data / path).read_bytes())
+    daemon.wait_for(48, timeout=120)
+    # Each with what it draws last.
+    pages = {
+        "/": "#figure .point",
+        "/history": "#conductivity .point",
+        "/history?sample=Glass+graphite&by_run=true": "#conductivity .point",
+        "/shots/20": "#pulse .trace",
+        "/overlay?id=20&id=21": "#overlay .trace",
+        "/references": "#rigs .point",
+        "/refused": "#refused",
+    }
+    for width in (1300, 400):
+        page.set_viewport_size({"width": width, "height": 800})
+        for path, drawn in pages.items():
+            page.goto(daemon.url + path)
+            page.wait_for_selector(drawn, state="attached")
+            assert page.evaluate(_FAULTS_OF_LAYOUT) == [], (width, path)
+    page.goto(f"{daemon.url}/history")
+    expect(page.locator("#groups tr")).to_have_count(len(daemon.get("/api/setpoints").json()["items"]))
