@@ -7,7 +7,8 @@ import flashd
 from flashd.core.result import Result
 from flashd.series.point import Point
 from flashd.series.repeats import coverage_factor
-from flashd.series.setpoints import remarks, set_points
+from flashd.series.set_point_text import remarks
+from flashd.series.setpoints import set_points
 from tests.support import files, series
 from tests.support.series import ALPHA, CLOCK, HALF_TIME
 from tests.support.station import Station
