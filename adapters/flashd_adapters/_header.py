@@ -1,16 +1,20 @@
 """Values from the lines above a table."""
 
+import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from flashd.core.text import parse_date
-from flashd.core.units import LENGTH, TEMPERATURE, Dimension, parse_pulse, parse_quantity
-from flashd.record import Metadata, RecordError
+from flashd.core.units import ENERGY, LENGTH, TEMPERATURE, Dimension, parse_pulse, parse_quantity
+from flashd.record import Metadata, Part, RecordError
 from flashd_adapters._cells import number
 
 _ENTRY = re.compile(r"""[#%\s"']*(\w+(?: \w+){0,3})\s*(?:[\[(/]([^\])\t:=,;"]*)[\])]?)?["'\s]*[:=,;\t](.*)""")
+_GAIN = re.compile(r"(?:detector |amplifier )?gain")
+_ENERGY = re.compile(r"(?:pulse |laser |flash )?energy(?: (m?j))?")
 # Any other word makes it the thickness of something else, such as a coating.
 _AROUND_A_KEY = {
     "sample",
@@ -36,6 +40,25 @@ def quantity(cell: str, unit: str, dimension: Dimension, where: str) -> float:
     except ValueError as error:
         cure = "" if unit.isascii() else ". If the file is in another code page, set `encoding` (--encoding)"
         raise RecordError(f"{where}: {error}{cure}") from None
+
+
+def positive(cell: str | None) -> float | None:
+    value = number(cell or "")
+    return value if value and 0 < value < math.inf else None
+
+
+def with_stated_scale(part: Part, lines: Iterable[str]) -> Part:
+    """From lines such as `# gain: 100` and `Pulse energy (J);12`. A gain in dB is not taken."""
+    for line in lines:
+        if not (entry := _ENTRY.fullmatch(line[:300])):
+            continue
+        key, unit, value = entry[1].lower().replace("_", " "), entry[2] or "", entry[3].strip(" \t,;\"'")
+        if _GAIN.fullmatch(key) and not unit:
+            part = replace(part, gain=positive(value))
+        elif energy := _ENERGY.fullmatch(key):
+            with suppress(ValueError):
+                part = replace(part, pulse_energy=parse_quantity(f"{value} {unit or energy[1] or ''}", ENERGY) or None)
+    return part
 
 
 def stated_metadata(lines: Iterable[str]) -> Metadata:

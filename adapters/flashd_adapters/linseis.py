@@ -12,7 +12,7 @@ from flashd.record import CERTAIN, NO, Layout, Metadata, Part, RecordError, Want
 from flashd.shot import Pulse
 from flashd_adapters._cells import number, split
 from flashd_adapters._columns import column_names, required_unit, timed_trace
-from flashd_adapters._header import quantity
+from flashd_adapters._header import positive, quantity
 from flashd_adapters._table import Table, lines_of
 
 _MOST_SHEET_ROWS = 100_000
@@ -138,4 +138,13 @@ def _with_row(part: Part, row: _Row) -> Part:
         "pulse": Pulse("rectangular", width) if width and width > 0 else None,
     }
     metadata = replace(part.metadata, **{key: value for key, value in stated.items() if value is not None})
-    return replace(part, metadata=metadata, unread=(*part.unread, *row.unread))
+    # These three bear only on a specific heat, which says so if it lacks them.
+    gain, energy, iris = (positive(row.cell(key)) for key in ("detectorgain", "laserenergy", "detectoriris"))
+    return replace(
+        part,
+        metadata=metadata,
+        unread=(*part.unread, *row.unread),
+        gain=gain or part.gain,
+        pulse_energy=energy or part.pulse_energy,
+        rig_settings={"iris": iris} if iris else part.rig_settings,
+    )

@@ -10,7 +10,7 @@ from flashd.record import CERTAIN, NO, Layout, Metadata, NotAShot, Part, RecordE
 from flashd.shot import Pulse, Trace
 from flashd_adapters._cells import number, split
 from flashd_adapters._columns import RESULTS, column_names, required_unit, timed_trace
-from flashd_adapters._header import quantity
+from flashd_adapters._header import positive, quantity
 from flashd_adapters._table import Table, lines_of
 
 _SECTION = re.compile(r'^[ "]*##\s*(detector|laser[ _]pulse)[ _]data', re.IGNORECASE | re.MULTILINE)
@@ -140,6 +140,7 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
         dropped_lines=dropped,
         filter_time=lag,
         detector="photon",
+        gain=positive(header.text("gain", "amplifiergain", "detectorgain")),
     )
     if part.rear_trace is None:
         return [replace(part, key=key)]

@@ -99,6 +99,18 @@ def _mask(sample: Row) -> Row:
     return sizes | {"direction": "in_plane", "through_diffusivity": "unknown"}
 
 
+def _rig_settings(shot: Row, step: Row, run: Row) -> dict[str, float]:
+    """The signal does follow the preamplifier's gain, but the real shots do not show that it is in proportion."""
+    stated = {
+        "preamplifier gain": _number(shot, "PreGain"),
+        "orifice": _number(shot, "OrificeArea"),
+        "iris": _number(step, "IrisShutter"),
+        "lamp filter": _number(run, "LaserFilter"),
+        "holder": _number(run, "SampleHolderType"),
+    }
+    return {name: value for name, value in stated.items() if value is not None}
+
+
 def _identity(shot: Row) -> str:
     return f"proteus:{shot.get('Id')}"
 
@@ -184,6 +196,7 @@ class _Campaign(RowIndex):
             run_id=str(run["Id"]) if run else None,
             identity=_identity(shot),
             gain=_positive(shot, "Gain"),
+            rig_settings=_rig_settings(shot, step, run),
             unmodelled=None if whole else _HOLDERS.get(shape, f"a holder of Proteus's shape {shape!s:.20}"),
         )
 

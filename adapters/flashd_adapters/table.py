@@ -3,7 +3,7 @@
 from flashd.core.text import decode
 from flashd.record import MAYBE, NO, Layout, Part, RecordError
 from flashd_adapters._columns import Columns, column_names, is_time, to_part
-from flashd_adapters._header import stated_metadata
+from flashd_adapters._header import stated_metadata, with_stated_scale
 from flashd_adapters._table import Table
 
 
@@ -30,8 +30,8 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
 def read_text(name: str, text: str, layout: Layout) -> list[Part]:
     table = Table.find(text, layout.skip_rows)
     columns = Columns.of(table)
-    metadata = stated_metadata(line for line in table.preamble if not _is_header(line, columns))
-    return [to_part(name, columns, layout, metadata)]
+    lines = [line for line in table.preamble if not _is_header(line, columns)]
+    return [with_stated_scale(to_part(name, columns, layout, stated_metadata(lines)), lines)]
 
 
 def _is_header(line: str, columns: Columns) -> bool:

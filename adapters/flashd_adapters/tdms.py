@@ -16,7 +16,7 @@ from flashd.core.rig_files import OpenForEachRead
 from flashd.core.units import TIME, unit_factor
 from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Part, Piece, RecordError
 from flashd_adapters._columns import Columns, is_pulse, is_rear, is_time, numbered, seconds_per_unit, to_part
-from flashd_adapters._header import stated_metadata
+from flashd_adapters._header import stated_metadata, with_stated_scale
 from flashd_adapters._library import foreign_reader
 from flashd_adapters._table import Rows
 
@@ -84,12 +84,14 @@ def _part(name: str, file: Any, channels: list[Any], layout: Layout) -> Part:
         for index, each in enumerate(channels)
     }
     properties = file.properties | file[channels[0].group_name].properties
-    metadata = stated_metadata(f"# {key}: {value}" for key, value in properties.items())
+    lines = [f"# {key}: {value}" for key, value in properties.items()]
+    metadata = stated_metadata(lines)
     started = channels[0].properties.get("wf_start_time")
     if isinstance(started, np.datetime64) and started > np.datetime64("1990"):
         metadata = replace(metadata, acquired_at=started.astype("M8[us]").astype(datetime).replace(tzinfo=UTC))
     clock = None if timed else next(filter(None, clocks), None)
-    return to_part(name, Columns(names, list(own), partial(_rows, channels), clock, own), layout, metadata)
+    columns = Columns(names, list(own), partial(_rows, channels), clock, own)
+    return with_stated_scale(to_part(name, columns, layout, metadata), lines)
 
 
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:

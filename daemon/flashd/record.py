@@ -89,7 +89,8 @@ class Part:
     `in_kelvin` says that the signal is a temperature, and `left_out` that the vendor's software leaves the shot out of
     its means. `detector` is the kind that this make of rig has, if that is known. A part with only an `identity` and
     `deleted` says that the vendor's software has deleted that shot. The signal is in proportion to `gain`, for a rig
-    that changes it from shot to shot.
+    that changes it from shot to shot, and to `pulse_energy` (J). `rig_settings` has, by name, whatever else scales the
+    signal by a factor that is not known, like an iris. A partner may state these three for its shot.
     """
 
     rear_trace: Trace | None = None
@@ -112,6 +113,8 @@ class Part:
     run_id: str | None = None
     deleted: bool = False
     gain: float | None = None
+    pulse_energy: float | None = None
+    rig_settings: Mapping[str, float] = field(default_factory=dict)
 
 
 class Piece(NamedTuple):

@@ -35,6 +35,7 @@ SPECIFIC_HEAT = Dimension("specific heat", "896 J/kg/K", {"J/kg/K": 1.0, "J/g/K"
 RESISTANCE = Dimension("contact resistance", "2e-5 m2K/W", {"m2K/W": 1.0, "cm2K/W": 1e-4, "mm2K/W": 1e-6}, 0, 10)
 STRAIN = Dimension("expansion", "0.5 %", {"m/m": 1.0, "%": 1e-2, "mm/m": 1e-3, "ppm": 1e-6}, -0.2, 0.2)
 EXPANSIVITY = Dimension("expansion coefficient", "4.5e-6 /K", {"/K": 1.0, "1/K": 1.0, "ppm/K": 1e-6}, -1e-3, 1e-3)
+ENERGY = Dimension("pulse energy", "12 J", {"J": 1.0, "mJ": 1e-3}, 0, 1e5)
 FRACTION = Dimension("fraction", "1 %", {"%": 1e-2}, 0, 1)
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?)\s*(.*)", re.IGNORECASE | re.DOTALL)

@@ -58,7 +58,12 @@ def _choices(inputs: Inputs) -> tuple[MethodChoice, ModelChoice]:
 
 
 def measure_record(record: Record, recipe: Recipe, provisional: bool = False) -> Measurement:
-    inputs, specimen, shot, analysis = analyse_record(record, recipe)
+    return measurement_of(analyse_record(record, recipe), provisional)
+
+
+def measurement_of(analysed: Analysed, provisional: bool = False) -> Measurement:
+    inputs, specimen, shot, analysis = analysed
+    record, recipe = inputs.record, inputs.recipe
     method, model = _choices(inputs)
     for name, choice in (("method", method), ("model", model)):
         if choice != "auto":
@@ -95,7 +100,7 @@ def measure_record(record: Record, recipe: Recipe, provisional: bool = False) ->
         estimates=analysis.estimates | {"vendor": inputs.stated_value("vendor_diffusivity")},
         estimate_uncertainties=analysis.estimate_uncertainties,
         t_inf=analysis.t_inf,
-        gain=record.rear.part.gain,
+        gain=record.stated("gain"),
         half_time_s=analysis.half_time,
         biot=analysis.biot,
         exchange=analysis.exchange,

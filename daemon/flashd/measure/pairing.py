@@ -35,6 +35,8 @@ class Summary:
     @classmethod
     def of(cls, part: Part) -> "Summary":
         digest = hashlib.sha256((repr(part.metadata) + "".join(part.unread)).encode(errors="replace"))
+        if part.gain or part.pulse_energy or part.rig_settings:
+            digest.update(repr((part.gain, part.pulse_energy, part.rig_settings)).encode())
         if part.rear_trace is None and part.pulse_trace is not None:
             digest.update(part.pulse_trace.time.data)
             digest.update(part.pulse_trace.signal.data)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from flashd.core.choices import MethodChoice, ModelChoice
 from flashd.core.curves import Curves
@@ -86,6 +86,10 @@ class Record:
                     raise
         now.append(Statement(FILE_NAME_ORIGIN, in_name, name))
         return now, still_standing(self.recorded, now)
+
+    def stated(self, field_of_part: Literal["gain", "pulse_energy", "rig_settings"]) -> Any:
+        """By the most specific file that does."""
+        return next(filter(None, (getattr(each.part, field_of_part) for each in (self.rear, *self.partners))), None)
 
     def awaited(self) -> str:
         wanted = [want.description for want in self.missing if want.if_missing]
