@@ -70,13 +70,13 @@ def _analysed(
     stated: Mapping[str, float],
     detector_type: DetectorType | None,
 ) -> Analysis:
-    (pulse, start, _, timing_error), reasons = _usable_pulse(shot.pulse, spare_pulse)
+    (pulse, start, _, timing_error, area), reasons = _usable_pulse(shot.pulse, spare_pulse)
     start += stated.get("trigger_delay", 0.0)
     trace = Trace(shot.rear_trace.time - start, shot.rear_trace.signal) if start else shot.rear_trace
     detector = Detector(pulses.centroid(pulse) if pulse else 0.0)
     detector.feed(trace.time, trace.signal)
     reading = detector.finish()
-    blank = Analysis(Unknown.of(shot.sample), reading, reasons, pulse or Pulse(), start)
+    blank = Analysis(Unknown.of(shot.sample), reading, reasons, pulse or Pulse(), start, area)
     if (count := len(trace) - int(np.searchsorted(trace.time, 0.0, side="right"))) < FEWEST_POINTS:
         return blank.with_reasons(reason("record_too_short", "fail", f"Only {count} samples follow the flash"))
     if reading.height is None or reading.half_time is None:

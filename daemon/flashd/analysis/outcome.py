@@ -45,6 +45,7 @@ class Comparison:
 class Analysis:
     """The values and uncertainties are of the unknown, in SI units. `pulse` starts at `pulse_start`.
 
+    `pulse_area` is that under a measured pulse, in its detector's unit times seconds.
     `through` is the fitted diffusivity across an in-plane sample. `across_share` is how far the value rests on the
     time that heat takes from face to face, and so on the thickness. `repeatability` is the relative uncertainty
     from noise alone, and `inference` and `rivals` hold the fits. There is a `summary` if the value is the fit's.
@@ -55,6 +56,7 @@ class Analysis:
     reasons: list[Reason]
     pulse: Pulse
     pulse_start: float
+    pulse_area: float | None = None
     value: float | None = None
     uncertainty: float | None = None
     view_uncertainty: float = 0.0

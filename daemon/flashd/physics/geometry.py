@@ -55,6 +55,11 @@ class Ring(NamedTuple):
 WHOLE_FACE = Ring(0.0, 1.0)
 
 
+def domed_brightness(unevenness: float, view: Ring) -> float:
+    """Of a flash that goes as 1 + unevenness·(1 − 2r²/R²), averaged over `view`. Over the whole face it is one."""
+    return 1 + unevenness * (1 - 2 * view.mean_square_radius)
+
+
 def _rings(sample: Sample, whole: float) -> tuple[Ring, Ring]:
     seen = sample.viewed_diameter or (whole if sample.viewed_inner_diameter else 0.0)
     lit = Ring((sample.beam_inner_diameter or 0.0) / whole, min((sample.beam_diameter or whole) / whole, 1.0))

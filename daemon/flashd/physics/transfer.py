@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import j0, j1, jn_zeros
 
-from flashd.physics.geometry import WHOLE_FACE, Ring
+from flashd.physics.geometry import WHOLE_FACE, Ring, domed_brightness
 from flashd.physics.stack import Stack
 from flashd.shot import Array
 
@@ -63,7 +63,7 @@ def _radial_weights(modes: _Modes, beam: Ring, viewed: Ring, unevenness: float) 
         bright = beam.brightness_in(viewed)
     else:
         weight = (flat + unevenness * domed) * seen
-        bright = 1 + unevenness * (1 - 2 * viewed.mean_square_radius)
+        bright = domed_brightness(unevenness, viewed)
     # Heat that reaches the rear face at once has had no time to spread: the weights must add up to the flash as seen.
     weight[-1] += bright - weight.sum()
     return weight.astype(complex)

@@ -27,13 +27,15 @@ _APART = 3  # lengths of the longest lobe, which part two flashes
 class CleanPulse(NamedTuple):
     """The pulse with its offset gone and its clock starting at zero, `start` seconds into the record.
 
-    `timing_error` is the standard error of its centroid, in seconds.
+    `timing_error` is the standard error of its centroid, in seconds. `area` is that under a measured pulse, in the
+    trace's unit times seconds; `pulse` has only its shape.
     """
 
     pulse: Pulse | None
     start: float = 0.0
     flashes: int = 1
     timing_error: float = 0.0
+    area: float | None = None
 
 
 def _resting_level(trace: Trace) -> float:
@@ -80,7 +82,7 @@ def _offset(outside: Array, noise: float, step: float) -> float:
 
 
 def _thin(time: Array, power: Array) -> tuple[Array, Array]:
-    """Fewer knots with the same area and centroid: each sample is shared between the two knots beside it."""
+    """Fewer knots with the same shape and centroid: each sample is shared between the two knots beside it."""
     knots = np.linspace(time[0], time[-1], _MOST_KNOTS)
     width = np.convolve(np.diff(time), [0.5, 0.5])
     position = (time - time[0]) / (knots[1] - knots[0])
@@ -135,8 +137,11 @@ def clean_pulse(trace: Trace) -> CleanPulse | None:
     widths = np.convolve(np.diff(time), [0.5, 0.5])
     lever = widths * (time - (widths * power) @ time / (widths @ power)) / (widths @ power)
     timing_error = noise * math.sqrt(lever @ lever + bool(level) * lever.sum() ** 2 / max(len(outside), 1))
+    area = float(np.trapezoid(power, time))
     if len(time) > _MOST_KNOTS:
         time, power = _thin(time, power)
     gaps = lobes[1:, 0] - lobes[:-1, 1]
     flashes = 1 + int((gaps > _APART * np.diff(lobes).max()).sum())
-    return CleanPulse(Pulse("measured", trace=Trace(time - time[0], power)), float(time[0]), flashes, timing_error)
+    return CleanPulse(
+        Pulse("measured", trace=Trace(time - time[0], power)), float(time[0]), flashes, timing_error, area
+    )
