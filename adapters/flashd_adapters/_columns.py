@@ -23,6 +23,7 @@ _COUNTER = {"index", "nr", "no", "n", "sample", "row", "comment", "sequence"}
 _UNIT = re.compile(r"[\[(].{0,12}[\])]|[mµμuk]?(v|volts?|k|a|w)|°?c|a\.?u\.?|arb.*|counts?|-|", re.IGNORECASE)
 _RESULT = re.compile(r"^[^:=]*(diffusivit|conductivit|leitf.higkeit|th\.\s?diff)[^:=]*$", re.IGNORECASE)
 RESULTS = "it holds results, not a shot. Give the file with the detector's curve"
+_PROPERTY = re.compile(r"specific.heat|\bc_?p\b|density|expansion", re.IGNORECASE)
 _PULSE_FILE = re.compile(r"(.+)\.pulse(\.[^.]+)?", re.IGNORECASE)
 
 
@@ -49,6 +50,11 @@ def is_result(name: str) -> bool:
 
 def is_rear(name: str) -> bool:
     return bool(_REAR & set(_words(name))) and not is_pulse(name)
+
+
+def _is_property_table(names: Sequence[str]) -> bool:
+    """One that a `sample.yaml` names often lies among the shots."""
+    return any(map(_PROPERTY.search, names)) and not any(is_time(each) or is_rear(each) for each in names)
 
 
 def seconds_per_unit(name: str) -> float | None:
@@ -269,6 +275,8 @@ def to_part(name: str, columns: Columns, layout: Layout, metadata: Metadata) -> 
     free = [index for index in columns.numeric if " ".join(_words(columns.names[index])) not in _COUNTER]
     if not layout.rear_column and not any(map(is_rear, columns.names)) and any(map(is_result, columns.names)):
         raise NotAShot(RESULTS)
+    if not layout.rear_column and _is_property_table(columns.names):
+        raise NotAShot("it is a table of a material's property, not a shot. Name it in the sample's description")
     at = _time_column(columns, layout, free)
     free = [index for index in free if index != at and not is_time(columns.names[index])]
     of_shot = _PULSE_FILE.fullmatch(name)
