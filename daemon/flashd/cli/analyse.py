@@ -59,6 +59,7 @@ def analyse(
     from flashd.cli import printing
     from flashd.cli.destination import format_of, writing_to
     from flashd.core.result import Result
+    from flashd.measure.evaluate import measure_record
     from flashd.measure.files import Progress, Refusal
     from flashd.output.export import HEADER, row_of
     from flashd.runtime.parallel import measure_all
@@ -72,7 +73,7 @@ def analyse(
     # Whole results are kept only of the latest shots, since a campaign may have tens of thousands.
     points, rows, latest = [], [], deque[Result](maxlen=common.HINTED)
     with printing.progress("Analysing", lambda: expected.total, shown=not as_json) as advance:
-        for found, is_alone in measure_all(shots, jobs):
+        for found, is_alone in measure_all(measure_record, shots, jobs):
             advance()
             if isinstance(found, Refusal):
                 refused = True

@@ -1,9 +1,7 @@
 """`flashd calibrate`."""
 
 import json
-from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,37 +11,10 @@ from flashd.cli import calibration_file, common, sources
 
 if TYPE_CHECKING:
     from flashd.core.summary import Summary
-    from flashd.measure.files import Refusal
-    from flashd.measure.recipe import Recipe, Record
     from flashd.series.calibration import Calibration
-    from flashd.settings.sample import SampleSettings
 
 # A record that is ruined in these ways says nothing of the rig. One that fails for a late or slow rise says the most.
 _USELESS = {"clipped", "two_flashes", "no_rise", "record_too_short", "undersampled", "fit_failed"}
-
-
-def _stored(
-    sample: str, config: Path | None, override: "SampleSettings | None"
-) -> Iterator["tuple[Record, Recipe] | Refusal"]:
-    from flashd.core.filters import Filters
-    from flashd.measure.files import Refusal
-    from flashd.record import RecordError
-    from flashd.runtime.stored import stored_job
-    from flashd.store import queries
-
-    settings = common.load_config(config)
-    with common.open_database(settings) as database, database.reading() as connection:
-        points = [each for each in queries.points(connection, Filters.parse(sample)) if each.excluded is None]
-        if len(rigs := {each.rig for each in points}) > 1:
-            common.complain(f"these shots come from {len(rigs)} rigs, and are taken to share one rig's constants")
-        for point in points:
-            try:
-                record, recipe = stored_job(connection, settings, point.id or 0)
-            except RecordError as error:
-                yield Refusal(point.source, str(error))
-            else:
-                both = recipe.override.overlaid(override) if recipe.override and override else None
-                yield record, replace(recipe, override=both or override or recipe.override)
 
 
 def _print(found: "Calibration", count: int) -> None:
@@ -67,9 +38,7 @@ def calibrate(
     paths: Annotated[
         list[Path] | None, typer.Argument(metavar="[PATH]...", help="Shots of one specimen on one rig.")
     ] = None,
-    stored: Annotated[
-        str | None, typer.Option(metavar="SAMPLE", help="Take this sample's shots from the history.")
-    ] = None,
+    stored: sources.Stored = None,
     out: Annotated[Path | None, typer.Option("--out", "-o", help="Write the settings to this YAML file.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")] = False,
     sample: common.SampleFile = None,
@@ -105,12 +74,15 @@ def calibrate(
     if out and not force:
         calibration_file.check_free(out, sample)
     use_one_thread()
-    override = sources.described(context.params)
     shots: list[Summary] = []
-    refused, description = False, calibration_file.SharedDescription()
+    refused, rigs, description = False, set[str](), calibration_file.SharedDescription()
     expected = Progress()
     with progress("Fitting each shot", lambda: expected.total) as advance:
-        jobs = _stored(stored, config, override) if stored else sources.shots_in(paths or [], context.params, expected)
+        jobs = (
+            sources.stored_shots(stored, context.params)
+            if stored
+            else sources.shots_in(paths or [], context.params, expected)
+        )
         for job in jobs:
             advance()
             if not isinstance(job, Refusal) and job[0].counted_in:
@@ -121,12 +93,15 @@ def calibrate(
                 common.complain(f"{outcome.source}: {outcome.cause}")
                 continue
             inputs, _, _, analysis = outcome
+            rigs.add(inputs.stated_value("rig") or inputs.recipe.rig)
             if out:
                 description.add(inputs)
             if analysis.inference and not any(r.code in _USELESS and r.severity == "fail" for r in analysis.reasons):
                 # Only the summary is kept, so that a run of any length fits in memory.
                 with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
                     shots.append(calibration.summary_of(analysis, shots, inputs.sample.trigger_delay is None))
+    if len(rigs) > 1:
+        common.complain(f"these shots come from {len(rigs)} rigs, and are taken to share one rig's constants")
     if len(shots) < 2:
         common.fail(f"a calibration needs at least two usable shots, and there are {len(shots)}")
     try:

@@ -17,16 +17,13 @@ def check_free(out: Path, sample_file: Path | None) -> None:
 
     A `sample.yaml` may not, since a running daemon would revise its shots at once.
     """
-    from flashd.core.text import decode
     from flashd.settings.folder_sample import is_description
 
     with common.writing(out):
         if not out.is_file():
             return
-        with out.open("rb") as file:
-            is_calibration = decode(file.read(200)).startswith(_HEADING)
         is_given = sample_file is not None and sample_file.exists() and out.samefile(sample_file)
-    if is_description(out.name) or not (is_calibration or is_given):
+    if is_description(out.name) or not (common.starts_with(out, _HEADING) or is_given):
         common.fail(f"{out} exists already, and is left as it is. Give another name, or --force to replace it")
 
 

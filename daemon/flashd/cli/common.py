@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from flashd.core.text import printable
+from flashd.core.text import decode, printable
 
 if TYPE_CHECKING:
     from flashd.record import Layout
@@ -68,6 +68,12 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         fail(f"cannot write {path}: {error.strerror}")
+
+
+def starts_with(path: Path, heading: str) -> bool:
+    """Whether a file that is to be replaced is one that a command wrote under this heading."""
+    with writing(path), path.open("rb") as file:
+        return decode(file.read(200)).startswith(heading)
 
 
 def load_config(path: Path | None) -> "Config":

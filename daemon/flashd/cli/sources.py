@@ -1,6 +1,7 @@
-"""The options with which `analyse` and `calibrate` find and describe their shots."""
+"""The options with which `analyse`, `calibrate` and `specific-heat` find and describe their shots."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -24,13 +25,14 @@ _LAYOUT = (
     "name_pattern",
     "encoding",
 )
-_SAMPLE = ("thickness", "pulse", "diameter", "temperature", "method", "model", "detector")
+_SAMPLE = ("thickness", "density", "pulse", "diameter", "temperature", "method", "model", "detector")
 
 
 def _table_option(text: str) -> object:
     return typer.Option(help=text, rich_help_panel="Home-built rigs")
 
 
+Stored = Annotated[str | None, typer.Option(metavar="SAMPLE", help="Take this sample's shots from the history.")]
 TimeUnit = Annotated[str | None, _table_option("Where the header gives none: s, ms or us.")]
 TimeColumn = Annotated[str | None, _table_option("By name, or by number from 1.")]
 RearColumn = Annotated[str | None, _table_option("By name, or by number from 1.")]
@@ -52,7 +54,7 @@ def _layout(options: Mapping[str, Any]) -> Any:
 def described(options: Mapping[str, Any]) -> "SampleSettings | None":
     """`options` are a command's own, by name."""
     sample = options["sample"] and Path(options["sample"])
-    override = common.sample_from(sample, _layout(options).layout, **{key: options[key] for key in _SAMPLE})
+    override = common.sample_from(sample, _layout(options).layout, **{key: options.get(key) for key in _SAMPLE})
     if override and not override.unknowns:
         common.fail(f"{sample}: leave out the `diffusivity` that is to be measured", common.USAGE)
     return override
@@ -67,3 +69,27 @@ def shots_in(
     config = common.load_config(Path(options["config"])) if options["config"] else Config.defaults()
     name, pulse = options["sample"] and Path(options["sample"]).stem, options["pulse"] and Path(options["pulse"])
     return with_recipes(paths, config, _layout(options), described(options), name, pulse, progress)
+
+
+def stored_shots(sample: str, options: Mapping[str, Any]) -> Iterator["tuple[Record, Recipe] | Refusal"]:
+    """Those that are not excluded, each with its own settings and what the options lay over them."""
+    from flashd.core.filters import Filters
+    from flashd.measure.files import Refusal
+    from flashd.runtime.stored import stored_job
+    from flashd.settings.correction import Correction
+    from flashd.store import queries
+
+    config, given = common.load_config(options["config"] and Path(options["config"])), Correction(described(options))
+    with common.usage():
+        filters = Filters.parse(sample, options.get("rig"), since=options.get("since"), until=options.get("until"))
+    with common.open_database(config) as database, database.reading() as connection:
+        for point in queries.points(connection, filters):
+            if point.excluded is not None:
+                continue
+            try:
+                record, recipe = stored_job(connection, config, point.id or 0)
+                recipe = replace(recipe, override=Correction(recipe.override).overlaid(given).sample)
+            except ValueError as error:
+                yield Refusal(point.source, str(error))
+            else:
+                yield record, recipe

@@ -29,6 +29,11 @@ class Specimen:
     heat_capacity_known: bool
 
 
+def swelling(density: Property, strain: float | None) -> float:
+    """What to divide a stated density by. A single one is that at room temperature; a table has the expansion in it."""
+    return 1.0 if density.temperatures else (1 + (strain or 0.0)) ** 3
+
+
 class _LayerReader:
     def __init__(self, inputs: Inputs, settings: LayerSettings, position: int, temperature: float | None) -> None:
         self._inputs, self._settings, self._temperature = inputs, settings, temperature
@@ -82,10 +87,8 @@ class _LayerReader:
             self._inputs.note(f"{self._prefix}contact_resistance_m2k_w", contact, self._inputs.origin("layers"))
         if density is None or specific_heat is None or settings.density is None:
             return Layer(thickness, diffusivity)
-        # A single density is the one at room temperature; a table has the expansion in it already.
-        swelling = 1.0 if settings.density.temperatures else (1 + (strain or 0.0)) ** 3
         self.heat_capacity_known = True
-        return Layer(thickness, diffusivity, density * specific_heat / swelling, contact)
+        return Layer(thickness, diffusivity, density * specific_heat / swelling(settings.density, strain), contact)
 
 
 def _check_not_blank(inputs: Inputs) -> None:

@@ -38,17 +38,25 @@ def standard_error(values: Array, errors: Array) -> float:
     return math.sqrt(max(scatter, np.mean(errors**2)) / len(values))
 
 
-def coverage_factor(values: Array, combined: float) -> float:
+def welch_satterthwaite(from_scatter: Sequence[tuple[float, float]], combined: float) -> float:
     """Student's t for 95.45 %, at Welch and Satterthwaite's degrees of freedom (GUM, G.4). It is 2 if they are many.
 
-    Of the `combined` uncertainty of the mean, only the scatter of the values rests on few of them.
+    `from_scatter` has the parts of `combined` that rest on few values, each with its degrees of freedom.
     """
-    from_scatter = values.var(ddof=1) / len(values) if len(values) > 1 else 0.0
-    if from_scatter <= _NO_SCATTER * combined**2:
+    few = [(part, freedom) for part, freedom in from_scatter if part**2 > _NO_SCATTER * combined**2]
+    inverse = sum((part / combined) ** 4 / freedom for part, freedom in few)
+    if not inverse:
         return COVERAGE
     from scipy.special import ndtr, stdtrit
 
-    return float(stdtrit((len(values) - 1) * (combined**2 / from_scatter) ** 2, ndtr(COVERAGE)))
+    return float(stdtrit(1 / inverse, ndtr(COVERAGE)))
+
+
+def coverage_factor(values: Array, combined: float) -> float:
+    """Of the `combined` uncertainty of the mean of these values."""
+    if len(values) < 2:
+        return COVERAGE
+    return welch_satterthwaite([(float(values.std(ddof=1)) / math.sqrt(len(values)), len(values) - 1)], combined)
 
 
 def trend(points: Sequence[Point], values: Array, errors: Array) -> Line | None:

@@ -67,7 +67,7 @@ def _mean(values: Iterable[float | None]) -> float | None:
     return statistics.fmean(known) if known else None
 
 
-def _summarise(group: list[Point], run: str | None, leg: str | None) -> SetPoint:
+def summarise(group: list[Point], run: str | None = None, leg: str | None = None) -> SetPoint:
     good = [point for point in group if point.counts]
     first, temperature = (good or group)[0], _mean(point.temperature_k for point in good or group)
     counted = SetPoint(first.sample, first.unknown, temperature, len(good), len(group) - len(good))
@@ -116,7 +116,8 @@ def _summarise(group: list[Point], run: str | None, leg: str | None) -> SetPoint
     )
 
 
-def _clusters(points: Iterable[Point]) -> Iterator[list[Point]]:
+def clusters(points: Iterable[Point]) -> Iterator[list[Point]]:
+    """By set point, coolest first."""
     group: list[Point] = []
     for point in sorted(points, key=lambda each: each.temperature_k or -math.inf):
         first, last, now = (
@@ -147,9 +148,9 @@ def _with_distinct_runs(points: list[Point]) -> list[Point]:
     return distinct
 
 
-def _reached_from_above(clusters: list[list[Point]]) -> set[Point]:
+def _reached_from_above(groups: list[list[Point]]) -> set[Point]:
     """The shots at a set point that their run came to from a hotter one."""
-    levels = sorted(((p.acquired_at, level, p) for level, own in enumerate(clusters) for p in own), key=lambda x: x[:2])
+    levels = sorted(((p.acquired_at, level, p) for level, own in enumerate(groups) for p in own), key=lambda x: x[:2])
     cooled, last = set(), dict[str, tuple[int, bool]]()
     for _, level, point in levels:
         before, is_cooling = last.get(point.run_name, (level, False))
@@ -176,8 +177,6 @@ def set_points(points: Iterable[Point], by_run: bool = False) -> list[SetPoint]:
         series[point.sample, point.unknown, point.direction, point.run_name * by_run].append(point)
     found = []
     for (*_, run), own in sorted(series.items()):
-        cooled = _reached_from_above(clusters := list(_clusters(own)))
-        found += [
-            _summarise(shots, run or None, leg) for each in clusters for leg, shots in _legs(each, cooled).items()
-        ]
+        cooled = _reached_from_above(groups := list(clusters(own)))
+        found += [summarise(shots, run or None, leg) for each in groups for leg, shots in _legs(each, cooled).items()]
     return found
