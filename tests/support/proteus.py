@@ -48,12 +48,12 @@ def add_run(database, name, layers=((2.0, PLACEHOLDER),), unknown=0, shape=2, di
     _insert(database, "SubSteps", name, name, 2.0)
 
 
-def add_shot(database, run, number, y=None, celsius=25.0, result=91.0, t=CLOCK, pulse=FLASH, gain=1000):
+def add_shot(database, run, number, y=None, celsius=25.0, result=91.0, t=CLOCK, pulse=FLASH, gain=1000, pulse_t=CLOCK):
     when = f"20240305T10{number // 60:02d}{number % 60:02d}+0100"
     _insert(database, "Shots", f"{run}-{number}", run, celsius, result, when, 0, gain)
     for kind, signal in ((1, pulse), (2, rise(number) if y is None else y)):
         if signal is not None:
-            pairs = np.column_stack([(t if kind == 2 else CLOCK)[: len(signal)] * 1e3, signal]).astype("<f4")
+            pairs = np.column_stack([(t if kind == 2 else pulse_t)[: len(signal)] * 1e3, signal]).astype("<f4")
             _insert(database, "ShotsPoints", f"{run}-{number}", kind, pairs.tobytes())
 
 

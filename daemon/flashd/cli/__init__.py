@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from flashd.cli import analyse, calibrate, common, daemon, history, maintenance, simulate
+from flashd.cli import analyse, calibrate, common, daemon, history, maintenance, simulate, specific_heat
 from flashd.core.version import VERSION
 
 
@@ -23,6 +23,11 @@ def _with_bare_flags(parameters: list[Any]) -> list[Any]:
 class _Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
         return _with_bare_flags(super().get_params(ctx))
+
+
+class _WithSeveralReferences(_Command):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, specific_heat.with_each_reference_named(args))
 
 
 class _Group(TyperGroup):
@@ -40,9 +45,10 @@ app = typer.Typer(
 for _command in (
     *(daemon.run, daemon.demo, daemon.init, analyse.analyse, simulate.simulate),
     *(history.history, history.show, history.export, history.report),
-    *(calibrate.calibrate, maintenance.exclude, maintenance.reprocess, maintenance.backup, maintenance.keygen),
+    *(calibrate.calibrate, specific_heat.specific_heat),
+    *(maintenance.exclude, maintenance.reprocess, maintenance.backup, maintenance.keygen),
 ):
-    app.command(cls=_Command)(_command)
+    app.command(cls=_WithSeveralReferences if _command is specific_heat.specific_heat else _Command)(_command)
 
 
 class _Complaints(logging.Handler):

@@ -1,0 +1,69 @@
+"""Measuring a shot for a specific heat by comparison."""
+
+from flashd.analysis.seen_height import seen_height
+from flashd.core.display import celsius
+from flashd.core.height import SAME_TEMPERATURE, Energy, Height, Stated
+from flashd.measure.evaluate import Analysed, analyse_record, measurement_of
+from flashd.measure.recipe import Recipe, Record
+from flashd.measure.specimen import swelling
+from flashd.record import RecordError
+from flashd.settings.properties import Property
+from flashd.settings.sample import DIAMETERS
+
+
+def _read(table: Property | None, key: str, temperature: float | None) -> float | str:
+    """The value, or why there is none. A table is continued in a straight line for what counts as one temperature."""
+    if table is None:
+        return f"states no `{key}`"
+    if table.covers(temperature):
+        return table.at(temperature)
+    if temperature is None:
+        return f"has a table of `{key}`, but no `temperature`"
+    end, before = (0, 1) if temperature < table.temperatures[0] else (-1, -2)
+    beyond = temperature - table.temperatures[end]
+    if abs(beyond) > SAME_TEMPERATURE * temperature:
+        coolest, hottest = celsius(table.temperatures[0]), celsius(table.temperatures[-1])
+        return f"has a table of `{key}` that covers only {coolest} to {hottest}"
+    slope = (table.values[end] - table.values[before]) / (table.temperatures[end] - table.temperatures[before])
+    return table.values[end] + slope * beyond
+
+
+def _stated(value: float | str, uncertainty: float | None) -> Stated | str:
+    return value if isinstance(value, str) else Stated(value, uncertainty)
+
+
+def _energy(analysed: Analysed) -> Energy | None:
+    """A trace that the settings name stands for every shot, so it says nothing of this one's energy."""
+    inputs, area = analysed.inputs, analysed.analysis.pulse_area
+    if joules := inputs.record.stated("pulse_energy"):
+        return Energy(joules, "as stated")
+    if area and not inputs.is_pulse_from_settings():
+        return Energy(area, "from the pulse trace")
+    return None
+
+
+def measure_height(record: Record, recipe: Recipe) -> Height:
+    analysed = analyse_record(record, recipe)
+    inputs, sample, temperature = analysed.inputs, analysed.specimen.sample, analysed.specimen.temperature
+    if len(sample.layers) > 1 or sample.direction != "through":
+        raise RecordError("a specific heat by comparison needs one layer, measured through its thickness")
+    (layer,), used = inputs.sample.stack, {name: each.value for name, each in inputs.used.items()}
+    density = _read(layer.density, "density", temperature)
+    if layer.density and not isinstance(density, str):
+        density /= swelling(layer.density, used.get("expansion"))
+    of_thickness = None if layer.thickness_uncertainty is None else layer.thickness_uncertainty / sample.thickness
+    nominal = used.get("nominal_pulse", used.get("pulse"))
+    return Height(
+        result=measurement_of(analysed).result,
+        seen=seen_height(analysed.analysis),
+        thickness=Stated(sample.thickness, of_thickness),
+        density=_stated(density, layer.density_uncertainty),
+        specific_heat=_stated(
+            _read(layer.specific_heat, "specific_heat", temperature), layer.specific_heat_uncertainty
+        ),
+        energy=_energy(analysed),
+        nominal_pulse=None if nominal == "measured" else nominal,
+        sizes={key: size for key in ("diameter", *DIAMETERS) if (size := getattr(sample, key)) is not None},
+        rig_settings=record.stated("rig_settings") or {},
+        in_kelvin=record.rear.part.in_kelvin,
+    )
