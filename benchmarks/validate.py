@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import specific_heat as comparison
 from flashd.analysis.analyse import analyse_shot
 from flashd.core.reasons import verdict
 from flashd.core.result import Result, normalised_error
@@ -218,6 +219,23 @@ def references():
     return table(("Material", "°C", "Value, mm²/s", "Table's", "U, %", "Apart, %", "Eₙ"), rows)
 
 
+def specific_heat():
+    setups = [(name, biot) for name in comparison.SETUPS for biot in (0.1, 1.0)]
+    with ProcessPoolExecutor(initializer=use_one_thread) as pool:
+        rows = list(pool.map(comparison.simulated_row, *zip(*setups, strict=True)))
+    header = (f"{comparison.PAIRS} pairs", "Bi", "Rms error, %", "Worst", "Within 1.5 %", "Within U", "Of k, rms")
+    return table(header, rows)
+
+
+def heights():
+    files = [f"netzsch-proteus/{name}.db" for name in ("copper", "drilled", "glass", "thick-polymer")]
+    found = [row for name in (*files, "linseis-tungsten") for row in comparison.real_scatters(name)]
+    rows = [(*row[:3], *(f"{each:.1f}" for each in row[3:])) for row in found]
+    plain, compared = np.median([row[3:] for row in found], axis=0)
+    header = ("Sample", "°C", "Shots", "Scatter of T∞/gain, %", "As compared, %")
+    return f"{table(header, rows)}\n\nThe medians are {plain:.1f} % and {compared:.1f} %."
+
+
 if __name__ == "__main__":
     text = PAGE.read_text(encoding="utf-8")
     use_one_thread()
@@ -227,7 +245,8 @@ if __name__ == "__main__":
         effects,
         faults,
         calibration,
-        *([netzsch, real_shots, references] if real.FOLDER else []),
+        specific_heat,
+        *([netzsch, real_shots, references, heights] if real.FOLDER else []),
     )
     for section in (each for each in sections if each.__name__ in sys.argv or len(sys.argv) == 1):
         print(fresh := section(), end="\n\n", flush=True)
