@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flashd.core.display import with_uncertainty
-from flashd.core.input_text import input_row
+from flashd.core.input_text import input_row, values_row
 from tests.support import files
 
 
@@ -32,6 +32,14 @@ from tests.support import files
 )
 def test_inputs(name, value, row):
     assert input_row(name, value) == row
+
+
+def test_the_inputs_of_many_shots():
+    pulses = {"rectangular:1.5ms", "rectangular:10ms", "rectangular:2ms"}
+    assert values_row("pulse", pulses) == ("pulse", "rectangular, 1.5 ms to 10 ms")
+    assert values_row("pulse", {"measured", "rectangular:2ms"})[1] == "measured; rectangular, 2 ms"
+    assert values_row("expansion", {8.6223e-05, 0.001, 0.00708943})[1] == "0.00862 % to 0.709 %"
+    assert values_row("run", {"b", "a", "c"})[1] == "a; b; c"
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,8 @@
 """A result's inputs, and the changes to them, as people write them."""
 
+from collections.abc import Collection
+from typing import Any
+
 import numpy as np
 
 from flashd.core.result import InputChange, Result
@@ -15,6 +18,8 @@ _UNITS = {
     "_hz": (1.0, "Hz"),
 }
 _IN_PER_CENT = ("expansion", "rear_absorption")
+_PULSES = ("pulse", "nominal_pulse")
+_MOST_LISTED = 2  # values of one input
 _FIGURES = 5  # a thickness to a tenth of a micrometre
 
 
@@ -43,7 +48,7 @@ def _pulse(written: str) -> str:
 
 def input_row(name: str, value: object) -> tuple[str, str]:
     """The label and the value of an input, whose name ends in its SI unit."""
-    if name in ("pulse", "nominal_pulse"):
+    if name in _PULSES:
         text = _pulse(str(value))
     elif name == "direction":
         text = str(value).replace("_", "-")
@@ -61,6 +66,25 @@ def input_row(name: str, value: object) -> tuple[str, str]:
     else:
         text = number(value)
     return name.replace("_", " "), text
+
+
+def _in_order(name: str, value: Any) -> Any:
+    pulse = parse_pulse(value) if name in _PULSES else None
+    if pulse:
+        return pulse.kind, pulse.duration, pulse.peak
+    return (value,)
+
+
+def values_row(name: str, values: Collection[Any]) -> tuple[str, str]:
+    """The label of an input, and the values that it has in some shots. Many sizes of one kind are given as a range."""
+    ordered = sorted(values, key=lambda value: _in_order(name, value))
+    label, texts = input_row(name, ordered[0])[0], list(dict.fromkeys(input_row(name, each)[1] for each in ordered))
+    kinds = {text.partition(", ")[0] for text in texts}
+    if len(texts) > _MOST_LISTED and name in _PULSES and len(kinds) == 1:
+        return label, f"{texts[0]} to {texts[-1].partition(', ')[2]}"
+    if len(texts) > _MOST_LISTED and not isinstance(ordered[0], str):
+        return label, f"{texts[0]} to {texts[-1]}"
+    return label, "; ".join(texts)
 
 
 def change_text(change: InputChange) -> str:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from flashd.core import display
-from flashd.core.input_text import input_row, number
+from flashd.core.input_text import number, values_row
 from flashd.core.result import EffectResult, Result
 from flashd.series import set_point_text
 from flashd.series.point import Point
@@ -16,7 +16,6 @@ from flashd.settings.properties import Property
 Row = tuple[str, ...]
 _OF_ONE_SHOT = ("temperature", "pulse_start", "pulse_centroid")  # inputs that say nothing of the specimen
 _ROUNDING = 1e-6  # what can be left of two equal relative uncertainties when one is taken from the other
-_MOST_LISTED = 2  # values of one input; more are given as a range
 
 
 def where(group: SetPoint) -> str:
@@ -35,11 +34,7 @@ def specimen(results: Sequence[Result]) -> list[Row]:
     rows: list[Row] = [("measured", first if first == last else f"{first} to {last}")]
     if (rigs := {result.rig for result in results}) != {UNNAMED_RIG}:
         rows.append(("rig", ", ".join(sorted(rigs))))
-    for name, seen in values.items():
-        texts = list(dict.fromkeys(input_row(name, value)[1] for value in sorted(seen)))
-        is_range = len(texts) > _MOST_LISTED and not isinstance(min(seen), str)
-        rows.append((input_row(name, min(seen))[0], f"{texts[0]} to {texts[-1]}" if is_range else "; ".join(texts)))
-    return rows
+    return rows + [values_row(name, seen) for name, seen in values.items()]
 
 
 def _against(group: SetPoint, reference: Property) -> str:
