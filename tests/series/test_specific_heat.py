@@ -208,6 +208,8 @@ def test_one_proteus_database_that_holds_both(cli, tmp_path):
     (found,) = compare(cli, [path, "Pyroceram"]).results
     assert (found["sample"], found["specific_heat_j_kg_k"]) == ("Steel", pytest.approx(STEEL.specific_heat, rel=0.015))
     assert "several samples (Pyroceram, Steel)" in compare(cli, [path, path], status=1).stderr
+    reference = pairs.write(tmp_path / "reference", PYROCERAM, rng, 1, is_reference=True)
+    assert "--density describes one specimen" in compare(cli, [path, reference], "--density", "2g/cc", status=1).stderr
     assert "is neither a file" in compare(cli, [path, "Brass"], status=1).stderr
     path.write_bytes(proteus.database(lambda made: fill(made, 1000)))
     assert "preamplifier gain is 1000 for the sample and 10000" in compare(cli, [path, "Pyroceram"], status=1).stderr

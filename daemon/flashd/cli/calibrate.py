@@ -26,7 +26,7 @@ def _print(found: "Calibration", count: int) -> None:
         scale, unit = effect_unit(name)
         size = with_uncertainty(value, uncertainty, scale) + unit
         rows.append([words(name), size, f"{chance:.0%}", "found" if name in found.found else "not found"])
-    print_table([f"from {count} shots", "size, if it is there", "chance", ""], rows)
+    print_table([f"from {count} shots", "size ± standard uncertainty, if it is there", "chance", ""], rows)
     for one, other in found.entangled:
         print(f"These shots cannot separate {words(one)} from {words(other)}. If you know either, state it.")
     if not found.found:

@@ -80,6 +80,13 @@ def _measured(jobs: Iterable["Job"], title: str, options: Mapping[str, Any]) -> 
     return heights, is_any_refused
 
 
+def _check_one_specimen(shots: Sequence["Height"], option: str) -> None:
+    """What the options say of a specimen would otherwise be taken for true of every sample in a database."""
+    if len(names := sorted({each.recorded_name for each in shots if each.recorded_name})) > 1:
+        several = f"the records name several ({', '.join(names)})"
+        common.fail(f"{option} describes one specimen, but {several}. Give one's files, or its name with --stored")
+
+
 def _check_reference(reference: Sequence["Height"], options: Mapping[str, Any]) -> None:
     names, given = sorted({each.result.sample for each in reference}), options["against"][0]
     if len(names) > 1:
@@ -143,9 +150,13 @@ def specific_heat(
     of_sample, of_reference = _jobs(context.params)
     references, is_reference_refused = _measured(of_reference, "The reference", context.params)
     _check_reference(references, context.params)
+    if reference and not stored:
+        _check_one_specimen(references, "--reference")
     samples, is_sample_refused = _measured(of_sample, "The sample", context.params)
     if not samples:
         common.fail(f"there is no usable shot of the sample {stored or ''}".rstrip())
+    if (sample or thickness or density) and not stored:
+        _check_one_specimen(samples, "--sample" if sample else "--thickness" if thickness else "--density")
     outcomes = list(specific_heats(samples, references, coatings))
     found = [each for each in outcomes if isinstance(each, SpecificHeat)]
     output.complain_of([each for each in outcomes if isinstance(each, Refused)])

@@ -31,10 +31,12 @@ class Height:
     """A shot's T∞, with all that sets it. The sample's properties are those at the shot's temperature.
 
     In place of a property that is not known stands why it is not. `sizes` has the lengths (m) of disc, beam and view,
-    by the names of their settings. `nominal_pulse` is in the form of its setting.
+    by the names of their settings. `nominal_pulse` is in the form of its setting. `recorded_name` is what the
+    record itself calls its sample.
     """
 
     result: Result
+    recorded_name: str | None
     seen: Seen
     thickness: Stated
     density: Stated | str

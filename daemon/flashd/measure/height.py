@@ -55,6 +55,7 @@ def measure_height(record: Record, recipe: Recipe) -> Height:
     nominal = used.get("nominal_pulse", used.get("pulse"))
     return Height(
         result=measurement_of(analysed).result,
+        recorded_name=inputs.stated_value("sample"),
         seen=seen_height(analysed.analysis),
         thickness=Stated(sample.thickness, of_thickness),
         density=_stated(density, layer.density_uncertainty),
