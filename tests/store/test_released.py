@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pypdf import PdfReader
 
 from flashd import History
 from flashd.intake.file_index import version_of
@@ -154,3 +155,16 @@ def test_a_new_database_is_filled_with_the_settings_in_the_file_list_of_release_
         3e-3,
         "rectangular:2ms",
     )
+
+
+@pytest.mark.parametrize("release", ["0.1", "0.2"])
+def test_released_results_can_be_left_out_and_reported(tmp_path, cli, release):
+    unpack_station(release, tmp_path, same_inodes=True)
+    with Lab(tmp_path, "sqlite:///flashd.db") as lab:
+        before = lab.drain()[0]
+        cli("exclude", 1, "--why", "a draught", "--config", lab.file)
+        cli("exclude", 1, "--undo", "--config", lab.file)
+        after = lab.scan()[0]
+        cli("report", before["sample"], "--out", tmp_path / "a.pdf", "--config", lab.file)
+    assert after | {"revision": after["revision"] - 2, "revision_cause": None} == before
+    assert "A typical record" in "".join(page.extract_text() for page in PdfReader(tmp_path / "a.pdf").pages)
