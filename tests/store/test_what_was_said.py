@@ -269,3 +269,13 @@ def test_what_is_given_for_refused_files_does_not_reach_other_shots_that_are_wai
             connection.exec_driver_sql("UPDATE shots SET due_at = '2020-01-01 00:00:00.000000' WHERE id = 2")
         reprocess("--refused", "--thickness", "3mm")
         assert lab.millimetres() == [3, 2]
+
+
+def test_a_sheets_gain_revises_nothing_and_is_used_from_then_on(lab, reprocess):
+    lab.write("Al_1.TXT", files.linseis(files.rise()))
+    lab.write("sizes.met", files.met(1))
+    (before,) = lab.scan()
+    lab.write("sizes.met", files.met(1).replace(b"Width", b"Width\tDetector_Gain").replace(b"\t20\t2", b"\t20\t2\t50"))
+    assert lab.scan() == [before] and before["gain"] is None
+    reprocess()
+    assert lab.scan()[0]["gain"] == 50

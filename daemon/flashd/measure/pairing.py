@@ -16,7 +16,11 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Summary:
-    """What pairing needs to know of a part. `fingerprint` changes whenever a partner's content does."""
+    """What pairing needs to know of a part. `fingerprint` changes whenever a partner's content does.
+
+    `scale` is what it states of the gain, the energy and the rig's settings. It is not in the fingerprint: it
+    moves no diffusivity, and stored shots would be revised merely because release 0.2 did not read it.
+    """
 
     key: str | None
     wants: tuple[Want, ...]
@@ -31,12 +35,11 @@ class Summary:
     signature: str | None
     metadata: Metadata
     is_deleted: bool
+    scale: str
 
     @classmethod
     def of(cls, part: Part) -> "Summary":
         digest = hashlib.sha256((repr(part.metadata) + "".join(part.unread)).encode(errors="replace"))
-        if part.gain or part.pulse_energy or part.rig_settings:
-            digest.update(repr((part.gain, part.pulse_energy, part.rig_settings)).encode())
         if part.rear_trace is None and part.pulse_trace is not None:
             digest.update(part.pulse_trace.time.data)
             digest.update(part.pulse_trace.signal.data)
@@ -44,7 +47,9 @@ class Summary:
         facts = (part.metadata.rig, part.identity, part.missing is None, part.metadata.pulse is not None)
         # The description is left out, since its tables are large and nothing here needs them.
         own = (signature(part), replace(part.metadata, sample_settings=None), part.deleted)
-        return cls(part.key, part.wants, part.tags, samples, is_shot, digest.hexdigest(), *facts, *own)
+        stated = (part.gain, part.pulse_energy, part.rig_settings)
+        scale = repr(stated) if any(stated) else ""
+        return cls(part.key, part.wants, part.tags, samples, is_shot, digest.hexdigest(), *facts, *own, scale)
 
 
 @dataclass(frozen=True)

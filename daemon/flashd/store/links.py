@@ -112,9 +112,9 @@ def link_offer(connection: Connection, record: AnyRow, index: int, part: Summary
             links.c.place == _place(record, part.key, wanted=False), links.c.name == name
         )
         latest = connection.scalar(versions.order_by(links.c.id.desc()).limit(1))
-        if latest and latest["fingerprint"] == part.fingerprint:
+        if latest and (latest["fingerprint"], latest.get("scale", "")) == (part.fingerprint, part.scale):
             return
-    detail = {"tags": part.tags, "is_trace": is_trace, "fingerprint": part.fingerprint}
+    detail = {"tags": part.tags, "is_trace": is_trace, "fingerprint": part.fingerprint, "scale": part.scale}
     link = _add_link(connection, record, part.key, index, detail, None)
     wanted = _place(record, part.key, wanted=True)
     if is_trace:
