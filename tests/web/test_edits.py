@@ -9,6 +9,7 @@ import pytest
 
 from flashd.runtime.page_edits import PageEdits
 from flashd.settings.config import Config
+from flashd.settings.correction import Correction
 from flashd.web.server import WebServer
 from tests.support import files, proteus
 from tests.support.lab import Lab
@@ -197,3 +198,18 @@ def test_a_corrected_description_shows_how_far_its_shots_are(lab, monkeypatch):
         seen.append(lab.status.backlog)
     assert [each for each in dict.fromkeys(seen) if each and each.done] == [(1, 4), (2, 4), (3, 4)]
     assert lab.status.backlog is None and lab.millimetres() == [3] * 4
+
+
+@pytest.mark.long
+def test_a_stop_ends_an_edit_between_two_shots_and_says_how_far_it_came(lab, caplog, monkeypatch):
+    for seed in range(30):
+        lab.put(f"{seed}.csv", files.shot_csv(seed))
+    ids, stop = [each["id"] for each in lab.drain()], threading.Event()
+    monkeypatch.setattr(lab.status, "remember", lambda result: stop.set())
+    edits = PageEdits(lab.config, lab.status)
+    edits.correct(ids, Correction(name="Al"), preview=False)
+    edits.wake.clear = lambda: None  # as the daemon keeps waking a thread that is to stop
+    edits.run(stop)
+    assert "Correcting shots ended after 1 of 30, since flashd was stopped" in caplog.text
+    # The shots that the workers had in hand are finished too.
+    assert 1 <= sum(each["sample"] == "Al" for each in lab.drain()) < 30
