@@ -12,6 +12,7 @@ from tests.support import truth
 from tests.support.shots import thermopile_shot
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("detector", "noise"), [("thermal", 0.002), ("thermal", 0.02), (None, 0.005)])
 def test_a_long_lag_never_passes_with_a_wrong_value(detector, noise):
     right = 0

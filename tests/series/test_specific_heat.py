@@ -135,6 +135,7 @@ def test_without_gains_and_energies_it_says_so_and_the_pulses_must_be_alike(cli,
     assert found["uses_pulse_energy"] and found["specific_heat_j_kg_k"] == pytest.approx(STEEL.specific_heat, rel=0.015)
 
 
+@pytest.mark.long
 def test_a_shot_with_no_pulse_trace_is_left_out_and_an_odd_one_is_named(cli, pair):
     pairs.write(pair[0], STEEL, np.random.default_rng(2), 5, pulse="rectangular:1ms")
     (pair[0] / "25-0.pulse.csv").unlink()
@@ -159,6 +160,7 @@ def test_a_flash_that_gets_into_one_disc_only_is_remarked_on(cli, pair):
     )
 
 
+@pytest.mark.long
 def test_the_table_that_it_writes_gives_every_shot_its_conductivity(cli, tmp_path):
     rng, pair, table = np.random.default_rng(3), [tmp_path / "steel", tmp_path / "pyroceram"], tmp_path / "steel/cp.csv"
     pairs.write(pair[0], STEEL, rng, 1, celsius=(24, 26, 400, 800))
@@ -174,6 +176,7 @@ def test_the_table_that_it_writes_gives_every_shot_its_conductivity(cli, tmp_pat
     assert "left as it is" in compare(cli, pair, "--out", shot, status=1).stderr and shot.read_bytes() == before
 
 
+@pytest.mark.long
 def test_stored_shots_with_their_exclusions_and_corrections(cli, written, tmp_path):
     shutil.copytree(written, tmp_path / "inbox")
     describe(tmp_path / "inbox/steel", STEEL, density=None, thickness="3 mm")

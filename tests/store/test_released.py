@@ -157,6 +157,7 @@ def test_a_new_database_is_filled_with_the_settings_in_the_file_list_of_release_
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("release", ["0.1", "0.2"])
 def test_released_results_can_be_left_out_and_reported(tmp_path, cli, release):
     unpack_station(release, tmp_path, same_inodes=True)
