@@ -52,11 +52,6 @@ def is_rear(name: str) -> bool:
     return bool(_REAR & set(_words(name))) and not is_pulse(name)
 
 
-def _is_property_table(names: Sequence[str]) -> bool:
-    """One that a `sample.yaml` names often lies among the shots."""
-    return any(map(_PROPERTY.search, names)) and not any(is_time(each) or is_rear(each) for each in names)
-
-
 def seconds_per_unit(name: str) -> float | None:
     """From a header such as `time_s`, `t_in_ms`, `Time (µs)` or `#Time/ms`. None for `Time (10 ms)` and the like."""
     words = _words(name)
@@ -270,12 +265,20 @@ def numbered(name: str, parts: Mapping[str, Part]) -> list[Part]:
     ]
 
 
+def _is_property_table(columns: Columns, layout: Layout) -> bool:
+    """One that a `sample.yaml` names often lies among the shots. A table that has a clock of any kind is none."""
+    if columns.clock or layout.time_column or layout.seconds_per_unit or layout.sample_rate:
+        return False
+    is_shot = any(is_time(each) or is_rear(each) or seconds_per_unit(each) for each in columns.names)
+    return not is_shot and any(map(_PROPERTY.search, columns.names))
+
+
 def to_part(name: str, columns: Columns, layout: Layout, metadata: Metadata) -> Part:
     """`NAME.pulse.csv` becomes the partner of `NAME.csv`; any other file is a shot."""
     free = [index for index in columns.numeric if " ".join(_words(columns.names[index])) not in _COUNTER]
     if not layout.rear_column and not any(map(is_rear, columns.names)) and any(map(is_result, columns.names)):
         raise NotAShot(RESULTS)
-    if not layout.rear_column and _is_property_table(columns.names):
+    if _is_property_table(columns, layout):
         raise NotAShot("it is a table of a material's property, not a shot. Name it in the sample's description")
     at = _time_column(columns, layout, free)
     free = [index for index in free if index != at and not is_time(columns.names[index])]

@@ -122,3 +122,11 @@ def test_an_east_asian_code_page_is_known_by_its_degree_sign(analyse, page):
 def test_a_unit_that_is_spoilt_by_its_code_page_names_the_option(analyse):
     export = f"##Shot_data,1\n#Thickness_RT/мм,2\n##Detector_data\n{files.plain_csv(CLOCK, Y)}"
     assert "--encoding" in analyse({"a.csv": export.encode("cp1251")}, status=1).stderr
+
+
+def test_a_property_table_is_passed_over_and_a_shot_with_such_a_heading_is_not(analyse):
+    table = "T (°C),cp (J/kg/K)\n20,896\n400,1070\n"
+    contents = {"cp.csv": table, "a.csv": files.plain_csv(files.CLOCK, files.rise(), "time_s,power density")}
+    assert [each["shot"] for each in analyse(contents, "--thickness", "2mm")] == ["a"]
+    counted = {"b.csv": "power density\n" + files.rows(files.rise())}
+    assert len(analyse(counted, "--thickness", "2mm", "--sample-rate", "10kHz", "--trigger-time", "10ms")) == 1
