@@ -42,7 +42,7 @@ def analyse(
     ] = False,
     by_run: common.ByRun = False,
     out: Annotated[Path | None, typer.Option("--out", "-o", help="Write the results to this .csv or .xlsx.")] = None,
-    jobs: Annotated[int | None, typer.Option(min=1, help="Default: one for each core.")] = None,
+    jobs: common.Jobs = None,
     plot: Annotated[Path | None, typer.Option(help="Draw each shot: a .png, .pdf or .svg file, or a folder.")] = None,
     config: Annotated[Path | None, typer.Option("--config", "-c", help="Use this file's samples and layouts.")] = None,
     time_unit: sources.TimeUnit = None,

@@ -40,7 +40,7 @@ def calibrate(
     ] = None,
     stored: sources.Stored = None,
     out: Annotated[Path | None, typer.Option("--out", "-o", help="Write the settings to this YAML file.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")] = False,
+    force: common.Force = False,
     sample: common.SampleFile = None,
     thickness: common.Thickness = None,
     pulse: common.PulseSpec = None,
@@ -69,8 +69,7 @@ def calibrate(
     from flashd.measure.files import Progress, Refusal, attempt
     from flashd.series import calibration
 
-    if bool(paths) == bool(stored):
-        common.fail("give either files and folders, or --stored with a sample's name", common.USAGE)
+    sources.check_one_source(paths, stored)
     if out and not force:
         calibration_file.check_free(out, sample)
     use_one_thread()

@@ -24,7 +24,7 @@ def check_free(out: Path, sample_file: Path | None) -> None:
             return
         is_given = sample_file is not None and sample_file.exists() and out.samefile(sample_file)
     if is_description(out.name) or not (common.starts_with(out, _HEADING) or is_given):
-        common.fail(f"{out} exists already, and is left as it is. Give another name, or --force to replace it")
+        common.refuse_to_replace(out)
 
 
 class SharedDescription:

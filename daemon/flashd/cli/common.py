@@ -21,6 +21,8 @@ HINTED = 500  # the latest shots, in which a common effect is looked for
 
 ConfigFile = Annotated[Path | None, typer.Option("--config", "-c", help="Default: ./flashd.yaml, if there is one.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one result a line, and nothing else.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Default: one for each core.")]
 SampleFile = Annotated[Path | None, typer.Option(help="A YAML file that describes the sample.")]
 Thickness = Annotated[str | None, typer.Option(help="As in 2mm.")]
 Diameter = Annotated[str | None, typer.Option(help="As in 12.7mm. It allows for loss from the side.")]
@@ -51,6 +53,10 @@ def complain(message: str) -> None:
 def fail(message: str, status: int = REFUSED) -> NoReturn:
     complain(message)
     raise typer.Exit(status)
+
+
+def refuse_to_replace(path: Path) -> NoReturn:
+    fail(f"{path} exists already, and is left as it is. Give another name, or --force to replace it")
 
 
 @contextmanager

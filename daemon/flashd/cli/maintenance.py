@@ -52,7 +52,7 @@ def reprocess(
         bool, typer.Option("--forget", help="Drop what a header or a sample.yaml once stated and no longer does.")
     ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would change, and store nothing.")] = False,
-    jobs: Annotated[int | None, typer.Option(min=1, help="Default: one for each core.")] = None,
+    jobs: common.Jobs = None,
     station: Annotated[
         str | None, typer.Option(help="The station that took the shots in, if it is not this one.")
     ] = None,

@@ -44,6 +44,11 @@ NamePattern = Annotated[str | None, _table_option("As in {sample}_{thickness}_{t
 Encoding = Annotated[str | None, _table_option("A code page other than Windows-1252.")]
 
 
+def check_one_source(paths: Sequence[Path] | None, stored: str | None) -> None:
+    if bool(paths) == bool(stored):
+        common.fail("give either files and folders, or --stored with a sample's name", common.USAGE)
+
+
 def _layout(options: Mapping[str, Any]) -> Any:
     from flashd.settings.config import Source
 

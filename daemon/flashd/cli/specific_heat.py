@@ -117,9 +117,9 @@ def specific_heat(
         str, typer.Option(help="How far the two coatings may differ, as a standard uncertainty.")
     ] = _COATINGS,
     out: Annotated[Path | None, typer.Option("--out", "-o", help="Write a .csv that `specific_heat` takes.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")] = False,
+    force: common.Force = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one set point a line, in SI units.")] = False,
-    jobs: Annotated[int | None, typer.Option(min=1, help="Default: one for each core.")] = None,
+    jobs: common.Jobs = None,
     rig: common.Rig = None,
     since: common.Since = None,
     until: common.Until = None,
@@ -139,8 +139,7 @@ def specific_heat(
     from flashd.core.units import FRACTION, parse_quantity
     from flashd.series.specific_heat import Refused, SpecificHeat, specific_heats
 
-    if bool(paths) == bool(stored):
-        common.fail("give either files and folders, or --stored with a sample's name", common.USAGE)
+    sources.check_one_source(paths, stored)
     if not stored and (rig or since or until):
         common.fail("--rig, --since and --until choose among stored shots, so they need --stored", common.USAGE)
     with common.usage():

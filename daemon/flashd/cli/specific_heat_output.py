@@ -9,7 +9,7 @@ from pathlib import Path
 
 from flashd.cli import common
 from flashd.cli.printing import print_table
-from flashd.core.display import celsius, per_cent, with_uncertainty
+from flashd.core.display import NOTHING, celsius, per_cent, with_uncertainty
 from flashd.core.height import SAME_TEMPERATURE
 from flashd.core.text import printable
 from flashd.series.specific_heat import Refused, SpecificHeat
@@ -36,7 +36,7 @@ def complain_of(refused: Sequence[Refused]) -> None:
 
 def _span(shares: Sequence[float]) -> str:
     if not any(shares):
-        return "–"
+        return NOTHING
     return " to ".join(dict.fromkeys(per_cent(each) if each else "0" for each in (min(shares), max(shares))))
 
 
@@ -68,7 +68,7 @@ def check_destination(out: Path, force: bool) -> None:
     if out.suffix.lower() != ".csv":
         common.fail(f"{out} must end in .csv", common.USAGE)
     if out.exists() and not force and not common.starts_with(out, _HEADING):
-        common.fail(f"{out} exists already, and is left as it is. Give another name, or --force to replace it")
+        common.refuse_to_replace(out)
 
 
 def write_table(found: Sequence[SpecificHeat], out: Path) -> None:
