@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -47,12 +47,16 @@ def positive(cell: str | None) -> float | None:
     return value if value and 0 < value < math.inf else None
 
 
+def _entries(lines: Iterable[str]) -> Iterator[tuple[str, str, str, str]]:
+    """Each line that gives a key a value, with the key in lower case, the unit in its brackets and the value."""
+    for line in lines:
+        if entry := _ENTRY.fullmatch(line[:300]):
+            yield line, entry[1].lower().replace("_", " "), entry[2] or "", entry[3].strip(" \t,;\"'")
+
+
 def with_stated_scale(part: Part, lines: Iterable[str]) -> Part:
     """From lines such as `# gain: 100` and `Pulse energy (J);12`. A gain in dB is not taken."""
-    for line in lines:
-        if not (entry := _ENTRY.fullmatch(line[:300])):
-            continue
-        key, unit, value = entry[1].lower().replace("_", " "), entry[2] or "", entry[3].strip(" \t,;\"'")
+    for _, key, unit, value in _entries(lines):
         if _GAIN.fullmatch(key) and not unit:
             part = replace(part, gain=positive(value))
         elif energy := _ENERGY.fullmatch(key):
@@ -64,16 +68,13 @@ def with_stated_scale(part: Part, lines: Iterable[str]) -> Part:
 def stated_metadata(lines: Iterable[str]) -> Metadata:
     """Lines such as `# thickness: 2 mm` or `Temperature (°C);400`. A title is free text, so the rest is let be."""
     found: dict[str, Any] = {}
-    for line in lines:
-        if not (entry := _ENTRY.fullmatch(line[:300])):
-            continue
-        words = re.split(r"[ _]+", entry[1].lower())
+    for line, whole_key, in_brackets, value in _entries(lines):
+        words = re.split(" +", whole_key)
         telling = [word for word in words if word not in _AROUND_A_KEY] or words[:1]
         # As in `thickness_mm`.
-        key, unit = telling[0], entry[2] or " ".join(telling[1:])
-        if len(telling) > 1 and (entry[2] or key not in ("thickness", "diameter", "temperature")):
+        key, unit = telling[0], in_brackets or " ".join(telling[1:])
+        if len(telling) > 1 and (in_brackets or key not in ("thickness", "diameter", "temperature")):
             continue
-        value = entry[3].strip(" \t,;\"'")
         with suppress(ValueError):
             if key in ("thickness", "diameter", "temperature"):
                 written = f"{value} {unit}".replace('"', "")
