@@ -101,21 +101,25 @@ def quantity(value: float | None, uncertainty: float | None, unknown: str, direc
     return f"{with_uncertainty(value, uncertainty, 1e6)} {unit_of(unknown)}{along(direction)}"
 
 
+def _expanded(standard_uncertainty: float | None) -> float | None:
+    return None if standard_uncertainty is None else COVERAGE * standard_uncertainty
+
+
 def value_text(result: Result) -> str:
     """The value ± U, without its unit."""
     value, _, combined = measured(result)
-    return with_uncertainty(value, combined and COVERAGE * combined, 1e6)
+    return with_uncertainty(value, _expanded(combined), 1e6)
 
 
 def headline(result: Result) -> str:
     value, _, combined = measured(result)
-    return quantity(value, combined and COVERAGE * combined, result.unknown, result.direction)
+    return quantity(value, _expanded(combined), result.unknown, result.direction)
 
 
 def conductivity(result: Result) -> str:
     """The value ± U, in W/m/K."""
     standard = result.conductivity_uncertainty_w_m_k
-    return with_uncertainty(result.conductivity_w_m_k, standard and COVERAGE * standard)
+    return with_uncertainty(result.conductivity_w_m_k, _expanded(standard))
 
 
 def marks(result: Result) -> list[str]:
@@ -166,7 +170,7 @@ def effect(name: str, found: EffectResult) -> str | None:
 def estimate(result: Result, method: str) -> str:
     """A method's value ± U from the record alone, without its unit."""
     standard = result.estimate_uncertainties.get(method)
-    return with_uncertainty(result.estimates[method], standard and COVERAGE * standard, 1e6)
+    return with_uncertainty(result.estimates[method], _expanded(standard), 1e6)
 
 
 def facts(result: Result) -> list[tuple[str, str]]:
@@ -180,7 +184,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
         and f"the ± is for 95 %, and twice the standard uncertainty of {per_cent(combined / value)} ({shares})",
         "Conductivity": result.conductivity_w_m_k and f"{conductivity(result)} W/m/K",
         "Through the plane": result.through_diffusivity_m2_s
-        and f"{with_uncertainty(result.through_diffusivity_m2_s, through and COVERAGE * through, 1e6)} mm²/s",
+        and f"{with_uncertainty(result.through_diffusivity_m2_s, _expanded(through), 1e6)} mm²/s",
         "Effective temperature": result.effective_temperature_k and celsius(result.effective_temperature_k),
         "To the reference": result.reference and against(result.reference.deviation, result.reference.normalised_error),
         "Left out of means": result.excluded,
