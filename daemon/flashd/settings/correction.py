@@ -4,10 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from flashd.core.text import printable
-from flashd.settings.sample import SampleSettings
-
-_LONGEST_NAME = 200
+from flashd.settings.sample import SampleSettings, as_sample_name
 
 
 @dataclass(frozen=True)
@@ -18,7 +15,7 @@ class Correction:
     @classmethod
     def typed(cls, sample: SampleSettings | None, name: str | None) -> "Correction":
         """A blank name corrects nothing."""
-        return cls(sample, printable((name or "").strip())[:_LONGEST_NAME] or None)
+        return cls(sample, as_sample_name((name or "").strip()) or None)
 
     @classmethod
     def read(cls, stored: Mapping[str, Any] | None) -> "Correction":

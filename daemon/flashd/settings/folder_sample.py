@@ -9,7 +9,7 @@ from typing import Any
 
 from flashd.core.text import printable
 from flashd.settings.base import Settings, tidy_key
-from flashd.settings.sample import DIAMETERS, WIDTHS, LayerSettings, SampleSettings
+from flashd.settings.sample import DIAMETERS, WIDTHS, LayerSettings, SampleSettings, as_sample_name
 from flashd.settings.yaml_file import parse_yaml, read_small
 
 FILE_NAME = "sample.yaml"
@@ -19,7 +19,6 @@ _NAMES = tuple(
     for ending in (".yaml", ".yml", ".YAML", ".YML", ".yaml.txt", ".yml.txt", ".yaml.yaml")
     for stem in ("sample", "Sample", "SAMPLE")
 )
-_LONGEST_NAME = 200
 
 
 class Origin(Settings):
@@ -110,7 +109,7 @@ def _other_thickness(spare_files: list[Path]) -> OtherThickness | None:
 
 def _with_file(above: FolderSample | None, path: Path, spare_files: list[Path]) -> FolderSample:
     """What is said from this file's folder down. `above` is what is said in the folder above."""
-    origin, folder_name = Origin(file=printable(str(path)), steps_up=0), printable(path.parent.name)[:_LONGEST_NAME]
+    origin, folder_name = Origin(file=printable(str(path)), steps_up=0), as_sample_name(path.parent.name)
     above = above or FolderSample(name=folder_name)
     inherited = above.sample or SampleSettings()
     try:
@@ -125,7 +124,7 @@ def _with_file(above: FolderSample | None, path: Path, spare_files: list[Path]) 
         # What the files above say is dropped, since this one may have been meant to overrule any of it.
         return FolderSample(name=folder_name, fault=printable(str(error)), origins={"fault": origin, "name": origin})
     origins = above.origins | dict.fromkeys([*own.stated_keys, "name"], origin)
-    found: dict[str, Any] = {"name": printable(name)[:_LONGEST_NAME] if name else folder_name, "is_named": bool(name)}
+    found: dict[str, Any] = {"name": as_sample_name(name) if name else folder_name, "is_named": bool(name)}
     if blank:
         found |= {"blank": blank, "other_thickness": None}
         origins["fault"] = origin

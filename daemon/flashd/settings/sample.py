@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, Va
 from flashd.core import units
 from flashd.core.choices import DetectorType, MethodChoice, ModelChoice
 from flashd.core.registry import read_file
+from flashd.core.text import printable
 from flashd.record import RecordError
 from flashd.settings.base import (
     AnyCase,
@@ -26,9 +27,15 @@ from flashd.settings.references import REFERENCES
 from flashd.shot import Pulse, Trace
 
 _MOST_LAYERS = 50
+_LONGEST_NAME = 200
 # A mask is round or straight, so these two sets of keys exclude each other.
 DIAMETERS = ("viewed_diameter", "viewed_inner_diameter", "beam_diameter", "beam_inner_diameter")
 WIDTHS = ("beam_width", "viewed_inner_width", "viewed_width")
+
+
+def as_sample_name(text: str) -> str:
+    """Fit to be stored and shown."""
+    return printable(text)[:_LONGEST_NAME]
 
 
 def _property(*dimensions: units.Dimension) -> PlainValidator:
