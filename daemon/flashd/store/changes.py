@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from functools import cache, partial
 from typing import Any
 
-from sqlalchemy import Connection, func, select, update
+from sqlalchemy import Connection, bindparam, func, select, update
 
 from flashd.core.text import path_of
 from flashd.measure.restating import with_description
@@ -15,15 +15,21 @@ from flashd.settings.folder_sample import FolderSample, describe
 from flashd.settings.kept import Kept
 from flashd.store import kept, raw
 from flashd.store.raw import AnyRow
-from flashd.store.tables import records, shots
+from flashd.store.tables import records, results, shots
 
 _LONGEST_CAUSE = 2000
 _REVISE = "revise"  # in place of a digest of the inputs: whatever they are, they have changed
+_CURRENT = select(results).where(results.c.shot_id == bindparam("shot")).order_by(results.c.revision.desc()).limit(1)
 
 
 def locked(connection: Connection, shot_id: int) -> AnyRow:
     """The shot's row, which nobody else can change until the transaction ends."""
     return connection.execute(select(shots).where(shots.c.id == shot_id).with_for_update()).one()
+
+
+def current_revision(connection: Connection, shot_id: int) -> AnyRow | None:
+    """The row of its latest result, if it has one."""
+    return connection.execute(_CURRENT, {"shot": shot_id}).first()
 
 
 def next_change_time(shot: AnyRow) -> datetime:

@@ -16,11 +16,6 @@ _log = logging.getLogger(__name__)
 _LONGEST_REASON = 500
 
 
-def _current(connection: Connection, shot_id: int) -> AnyRow | None:
-    own = select(results).where(results.c.shot_id == shot_id)
-    return connection.execute(own.order_by(results.c.revision.desc()).limit(1)).first()
-
-
 def _revise(connection: Connection, current: AnyRow, why: str | None, cause: str) -> None:
     """The analysis is copied as it stands, so that not even an upgrade can move the value."""
     changed = {"revision": current.revision + 1, "excluded": why}
@@ -43,7 +38,7 @@ def as_reason(typed: str | None) -> str | None:
 def exclude(connection: Connection, shot_id: int, why: str | None, where: str) -> bool:
     """With no reason, the shot is taken back in. `where` is as in "on the page". False if nothing had to change."""
     changes.locked(connection, shot_id)
-    current = _current(connection, shot_id)
+    current = changes.current_revision(connection, shot_id)
     if current is None or current.excluded == why:
         return False
     cause = f"it was taken back into means {where}" if why is None else f"it was left out of means {where}: {why}"
@@ -59,7 +54,7 @@ def set_deletion(connection: Connection, shot_id: int, deletion: str | None) -> 
     shot = changes.locked(connection, shot_id)
     if (shot.deletion is None) == (deletion is None):
         return False
-    current = _current(connection, shot_id)
+    current = changes.current_revision(connection, shot_id)
     if current and current.excluded == shot.deletion:
         exclude(connection, shot_id, deletion, "to match the rig's database")
     changes.change(connection, shot, {"deletion": deletion})

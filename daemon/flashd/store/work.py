@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, func, insert, select, update
 
 from flashd.core.result import Result
 from flashd.measure.from_bytes import RawPart, RawRecord, Revision
@@ -25,12 +25,6 @@ _NEXT_DUE = (
     select(shots.c.id, shots.c.due_at, shots.c.record_id)
     .where(shots.c.station == bindparam("station"), shots.c.due_at.is_not(None))
     .order_by(shots.c.due_at)
-    .limit(1)
-)
-_CURRENT = (
-    select(results.c.id, results.c.revision, results.c.excluded, results.c.document)
-    .where(results.c.shot_id == bindparam("shot"))
-    .order_by(results.c.revision.desc())
     .limit(1)
 )
 _SET_RESULT = update(results).where(results.c.id == bindparam("result"))
@@ -64,9 +58,12 @@ def next_due(connection: Connection, station: str, but_not: Sequence[int] = ()) 
     return connection.execute(query, {"station": station}).first()
 
 
+def _is_due(station: str, now: datetime) -> ColumnElement[bool]:
+    return (shots.c.station == station) & (shots.c.due_at <= now)
+
+
 def count_due(connection: Connection, station: str) -> int:
-    is_due = (shots.c.station == station) & (shots.c.due_at <= datetime.now(UTC))
-    return connection.execute(select(func.count()).where(is_due)).scalar_one()
+    return connection.execute(select(func.count()).where(_is_due(station, datetime.now(UTC)))).scalar_one()
 
 
 def claim_due(connection: Connection, record: AnyRow) -> list[int]:
@@ -76,8 +73,7 @@ def claim_due(connection: Connection, record: AnyRow) -> list[int]:
     """
     now = datetime.now(UTC)
     concerned = {*raw.shots_on(connection, record.id), *shots_wanting(connection, record)}
-    is_due = (shots.c.station == record.station) & (shots.c.due_at <= now)
-    due = connection.scalars(select(shots.c.id).where(is_due).with_for_update())
+    due = connection.scalars(select(shots.c.id).where(_is_due(record.station, now)).with_for_update())
     claimed = [shot for shot in due if shot in concerned]
     for shot in claimed:
         connection.execute(_SET_SHOT, {"shot": shot, "due_at": now + CLAIM})
@@ -152,7 +148,7 @@ def add_result(
     if work.record.status != "read":
         raw.set_status(connection, work.record.id, "read")
     history = {"id": work.shot.id, "revision": 1, "excluded": work.shot.deletion}
-    if previous := connection.execute(_CURRENT, {"shot": work.shot.id}).first():
+    if previous := changes.current_revision(connection, work.shot.id):
         connection.execute(_SET_RESULT, {"result": previous.id, "is_current": False})
         history |= {
             "revision": previous.revision + 1,
