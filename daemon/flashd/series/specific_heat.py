@@ -147,11 +147,11 @@ def _expanded(combined: float, repeats: dict[str, tuple[float, float]]) -> float
     return combined * welch_satterthwaite(list(repeats.values()), combined)
 
 
-def _compare(group: SetPoint, shots: Sequence[Height], reference: Sequence[Height], coatings: float) -> SpecificHeat:
+def _compare(group: SetPoint, shots: dict[Point, Height], reference: Sequence[Height], coatings: float) -> SpecificHeat:
     """`shots` are all of the set point's, and `reference` all of the reference's that count. Raises Mismatch."""
     if group.value is None or group.combined_uncertainty is None:
         raise Mismatch("every shot of the sample has failed")
-    counted = [each for each in shots if Point.of(each.result).counts]
+    counted = [each for point, each in shots.items() if point.counts]
     pair = match(counted, group.temperature_k, reference)
     chances = _chances_of_views(pair)
     own = _heat_per_flash(pair.sample, chances, "sample", pair.by_energy)
@@ -173,7 +173,7 @@ def _compare(group: SetPoint, shots: Sequence[Height], reference: Sequence[Heigh
 
     unstated = [name for name, share in stated.items() if share is None]
     odd = _odd(pair.sample, own) + _odd(pair.reference, other)
-    failed = [each for each in shots if each.result.verdict == "fail"]
+    failed = [each for each in shots.values() if each.result.verdict == "fail"]
     notes = [*assumptions(pair, reference, unstated), *unlike_absorption(pair), *on_shots(pair, reference, odd, failed)]
     return SpecificHeat(
         sample=group.sample,
@@ -212,6 +212,6 @@ def specific_heats(
         for points in clusters(heights):
             group = summarise(points)
             try:
-                yield _compare(group, [heights[each] for each in points], sound_reference, coatings)
+                yield _compare(group, {each: heights[each] for each in points}, sound_reference, coatings)
             except Mismatch as error:
                 yield Refused(name, group.temperature_k, str(error))

@@ -12,6 +12,10 @@ from flashd.series.setpoints import clusters
 _OF_ABSORPTION = ("penetration_depth", "rear_absorption", "beam_unevenness")
 
 
+def _has_several_set_points(shots: Sequence[Height]) -> bool:
+    return len(list(clusters(Point.of(each.result) for each in shots))) > 1
+
+
 def assumptions(pair: Match, whole_reference: Sequence[Height], unstated: Sequence[str]) -> Iterator[str]:
     """`unstated` are the sources in the budget that have no uncertainty."""
     first = pair.sample[0]
@@ -25,8 +29,7 @@ def assumptions(pair: Match, whole_reference: Sequence[Height], unstated: Sequen
         yield "No diameter is stated, so it is taken to be the same, and loss from the side is not allowed for."
     elif "viewed_diameter" not in first.sizes:
         yield "No `viewed_diameter` is stated, so it is found from the records. With much loss of heat, state it."
-    set_points = list(clusters(Point.of(each.result) for each in whole_reference))
-    if len(set_points) > 1 and len({each.specific_heat for each in whole_reference}) == 1:
+    if len({each.specific_heat for each in whole_reference}) == 1 and _has_several_set_points(whole_reference):
         yield "The reference states one specific heat for all temperatures. A table would be nearer the truth."
     if unstated:
         yield f"The budget lacks what has no stated uncertainty: {', '.join(unstated).replace('_', ' ')}."
@@ -38,8 +41,9 @@ def _shows(shots: Sequence[Height], effect: str) -> bool:
 
 def unlike_absorption(pair: Match) -> Iterator[str]:
     for effect in _OF_ABSORPTION:
-        if _shows(pair.sample, effect) != _shows(pair.reference, effect):
-            side = "sample" if _shows(pair.sample, effect) else "reference"
+        in_sample = _shows(pair.sample, effect)
+        if in_sample != _shows(pair.reference, effect):
+            side = "sample" if in_sample else "reference"
             yield f"Only the {side}'s shots show {words(effect)}, so the two may differ by more than their allowance."
 
 
