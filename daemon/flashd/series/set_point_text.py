@@ -28,14 +28,14 @@ def parts(group: SetPoint) -> str:
     return f"noise {noise}, shared {shared}, k = {group.coverage_factor:.1f}"
 
 
-def likely_effects(group: SetPoint) -> list[str]:
+def _likely_effects(group: SetPoint) -> list[str]:
     return [name for name, each in group.effects.items() if each["probability"] > _LIKELY]
 
 
 def remarks(group: SetPoint) -> str:
     """What a table of set points has no column for."""
     found = [group.run, group.leg]
-    if likely := likely_effects(group):
+    if likely := _likely_effects(group):
         found.append(f"with {', '.join(map(display.words, likely))}")
     if odd := [name for name in group.outliers if name not in group.not_pooled]:
         found.append(f"disagrees: {', '.join(odd)}")
