@@ -87,9 +87,9 @@ class PageEdits:
         for shot_id in shot_ids:
             with database.writing() as connection:
                 is_revised = exclusion.exclude(connection, shot_id, why, "on the page")
-                result = queries.one(connection, shot_id)
-            if is_revised and result:
-                self._announce(edit, result)
+                revised = queries.one(connection, shot_id) if is_revised else None
+            if revised:
+                self._announce(edit, revised)
             yield
 
     def _note(self, edit: Edit, outcome: Outcome) -> None:
