@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flashd.record import CERTAIN, LIKELY, MOST_SAMPLES, NO, Layout, Metadata, Part, RecordError
-from flashd_adapters import _matlab
-from flashd_adapters._columns import Columns, each_shot, is_time, numbered, rear_and_pulse, to_part
-from flashd_adapters._library import foreign_reader
-from flashd_adapters._table import Rows
-from flashd_adapters._workspace import Column, shots_in
+from flashd_adapters._helpers import matlab
+from flashd_adapters._helpers.columns import Columns, each_shot, is_time, numbered, rear_and_pulse, to_part
+from flashd_adapters._helpers.other_libraries import foreign_reader
+from flashd_adapters._helpers.text_table import Rows
+from flashd_adapters._helpers.workspace import Column, shots_in
 
 _NPY = b"\x93NUMPY"
 _MOST_BYTES = 3 * 8 * MOST_SAMPLES  # once unpacked: three columns of doubles
@@ -36,7 +36,7 @@ def _npy(content: bytes) -> NDArray[Any]:
         raise
 
 
-def _arrays(content: bytes) -> Iterator[_matlab.Placed]:
+def _arrays(content: bytes) -> Iterator[matlab.Placed]:
     if content.startswith(_NPY):
         yield (), "", _npy(content)
     elif content.startswith(b"PK"):
@@ -47,7 +47,7 @@ def _arrays(content: bytes) -> Iterator[_matlab.Placed]:
             for entry in archive.namelist():
                 yield (), entry.removesuffix(".npy"), _npy(archive.read(entry))
     else:
-        yield from _matlab.arrays(content, _MOST_BYTES)
+        yield from matlab.arrays(content, _MOST_BYTES)
 
 
 def _columns(place: tuple[str, ...], name: str, array: NDArray[Any]) -> Iterator[Column]:

@@ -8,8 +8,8 @@ from flashd.core.text import decode, parse_date
 from flashd.core.units import LENGTH, RATE, TEMPERATURE, Dimension
 from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Metadata, NotAShot, Part, RecordError, Want
 from flashd.shot import Trace
-from flashd_adapters._columns import RESULTS
-from flashd_adapters._header import quantity
+from flashd_adapters._helpers.columns import RESULTS
+from flashd_adapters._helpers.header import quantity
 
 _HEADER_LINES = 50
 _COUNTS_PER_VOLT = 3276.8

@@ -11,10 +11,10 @@ from flashd.core.text import decode, parse_date
 from flashd.core.units import TIME, unit_factor
 from flashd.record import CERTAIN, LIKELY, MOST_FILE_BYTES, NO, Layout, Metadata, Part, Piece, RecordError
 from flashd_adapters import table as plain
-from flashd_adapters._cells import number, split
-from flashd_adapters._columns import Columns, each_shot, numbered, to_part
-from flashd_adapters._lvm_segments import NAMES, SEGMENT_HEADER, delimiter_of, header_of, shots_in, stated
-from flashd_adapters._table import Table
+from flashd_adapters._helpers.cells import number, split
+from flashd_adapters._helpers.columns import Columns, each_shot, numbered, to_part
+from flashd_adapters._helpers.lvm_segments import NAMES, SEGMENT_HEADER, delimiter_of, header_of, shots_in, stated
+from flashd_adapters._helpers.text_table import Table
 
 
 def match(name: str, head: bytes) -> int:

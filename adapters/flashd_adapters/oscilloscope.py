@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from flashd.core.text import decode
 from flashd.record import LIKELY, NO, Layout, Metadata, Part, RecordError
-from flashd_adapters._cells import number, split
-from flashd_adapters._columns import Columns, column_names, is_time, seconds_per_unit, to_part
-from flashd_adapters._table import Table, lines_of
+from flashd_adapters._helpers.cells import number, split
+from flashd_adapters._helpers.columns import Columns, column_names, is_time, seconds_per_unit, to_part
+from flashd_adapters._helpers.text_table import Table, lines_of
 
 _MARKS = re.compile(
     r"^\W*(record length|sample interval|horizontal units|lecroy|x-axis\W|x\W+(ch\w+\W+)+start\W+increment"

@@ -13,10 +13,10 @@ from flashd.core.text import parse_date
 from flashd.core.units import ZERO_CELSIUS
 from flashd.record import MAYBE, NO, Layout, Metadata, NotAShot, Part, RecordError
 from flashd.shot import Array, Pulse, Trace
-from flashd_adapters._live_sqlite import Tables
-from flashd_adapters._proteus_access import access_tables, is_access
-from flashd_adapters._proteus_pieces import DETECTOR, TABLES, change_count, damaged, pieces_of, require_proteus
-from flashd_adapters._rows import Row, RowIndex
+from flashd_adapters._helpers.database_rows import Row, RowIndex
+from flashd_adapters._helpers.live_sqlite import Tables
+from flashd_adapters._helpers.proteus_access import access_tables, is_access
+from flashd_adapters._helpers.proteus_pieces import DETECTOR, TABLES, change_count, damaged, pieces_of, require_proteus
 
 __all__ = ["SHOT_BY_SHOT", "TRANSACTIONAL", "change_count", "match", "pieces_of", "read"]
 TRANSACTIONAL = True

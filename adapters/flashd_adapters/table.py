@@ -2,9 +2,9 @@
 
 from flashd.core.text import decode
 from flashd.record import MAYBE, NO, Layout, Part, RecordError
-from flashd_adapters._columns import Columns, column_names, is_time, to_part
-from flashd_adapters._header import stated_metadata, with_stated_scale
-from flashd_adapters._table import Table
+from flashd_adapters._helpers.columns import Columns, column_names, is_time, to_part
+from flashd_adapters._helpers.header import stated_metadata, with_stated_scale
+from flashd_adapters._helpers.text_table import Table
 
 
 def match(name: str, head: bytes) -> int:

@@ -15,10 +15,10 @@ import numpy as np
 from flashd.core.rig_files import OpenForEachRead
 from flashd.core.units import TIME, unit_factor
 from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Part, Piece, RecordError
-from flashd_adapters._columns import Columns, is_pulse, is_rear, is_time, numbered, seconds_per_unit, to_part
-from flashd_adapters._header import stated_metadata, with_stated_scale
-from flashd_adapters._library import foreign_reader
-from flashd_adapters._table import Rows
+from flashd_adapters._helpers.columns import Columns, is_pulse, is_rear, is_time, numbered, seconds_per_unit, to_part
+from flashd_adapters._helpers.header import stated_metadata, with_stated_scale
+from flashd_adapters._helpers.other_libraries import foreign_reader
+from flashd_adapters._helpers.text_table import Rows
 
 _READ_AT_ONCE = 1 << 18  # bytes
 _CURE = "Close the file in LabVIEW, and copy it again"

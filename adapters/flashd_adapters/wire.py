@@ -10,8 +10,8 @@ from flashd.core.units import TEMPERATURE, parse_pulse, parse_quantity
 from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Metadata, Part, RecordError
 from flashd.shot import Trace
 from flashd.wire.messages import FILE_MAGIC, Header, Message, unpack
-from flashd_adapters._columns import traces
-from flashd_adapters._table import Rows
+from flashd_adapters._helpers.columns import traces
+from flashd_adapters._helpers.text_table import Rows
 
 T = TypeVar("T")
 

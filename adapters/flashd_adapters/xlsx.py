@@ -8,9 +8,9 @@ from typing import Any
 
 from flashd.record import LIKELY, NO, Layout, NotAShot, Part, RecordError
 from flashd_adapters import table as plain
-from flashd_adapters._columns import RESULTS, column_names, is_result, is_time, numbered
-from flashd_adapters._library import foreign_reader
-from flashd_adapters._table import Table
+from flashd_adapters._helpers.columns import RESULTS, column_names, is_result, is_time, numbered
+from flashd_adapters._helpers.other_libraries import foreign_reader
+from flashd_adapters._helpers.text_table import Table
 
 # A full sheet of three columns unpacks to about 150 MB. Everything but the sheets is held in memory.
 _MOST_SHEET_BYTES = 400 << 20

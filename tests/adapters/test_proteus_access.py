@@ -8,7 +8,7 @@ from sqlalchemy import text
 
 from flashd.record import Layout, RecordError
 from flashd_adapters import proteus
-from flashd_adapters._proteus_access import with_new_names
+from flashd_adapters._helpers.proteus_access import with_new_names
 
 
 def test_every_shot_comes_with_what_its_run_says(felt):

@@ -68,7 +68,7 @@ def test_a_folder_is_no_journal(lab):
 @pytest.mark.parametrize("mode", ["DELETE", "TRUNCATE", "PERSIST"])
 def test_an_open_transaction_is_not_read_in_any_journal_mode(lab, mode, monkeypatch):
     # As if the rig had been held up for long at each point.
-    monkeypatch.setattr("flashd_adapters._live_sqlite._JOURNAL_AT_REST", 0.0)
+    monkeypatch.setattr("flashd_adapters._helpers.live_sqlite._JOURNAL_AT_REST", 0.0)
     with closing(sqlite3.connect(lab.proteus("rig.db", []))) as rig:
         rig.executescript(f"PRAGMA journal_mode={mode}; PRAGMA cache_size=1")
         for number in range(2):

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from flashd.core.rig_files import RefusedUnread, head_of, read_shared, side_file_state
 from flashd.record import MOST_FILE_BYTES, NotAShot, Piece, RecordError
-from flashd_adapters._live_sqlite import Snapshot, Tables, small_database
-from flashd_adapters._proteus_access import access_tables, is_access
-from flashd_adapters._rows import Row, RowIndex
+from flashd_adapters._helpers.database_rows import Row, RowIndex
+from flashd_adapters._helpers.live_sqlite import Snapshot, Tables, small_database
+from flashd_adapters._helpers.proteus_access import access_tables, is_access
 
 # A table, and its column that matches a column of an earlier table.
 _Joins = tuple[tuple[str, str, str, str], ...]

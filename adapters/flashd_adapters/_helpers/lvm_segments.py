@@ -6,8 +6,8 @@ import numpy as np
 
 from flashd.record import RecordError
 from flashd.shot import Array
-from flashd_adapters._cells import number, split
-from flashd_adapters._table import Table
+from flashd_adapters._helpers.cells import number, split
+from flashd_adapters._helpers.text_table import Table
 
 _CLEAR = 10.0  # times the noise, for a rise to be one
 _MOST_COMPARED = 1 << 18  # characters of a shot, which keeps the cost of many segments linear

@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 
 from flashd.record import MOST_SAMPLES, RecordError
 from flashd.shot import Array
-from flashd_adapters._cells import MOST_LINE_LENGTH, Shape, find_delimiter, is_comment, is_missing, number, split
+from flashd_adapters._helpers.cells import (
+    MOST_LINE_LENGTH,
+    Shape,
+    find_delimiter,
+    is_comment,
+    is_missing,
+    number,
+    split,
+)
 
 _MOST_HEADER_LINES = 2000
 _MOST_FOOTER_LINES = 200

@@ -11,8 +11,8 @@ import numpy as np
 from flashd.core.units import TIME, unit_factor
 from flashd.record import Layout, Metadata, NotAShot, Part, RecordError, Want
 from flashd.shot import Array, Trace
-from flashd_adapters._cells import split
-from flashd_adapters._table import Rows, Table
+from flashd_adapters._helpers.cells import split
+from flashd_adapters._helpers.text_table import Rows, Table
 
 T = TypeVar("T")
 _TIME = {"t", "time", "x", "zeit", "temps", "tiempo", "tempo", "tijd", "second", "seconds", "elapsed", "время"}

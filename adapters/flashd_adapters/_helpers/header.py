@@ -10,7 +10,7 @@ from typing import Any
 from flashd.core.text import parse_date
 from flashd.core.units import ENERGY, LENGTH, TEMPERATURE, Dimension, parse_pulse, parse_quantity
 from flashd.record import Metadata, Part, RecordError
-from flashd_adapters._cells import number
+from flashd_adapters._helpers.cells import number
 
 _ENTRY = re.compile(r"""[#%\s"']*(\w+(?: \w+){0,3})\s*(?:[\[(/]([^\])\t:=,;"]*)[\])]?)?["'\s]*[:=,;\t](.*)""")
 _GAIN = re.compile(r"(?:detector |amplifier )?gain")

@@ -13,7 +13,7 @@ from contextlib import closing
 from pathlib import Path
 
 from flashd.core.rig_files import read_shared, side_file_state
-from flashd_adapters._rows import Row
+from flashd_adapters._helpers.database_rows import Row
 
 # Fields of the file's header.
 _HEADER_BYTES, _PAGE_SIZE, _CHANGE_COUNTER, _PAGE_COUNT = 100, slice(16, 18), slice(24, 28), slice(28, 32)

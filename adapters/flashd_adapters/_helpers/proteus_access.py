@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from flashd.record import NotAShot, RecordError
-from flashd_adapters._rows import Row
+from flashd_adapters._helpers.database_rows import Row
 
 _SIGNATURES = (b"Standard Jet DB", b"Standard ACE DB")
 _SMALLEST_PAGE = 2048  # bytes; a whole file is made of whole pages
