@@ -10,8 +10,9 @@ from benchmarks.common import median_times, row
 from benchmarks.yardsticks import plain_fit, stiff_solver
 from flashd.analysis.prepare.detector import Detector
 from flashd.core import registry
+from flashd.measure.analysis_settings import Recipe
 from flashd.measure.evaluate import measure_record
-from flashd.measure.recipe import Named, Recipe, Record
+from flashd.measure.shot_record import Named, Record
 from flashd.physics.finite_volume import simulate
 from flashd.physics.stack import Slab, Stack
 from flashd.record import Layout

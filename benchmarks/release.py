@@ -8,9 +8,9 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.common import ROOT, check_out, environment_for, row
+from flashd.measure.analysis_settings import Recipe
 from flashd.measure.evaluate import measure_record
-from flashd.measure.files import gather
-from flashd.measure.recipe import Recipe
+from flashd.measure.find_shots import gather
 from flashd.record import Layout
 from flashd.settings.config import Source
 from tests.support import files, real

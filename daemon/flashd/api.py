@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flashd.measure.batch import with_recipes
+from flashd.core.measurement import Measurement
+from flashd.measure.analysis_settings import Recipe
 from flashd.measure.evaluate import measure_record
-from flashd.measure.files import Refusal, attempt
-from flashd.measure.recipe import Measurement, Named, Recipe, Record
+from flashd.measure.file_batch import with_recipes
+from flashd.measure.find_shots import Refusal, attempt
+from flashd.measure.shot_record import Named, Record
 from flashd.record import Layout, Part, RecordError
 from flashd.settings.config import Config, Source
 from flashd.settings.sample import SampleSettings

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from flashd.core.filters import Filters
-from flashd.measure.files import Progress, gather
+from flashd.measure.find_shots import Progress, gather
 from flashd.record import Layout
 from flashd.store import queries
 from tests.support import files, proteus, truth

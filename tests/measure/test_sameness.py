@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flashd.measure.files import gather
-from flashd.measure.sameness import is_same_flash
+from flashd.measure.find_shots import gather
+from flashd.measure.same_flash import is_same_flash
 from flashd.record import Layout, Part
 from flashd.shot import Trace
 from tests.support import files

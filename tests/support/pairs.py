@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flashd.measure.batch import with_recipes
-from flashd.measure.height import measure_height
+from flashd.measure.file_batch import with_recipes
+from flashd.measure.rise_height import measure_height
 from flashd.series.specific_heat import specific_heats
 from flashd.settings.config import Config, Source
 from tests.support import files, truth

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flashd.measure.batch import with_recipes
+from flashd.measure.file_batch import with_recipes
 from flashd.measure.inputs import Inputs
 from flashd.measure.specimen import resolve_specimen
 from flashd.settings.config import Config, Source

@@ -60,7 +60,7 @@ def analyse(
     from flashd.cli.destination import format_of, writing_to
     from flashd.core.result import Result
     from flashd.measure.evaluate import measure_record
-    from flashd.measure.files import Progress, Refusal
+    from flashd.measure.find_shots import Progress, Refusal
     from flashd.output.export import HEADER, row_of
     from flashd.runtime.parallel import measure_all
     from flashd.series.point import Point

@@ -66,7 +66,7 @@ def calibrate(
 
     from flashd.cli.printing import progress
     from flashd.measure.evaluate import analyse_record, use_one_thread
-    from flashd.measure.files import Progress, Refusal, attempt
+    from flashd.measure.find_shots import Progress, Refusal, attempt
     from flashd.series import calibration
 
     sources.check_one_source(paths, stored)

@@ -84,7 +84,7 @@ def show(
     from flashd.cli import printing
     from flashd.core import display
     from flashd.core.input_text import why_revised
-    from flashd.measure.recipe import Measurement
+    from flashd.core.measurement import Measurement
     from flashd.store import queries
 
     with common.open_database(common.load_config(config)) as database, database.reading() as connection:

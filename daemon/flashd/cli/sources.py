@@ -10,8 +10,9 @@ import typer
 from flashd.cli import common
 
 if TYPE_CHECKING:
-    from flashd.measure.files import Progress, Refusal
-    from flashd.measure.recipe import Recipe, Record
+    from flashd.measure.analysis_settings import Recipe
+    from flashd.measure.find_shots import Progress, Refusal
+    from flashd.measure.shot_record import Record
     from flashd.settings.sample import SampleSettings
 
 _LAYOUT = (
@@ -68,7 +69,7 @@ def described(options: Mapping[str, Any]) -> "SampleSettings | None":
 def shots_in(
     paths: Sequence[Path], options: Mapping[str, Any], progress: "Progress | None" = None
 ) -> Iterator["tuple[Record, Recipe] | Refusal"]:
-    from flashd.measure.batch import with_recipes
+    from flashd.measure.file_batch import with_recipes
     from flashd.settings.config import Config
 
     config = common.load_config(Path(options["config"])) if options["config"] else Config.defaults()
@@ -79,7 +80,7 @@ def shots_in(
 def stored_shots(sample: str, options: Mapping[str, Any]) -> Iterator["tuple[Record, Recipe] | Refusal"]:
     """Those that are not excluded, each with its own settings and what the options lay over them."""
     from flashd.core.filters import Filters
-    from flashd.measure.files import Refusal
+    from flashd.measure.find_shots import Refusal
     from flashd.runtime.stored import stored_job
     from flashd.settings.correction import Correction
     from flashd.store import queries

@@ -32,7 +32,7 @@ def with_each_reference_named(arguments: list[str]) -> list[str]:
 
 def _name_of(job: "Job") -> str | None:
     """Of its sample, as its own sources have it."""
-    from flashd.measure.files import Refusal
+    from flashd.measure.find_shots import Refusal
     from flashd.measure.inputs import Inputs
     from flashd.record import RecordError
 
@@ -64,8 +64,8 @@ def _jobs(options: Mapping[str, Any]) -> tuple[Iterator["Job"], Iterator["Job"]]
 def _measured(jobs: Iterable["Job"], title: str, options: Mapping[str, Any]) -> tuple[list["Height"], bool]:
     """The shots, and whether any was refused."""
     from flashd.cli.printing import progress
-    from flashd.measure.files import Refusal
-    from flashd.measure.height import measure_height
+    from flashd.measure.find_shots import Refusal
+    from flashd.measure.rise_height import measure_height
     from flashd.runtime.parallel import measure_all
 
     heights, is_any_refused = [], False

@@ -11,7 +11,7 @@ from typing import Any
 from flashd.core.arrival import Arrival
 from flashd.intake.file_index import FileIndex
 from flashd.intake.spool import Spool
-from flashd.measure.restating import with_description
+from flashd.measure.input_updates import with_description
 from flashd.settings.config import Watch
 from flashd.settings.folder_sample import describe
 from flashd.settings.kept import read_kept

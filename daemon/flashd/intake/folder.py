@@ -15,7 +15,7 @@ from flashd.intake.file_reader import FileReader
 from flashd.intake.file_spooler import FileSpooler, Unready
 from flashd.intake.folder_events import FolderEvents
 from flashd.intake.spool import Spool
-from flashd.measure.files import is_transient
+from flashd.measure.find_shots import is_transient
 from flashd.settings.config import Watch
 
 _LONGEST_HELD_OPEN = 10.0

@@ -10,13 +10,15 @@ from flashd.analysis.analyse import analyse_shot, unanalysed
 from flashd.analysis.outcome import Analysis
 from flashd.core.choices import MethodChoice, ModelChoice
 from flashd.core.curves import Curves, thin
+from flashd.core.measurement import Measurement
 from flashd.core.reasons import Reason, Severity, gravest_first, reason, verdict
 from flashd.core.result import CheckResult, Detection, EffectResult, Result
 from flashd.core.text import printable
 from flashd.core.version import VERSION
-from flashd.measure.headline import headline
+from flashd.measure.analysis_settings import Recipe
 from flashd.measure.inputs import Inputs
-from flashd.measure.recipe import Measurement, Recipe, Record
+from flashd.measure.reported_value import headline
+from flashd.measure.shot_record import Record
 from flashd.measure.specimen import Specimen, resolve_specimen
 from flashd.physics import pulses
 from flashd.physics.finite_volume import simulate

@@ -10,7 +10,8 @@ from flashd.core.reasons import Reason, reason
 from flashd.core.result import Input
 from flashd.core.text import printable
 from flashd.core.units import write_pulse
-from flashd.measure.recipe import Recipe, Record
+from flashd.measure.analysis_settings import Recipe
+from flashd.measure.shot_record import Record
 from flashd.physics.effects import EFFECTS
 from flashd.record import Metadata, RecordError
 from flashd.settings.folder_sample import FILE_NAME

@@ -8,7 +8,7 @@ from fnmatch import fnmatch
 from functools import lru_cache
 from typing import TypeVar
 
-from flashd.measure.sameness import signature
+from flashd.measure.same_flash import signature
 from flashd.record import Metadata, Part, Want
 
 T = TypeVar("T")

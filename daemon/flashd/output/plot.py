@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from flashd.core.display import one_line
-from flashd.measure.recipe import Measurement
+from flashd.core.measurement import Measurement
 
 _TITLE_WIDTH = 105  # characters
 BLUE, PALE, INK, RED = "#1d5fa8", "#6f9fd0", "#17212b", "#c02b2b"

@@ -10,9 +10,9 @@ from matplotlib.backends.backend_pdf import PdfPages
 
 from flashd.core import display
 from flashd.core.curves import Curves
+from flashd.core.measurement import Measurement
 from flashd.core.result import Result
 from flashd.core.version import VERSION
-from flashd.measure.recipe import Measurement
 from flashd.output import report_figures, report_tables
 from flashd.output.document import Document
 from flashd.output.plot import plain_text

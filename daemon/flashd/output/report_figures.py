@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from flashd.core import display
+from flashd.core.measurement import Measurement
 from flashd.core.units import ZERO_CELSIUS
-from flashd.measure.recipe import Measurement
 from flashd.output.document import Document
 from flashd.output.plot import BLUE, INK, PALE, draw_record
 from flashd.series.point import Point

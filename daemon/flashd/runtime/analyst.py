@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from flashd.measure import from_bytes as tasks
-from flashd.measure.from_bytes import Inspection, RawPart, RawRecord, Revision
-from flashd.measure.recipe import Recipe
+from flashd.measure import worker_tasks as tasks
+from flashd.measure.analysis_settings import Recipe
+from flashd.measure.worker_tasks import Inspection, RawPart, RawRecord, Revision
 from flashd.record import RecordError
 from flashd.runtime.worker import Worker, WorkerFailure
 from flashd.settings.config import Config, Source

@@ -9,9 +9,10 @@ from functools import partial
 from itertools import chain, islice
 from typing import TypeVar
 
+from flashd.measure.analysis_settings import Recipe
 from flashd.measure.evaluate import use_one_thread
-from flashd.measure.files import Refusal, attempt
-from flashd.measure.recipe import Recipe, Record
+from flashd.measure.find_shots import Refusal, attempt
+from flashd.measure.shot_record import Record
 from flashd.record import RecordError
 from flashd.runtime.worker import Worker, WorkerFailure
 

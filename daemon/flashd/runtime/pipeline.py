@@ -14,7 +14,7 @@ from flashd.core.result import Result
 from flashd.core.status import RECENT, Backlog, Status
 from flashd.intake.file_index import FileIndex
 from flashd.intake.spool import Spool, Writer, read_entry
-from flashd.measure.from_bytes import Revision
+from flashd.measure.worker_tasks import Revision
 from flashd.runtime.analyst import Analyst
 from flashd.runtime.memory import release_memory
 from flashd.runtime.outlets import Outlets

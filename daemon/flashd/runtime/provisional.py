@@ -7,7 +7,7 @@ from weakref import WeakSet
 
 from flashd.intake.open_shot import OpenShot
 from flashd.intake.spool import read_entry
-from flashd.measure.from_bytes import RawPart, RawRecord, Revision
+from flashd.measure.worker_tasks import RawPart, RawRecord, Revision
 from flashd.runtime.analyst import Analyst
 from flashd.runtime.outlets import Outlets
 from flashd.settings.kept import read_kept

@@ -12,8 +12,8 @@ from sqlalchemy import select
 
 from flashd.core.filters import Filters
 from flashd.core.result import Result
-from flashd.measure.from_bytes import Inspection
-from flashd.measure.restating import reconfigured, with_layout
+from flashd.measure.input_updates import reconfigured, with_layout
+from flashd.measure.worker_tasks import Inspection
 from flashd.runtime.analyst import Analyst
 from flashd.settings.config import Config, Source
 from flashd.settings.correction import Correction

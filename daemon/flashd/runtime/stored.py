@@ -3,8 +3,9 @@
 from sqlalchemy import Connection
 
 from flashd.core.result import Result
-from flashd.measure.from_bytes import parse_raw
-from flashd.measure.recipe import Recipe, Record
+from flashd.measure.analysis_settings import Recipe
+from flashd.measure.shot_record import Record
+from flashd.measure.worker_tasks import parse_raw
 from flashd.record import RecordError
 from flashd.settings.config import Config
 from flashd.shot import Trace

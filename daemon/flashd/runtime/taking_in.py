@@ -11,7 +11,7 @@ from flashd.core.arrival import Arrival
 from flashd.core.rig_files import exists_as_spelled
 from flashd.core.text import path_of
 from flashd.intake.file_index import FileIndex, piece_key
-from flashd.measure.from_bytes import Inspection, RawPart
+from flashd.measure.worker_tasks import Inspection, RawPart
 from flashd.runtime.analyst import Analyst
 from flashd.runtime.descriptions import Descriptions
 from flashd.runtime.slow_work import SlowWork

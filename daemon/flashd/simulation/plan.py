@@ -7,9 +7,10 @@ import numpy as np
 
 from flashd.analysis.prepare.pulse import clean_pulse
 from flashd.core.result import Result
+from flashd.measure.analysis_settings import Recipe
 from flashd.measure.evaluate import measure_record
 from flashd.measure.inputs import Inputs
-from flashd.measure.recipe import Named, Recipe, Record
+from flashd.measure.shot_record import Named, Record
 from flashd.measure.specimen import resolve_specimen
 from flashd.physics import integral
 from flashd.physics.effects import EFFECTS

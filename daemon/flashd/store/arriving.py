@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from flashd.core.remembered import RememberedShot
-from flashd.measure import restating
+from flashd.measure import input_updates
 from flashd.measure.pairing import Summary
 from flashd.settings.config import Config
 from flashd.store import copies
@@ -38,9 +38,9 @@ class ShotInRecord:
     part: Summary
     identity: str
 
-    def recorded(self) -> restating.Recorded:
-        said = restating.Statement(self.record.name, self.part.metadata, self.record.digest)
-        return restating.recorded_values([said])
+    def recorded(self) -> input_updates.Recorded:
+        said = input_updates.Statement(self.record.name, self.part.metadata, self.record.digest)
+        return input_updates.recorded_values([said])
 
     def columns(self, station: str) -> dict[str, Any]:
         """Of a shot that rests on it."""

@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, bindparam, func, select, update
 
 from flashd.core.text import path_of
-from flashd.measure.restating import with_description
+from flashd.measure.input_updates import with_description
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import FolderSample, describe
 from flashd.settings.kept import Kept

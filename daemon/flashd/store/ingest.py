@@ -9,9 +9,9 @@ from sqlalchemy import ColumnElement, Connection, delete, or_, select, update
 from flashd.core.arrival import Arrival
 from flashd.core.remembered import RememberedShot
 from flashd.core.text import printable
-from flashd.measure import restating
-from flashd.measure.from_bytes import Inspection
+from flashd.measure import input_updates
 from flashd.measure.pairing import Summary
+from flashd.measure.worker_tasks import Inspection
 from flashd.settings.kept import read_kept
 from flashd.store import kept, raw
 from flashd.store.arriving import Intake, ShotInRecord
@@ -133,8 +133,10 @@ def _add(connection: Connection, intake: Intake, here: ShotInRecord, remembered:
         text = intake.settings
     else:
         values |= {"rig": remembered.rig, "identity": remembered.identity, "deletion": remembered.deletion}
-        values["recorded"] = restating.with_recorded(remembered.recorded or {}, here.recorded())
+        values["recorded"] = input_updates.with_recorded(remembered.recorded or {}, here.recorded())
         # Its file or its description may have changed since it was last known.
         to_other_watch = remembered.origin != record.origin
-        text = restating.after_move(read_kept(remembered.settings), read_kept(intake.settings), to_other_watch).text()
+        text = input_updates.after_move(
+            read_kept(remembered.settings), read_kept(intake.settings), to_other_watch
+        ).text()
     return raw.insert_row(connection, shots, values | {"settings_digest": kept.save(connection, text)})

@@ -3,7 +3,7 @@
 from sqlalchemy import Connection, select
 
 from flashd.core.text import path_of
-from flashd.measure.restating import Recorded
+from flashd.measure.input_updates import Recorded
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import FolderSample, describe
 from flashd.settings.kept import Kept, read_kept

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from sqlalchemy import Connection, select, update
 
 from flashd.core.text import printable
-from flashd.measure import restating
+from flashd.measure import input_updates
 from flashd.settings.config import Config
 from flashd.settings.kept import read_kept
 from flashd.store import changes, copies, exclusion, kept, raw
@@ -63,7 +63,7 @@ def _rest_on(connection: Connection, intake: Intake, shot: AnyRow, current: AnyR
     """Have a shot follow its file's new version or new place."""
     record, settings = here.record, kept.of_shot(connection, intake.config, shot, current)
     values = here.columns(intake.station)
-    values["recorded"] = restating.with_recorded(kept.recorded_of(connection, shot, settings), here.recorded())
+    values["recorded"] = input_updates.with_recorded(kept.recorded_of(connection, shot, settings), here.recorded())
     # Editing a file does not change when its shot was fired. Growing it does, as far as its time can tell.
     values["first_modified_at"] = None
     if here.part.samples <= shot.samples:
@@ -71,7 +71,7 @@ def _rest_on(connection: Connection, intake: Intake, shot: AnyRow, current: AnyR
     to_other_watch = current.origin != record.origin and current.route != "stream"
     cause = None
     if current.source != record.source and (to_other_watch or not _is_relocated(intake.config, current, record)):
-        settings = restating.after_move(settings, read_kept(intake.settings), to_other_watch)
+        settings = input_updates.after_move(settings, read_kept(intake.settings), to_other_watch)
         cause = f"it is now read from {record.source}, not {current.source}"
     elif current.digest != record.digest:
         cause = f"{record.name} was changed" if record.route == "file" else "more of its stream came"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection, select
 
-from flashd.measure.restating import FILE_NAME_ORIGIN, Recorded, RecordedValue
+from flashd.measure.input_updates import FILE_NAME_ORIGIN, Recorded, RecordedValue
 from flashd.settings.folder_sample import FILE_NAME, Origin, keys_in
 from flashd.settings.kept import Kept
 from flashd.store import queries, raw

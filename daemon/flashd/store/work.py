@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, bindparam, func, insert, select, update
 
 from flashd.core.result import Result
-from flashd.measure.from_bytes import RawPart, RawRecord, Revision
 from flashd.measure.pairing import with_refusals
+from flashd.measure.worker_tasks import RawPart, RawRecord, Revision
 from flashd.record import Want
 from flashd.settings.kept import Kept
 from flashd.store import changes, kept, raw, tables

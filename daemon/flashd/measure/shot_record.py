@@ -1,49 +1,15 @@
-"""Everything that goes into one result. Free of the numerical code, so that the daemon can describe work cheaply."""
+"""One shot as its files give it: the rear trace, the partner files, and what they state."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
-from flashd.core.choices import MethodChoice, ModelChoice
-from flashd.core.curves import Curves
-from flashd.core.result import Result
 from flashd.core.text import printable
-from flashd.measure.restating import FILE_NAME_ORIGIN, Recorded, Statement, still_standing
+from flashd.measure.input_updates import FILE_NAME_ORIGIN, Recorded, Statement, still_standing
 from flashd.record import Metadata, Part, RecordError, Want
-from flashd.settings.config import Config, Source
-from flashd.settings.correction import Correction
-from flashd.settings.folder_sample import FolderSample
-from flashd.settings.kept import Kept
-from flashd.settings.sample import SampleSettings
+from flashd.settings.config import Source
 from flashd.shot import Trace
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """The settings that bear on one shot. `override` is from the command line and beats the record's own metadata.
-
-    `override_name` is only a label. A `corrected_name` also chooses any configured sample of that name.
-    """
-
-    rig: str
-    samples: Mapping[str, SampleSettings]
-    source: Source
-    method: MethodChoice = "auto"
-    model: ModelChoice = "auto"
-    override: SampleSettings | None = None
-    override_name: str | None = None
-    folder: FolderSample | None = None
-    corrected_name: str | None = None
-
-    @classmethod
-    def of(cls, config: Config | Kept, source: Source) -> "Recipe":
-        return cls(source.rig or config.rig, config.samples, source, config.method, config.model)
-
-    @classmethod
-    def kept(cls, settings: Kept, overrides: Mapping[str, Any] | None) -> "Recipe":
-        correction, recipe = Correction.read(overrides), cls.of(settings, settings.source)
-        return replace(recipe, override=correction.sample, corrected_name=correction.name, folder=settings.folder)
 
 
 class Named(NamedTuple):
@@ -115,8 +81,3 @@ class Record:
         return [
             (name, self._timed(part.pulse_trace, part.counted, source)) for name, part, _ in files if part.pulse_trace
         ]
-
-
-class Measurement(NamedTuple):
-    result: Result
-    curves: Curves

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 from flashd.core import registry
 from flashd.core.rig_files import read_shared
+from flashd.measure.analysis_settings import Recipe
 from flashd.measure.inputs import Inputs
-from flashd.measure.recipe import Recipe, Record
-from flashd.measure.sameness import signature
+from flashd.measure.same_flash import signature
+from flashd.measure.shot_record import Record
 from flashd.measure.specimen import resolve_specimen
 
 _log = logging.getLogger(__name__)

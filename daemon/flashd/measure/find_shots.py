@@ -10,10 +10,11 @@ from typing import TypeVar
 
 from flashd.core import registry
 from flashd.core.rig_files import is_side_file
-from flashd.measure.counting_once import before_their_backups
-from flashd.measure.databases import database_adapter, extract, pieces_in
+from flashd.measure.analysis_settings import Recipe
+from flashd.measure.duplicates import before_their_backups
 from flashd.measure.pairing import Candidate, partners, satisfy, with_refusals
-from flashd.measure.recipe import Named, Recipe, Record
+from flashd.measure.rig_databases import database_adapter, extract, pieces_in
+from flashd.measure.shot_record import Named, Record
 from flashd.record import Layout, NotAShot, Part, RecordError, Want
 
 T = TypeVar("T")

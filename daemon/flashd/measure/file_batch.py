@@ -5,9 +5,10 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from flashd.measure.counting_once import FlashesSeen
-from flashd.measure.files import Progress, Refusal, gather
-from flashd.measure.recipe import Recipe, Record
+from flashd.measure.analysis_settings import Recipe
+from flashd.measure.duplicates import FlashesSeen
+from flashd.measure.find_shots import Progress, Refusal, gather
+from flashd.measure.shot_record import Record
 from flashd.settings.config import Config, Source
 from flashd.settings.folder_sample import describe
 from flashd.settings.sample import SampleSettings

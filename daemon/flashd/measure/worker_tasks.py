@@ -9,10 +9,11 @@ from typing import NamedTuple
 from flashd.core import registry
 from flashd.core.curves import Curves
 from flashd.core.result import Result
+from flashd.measure.analysis_settings import Recipe
+from flashd.measure.input_updates import Recorded, recorded_values
 from flashd.measure.pairing import Summary
-from flashd.measure.recipe import Named, Recipe, Record
-from flashd.measure.restating import Recorded, recorded_values
-from flashd.measure.sameness import has_grown, is_same_flash
+from flashd.measure.same_flash import has_grown, is_same_flash
+from flashd.measure.shot_record import Named, Record
 from flashd.record import Layout, NotAShot, RecordError, Want
 
 

@@ -3,8 +3,9 @@
 from flashd.analysis.seen_height import seen_height
 from flashd.core.display import celsius
 from flashd.core.height import SAME_TEMPERATURE, Energy, Height, Stated
+from flashd.measure.analysis_settings import Recipe
 from flashd.measure.evaluate import Analysed, analyse_record, measurement_of
-from flashd.measure.recipe import Recipe, Record
+from flashd.measure.shot_record import Record
 from flashd.measure.specimen import swelling
 from flashd.record import RecordError
 from flashd.settings.properties import Property
