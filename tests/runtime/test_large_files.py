@@ -7,7 +7,7 @@ import pytest
 
 from flashd.core import registry
 from flashd.record import Layout
-from flashd.runtime.analyst import Analyst
+from flashd.runtime.worker_client import Analyst
 from flashd_adapters import xlsx
 from tests.adapters.test_many_shots import xlsx_of
 from tests.support import files, proteus
@@ -73,8 +73,8 @@ def test_a_slow_record_is_overtaken_but_not_by_what_bears_on_it(lab, monkeypatch
         until(lambda: lab.pipeline.step() and {each.shot for each in lab.status.live()[2]} == names)
 
     monkeypatch.setattr(Analyst, stage, held_up)
-    monkeypatch.setattr("flashd.runtime.slow_work._PATIENCE", 1.0)
-    monkeypatch.setattr("flashd.runtime.slow_work.Worker", lambda timeout: lab.worker)
+    monkeypatch.setattr("flashd.runtime.slow_jobs._PATIENCE", 1.0)
+    monkeypatch.setattr("flashd.runtime.slow_jobs.Worker", lambda timeout: lab.worker)
     lab.write("steel/slow.csv", files.shot_csv(1) + "\n" * 100_000)
     lab.look()
     lab.write("a.csv", files.shot_csv(2))

@@ -7,7 +7,7 @@ import shutil
 import pytest
 from openpyxl import Workbook
 
-from flashd.runtime.analyst import Analyst
+from flashd.runtime.worker_client import Analyst
 from tests.support import files
 from tests.support.lab import Lab, codes
 from tests.support.platforms import not_on_windows

@@ -10,10 +10,10 @@ from flashd.intake.assembler import ShotAssembler
 from flashd.intake.file_index import FileIndex
 from flashd.intake.folder import FolderWatcher
 from flashd.intake.spool import Spool
-from flashd.runtime.analyst import Analyst
-from flashd.runtime.outlets import Outlets
+from flashd.runtime.notifier import Outlets
 from flashd.runtime.pipeline import Pipeline
 from flashd.runtime.provisional import Provisionals
+from flashd.runtime.worker_client import Analyst
 from flashd.settings.config import Config
 from flashd.settings.kept import Kept
 from flashd.store.database import Database

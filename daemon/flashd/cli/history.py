@@ -132,7 +132,7 @@ def export(
     from flashd.cli.destination import FORMATS, format_of, writing_to
     from flashd.output.export import write_json_lines, write_set_points, write_set_points_as_json_lines, write_table
     from flashd.record import RecordError
-    from flashd.runtime.stored import stored_traces
+    from flashd.runtime.stored_shots import stored_traces
     from flashd.series.setpoints import set_points
     from flashd.store import queries
 

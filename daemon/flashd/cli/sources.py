@@ -81,7 +81,7 @@ def stored_shots(sample: str, options: Mapping[str, Any]) -> Iterator["tuple[Rec
     """Those that are not excluded, each with its own settings and what the options lay over them."""
     from flashd.core.filters import Filters
     from flashd.measure.find_shots import Refusal
-    from flashd.runtime.stored import stored_job
+    from flashd.runtime.stored_shots import stored_job
     from flashd.settings.correction import Correction
     from flashd.store import queries
 

@@ -15,13 +15,13 @@ from flashd.core.status import RECENT, Backlog, Status
 from flashd.intake.file_index import FileIndex
 from flashd.intake.spool import Spool, Writer, read_entry
 from flashd.measure.worker_tasks import Revision
-from flashd.runtime.analyst import Analyst
+from flashd.runtime.importer import TakingIn
 from flashd.runtime.memory import release_memory
-from flashd.runtime.outlets import Outlets
+from flashd.runtime.notifier import Outlets
 from flashd.runtime.provisional import Provisionals
-from flashd.runtime.slow_work import SlowWork, StillWorking
-from flashd.runtime.taking_in import TakingIn
+from flashd.runtime.slow_jobs import SlowWork, StillWorking
 from flashd.runtime.worker import NoWorker
+from flashd.runtime.worker_client import Analyst
 from flashd.series.setpoints import set_points
 from flashd.settings.config import Config
 from flashd.settings.kept import Kept

@@ -8,8 +8,8 @@ from weakref import WeakSet
 from flashd.intake.open_shot import OpenShot
 from flashd.intake.spool import read_entry
 from flashd.measure.worker_tasks import RawPart, RawRecord, Revision
-from flashd.runtime.analyst import Analyst
-from flashd.runtime.outlets import Outlets
+from flashd.runtime.notifier import Outlets
+from flashd.runtime.worker_client import Analyst
 from flashd.settings.kept import read_kept
 
 # A provisional result is of use only at once, so under a backlog the oldest are let go.

@@ -14,7 +14,7 @@ from flashd.core.filters import Filters
 from flashd.core.result import Result
 from flashd.measure.input_updates import reconfigured, with_layout
 from flashd.measure.worker_tasks import Inspection
-from flashd.runtime.analyst import Analyst
+from flashd.runtime.worker_client import Analyst
 from flashd.settings.config import Config, Source
 from flashd.settings.correction import Correction
 from flashd.settings.folder_sample import is_description

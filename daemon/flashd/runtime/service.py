@@ -23,12 +23,12 @@ from flashd.intake.spool import Spool
 from flashd.intake.subscriber import Subscriber
 from flashd.runtime import systemd
 from flashd.runtime.alerts import Alerter
-from flashd.runtime.analyst import Analyst
-from flashd.runtime.outlets import Outlets
+from flashd.runtime.config_reload import LiveConfig
+from flashd.runtime.notifier import Outlets
 from flashd.runtime.page_edits import PageEdits
 from flashd.runtime.pipeline import Pipeline
 from flashd.runtime.provisional import Provisionals
-from flashd.runtime.reloading import LiveConfig
+from flashd.runtime.worker_client import Analyst
 from flashd.settings.config import Config
 from flashd.store.database import Database
 from flashd.web.server import WebServer

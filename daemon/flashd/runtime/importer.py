@@ -12,9 +12,9 @@ from flashd.core.rig_files import exists_as_spelled
 from flashd.core.text import path_of
 from flashd.intake.file_index import FileIndex, piece_key
 from flashd.measure.worker_tasks import Inspection, RawPart
-from flashd.runtime.analyst import Analyst
-from flashd.runtime.descriptions import Descriptions
-from flashd.runtime.slow_work import SlowWork
+from flashd.runtime.sample_descriptions import Descriptions
+from flashd.runtime.slow_jobs import SlowWork
+from flashd.runtime.worker_client import Analyst
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import is_description
 from flashd.settings.kept import Kept, read_kept

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Any, NamedTuple, TypeVar
 
-from flashd.runtime.analyst import Analyst
 from flashd.runtime.worker import Worker
+from flashd.runtime.worker_client import Analyst
 from flashd.settings.config import Config
 
 T = TypeVar("T")
