@@ -7,18 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from flashd.analysis.alternatives.compare import compared
+from flashd.analysis.alternatives.late_flash import remaining_delay, rough_delay
 from flashd.analysis.conclude import conclude
 from flashd.analysis.infer.inference import infer, roughly
 from flashd.analysis.infer.problem import FEWEST_POINTS, WINDOW, Pins, pose
 from flashd.analysis.judge.faults import trigger_reason
 from flashd.analysis.outcome import Analysis
-from flashd.analysis.pilot.first_look import first_look
+from flashd.analysis.pilot.initial_fit import first_look
 from flashd.analysis.prepare.clipping import clipped_rail
 from flashd.analysis.prepare.detector import Detector, Reading
 from flashd.analysis.prepare.pulse import CleanPulse, clean_pulse
 from flashd.analysis.prepare.series import within
-from flashd.analysis.rivals.compare import compared
-from flashd.analysis.rivals.late_flash import remaining_delay, rough_delay
 from flashd.core.choices import DetectorType, MethodChoice, ModelChoice
 from flashd.core.reasons import Reason, reason, verdict
 from flashd.physics import pulses

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from flashd.analysis.alternatives.compare import Rival
 from flashd.analysis.check import check
 from flashd.analysis.infer.fit import Fit
 from flashd.analysis.infer.inference import Inference
@@ -10,12 +11,11 @@ from flashd.analysis.infer.posterior import Finding
 from flashd.analysis.infer.priors import THROUGH
 from flashd.analysis.integrate.estimates import estimates_of
 from flashd.analysis.integrate.integrals import Estimate
-from flashd.analysis.judge import consequences, doubts
+from flashd.analysis.judge import consequences, extra_uncertainty
 from flashd.analysis.judge.faults import fault_reasons, lag_reasons
 from flashd.analysis.judge.repairs import repairs
 from flashd.analysis.judge.setup import setup_reasons
 from flashd.analysis.outcome import Analysis, Comparison
-from flashd.analysis.rivals.compare import Rival
 from flashd.core.choices import Method, MethodChoice
 from flashd.core.reasons import Reason, reason, verdict
 from flashd.physics import integral
@@ -77,10 +77,10 @@ def conclude(
     of_levels = _LEVEL_KNOWN_TO * series.step / sound.peak if series.stepped else 0.0
     of_delay = math.hypot(timing_error / half_time, of_levels) / integral.sensitivity(blank.unknown, sound.value)
     # What one record cannot pin down: how slow its noise is, whether a rival is right, and why it rises early.
-    summary, of_wander = sound.summary(), doubts.of_wander(sound)
-    of_causes = math.hypot(doubts.of_rivals(sound, rivals), doubts.of_early_rise(summary))
+    summary, of_wander = sound.summary(), extra_uncertainty.of_wander(sound)
+    of_causes = math.hypot(extra_uncertainty.of_rivals(sound, rivals), extra_uncertainty.of_early_rise(summary))
     of_record = math.hypot(sound.repeatability * math.sqrt(sound.noise_factor**2 - 1), of_causes, of_wander)
-    of_record = math.hypot(of_record, doubts.of_long_tail(sound))
+    of_record = math.hypot(of_record, extra_uncertainty.of_long_tail(sound))
     values = {name: (value, math.hypot(own * sound.noise_factor, of_delay)) for name, (value, own) in classical.items()}
     for name, each in estimates.items():
         values[name] = each.value, math.hypot(each.relative_uncertainty, of_delay, of_record)

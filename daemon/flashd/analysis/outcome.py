@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 
+from flashd.analysis.alternatives.compare import Rival
 from flashd.analysis.check import Check
 from flashd.analysis.infer.inference import Inference
 from flashd.analysis.infer.posterior import Finding
 from flashd.analysis.prepare.detector import Reading
-from flashd.analysis.rivals.compare import Rival
 from flashd.core.choices import Method
 from flashd.core.reasons import Reason, Repair, gravest_first
 from flashd.core.summary import Summary

@@ -1,6 +1,6 @@
 """Measuring a shot for a specific heat by comparison."""
 
-from flashd.analysis.seen_height import seen_height
+from flashd.analysis.viewed_height import seen_height
 from flashd.core.display import celsius
 from flashd.core.height import SAME_TEMPERATURE, Energy, Height, Stated
 from flashd.measure.analysis_settings import Recipe

@@ -6,12 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from flashd.analysis.alternatives.faults import AMOUNT, TRIGGER, trigger
 from flashd.analysis.infer.engine import fit
 from flashd.analysis.infer.fit import EACH_SHOTS_OWN
 from flashd.analysis.infer.posterior import Finding, Posterior
 from flashd.analysis.infer.problem import Problem
 from flashd.analysis.outcome import Analysis
-from flashd.analysis.rivals.faults import AMOUNT, TRIGGER, trigger
 from flashd.core.summary import Prior, Summary
 from flashd.physics.effects import EFFECTS
 from flashd.series.pooling import likelihoods

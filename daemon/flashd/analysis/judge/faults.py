@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 
+from flashd.analysis.alternatives.candidates import LONG_LAG
+from flashd.analysis.alternatives.compare import SOUND, Rival
+from flashd.analysis.alternatives.faults import AMOUNT, CLIPPED, TRIGGER, TUNING, TWO_FLASHES, TWO_PATHS
 from flashd.analysis.check import HARMLESS
 from flashd.analysis.infer.fit import Fit
 from flashd.analysis.judge.consequences import RUINOUS, SURE, WORTH_A_MENTION, in_ms
-from flashd.analysis.rivals.compare import SOUND, Rival
-from flashd.analysis.rivals.faults import AMOUNT, CLIPPED, TRIGGER, TUNING, TWO_FLASHES, TWO_PATHS
-from flashd.analysis.rivals.starts import LONG_LAG
 from flashd.core.reasons import Reason, Severity, reason
 
 _MEANINGS = {

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from flashd.analysis.alternatives.faults import score_test, trigger
 from flashd.analysis.check import HARMLESS
 from flashd.analysis.infer.background import LEAK
 from flashd.analysis.infer.fit import Fit
 from flashd.analysis.infer.priors import LAG
 from flashd.analysis.judge.consequences import graded, in_ms
 from flashd.analysis.prepare.template import DEAD_TIME
-from flashd.analysis.rivals.faults import score_test, trigger
 from flashd.core.reasons import Reason, reason
 from flashd.physics import integral, pulses
 from flashd.shot import Pulse

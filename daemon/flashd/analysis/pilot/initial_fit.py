@@ -8,8 +8,8 @@ import numpy as np
 
 from flashd.analysis.infer.inference import Pilot
 from flashd.analysis.infer.problem import Point, Problem
+from flashd.analysis.pilot.quantisation import rounding_error
 from flashd.analysis.pilot.slab import pilot_of
-from flashd.analysis.pilot.staircase import rounding_error
 from flashd.analysis.prepare.detector import Reading
 
 _MISLED = 1.5  # the factor by which a reading may be off before another is taken

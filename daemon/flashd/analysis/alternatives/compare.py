@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flashd.analysis.alternatives.candidates import LONG_LAG, Candidate, candidates
+from flashd.analysis.alternatives.faults import LOOK_ALIKES
 from flashd.analysis.infer.background import MISFIT, WANDER
 from flashd.analysis.infer.engine import fit
 from flashd.analysis.infer.fit import Fit
 from flashd.analysis.infer.inference import Inference
 from flashd.analysis.infer.mixed_model import Background
-from flashd.analysis.rivals.faults import LOOK_ALIKES
-from flashd.analysis.rivals.starts import LONG_LAG, Candidate, candidates
 
 SOUND = "sound"
 

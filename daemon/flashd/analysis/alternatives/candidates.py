@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flashd.analysis.alternatives.faults import AMOUNT, LOOK_ALIKES, TRIGGER, Fault, fault_candidates, score_test
 from flashd.analysis.infer.autoregression import Noise
 from flashd.analysis.infer.engine import fit
 from flashd.analysis.infer.fit import Fit, Start
 from flashd.analysis.infer.priors import DECAY, LAG, LIGHT, LOSS, UNKNOWN, long_lags
 from flashd.analysis.infer.problem import Distortion, Point, Problem, first_guess
 from flashd.analysis.prepare.steepness import steepness
-from flashd.analysis.rivals.faults import AMOUNT, LOOK_ALIKES, TRIGGER, Fault, fault_candidates, score_test
 from flashd.core.summary import Prior
 from flashd.physics.effects import DETECTORS
 

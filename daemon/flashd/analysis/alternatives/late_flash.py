@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from flashd.analysis.alternatives.faults import AMOUNT, trigger
 from flashd.analysis.infer.engine import fit
 from flashd.analysis.infer.inference import Inference
 from flashd.analysis.prepare.steepness import steepness
-from flashd.analysis.rivals.faults import AMOUNT, trigger
 from flashd.shot import Trace
 
 _ENOUGH = 5000  # samples

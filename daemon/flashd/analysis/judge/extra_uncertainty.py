@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
+from flashd.analysis.alternatives.compare import Rival
 from flashd.analysis.check import HARMLESS
 from flashd.analysis.infer.background import HUM, WANDER, slow_groups
 from flashd.analysis.infer.fit import Fit
 from flashd.analysis.judge.consequences import RUINOUS
-from flashd.analysis.rivals.compare import Rival
 from flashd.core.summary import Summary
 from flashd.physics.effects import EARLY_RISE_DOUBT
 
