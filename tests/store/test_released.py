@@ -15,8 +15,8 @@ from pypdf import PdfReader
 
 from flashd import History
 from flashd.intake.file_index import version_of
-from flashd.store.links import place_of
-from flashd.store.raw import digest_of
+from flashd.store.partner_links import place_of
+from flashd.store.raw_records import digest_of
 from tests.support import files
 from tests.support.lab import Lab, execute
 from tests.support.platforms import IS_WINDOWS

@@ -12,7 +12,7 @@ from alembic.migration import MigrationContext
 from sqlalchemy import text
 
 from flashd import History, __version__
-from flashd.store import queries, raw
+from flashd.store import queries, raw_records
 from flashd.store.database import Database, StoreError
 from flashd.store.tables import metadata
 from tests.support import files
@@ -58,7 +58,7 @@ def test_a_large_record_comes_back_whole(station):
     content = bytes(range(256)) * 70_000
     station.take("junk.csv", content)
     with station.database.reading() as connection:
-        assert raw.load_content(connection, raw.digest_of(content)) == content
+        assert raw_records.load_content(connection, raw_records.digest_of(content)) == content
 
 
 def test_an_arrival_that_is_replayed_after_a_crash_is_stored_once(station):

@@ -15,7 +15,7 @@ from flashd.runtime.pipeline import Pipeline
 from flashd.runtime.provisional import Provisionals
 from flashd.runtime.worker_client import Analyst
 from flashd.settings.config import Config
-from flashd.settings.kept import Kept
+from flashd.settings.shot_settings import Kept
 from flashd.store.database import Database
 from tests.support.rig import SAMPLE
 

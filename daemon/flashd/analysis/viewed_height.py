@@ -14,7 +14,7 @@ from flashd.analysis.infer.engine import fit
 from flashd.analysis.infer.fit import Fit
 from flashd.analysis.infer.priors import VIEW
 from flashd.analysis.outcome import Analysis
-from flashd.core.seen import VIEWS, Seen
+from flashd.core.view_heights import VIEWS, Seen
 from flashd.physics.geometry import domed_brightness
 
 

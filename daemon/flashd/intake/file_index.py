@@ -16,7 +16,7 @@ from typing import Literal
 
 from flashd.core.rig_files import side_file_state, state_of
 from flashd.core.text import path_of, printable
-from flashd.intake.shot_list import ShotList
+from flashd.intake.shot_backups import ShotList
 from flashd.intake.state_file import StateFile
 
 _FILE = "folder = ? AND name = ?"

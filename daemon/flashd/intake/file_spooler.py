@@ -14,7 +14,7 @@ from flashd.intake.spool import Spool
 from flashd.measure.input_updates import with_description
 from flashd.settings.config import Watch
 from flashd.settings.folder_sample import describe
-from flashd.settings.kept import read_kept
+from flashd.settings.shot_settings import read_kept
 
 
 class Unready(Exception):

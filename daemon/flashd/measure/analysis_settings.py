@@ -8,8 +8,8 @@ from flashd.core.choices import MethodChoice, ModelChoice
 from flashd.settings.config import Config, Source
 from flashd.settings.correction import Correction
 from flashd.settings.folder_sample import FolderSample
-from flashd.settings.kept import Kept
 from flashd.settings.sample import SampleSettings
+from flashd.settings.shot_settings import Kept
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from flashd.core.units import parse_pulse, write_pulse
 from flashd.record import Metadata
 from flashd.settings.config import Source
 from flashd.settings.folder_sample import FolderSample, Origin, OtherThickness, displaced_by
-from flashd.settings.kept import Kept
 from flashd.settings.sample import SampleSettings
+from flashd.settings.shot_settings import Kept
 
 FILE_NAME_ORIGIN = "file name"
 _THICKNESSES = ("thickness", "hot_thickness")

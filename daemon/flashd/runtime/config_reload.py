@@ -7,7 +7,7 @@ from pathlib import Path
 
 from flashd.core.status import Status
 from flashd.settings.config import Config, Source
-from flashd.settings.kept import Kept
+from flashd.settings.shot_settings import Kept
 
 _log = logging.getLogger(__name__)
 _AT_ONCE = ("rig", "samples", "method", "model", "pair_wait")

@@ -17,12 +17,12 @@ from flashd.runtime.slow_jobs import SlowWork
 from flashd.runtime.worker_client import Analyst
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import is_description
-from flashd.settings.kept import Kept, read_kept
-from flashd.store import copies, exclusion, kept, raw, remembering, stations
-from flashd.store.arriving import Intake
+from flashd.settings.shot_settings import Kept, read_kept
+from flashd.store import copies, exclusion, raw_records, shot_backups, stations, stored_settings
 from flashd.store.database import Database
 from flashd.store.ingest import Problem, ingest
-from flashd.store.raw import AnyRow
+from flashd.store.ingest_context import Intake
+from flashd.store.raw_records import AnyRow
 from flashd.store.tables import records, shots
 from flashd.wire import pieces
 
@@ -50,27 +50,27 @@ class TakingIn:
 
     def remember(self, shot_ids: list[int]) -> None:
         with self._database.reading() as connection:
-            found = remembering.to_remember(connection, shot_ids)
+            found = shot_backups.to_remember(connection, shot_ids)
         self._index.shots.note(found)
 
     def _compare_with_list(self) -> None:
         """Before anything new is stored, so that a restored shot has its last settings when it is next changed."""
         listed, unlisted = self._index.shots.change_times(), []
         with self._database.reading() as connection:
-            stored = remembering.change_times(connection, self.station)
+            stored = shot_backups.change_times(connection, self.station)
         for shot_id, rig, identity, changed_at in stored:
             if (rig, identity) not in listed:
                 unlisted.append(shot_id)
-            elif remembering.is_later(listed[rig, identity], changed_at):
+            elif shot_backups.is_later(listed[rig, identity], changed_at):
                 with self._database.writing() as connection:
-                    remembering.catch_up(connection, shot_id, self._index.shots.get(rig, identity))
+                    shot_backups.catch_up(connection, shot_id, self._index.shots.get(rig, identity))
         for start in range(0, len(unlisted), _REMEMBERED_AT_ONCE):
             self.remember(unlisted[start : start + _REMEMBERED_AT_ONCE])
 
     def reconcile(self) -> None:
         """The database is the truth. Whatever file it lacks is read again, with its shots' last settings."""
         with self._database.reading() as connection:
-            lacking = self._index.keep_only(raw.stored_files(connection, self.station))
+            lacking = self._index.keep_only(raw_records.stored_files(connection, self.station))
         if lacking:
             _log.info("the database lacks %d file(s) that were taken in before; they are read again", lacking)
 
@@ -83,7 +83,7 @@ class TakingIn:
 
     def is_there(self, record: AnyRow) -> bool:
         """Whether a record's file is in a watched folder. While that whole folder is away, it is taken to be."""
-        path, piece = path_of(record.source), raw.piece_of(record)
+        path, piece = path_of(record.source), raw_records.piece_of(record)
         watched = [folder for folder in map(self.config.folder_of, self.config.watch) if path.is_relative_to(folder)]
         if not watched or (piece is not None and self._index.is_absent(str(path), piece_key(piece))):
             return False
@@ -95,11 +95,11 @@ class TakingIn:
     def _earlier(self, connection: Connection, arrival: Arrival, content: bytes) -> tuple[AnyRow | None, bool]:
         """The record that this one may continue, and whether that is of the same file or stream."""
         if arrival.route == "stream":
-            return raw.last_piece(connection, self.station, content), True
-        record = raw.last_with_shots(connection, self.station, arrival)
+            return raw_records.last_piece(connection, self.station, content), True
+        record = raw_records.last_with_shots(connection, self.station, arrival)
         if record or arrival.piece is not None:
             return record, True
-        return raw.saved_from(connection, self.station, arrival), False
+        return raw_records.saved_from(connection, self.station, arrival), False
 
     def _inspect(
         self, arrival: Arrival, content: bytes, settings: Kept, before: RawPart | None, is_same_file: bool
@@ -121,7 +121,7 @@ class TakingIn:
         text = arrival.settings or Kept.of(self.config, self.config.source(arrival.origin, arrival.sample)).text()
         if arrival.is_described:
             return text
-        folder = kept.described(self.config, arrival.source, arrival.origin)
+        folder = stored_settings.described(self.config, arrival.source, arrival.origin)
         return read_kept(text).in_folder(folder).text() if folder else text
 
     def _note_latest(self, record: AnyRow) -> None:
@@ -131,14 +131,14 @@ class TakingIn:
         """Whether it was new, and why it cannot be read if it cannot."""
         if arrival.is_deletion:
             with self._database.writing() as connection:
-                if record := raw.last_with_shots(connection, self.station, arrival):
-                    exclusion.exclude_deleted(connection, record, raw.shots_on(connection, record.id))
+                if record := raw_records.last_with_shots(connection, self.station, arrival):
+                    exclusion.exclude_deleted(connection, record, raw_records.shots_on(connection, record.id))
             return False, None
         text = self._settings_of(arrival)
         if not is_description(arrival.name):
             return self._store_record(arrival, content, text)
         with self._database.writing() as connection:
-            record, is_new = raw.save_record(connection, self.station, arrival, content)
+            record, is_new = raw_records.save_record(connection, self.station, arrival, content)
             problem = self.descriptions.apply(connection, self.config, record, content, read_kept(text).folder)
         self._note_latest(record)
         return is_new, Problem("refused", problem) if problem else None
@@ -146,7 +146,7 @@ class TakingIn:
     def _store_record(self, arrival: Arrival, content: bytes, text: str) -> tuple[bool, Problem | None]:
         with self._database.reading() as connection:
             earlier, is_same_file = self._earlier(connection, arrival, content)
-            old = b"" if earlier is None else raw.load_content(connection, earlier.digest)
+            old = b"" if earlier is None else raw_records.load_content(connection, earlier.digest)
         if earlier is not None and arrival.route == "stream":
             whole = pieces.joined(old, content, arrival.received - earlier.received_at.timestamp() < _LONGEST_PAUSE)
             if whole is None:
@@ -156,12 +156,14 @@ class TakingIn:
         before = None if earlier is None or old == content else RawPart(earlier.name, old, 0)
         found = self._inspect(arrival, content, read_kept(text), before, is_same_file)
         if found is None:
-            self._index.pass_over(arrival.source, raw.digest_of(content))
+            self._index.pass_over(arrival.source, raw_records.digest_of(content))
             return False, None
         intake = Intake(self.config, self.station, text, earlier, self, self._index.shots.find)
         with self._database.writing() as connection:
             record, is_new, copied = ingest(connection, intake, arrival, content, found)
-            is_name_reused = earlier and copies.is_same_file(earlier, record) and raw.shots_on(connection, earlier.id)
+            is_name_reused = (
+                earlier and copies.is_same_file(earlier, record) and raw_records.shots_on(connection, earlier.id)
+            )
         self._note_latest(record)
         if arrival.route == "file":
             self._index.note_copy(arrival.source, record.digest, copied.originals, not copied.has_own_shots)
@@ -179,8 +181,8 @@ class TakingIn:
                 if record_id is None:
                     self._all_signed = True
                     break
-                record = raw.record_by_id(connection, record_id)
-                content = raw.load_content(connection, record.digest)
+                record = raw_records.record_by_id(connection, record_id)
+                content = raw_records.load_content(connection, record.digest)
             found = self._analyst.inspect(record.name, content, self.config.source(record.origin, record.sample))
             with self._database.writing() as connection:
                 own = update(shots).where(shots.c.record_id == record_id)

@@ -24,11 +24,11 @@ from flashd.runtime.worker import NoWorker
 from flashd.runtime.worker_client import Analyst
 from flashd.series.setpoints import set_points
 from flashd.settings.config import Config
-from flashd.settings.kept import Kept
-from flashd.store import kept, queries, work
+from flashd.settings.shot_settings import Kept
+from flashd.store import analysis_queue, queries, stored_settings
 from flashd.store.database import Database, describe, is_outage
 from flashd.store.ingest import Problem
-from flashd.store.raw import AnyRow
+from flashd.store.raw_records import AnyRow
 
 _log = logging.getLogger(__name__)
 _TURN = 1.0  # seconds that storing and analysing each get before the other has its turn
@@ -172,9 +172,9 @@ class Pipeline:
         """The shots of a file that holds many take turns with the others."""
         station, slow = self._taking_in.station, self._slow.subject
         busy = [slow] if isinstance(slow, int) else []
-        due = work.next_due(connection, station, busy)
+        due = analysis_queue.next_due(connection, station, busy)
         if due and due.record_id == self._last_record:
-            other = work.next_due(connection, station, [*busy, due.record_id])
+            other = analysis_queue.next_due(connection, station, [*busy, due.record_id])
             if other and other.due_at <= datetime.now(UTC):
                 return other
         return due
@@ -186,10 +186,12 @@ class Pipeline:
                 due = self._next_due(connection)
                 wait = (due.due_at - datetime.now(UTC)).total_seconds() if due else _IDLE
                 # A wait longer than any that is set means that the clock was put back.
-                if due is None or (0 < wait <= self._config.pair_wait + work.CLAIM.total_seconds() and not draining):
+                if due is None or (
+                    0 < wait <= self._config.pair_wait + analysis_queue.CLAIM.total_seconds() and not draining
+                ):
                     self._done_since_idle, self._status.backlog = 0, None
                     return min(wait, _IDLE)
-                task = work.load_work(connection, due.id)
+                task = analysis_queue.load_work(connection, due.id)
             try:
                 self._analyse(task, draining)
             except StillWorking:
@@ -203,11 +205,11 @@ class Pipeline:
             self._done_since_idle += 1
             self._provisionals.serve()
         with self._database.reading() as connection:
-            waiting = work.count_due(connection, self._taking_in.station)
+            waiting = analysis_queue.count_due(connection, self._taking_in.station)
         self._status.backlog = Backlog(self._done_since_idle, self._done_since_idle + waiting) if waiting else None
         return 0
 
-    def _awaited_until(self, task: work.Work, settings: Kept) -> datetime | None:
+    def _awaited_until(self, task: analysis_queue.Work, settings: Kept) -> datetime | None:
         """Until when the shot should wait for a partner, if it should."""
         if not task.missing or task.shot.inputs_digest is not None:
             return None
@@ -218,17 +220,17 @@ class Pipeline:
         until: datetime = task.record.received_at + wait
         return until if timedelta(0) < until - datetime.now(UTC) <= wait else None
 
-    def _analyse(self, task: work.Work, draining: bool) -> None:
+    def _analyse(self, task: analysis_queue.Work, draining: bool) -> None:
         self.alive_at = time.monotonic()
         with self._database.reading() as connection:
-            settings = kept.of_shot(connection, self._config, task.shot, task.record)
+            settings = stored_settings.of_shot(connection, self._config, task.shot, task.record)
         until = None if draining else self._awaited_until(task, settings)
         if until or not task.is_new:
             with self._database.writing() as connection:
-                work.postpone(connection, task, until)
+                analysis_queue.postpone(connection, task, until)
             return
         with self._database.reading() as connection:
-            raw = work.load_raw(connection, task, settings)
+            raw = analysis_queue.load_raw(connection, task, settings)
         state, self._last_record = (task.shot.id, task.shot.changed_at, task.inputs_digest), task.record.id
 
         def measure(analyst: Analyst) -> Revision | Problem:
@@ -240,7 +242,7 @@ class Pipeline:
             self._give_up(task, outcome)
             return
         with self._database.writing() as connection:
-            result = work.add_result(connection, task, outcome, settings)
+            result = analysis_queue.add_result(connection, task, outcome, settings)
         if result is None:
             return
         self._outlets.final(result)
@@ -256,8 +258,8 @@ class Pipeline:
             if result.id in group.ids and abs(group.normalised_error or 0.0) > 1:
                 self._outlets.out_of_limits(result.rig, group)
 
-    def _give_up(self, task: work.Work, problem: Problem) -> None:
+    def _give_up(self, task: analysis_queue.Work, problem: Problem) -> None:
         with self._database.writing() as connection:
-            is_stored = work.add_problem(connection, task, problem)
+            is_stored = analysis_queue.add_problem(connection, task, problem)
         if is_stored:
             self._outlets.refused(task.record.source, problem.cause)

@@ -10,7 +10,7 @@ from flashd.intake.spool import read_entry
 from flashd.measure.worker_tasks import RawPart, RawRecord, Revision
 from flashd.runtime.notifier import Outlets
 from flashd.runtime.worker_client import Analyst
-from flashd.settings.kept import read_kept
+from flashd.settings.shot_settings import read_kept
 
 # A provisional result is of use only at once, so under a backlog the oldest are let go.
 _MOST_WAITING = 8

@@ -18,11 +18,11 @@ from flashd.runtime.worker_client import Analyst
 from flashd.settings.config import Config, Source
 from flashd.settings.correction import Correction
 from flashd.settings.folder_sample import is_description
-from flashd.store import kept, queries, raw, stations, work
-from flashd.store.arriving import Intake
+from flashd.store import analysis_queue, queries, raw_records, stations, stored_settings
 from flashd.store.database import Database
 from flashd.store.ingest import Problem, link_record
-from flashd.store.raw import AnyRow
+from flashd.store.ingest_context import Intake
+from flashd.store.raw_records import AnyRow
 from flashd.store.tables import records, shots
 from flashd.wire.messages import FILE_MAGIC
 
@@ -87,18 +87,18 @@ class Reprocessor:
             analyst.worker.close()
 
     def refused_records(self) -> Sequence[AnyRow]:
-        troubled = select(records).where(records.c.station == self._station, records.c.status.in_(raw.PROBLEMS))
+        troubled = select(records).where(records.c.station == self._station, records.c.status.in_(raw_records.PROBLEMS))
         with self._database.reading() as connection:
             return connection.execute(troubled.order_by(records.c.id)).all()
 
     def retry(self, record: AnyRow) -> Retried:
         with self._database.reading() as connection:
-            content = raw.load_content(connection, record.digest)
+            content = raw_records.load_content(connection, record.digest)
         # A bad message or an oversized file was not kept whole, and would be no better now.
         is_bad_message = record.route == "stream" and not content.startswith(FILE_MAGIC)
         if not record.size or is_bad_message or is_description(record.name):
             return Retried(record.source)
-        settings = with_layout(kept.present(self._config, record), self._request.layout)
+        settings = with_layout(stored_settings.present(self._config, record), self._request.layout)
         with self._analyst() as analyst:
             found = analyst.inspect(record.name, content, settings.source)
         refusal = found.cause if isinstance(found, Problem) else None
@@ -107,14 +107,14 @@ class Reprocessor:
             return retried
         with self._database.writing() as connection:
             if found is None:
-                raw.set_status(connection, record.id, "unrelated")
+                raw_records.set_status(connection, record.id, "unrelated")
             elif isinstance(found, Problem):
-                raw.set_status(connection, record.id, found.status, found.cause)
+                raw_records.set_status(connection, record.id, found.status, found.cause)
             else:
-                raw.set_status(connection, record.id, "read")
+                raw_records.set_status(connection, record.id, "read")
                 link_record(connection, Intake(self._config, self._station, settings.text()), record, found)
                 # Taken out of the daemon's queue: it still has the settings under which the record was refused.
-                retried = retried._replace(shots=work.claim_due(connection, record))
+                retried = retried._replace(shots=analysis_queue.claim_due(connection, record))
         return retried
 
     def select(self, filters: Filters, ids: Sequence[int]) -> list[int]:
@@ -131,13 +131,13 @@ class Reprocessor:
         """None if the daemon has changed the shot meanwhile."""
         request = self._request
         with self._database.reading() as connection:
-            task = work.load_work(connection, shot_id)
-            settings = kept.of_shot(connection, self._config, task.shot, task.record)
-            record, before = work.load_raw(connection, task, settings), queries.one(connection, shot_id)
+            task = analysis_queue.load_work(connection, shot_id)
+            settings = stored_settings.of_shot(connection, self._config, task.shot, task.record)
+            record, before = analysis_queue.load_raw(connection, task, settings), queries.one(connection, shot_id)
         if request.forget:
-            settings, record = kept.present(self._config, task.record), replace(record, recorded={})
+            settings, record = stored_settings.present(self._config, task.record), replace(record, recorded={})
         elif not request.keep_settings:
-            settings = reconfigured(settings, kept.present(self._config, task.record))
+            settings = reconfigured(settings, stored_settings.present(self._config, task.record))
         settings, source = with_layout(settings, request.layout), task.record.source
         try:
             earlier = Correction() if request.reset else Correction.read(task.shot.overrides)
@@ -149,13 +149,15 @@ class Reprocessor:
         if isinstance(found, Problem):
             if before is None and not request.dry_run:
                 with self._writing, self._database.writing() as connection:
-                    if not work.add_problem(connection, task, found):
+                    if not analysis_queue.add_problem(connection, task, found):
                         return None
             return Outcome(source, before, None, found.cause)
         if request.dry_run:
             return Outcome(source, before, found.result)
         with self._writing, self._database.writing() as connection:
-            stored = work.add_result(connection, task, found, settings, work.ByHand(overrides, request.cause))
+            stored = analysis_queue.add_result(
+                connection, task, found, settings, analysis_queue.ByHand(overrides, request.cause)
+            )
         return None if stored is None else Outcome(source, before, stored)
 
     def _one(self, shot_id: int) -> Outcome:

@@ -11,8 +11,8 @@ from flashd.core.status import Status
 from flashd.core.text import path_of
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import FILE_NAME, FolderSample, is_description, problem_of, say_the_same
-from flashd.store import changes, raw, stations
-from flashd.store.raw import AnyRow
+from flashd.store import raw_records, shot_updates, stations
+from flashd.store.raw_records import AnyRow
 from flashd.store.tables import records
 
 _log = logging.getLogger(__name__)
@@ -21,8 +21,8 @@ _LOOK_AGAIN = 1.0  # seconds
 
 def _is_news(connection: Connection, file: AnyRow, content: bytes) -> bool:
     """Whether it says anything else than when this release first ran here."""
-    if before := raw.version_before(connection, file):
-        return not say_the_same(path_of(file.source), raw.load_content(connection, before.digest), content)
+    if before := raw_records.version_before(connection, file):
+        return not say_the_same(path_of(file.source), raw_records.load_content(connection, before.digest), content)
     written = file.modified_at.timestamp()
     # A file that was copied here may be far older than its arrival.
     with suppress(OSError):
@@ -47,7 +47,7 @@ class Descriptions:
         earlier = (records.c.station == file.station, records.c.source == file.source, records.c.id < file.id)
         connection.execute(update(records).where(*earlier), {"status": "superseded", "cause": None})
         problem = problem_of(path_of(file.source))
-        raw.set_status(connection, file.id, "refused" if problem else "read", problem)
+        raw_records.set_status(connection, file.id, "refused" if problem else "read", problem)
         if problem:
             self._in_doubt |= {file.source}
         if said is None:
@@ -59,7 +59,7 @@ class Descriptions:
             was_unread = shot.settings_digest is None or file.name != FILE_NAME
             return not is_news and was_unread and shot.changed_at is None
 
-        if spared := changes.describe_again(connection, config, file, said, is_spared):
+        if spared := shot_updates.describe_again(connection, config, file, said, is_spared):
             _log.warning(
                 "%s is older than the upgrade, so %d stored shot(s) stay as they are. `flashd reprocess` applies it",
                 file.source,

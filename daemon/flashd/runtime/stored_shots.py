@@ -9,14 +9,14 @@ from flashd.measure.worker_tasks import parse_raw
 from flashd.record import RecordError
 from flashd.settings.config import Config
 from flashd.shot import Trace
-from flashd.store import kept, work
+from flashd.store import analysis_queue, stored_settings
 
 
 def stored_job(connection: Connection, config: Config, shot_id: int) -> tuple[Record, Recipe]:
     """With the settings and the corrections that the shot keeps."""
-    task = work.load_work(connection, shot_id)
-    settings = kept.of_shot(connection, config, task.shot, task.record)
-    record = parse_raw(work.load_raw(connection, task, settings), settings.source.layout)
+    task = analysis_queue.load_work(connection, shot_id)
+    settings = stored_settings.of_shot(connection, config, task.shot, task.record)
+    record = parse_raw(analysis_queue.load_raw(connection, task, settings), settings.source.layout)
     return record, Recipe.kept(settings, task.shot.overrides)
 
 

@@ -8,7 +8,7 @@ from flashd.measure.worker_tasks import Inspection, RawPart, RawRecord, Revision
 from flashd.record import RecordError
 from flashd.runtime.worker import Worker, WorkerFailure
 from flashd.settings.config import Config, Source
-from flashd.settings.kept import Kept
+from flashd.settings.shot_settings import Kept
 from flashd.settings.yaml_file import SettingsError
 from flashd.store.ingest import Problem
 

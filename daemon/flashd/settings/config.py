@@ -22,7 +22,7 @@ from flashd.core import units
 from flashd.core.choices import MethodChoice, ModelChoice
 from flashd.record import Layout
 from flashd.settings.base import AnyCase, Duration, FilePath, Interval, Moment, Rate, Settings, beside_settings
-from flashd.settings.names import NamePattern
+from flashd.settings.name_pattern import NamePattern
 from flashd.settings.properties import Property
 from flashd.settings.sample import SampleSettings
 

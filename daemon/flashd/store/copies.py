@@ -8,8 +8,8 @@ from sqlalchemy import Connection, select
 from flashd.core.rig_files import last_touched
 from flashd.core.text import path_of
 from flashd.measure.pairing import Summary
-from flashd.store import raw
-from flashd.store.raw import AnyRow
+from flashd.store import raw_records
+from flashd.store.raw_records import AnyRow
 from flashd.store.tables import records, result_records, results
 
 
@@ -34,7 +34,7 @@ def is_in_place(connection: Connection, record: AnyRow, station: str, files: Wat
     """
     if record.station != station or files is None:
         return True
-    return files.is_there(record) and not raw.has_later_version(connection, record)
+    return files.is_there(record) and not raw_records.has_later_version(connection, record)
 
 
 def _is_outdated(copy: AnyRow, current: AnyRow, used: Sequence[AnyRow]) -> bool:

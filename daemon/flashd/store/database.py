@@ -16,8 +16,8 @@ from urllib.parse import parse_qsl
 from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError, DataError, DBAPIError, SQLAlchemyError, StatementError
 
-from flashd.store.encoding import narrow_encoding
 from flashd.store.sqlite_file import HeldFile
+from flashd.store.text_encoding import narrow_encoding
 
 _log = logging.getLogger(__name__)
 MIGRATIONS = Path(__file__).parent / "migrations"

@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 from sqlalchemy import Connection, insert, literal, select, update
 
 from flashd.core.text import printable
-from flashd.store import changes, raw
-from flashd.store.raw import AnyRow
+from flashd.store import raw_records, shot_updates
+from flashd.store.raw_records import AnyRow
 from flashd.store.tables import OF_A_RESULT, results
 
 _log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ def _revise(connection: Connection, current: AnyRow, why: str | None, cause: str
     row = current._asdict() | changed | {"analysed_at": datetime.now(UTC), "document": json.dumps(document)}
     del row["id"]
     connection.execute(update(results).where(results.c.id == current.id), {"is_current": False})
-    new_id = raw.insert_row(connection, results, row)
+    new_id = raw_records.insert_row(connection, results, row)
     for table in OF_A_RESULT:
         columns = [literal(new_id) if each.name == "result_id" else each for each in table.c]
         rows = select(*columns).where(table.c.result_id == current.id)
@@ -37,8 +37,8 @@ def as_reason(typed: str | None) -> str | None:
 
 def exclude(connection: Connection, shot_id: int, why: str | None, where: str) -> bool:
     """With no reason, the shot is taken back in. `where` is as in "on the page". False if nothing had to change."""
-    changes.locked(connection, shot_id)
-    current = changes.current_revision(connection, shot_id)
+    shot_updates.locked(connection, shot_id)
+    current = shot_updates.current_revision(connection, shot_id)
     if current is None or current.excluded == why:
         return False
     cause = f"it was taken back into means {where}" if why is None else f"it was left out of means {where}: {why}"
@@ -51,13 +51,13 @@ def set_deletion(connection: Connection, shot_id: int, deletion: str | None) -> 
 
     A reason that a person gave stands, and so does their undoing of this. False if it was known already.
     """
-    shot = changes.locked(connection, shot_id)
+    shot = shot_updates.locked(connection, shot_id)
     if (shot.deletion is None) == (deletion is None):
         return False
-    current = changes.current_revision(connection, shot_id)
+    current = shot_updates.current_revision(connection, shot_id)
     if current and current.excluded == shot.deletion:
         exclude(connection, shot_id, deletion, "to match the rig's database")
-    changes.change(connection, shot, {"deletion": deletion})
+    shot_updates.change(connection, shot, {"deletion": deletion})
     return True
 
 

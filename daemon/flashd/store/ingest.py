@@ -7,17 +7,17 @@ from datetime import UTC, datetime
 from sqlalchemy import ColumnElement, Connection, delete, or_, select, update
 
 from flashd.core.arrival import Arrival
-from flashd.core.remembered import RememberedShot
+from flashd.core.shot_backup import RememberedShot
 from flashd.core.text import printable
 from flashd.measure import input_updates
 from flashd.measure.pairing import Summary
 from flashd.measure.worker_tasks import Inspection
-from flashd.settings.kept import read_kept
-from flashd.store import kept, raw
-from flashd.store.arriving import Intake, ShotInRecord
+from flashd.settings.shot_settings import read_kept
+from flashd.store import raw_records, stored_settings
+from flashd.store.ingest_context import Intake, ShotInRecord
 from flashd.store.known_shots import exclude_named, update_known_shot
-from flashd.store.links import link_offer, link_shot, wake_those_wanting
-from flashd.store.raw import AnyRow, Status
+from flashd.store.partner_links import link_offer, link_shot, wake_those_wanting
+from flashd.store.raw_records import AnyRow, Status
 from flashd.store.tables import links, records, shots, signatures
 
 
@@ -39,20 +39,20 @@ def ingest(
     connection: Connection, intake: Intake, arrival: Arrival, content: bytes, found: Inspection | Problem
 ) -> tuple[AnyRow, bool, Copied]:
     """The record, and whether it is new. It is not after a crash between the commit and the spool's clean-up."""
-    record, is_new = raw.save_record(connection, intake.station, arrival, content)
-    replaced = raw.unfinished_versions(connection, record, content, arrival.earlier_source) if is_new else []
+    record, is_new = raw_records.save_record(connection, intake.station, arrival, content)
+    replaced = raw_records.unfinished_versions(connection, record, content, arrival.earlier_source) if is_new else []
     if is_new and arrival.route == "stream" and intake.earlier is not None:
         replaced.append(intake.earlier.id)
     if is_new and arrival.piece is not None:
-        replaced += raw.refusals_of_whole_file(connection, record)
+        replaced += raw_records.refusals_of_whole_file(connection, record)
     copied = Copied()
     if not isinstance(found, Problem):
         copied = link_record(connection, intake, record, found, replaced)
     elif is_new:
-        raw.set_status(connection, record.id, found.status, found.cause)
+        raw_records.set_status(connection, record.id, found.status, found.cause)
         if record.route == "file":
             wake_those_wanting(connection, record)
-    raw.supersede_unused(connection, replaced)
+    raw_records.supersede_unused(connection, replaced)
     return record, is_new, copied
 
 
@@ -139,4 +139,6 @@ def _add(connection: Connection, intake: Intake, here: ShotInRecord, remembered:
         text = input_updates.after_move(
             read_kept(remembered.settings), read_kept(intake.settings), to_other_watch
         ).text()
-    return raw.insert_row(connection, shots, values | {"settings_digest": kept.save(connection, text)})
+    return raw_records.insert_row(
+        connection, shots, values | {"settings_digest": stored_settings.save(connection, text)}
+    )

@@ -8,11 +8,11 @@ from sqlalchemy import Connection, select, update
 from flashd.core.text import printable
 from flashd.measure import input_updates
 from flashd.settings.config import Config
-from flashd.settings.kept import read_kept
-from flashd.store import changes, copies, exclusion, kept, raw
-from flashd.store.arriving import Intake, ShotInRecord
-from flashd.store.links import link_shot
-from flashd.store.raw import AnyRow
+from flashd.settings.shot_settings import read_kept
+from flashd.store import copies, exclusion, raw_records, shot_updates, stored_settings
+from flashd.store.ingest_context import Intake, ShotInRecord
+from flashd.store.partner_links import link_shot
+from flashd.store.raw_records import AnyRow
 from flashd.store.tables import shots, signatures
 
 _log = logging.getLogger(__name__)
@@ -20,8 +20,8 @@ _log = logging.getLogger(__name__)
 
 def update_known_shot(connection: Connection, intake: Intake, shot_id: int, here: ShotInRecord) -> str | None:
     """Returns the original's path if this is a copy."""
-    shot, record = changes.locked(connection, shot_id), here.record
-    current = raw.record_by_id(connection, shot.record_id)
+    shot, record = shot_updates.locked(connection, shot_id), here.record
+    current = raw_records.record_by_id(connection, shot.record_id)
     if copies.is_same_file(current, record) and exclusion.set_deletion(connection, shot.id, None):
         _log.info("shot #%d is back in %s", shot.id, record.source)
     continues_stream = record.route == "stream" and intake.earlier is not None and intake.earlier.id == current.id
@@ -49,7 +49,9 @@ def update_known_shot(connection: Connection, intake: Intake, shot_id: int, here
 def _note_signature(connection: Connection, shot_id: int, signature: str | None, in_use: str | None) -> None:
     """So that the version which is not in use is known wherever it turns up."""
     if signature and signature != in_use:
-        connection.execute(raw.insert_if_new(connection, signatures), {"signature": signature, "shot_id": shot_id})
+        connection.execute(
+            raw_records.insert_if_new(connection, signatures), {"signature": signature, "shot_id": shot_id}
+        )
 
 
 def _is_relocated(config: Config, current: AnyRow, record: AnyRow) -> bool:
@@ -61,9 +63,11 @@ def _is_relocated(config: Config, current: AnyRow, record: AnyRow) -> bool:
 
 def _rest_on(connection: Connection, intake: Intake, shot: AnyRow, current: AnyRow, here: ShotInRecord) -> None:
     """Have a shot follow its file's new version or new place."""
-    record, settings = here.record, kept.of_shot(connection, intake.config, shot, current)
+    record, settings = here.record, stored_settings.of_shot(connection, intake.config, shot, current)
     values = here.columns(intake.station)
-    values["recorded"] = input_updates.with_recorded(kept.recorded_of(connection, shot, settings), here.recorded())
+    values["recorded"] = input_updates.with_recorded(
+        stored_settings.recorded_of(connection, shot, settings), here.recorded()
+    )
     # Editing a file does not change when its shot was fired. Growing it does, as far as its time can tell.
     values["first_modified_at"] = None
     if here.part.samples <= shot.samples:
@@ -75,21 +79,23 @@ def _rest_on(connection: Connection, intake: Intake, shot: AnyRow, current: AnyR
         cause = f"it is now read from {record.source}, not {current.source}"
     elif current.digest != record.digest:
         cause = f"{record.name} was changed" if record.route == "file" else "more of its stream came"
-    elif current.status in raw.PROBLEMS:
-        raw.set_status(connection, record.id, current.status, current.cause)
+    elif current.status in raw_records.PROBLEMS:
+        raw_records.set_status(connection, record.id, current.status, current.cause)
     if cause:
-        changes.change(connection, shot, values | {"settings_digest": kept.save(connection, settings.text())}, cause)
+        shot_updates.change(
+            connection, shot, values | {"settings_digest": stored_settings.save(connection, settings.text())}, cause
+        )
     else:
         connection.execute(update(shots).where(shots.c.id == shot.id), values)
     if record.status == "superseded":
-        raw.set_status(connection, record.id, "read")
-    raw.supersede_unused(connection, [current.id])
+        raw_records.set_status(connection, record.id, "read")
+    raw_records.supersede_unused(connection, [current.id])
 
 
 def exclude_named(connection: Connection, intake: Intake, record: AnyRow, identity: str) -> None:
     """A record says that a shot was deleted. If it is only a copy of that shot's file, that changes nothing."""
     for shot in connection.execute(select(shots).where(shots.c.identity == identity)).all():
-        current = raw.record_by_id(connection, shot.record_id)
+        current = raw_records.record_by_id(connection, shot.record_id)
         is_in_place = copies.is_in_place(connection, current, intake.station, intake.files)
         if copies.is_same_file(current, record) or not is_in_place:
             exclusion.exclude_deleted(connection, current, [shot.id])

@@ -12,7 +12,7 @@ from flashd.core.curves import Curves
 from flashd.core.filters import Filters
 from flashd.core.result import Result, run_of
 from flashd.series.point import Point
-from flashd.store.raw import PROBLEMS, load_content
+from flashd.store.raw_records import PROBLEMS, load_content
 from flashd.store.tables import curves, records, result_records, results, shots
 
 _FEW = 400

@@ -21,7 +21,7 @@ from sqlalchemy import (
     text,
 )
 
-from flashd.store.encoding import Document, Words
+from flashd.store.text_encoding import Document, Words
 
 
 class UtcTime(TypeDecorator[datetime]):

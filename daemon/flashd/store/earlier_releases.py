@@ -7,9 +7,9 @@ from sqlalchemy import Connection, select
 
 from flashd.measure.input_updates import FILE_NAME_ORIGIN, Recorded, RecordedValue
 from flashd.settings.folder_sample import FILE_NAME, Origin, keys_in
-from flashd.settings.kept import Kept
-from flashd.store import queries, raw
-from flashd.store.raw import AnyRow
+from flashd.settings.shot_settings import Kept
+from flashd.store import queries, raw_records
+from flashd.store.raw_records import AnyRow
 from flashd.store.tables import records, result_records, results
 
 # The inputs that a shot's files can state, and their names in `Metadata`.
@@ -35,7 +35,7 @@ def with_origins(connection: Connection, settings: Kept, record: AnyRow) -> Kept
         for digest in set(connection.scalars(versions)):
             keys = {"name"}
             with suppress(ValueError):
-                keys |= keys_in(file, raw.load_content(connection, digest))
+                keys |= keys_in(file, raw_records.load_content(connection, digest))
             origins = dict.fromkeys(sorted(keys), Origin(file=str(file), steps_up=steps_up)) | origins
     return settings.in_folder(described.model_copy(update={"origins": origins}))
 

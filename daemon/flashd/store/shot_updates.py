@@ -12,9 +12,9 @@ from flashd.core.text import path_of
 from flashd.measure.input_updates import with_description
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import FolderSample, describe
-from flashd.settings.kept import Kept
-from flashd.store import kept, raw
-from flashd.store.raw import AnyRow
+from flashd.settings.shot_settings import Kept
+from flashd.store import raw_records, stored_settings
+from flashd.store.raw_records import AnyRow
 from flashd.store.tables import records, results, shots
 
 _LONGEST_CAUSE = 2000
@@ -62,11 +62,16 @@ def change_settings(
 ) -> None:
     """The shot is revised only if a value has changed."""
     shot = locked(connection, shot_id)
-    old = kept.of_shot(connection, config, shot, raw.record_by_id(connection, shot.record_id))
+    old = stored_settings.of_shot(connection, config, shot, raw_records.record_by_id(connection, shot.record_id))
     new = restate(old)
     if new.text() != old.text():
         is_revised = _bearing_on_result(new) != _bearing_on_result(old)
-        change(connection, shot, {"settings_digest": kept.save(connection, new.text())}, cause if is_revised else None)
+        change(
+            connection,
+            shot,
+            {"settings_digest": stored_settings.save(connection, new.text())},
+            cause if is_revised else None,
+        )
 
 
 def describe_again(

@@ -6,16 +6,16 @@ from flashd.core.text import path_of
 from flashd.measure.input_updates import Recorded
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import FolderSample, describe
-from flashd.settings.kept import Kept, read_kept
-from flashd.store import older_shots, queries, raw
-from flashd.store.raw import AnyRow
+from flashd.settings.shot_settings import Kept, read_kept
+from flashd.store import earlier_releases, queries, raw_records
+from flashd.store.raw_records import AnyRow
 from flashd.store.tables import settings
 
 
 def save(connection: Connection, text: str) -> str:
     """Returns the digest by which a shot points to them."""
-    digest = raw.digest_of(text.encode())
-    connection.execute(raw.insert_if_new(connection, settings), {"digest": digest, "document": text})
+    digest = raw_records.digest_of(text.encode())
+    connection.execute(raw_records.insert_if_new(connection, settings), {"digest": digest, "document": text})
     return digest
 
 
@@ -37,7 +37,7 @@ def present(config: Config, record: AnyRow) -> Kept:
 def of_shot(connection: Connection, config: Config, shot: AnyRow, record: AnyRow) -> Kept:
     """A shot that was stored before settings were kept has only its last result to tell of them."""
     if text := stored_text(connection, shot.settings_digest):
-        return older_shots.with_origins(connection, read_kept(text), record)
+        return earlier_releases.with_origins(connection, read_kept(text), record)
     configured = Kept.of(config, config.source(record.origin, record.sample))
     last = queries.one(connection, shot.id)
     return configured.as_used_for(last) if last else configured
@@ -46,4 +46,4 @@ def of_shot(connection: Connection, config: Config, shot: AnyRow, record: AnyRow
 def recorded_of(connection: Connection, shot: AnyRow, settings: Kept) -> Recorded:
     """What the shot's own files have stated."""
     recorded: Recorded | None = shot.recorded
-    return older_shots.recorded(connection, shot.id, settings) if recorded is None else recorded
+    return earlier_releases.recorded(connection, shot.id, settings) if recorded is None else recorded

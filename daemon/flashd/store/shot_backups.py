@@ -5,9 +5,9 @@ from datetime import datetime
 
 from sqlalchemy import Connection, select
 
-from flashd.core.remembered import RememberedShot
-from flashd.store import changes, exclusion, kept
-from flashd.store.raw import AnyRow
+from flashd.core.shot_backup import RememberedShot
+from flashd.store import exclusion, shot_updates, stored_settings
+from flashd.store.raw_records import AnyRow
 from flashd.store.tables import records, settings, shots
 
 _FROM_FILES = shots.join(records).join(settings, settings.c.digest == shots.c.settings_digest)
@@ -35,7 +35,7 @@ def is_later(one: datetime | None, other: datetime | None) -> bool:
 def catch_up(connection: Connection, shot_id: int, remembered: RememberedShot) -> None:
     """Make once more the changes that a shot has had since the backup which it was restored from."""
     exclusion.set_deletion(connection, shot_id, remembered.deletion)
-    shot, digest = changes.locked(connection, shot_id), kept.save(connection, remembered.settings)
+    shot, digest = shot_updates.locked(connection, shot_id), stored_settings.save(connection, remembered.settings)
     values = {"settings_digest": digest, "recorded": remembered.recorded, "changed_at": remembered.changed_at}
     cause = "the database was put back to a time before its last change"
-    changes.change(connection, shot, values, cause if digest != shot.settings_digest else None)
+    shot_updates.change(connection, shot, values, cause if digest != shot.settings_digest else None)

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, bindparam, select, union_all, update
 
 from flashd.measure.pairing import Candidate, Summary, may_hold, owner, partners, satisfy
 from flashd.record import Want
-from flashd.store.raw import AnyRow, insert_row
+from flashd.store.raw_records import AnyRow, insert_row
 from flashd.store.tables import links, records, shots
 
 _WANTED, _OFFERED = "want:", "offer:"

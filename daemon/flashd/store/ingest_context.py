@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from flashd.core.remembered import RememberedShot
+from flashd.core.shot_backup import RememberedShot
 from flashd.measure import input_updates
 from flashd.measure.pairing import Summary
 from flashd.settings.config import Config
 from flashd.store import copies
-from flashd.store.raw import AnyRow
+from flashd.store.raw_records import AnyRow
 
 
 @dataclass(frozen=True)

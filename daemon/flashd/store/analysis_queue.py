@@ -11,11 +11,11 @@ from flashd.core.result import Result
 from flashd.measure.pairing import with_refusals
 from flashd.measure.worker_tasks import RawPart, RawRecord, Revision
 from flashd.record import Want
-from flashd.settings.kept import Kept
-from flashd.store import changes, kept, raw, tables
+from flashd.settings.shot_settings import Kept
+from flashd.store import raw_records, shot_updates, stored_settings, tables
 from flashd.store.ingest import Problem
-from flashd.store.links import partners_of, shots_wanting
-from flashd.store.raw import AnyRow
+from flashd.store.partner_links import partners_of, shots_wanting
+from flashd.store.raw_records import AnyRow
 from flashd.store.tables import results, shots
 
 CLAIM = timedelta(minutes=10)
@@ -72,7 +72,7 @@ def claim_due(connection: Connection, record: AnyRow) -> list[int]:
     Should the caller be killed, they fall due again after CLAIM.
     """
     now = datetime.now(UTC)
-    concerned = {*raw.shots_on(connection, record.id), *shots_wanting(connection, record)}
+    concerned = {*raw_records.shots_on(connection, record.id), *shots_wanting(connection, record)}
     due = connection.scalars(select(shots.c.id).where(_is_due(record.station, now)).with_for_update())
     claimed = [shot for shot in due if shot in concerned]
     for shot in claimed:
@@ -82,22 +82,25 @@ def claim_due(connection: Connection, record: AnyRow) -> list[int]:
 
 def load_work(connection: Connection, shot_id: int) -> Work:
     shot = connection.execute(_SHOT, {"shot": shot_id}).one()
-    record = raw.record_by_id(connection, shot.record_id)
+    record = raw_records.record_by_id(connection, shot.record_id)
     partners, missing = partners_of(connection, shot)
-    explained = with_refusals(missing, record.name, raw.refused_beside(connection, record) if missing else {})
+    explained = with_refusals(missing, record.name, raw_records.refused_beside(connection, record) if missing else {})
     refusals = [want.description for want in explained if want not in missing]
     marks = [record.digest, *(each.detail["fingerprint"] for each in partners), *refusals]
-    return Work(shot, record, partners, explained, raw.digest_of(" ".join(marks).encode()))
+    return Work(shot, record, partners, explained, raw_records.digest_of(" ".join(marks).encode()))
 
 
 def load_raw(connection: Connection, work: Work, settings: Kept) -> RawRecord:
     def part(record: AnyRow, index: int) -> RawPart:
-        return RawPart(record.name, raw.load_content(connection, record.digest), index, record.digest)
+        return RawPart(record.name, raw_records.load_content(connection, record.digest), index, record.digest)
 
-    others = [part(raw.record_by_id(connection, each.record_id), each.part) for each in work.partners]
+    others = [part(raw_records.record_by_id(connection, each.record_id), each.part) for each in work.partners]
     written = work.shot.first_modified_at or work.record.modified_at
     rear = part(work.record, work.shot.part)
-    piece, recorded = raw.piece_of(work.record) or "", kept.recorded_of(connection, work.shot, settings)
+    piece, recorded = (
+        raw_records.piece_of(work.record) or "",
+        stored_settings.recorded_of(connection, work.shot, settings),
+    )
     return RawRecord(work.record.source, written, rear, others, work.missing, piece, recorded)
 
 
@@ -107,7 +110,7 @@ def postpone(connection: Connection, work: Work, until: datetime | None) -> None
 
 def _finish(connection: Connection, work: Work, values: dict[str, Any]) -> bool:
     """False, with nothing done, if the daemon or `reprocess` has changed the shot since the work was loaded."""
-    now = changes.locked(connection, work.shot.id)
+    now = shot_updates.locked(connection, work.shot.id)
     if (now.changed_at, now.inputs_digest) != (work.shot.changed_at, work.shot.inputs_digest):
         return False
     # If a partner has woken the shot meanwhile, it stays due.
@@ -120,13 +123,13 @@ def add_problem(connection: Connection, work: Work, problem: Problem) -> bool:
     """False if the shot has changed meanwhile."""
     if not _finish(connection, work, {}):
         return False
-    raw.set_status(connection, work.record.id, problem.status, problem.cause)
+    raw_records.set_status(connection, work.record.id, problem.status, problem.cause)
     return True
 
 
 def _cause(work: Work, by_hand: ByHand | None) -> str:
     if by_hand:
-        return changes.with_cause(work.shot, by_hand.cause)
+        return shot_updates.with_cause(work.shot, by_hand.cause)
     names = ", ".join(dict.fromkeys(each.name for each in work.partners)) or "none"
     return work.shot.change_cause or f"its partner files changed (now {names})"
 
@@ -140,15 +143,15 @@ def add_result(
     """
     values: dict[str, Any] = {"recorded": revision.recorded, "change_cause": None}
     if by_hand or work.shot.settings_digest is None:
-        values["settings_digest"] = kept.save(connection, settings.text())
+        values["settings_digest"] = stored_settings.save(connection, settings.text())
     if by_hand:
-        values |= {"overrides": by_hand.overrides or None, "changed_at": changes.next_change_time(work.shot)}
+        values |= {"overrides": by_hand.overrides or None, "changed_at": shot_updates.next_change_time(work.shot)}
     if not _finish(connection, work, values):
         return None
     if work.record.status != "read":
-        raw.set_status(connection, work.record.id, "read")
+        raw_records.set_status(connection, work.record.id, "read")
     history = {"id": work.shot.id, "revision": 1, "excluded": work.shot.deletion}
-    if previous := changes.current_revision(connection, work.shot.id):
+    if previous := shot_updates.current_revision(connection, work.shot.id):
         connection.execute(_SET_RESULT, {"result": previous.id, "is_current": False})
         history |= {
             "revision": previous.revision + 1,
@@ -157,7 +160,7 @@ def add_result(
             "revision_cause": _cause(work, by_hand),
         }
     result = revision.result.model_copy(update=history)
-    row_id = raw.insert_row(connection, results, result_row(result))
+    row_id = raw_records.insert_row(connection, results, result_row(result))
     details: dict[Any, list[dict[str, Any]]] = {
         tables.estimates: [
             {"method": name, "value": value, "uncertainty": result.estimate_uncertainties.get(name)}

@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterable
 from datetime import datetime
 
-from flashd.core.remembered import RememberedShot
+from flashd.core.shot_backup import RememberedShot
 from flashd.intake.state_file import StateFile
 
 _SHOT = """
