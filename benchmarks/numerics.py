@@ -10,9 +10,9 @@ from benchmarks.common import median_times, row
 from benchmarks.yardsticks import plain_fit, stiff_solver
 from flashd.analysis.prepare.detector import Detector
 from flashd.core import registry
-from flashd.measure.analysis_settings import Recipe
+from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.evaluate import measure_record
-from flashd.measure.shot_record import Named, Record
+from flashd.measure.shot_record import NamedPart, Record
 from flashd.physics.finite_volume import simulate
 from flashd.physics.stack import Slab, Stack
 from flashd.record import Layout
@@ -26,12 +26,12 @@ _ALPHA = truth.ALUMINIUM["alpha"]
 
 def _whole_shot(name, content, **sample):
     """From bytes to the result and its curves, with the reader's cache out of the way."""
-    recipe = Recipe("bench", {"default": SampleSettings.parse(sample, "the benchmark")}, Source())
+    analysis_settings = AnalysisSettings("bench", {"default": SampleSettings.parse(sample, "the benchmark")}, Source())
 
     def run():
         adapter = registry.adapters()[registry.identify(name, content[:65536])]
         (part,) = adapter.read(name, content, Layout())
-        return measure_record(Record(name, datetime.now(UTC), Named(name, part)), recipe).result
+        return measure_record(Record(name, datetime.now(UTC), NamedPart(name, part)), analysis_settings).result
 
     return run
 

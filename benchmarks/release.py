@@ -8,9 +8,9 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.common import ROOT, check_out, environment_for, row
-from flashd.measure.analysis_settings import Recipe
+from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.evaluate import measure_record
-from flashd.measure.find_shots import gather
+from flashd.measure.find_shots import find_shots
 from flashd.record import Layout
 from flashd.settings.config import Source
 from tests.support import files, real
@@ -67,8 +67,8 @@ def release():
         with _timer(ROOT) as ours, _timer(Path(scratch)) as theirs:
             for name, path in _SETS.items():
                 pairs, sizes = [], []
-                for number, record in enumerate(gather([real.FOLDER / path], lambda _: Layout())):
-                    result, curves = measure_record(record, Recipe("bench", {}, Source()))
+                for number, record in enumerate(find_shots([real.FOLDER / path], lambda _: Layout())):
+                    result, curves = measure_record(record, AnalysisSettings("bench", {}, Source()))
                     # Against the samples alone, as pairs of float32, which is the least that any of these rigs stores.
                     part = record.rear.part
                     sizes.append(len(curves.to_bytes()) / (8 * (len(part.rear_trace) + len(part.pulse_trace or ()))))

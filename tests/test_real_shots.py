@@ -157,7 +157,7 @@ def test_trimming_a_record_seldom_moves_its_result(data, access_parser):
 def test_a_fit_that_swings_between_look_alike_effects_settles(data):
     """The sapphire's early rise could be exchange, absorption at the rear or the flash's own light."""
     for _, shot, _ in real.shots("kvant-sapphire"):
-        assert all(analyse_shot(cut).inference.sound.settled for cut in real.trimmed(shot))
+        assert all(analyse_shot(cut).inference.main_fit.converged for cut in real.trimmed(shot))
 
 
 def test_the_last_bit_of_the_signal_does_not_move_a_result(data):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from flashd.record import CERTAIN, LIKELY, MOST_SAMPLES, NO, Layout, Metadata, Part, RecordError
 from flashd_adapters._helpers import matlab
 from flashd_adapters._helpers.columns import Columns, each_shot, is_time, numbered, rear_and_pulse, to_part
-from flashd_adapters._helpers.other_libraries import foreign_reader
+from flashd_adapters._helpers.other_libraries import refusing_library_errors
 from flashd_adapters._helpers.text_table import Rows
 from flashd_adapters._helpers.workspace import Column, shots_in
 
@@ -78,7 +78,7 @@ def _part(name: str, columns: list[Column], layout: Layout) -> Part:
 
 
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:
-    with foreign_reader("all", "Save it again, as plain vectors of numbers"):
+    with refusing_library_errors("all", "Save it again, as plain vectors of numbers"):
         columns = [column for each in _arrays(content) for column in _columns(*each)]
     if not columns:
         return []

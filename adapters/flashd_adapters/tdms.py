@@ -17,7 +17,7 @@ from flashd.core.units import TIME, unit_factor
 from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Part, Piece, RecordError
 from flashd_adapters._helpers.columns import Columns, is_pulse, is_rear, is_time, numbered, seconds_per_unit, to_part
 from flashd_adapters._helpers.header import stated_metadata, with_stated_scale
-from flashd_adapters._helpers.other_libraries import foreign_reader
+from flashd_adapters._helpers.other_libraries import refusing_library_errors
 from flashd_adapters._helpers.text_table import Rows
 
 _READ_AT_ONCE = 1 << 18  # bytes
@@ -95,7 +95,7 @@ def _part(name: str, file: Any, channels: list[Any], layout: Layout) -> Part:
 
 
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:
-    with foreign_reader("tdms", _CURE), _open(io.BytesIO(content)) as file:
+    with refusing_library_errors("tdms", _CURE), _open(io.BytesIO(content)) as file:
         return numbered(
             name, {key: _part(name, file, each, layout) for key, each in _shots(file, len(content)).items()}
         )

@@ -20,18 +20,18 @@ def match(name: str, head: bytes) -> int:
     return CERTAIN if head.startswith(FILE_MAGIC) or name.lower().endswith(".flash") else NO
 
 
-def _stated(read: Callable[[str], T | None], given: object, key: str, slips: list[str]) -> T | None:
+def _stated(read: Callable[[str], T | None], given: object, key: str, unread_keys: list[str]) -> T | None:
     """A slip in the `begin` message is reported with the result, and does not cost the shot."""
     try:
         value = None if given is None else read(str(given))
     except ValueError as error:
-        slips.append(f"`{key}` in the `begin` message ({error})")
+        unread_keys.append(f"`{key}` in the `begin` message ({error})")
         return None
-    slips += [f"`{key}` in the `begin` message"] * (value is None and given is not None)
+    unread_keys += [f"`{key}` in the `begin` message"] * (value is None and given is not None)
     return value
 
 
-def _metadata(rig: str, header: Header, slips: list[str]) -> Metadata:
+def _metadata(rig: str, header: Header, unread_keys: list[str]) -> Metadata:
     hot = header.temperature if header.temperature_k is None else f"{header.temperature_k} K"
     settings = dict(header.sample) if isinstance(header.sample, dict) else None
     name = header.sample if settings is None else settings.pop("name", None)
@@ -40,9 +40,9 @@ def _metadata(rig: str, header: Header, slips: list[str]) -> Metadata:
         shot=header.shot,
         sample=None if name is None else str(name),
         sample_settings=settings or None,
-        acquired_at=_stated(parse_date, header.acquired_at, "acquired_at", slips),
-        temperature=_stated(lambda text: parse_quantity(text, TEMPERATURE), hot, "temperature", slips),
-        pulse=_stated(parse_pulse, header.pulse, "pulse", slips),
+        acquired_at=_stated(parse_date, header.acquired_at, "acquired_at", unread_keys),
+        temperature=_stated(lambda text: parse_quantity(text, TEMPERATURE), hot, "temperature", unread_keys),
+        pulse=_stated(parse_pulse, header.pulse, "pulse", unread_keys),
     )
 
 
@@ -77,15 +77,15 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     if rear is None:
         shot = f"shot {messages[0].header.shot!r}" if messages else "the shot"
         raise RecordError(f"{shot} holds no rear samples. Check that the rig sends `rear` messages")
-    first, slips = messages[0], list[str]()
+    first, unread_keys = messages[0], list[str]()
     return [
         Part(
             rear,
             _trace(messages, "pulse")[0],
-            _metadata(first.rig, first.header, slips),
+            _metadata(first.rig, first.header, unread_keys),
             identity=first.header.token and f"{first.header.token}:{first.header.shot}",
             missing=_missing(messages),
             dropped_lines=dropped,
-            unread=slips,
+            unread=unread_keys,
         )
     ]

@@ -9,7 +9,7 @@ from typing import Any
 from flashd.record import LIKELY, NO, Layout, NotAShot, Part, RecordError
 from flashd_adapters import table as plain
 from flashd_adapters._helpers.columns import RESULTS, column_names, is_result, is_time, numbered
-from flashd_adapters._helpers.other_libraries import foreign_reader
+from flashd_adapters._helpers.other_libraries import refusing_library_errors
 from flashd_adapters._helpers.text_table import Table
 
 # A full sheet of three columns unpacks to about 150 MB. Everything but the sheets is held in memory.
@@ -60,7 +60,7 @@ def _has_results(text: str) -> bool:
 
 
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:
-    with foreign_reader("xlsx", "Open it in a spreadsheet and save it again"):
+    with refusing_library_errors("xlsx", "Open it in a spreadsheet and save it again"):
         from openpyxl import load_workbook
 
         _check_size(content)

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flashd.core.measurement import Measurement
-from flashd.measure.analysis_settings import Recipe
+from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.evaluate import measure_record
-from flashd.measure.file_batch import with_recipes
+from flashd.measure.file_batch import shots_with_settings
 from flashd.measure.find_shots import Refusal, attempt
-from flashd.measure.shot_record import Named, Record
+from flashd.measure.shot_record import NamedPart, Record
 from flashd.record import Layout, Part, RecordError
 from flashd.settings.config import Config, Source
 from flashd.settings.sample import SampleSettings
@@ -65,9 +65,11 @@ def analyse(
     """
     nominal, measured = (pulse, None) if pulse is None or isinstance(pulse, str) else (None, _trace(*pulse))
     override = _sample(sample, settings | {"pulse": nominal}, Layout())
-    record = Record("arrays", datetime.now(UTC), Named("trace", Part(_trace(time, signal), measured)))
-    recipe = Recipe("rig", {}, Source.model_construct(), override=override, override_name=_name(sample))
-    return _as_dictionary(measure_record(record, recipe), curves)
+    record = Record("arrays", datetime.now(UTC), NamedPart("trace", Part(_trace(time, signal), measured)))
+    analysis_settings = AnalysisSettings(
+        "rig", {}, Source.model_construct(), override=override, override_name=_name(sample)
+    )
+    return _as_dictionary(measure_record(record, analysis_settings), curves)
 
 
 def analyse_files(
@@ -89,7 +91,7 @@ def analyse_files(
     override = stated if stated.model_fields_set else None
     named = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(each) for each in paths]
     configured, results, causes = Config.load(Path(config)) if config else Config.defaults(), [], []
-    for job in with_recipes(named, configured, flags, override, _name(sample)) if named else ():
+    for job in shots_with_settings(named, configured, flags, override, _name(sample)) if named else ():
         outcome = attempt(measure_record, job)
         if isinstance(outcome, Refusal):
             causes.append(f"{outcome.source}: {outcome.cause}")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from flashd.core.filters import Filters
-from flashd.measure.find_shots import Progress, gather
+from flashd.measure.find_shots import Progress, find_shots
 from flashd.record import Layout
 from flashd.store import queries
 from tests.support import files, proteus, truth
@@ -112,7 +112,7 @@ def test_analyse_holds_one_shot_of_a_database_at_a_time_and_lets_the_rig_go_on(l
             add_shot(rig, "Al", number, np.ones(800))
         rig.commit()
         tracemalloc.start()
-        for count, _ in enumerate(gather([path], lambda _: Layout(), progress=progress), 1):
+        for count, _ in enumerate(find_shots([path], lambda _: Layout(), progress=progress), 1):
             if count == 300:
                 add_shot(rig, "Al", 999)
                 rig.commit()

@@ -135,7 +135,7 @@ def test_a_pinned_method_is_the_headline_or_fails():
 
 
 def test_a_fit_that_does_not_settle_falls_back_and_says_so(monkeypatch):
-    monkeypatch.setattr("flashd.analysis.infer.engine._SETTLED_STEP", -1.0)
+    monkeypatch.setattr("flashd.analysis.infer.engine._CONVERGED_STEP", -1.0)
     analysis = analyse_shot(good_shot())
     assert (analysis.method, codes(analysis), analysis.estimates["fit"]) == ("integral_loss", ["fit_failed"], None)
     assert analysis.value == pytest.approx(files.ALPHA, rel=0.01)

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flashd.measure.find_shots import gather
+from flashd.measure.find_shots import find_shots
 from flashd.measure.same_flash import is_same_flash
 from flashd.record import Layout, Part
 from flashd.shot import Trace
@@ -58,7 +58,7 @@ def test_what_two_flashes_may_share_does_not_make_them_one(shared):
 
 @pytest.mark.long
 def test_real_shots_edited_and_beside_their_repeats(data):
-    traces = [each.rear.part.rear_trace for each in gather([data], lambda _: Layout()) if hasattr(each, "rear")]
+    traces = [each.rear.part.rear_trace for each in find_shots([data], lambda _: Layout()) if hasattr(each, "rear")]
     assert len(traces) > 100
     for one, two in pairwise(traces[::3]):
         for name, edit in (EDITS | ALONE).items():

@@ -7,7 +7,7 @@ import pytest
 
 from flashd.core import registry
 from flashd.record import Layout
-from flashd.runtime.worker_client import Analyst
+from flashd.runtime.worker_client import WorkerClient
 from flashd_adapters import xlsx
 from tests.adapters.test_many_shots import xlsx_of
 from tests.support import files, proteus
@@ -61,18 +61,18 @@ def test_a_large_workbook_is_parsed_once(lab, monkeypatch):
 
 @pytest.mark.parametrize("stage", ["inspect", "measure"])
 def test_a_slow_record_is_overtaken_but_not_by_what_bears_on_it(lab, monkeypatch, stage):
-    usual, release, calls = getattr(Analyst, stage), threading.Event(), []
+    usual, release, calls = getattr(WorkerClient, stage), threading.Event(), []
 
-    def held_up(analyst, first, *more):
+    def held_up(client, first, *more):
         if (first if stage == "inspect" else first.rear.name) == "slow.csv":
             calls.append(1)
             assert release.wait(30)
-        return usual(analyst, first, *more)
+        return usual(client, first, *more)
 
     def step_until(names):
         until(lambda: lab.pipeline.step() and {each.shot for each in lab.status.live()[2]} == names)
 
-    monkeypatch.setattr(Analyst, stage, held_up)
+    monkeypatch.setattr(WorkerClient, stage, held_up)
     monkeypatch.setattr("flashd.runtime.slow_jobs._PATIENCE", 1.0)
     monkeypatch.setattr("flashd.runtime.slow_jobs.Worker", lambda timeout: lab.worker)
     lab.write("steel/slow.csv", files.shot_csv(1) + "\n" * 100_000)

@@ -7,7 +7,7 @@ import shutil
 import pytest
 from openpyxl import Workbook
 
-from flashd.runtime.worker_client import Analyst
+from flashd.runtime.worker_client import WorkerClient
 from tests.support import files
 from tests.support.lab import Lab, codes
 from tests.support.platforms import not_on_windows
@@ -20,7 +20,7 @@ STACK = f"layers: [{LAYER}, diffusivity: 90 mm2/s}}, {LAYER}}}]"
 @pytest.fixture
 def reprocess(cli, monkeypatch, lab):
     """With no worker process to wait for."""
-    monkeypatch.setattr("flashd.runtime.reprocess.Analyst", lambda config: Analyst(config, lab.worker))
+    monkeypatch.setattr("flashd.runtime.reprocess.WorkerClient", lambda config: WorkerClient(config, lab.worker))
     return lambda *options, **more: cli("reprocess", "--config", lab.file, "--jobs", 1, *options, **more)
 
 
@@ -191,29 +191,29 @@ def test_the_default_does_not_replace_a_watched_folders_sample(lab, reprocess):
 @pytest.mark.parametrize("options", [("--keep-settings",), ()])
 def test_a_correction_while_reprocess_is_at_work_is_not_lost(lab, reprocess, monkeypatch, options):
     lab.described_shot()
-    measure = Analyst.measure
+    measure = WorkerClient.measure
 
     def while_measuring(*arguments):
-        monkeypatch.setattr(Analyst, "measure", measure)
+        monkeypatch.setattr(WorkerClient, "measure", measure)
         lab.write("steel/sample.yaml", "thickness: 2 mm")
         lab.scan()
         return measure(*arguments)
 
-    monkeypatch.setattr(Analyst, "measure", while_measuring)
+    monkeypatch.setattr(WorkerClient, "measure", while_measuring)
     reprocess(*options)
     assert (lab.millimetres(), lab.scan()[0]["revision"]) == ([2], 3)
 
 
 def test_reprocess_while_the_daemon_is_at_work_is_not_lost(lab, reprocess, monkeypatch):
     lab.described_shot()
-    measure = Analyst.measure
+    measure = WorkerClient.measure
 
     def while_measuring(*arguments):
-        monkeypatch.setattr(Analyst, "measure", measure)
+        monkeypatch.setattr(WorkerClient, "measure", measure)
         reprocess("--thickness", "4mm")
         return measure(*arguments)
 
-    monkeypatch.setattr(Analyst, "measure", while_measuring)
+    monkeypatch.setattr(WorkerClient, "measure", while_measuring)
     lab.write("steel/sample.yaml", "thickness: 2 mm")
     assert lab.millimetres() == [4]
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flashd.measure.file_batch import with_recipes
+from flashd.measure.file_batch import shots_with_settings
 from flashd.measure.rise_height import measure_height
 from flashd.series.specific_heat import specific_heats
 from flashd.settings.config import Config, Source
@@ -78,7 +78,7 @@ def write(folder, disc, rng, repeats=3, celsius=(25,), is_reference=False, noise
 
 
 def heights(folder):
-    return [measure_height(*job) for job in with_recipes([folder], Config.defaults(), Source(), None)]
+    return [measure_height(*job) for job in shots_with_settings([folder], Config.defaults(), Source(), None)]
 
 
 def random_disc(rng, biot, view):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flashd.measure.file_batch import with_recipes
+from flashd.measure.file_batch import shots_with_settings
 from flashd.measure.inputs import Inputs
 from flashd.measure.specimen import resolve_specimen
 from flashd.settings.config import Config, Source
@@ -80,13 +80,17 @@ def shots(name):
     options = OPTIONS.get(name, [])
     stated = {key.removeprefix("--"): value for key, value in zip(options[::2], options[1::2], strict=True)}
     override = SampleSettings.parse(stated, "the options") if stated else None
-    for record, recipe in with_recipes([FOLDER / name], Config.defaults(), Source(), override):
-        inputs = Inputs(record, recipe)
+    for record, analysis_settings in shots_with_settings([FOLDER / name], Config.defaults(), Source(), override):
+        inputs = Inputs(record, analysis_settings)
         specimen = resolve_specimen(inputs)
         settings = {"temperature": f"{specimen.temperature!r} K"}
         if inputs.detector():
             settings["detector"] = inputs.detector()
-        yield inputs.sample_name, Shot(record.rear_trace(recipe.source), specimen.sample, inputs.pulses()[0]), settings
+        yield (
+            inputs.sample_name,
+            Shot(record.rear_trace(analysis_settings.source), specimen.sample, inputs.pulses()[0]),
+            settings,
+        )
 
 
 def trimmed(shot):

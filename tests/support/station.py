@@ -10,12 +10,12 @@ from flashd.intake.assembler import ShotAssembler
 from flashd.intake.file_index import FileIndex
 from flashd.intake.folder import FolderWatcher
 from flashd.intake.spool import Spool
-from flashd.runtime.notifier import Outlets
+from flashd.runtime.notifier import Notifier
 from flashd.runtime.pipeline import Pipeline
 from flashd.runtime.provisional import Provisionals
-from flashd.runtime.worker_client import Analyst
+from flashd.runtime.worker_client import WorkerClient
 from flashd.settings.config import Config
-from flashd.settings.shot_settings import Kept
+from flashd.settings.shot_settings import ShotSettings
 from flashd.store.database import Database
 from tests.support.rig import SAMPLE
 
@@ -41,9 +41,9 @@ class Station:
         self.spool = Spool(self.config.state / "spool", wake)
         self.index = FileIndex(self.config.state / "files.db", "adapters")
         self.worker = _InProcess()
-        analyst, outlets = Analyst(self.config, self.worker), Outlets(None, self.status, None)
-        provisionals = Provisionals(analyst, outlets, wake)
-        parts = (self.spool, self.index, analyst, outlets, self.status, provisionals)
+        client, notifier = WorkerClient(self.config, self.worker), Notifier(None, self.status, None)
+        provisionals = Provisionals(client, notifier, wake)
+        parts = (self.spool, self.index, client, notifier, self.status, provisionals)
         self.pipeline = Pipeline(self.config, self.database, *parts)
         self.clock = time.time() - 1e6
 
@@ -57,8 +57,8 @@ class Station:
     def stream(self, messages):
         """As the daemon would store these messages if it heard nothing after them."""
         settings = self.config.subscribe[0]
-        kept = Kept.of(self.config, self.config.source(settings.endpoint)).text
-        assembler = ShotAssembler(settings, self.spool, self.status, lambda stream: None, kept)
+        settings_text = ShotSettings.of(self.config, self.config.source(settings.endpoint)).text
+        assembler = ShotAssembler(settings, self.spool, self.status, lambda stream: None, settings_text)
         for frames in messages:
             assembler.receive(frames)
         assembler.tick(everything=True)
@@ -68,8 +68,12 @@ class Station:
         """One that polls and waits for nothing to settle, unless the settings say otherwise."""
         watch = watch or self.config.watch[0]
         prompt = watch.model_copy(update={"polling": True, "settle": 0} | settings)
-        folder, own, kept = self.config.folder_of(watch), (self.config.state,), Kept.of(self.config, watch).text
-        return FolderWatcher(folder, prompt, self.spool, self.index, self.status, own, kept)
+        folder, own, settings_text = (
+            self.config.folder_of(watch),
+            (self.config.state,),
+            ShotSettings.of(self.config, watch).text,
+        )
+        return FolderWatcher(folder, prompt, self.spool, self.index, self.status, own, settings_text)
 
     def look(self):
         """Spool what is new in the watched folders."""

@@ -178,7 +178,7 @@ def _time_column(columns: Columns, layout: Layout, free: list[int]) -> int | Non
     return free[0] if named is None else named
 
 
-def _duty(signal: Array) -> float:
+def _duty_cycle(signal: Array) -> float:
     """The share of samples away from where the signal starts: small for a pulse, large for a rise."""
     size = max(1, len(signal) // 500)
     means = signal[: len(signal) // size * size].reshape(-1, size).mean(axis=1)
@@ -188,8 +188,8 @@ def _duty(signal: Array) -> float:
 
 def rear_and_pulse(two: Sequence[Trace]) -> list[Trace]:
     """In that order. Empty if neither looks like a pulse."""
-    rear, pulse = sorted(two, key=lambda trace: -_duty(trace.signal))
-    return [rear, pulse] if _duty(pulse.signal) <= _duty(rear.signal) / 3 else []
+    rear, pulse = sorted(two, key=lambda trace: -_duty_cycle(trace.signal))
+    return [rear, pulse] if _duty_cycle(pulse.signal) <= _duty_cycle(rear.signal) / 3 else []
 
 
 def _signal_columns(columns: Columns, layout: Layout, free: list[int], is_pulse_file: bool) -> tuple[list[int], bool]:

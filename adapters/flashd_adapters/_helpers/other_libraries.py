@@ -8,7 +8,7 @@ from flashd.record import RecordError
 
 
 @contextmanager
-def foreign_reader(extra: str, cure: str) -> Iterator[None]:
+def refusing_library_errors(extra: str, cure: str) -> Iterator[None]:
     """Turn a missing library, or whatever it raises on a damaged file, into a refusal."""
     try:
         with warnings.catch_warnings(action="ignore"):

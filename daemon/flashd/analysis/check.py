@@ -15,7 +15,7 @@ from flashd.shot import Array, Pulse
 _NODES, _AXISYMMETRIC_NODES = 64, 40
 # Over six half-times, an error in α shifts Parker's curve by an rms of this share of it.
 _SHIFT_PER_ERROR = 0.3
-HARMLESS = 0.01  # an error in the result that is let pass
+TOLERATED_ERROR = 0.01  # an error in the result that is let pass
 # The standard uncertainty of a result from a slit holder. Sound records of gold miss its one-dimensional model by about
 # 1 % of the rise, and that is already in the uncertainty.
 _USUAL_IN_A_SLIT = 0.05
@@ -23,10 +23,10 @@ _USUAL_IN_A_SLIT = 0.05
 
 @dataclass(frozen=True)
 class Check:
-    """As fractions of the peak rise: the residuals' `rms`, the record's `noise`, and the `mismatch`.
+    """The simulation against the record: the residuals' `rms`, the `noise` and the `mismatch`, over the peak rise.
 
-    The mismatch is the rms of the residuals averaged over quarter half-times, less what noise accounts for.
-    It is `systematic` when it is too large for that noise to have caused. `uncertainty` is the result's, relative.
+    The mismatch is the rms of the residuals averaged over quarter half-times, less what noise accounts for. It is
+    `systematic` when it is too large for that noise to have caused. `uncertainty` is the result's, relative.
     """
 
     rms: float
@@ -42,28 +42,28 @@ class Check:
 
     @property
     def possible_error(self) -> float:
-        """The part of that beyond the uncertainty."""
+        """The part of `equivalent_error` that the result's uncertainty does not cover."""
         return self.equivalent_error - self.uncertainty
 
     @property
     def passed(self) -> bool:
-        return self.possible_error <= HARMLESS
+        return self.possible_error <= TOLERATED_ERROR
 
 
-def _compare(sound: Fit, residuals: Array) -> Check:
-    series, used = sound.problem.series, ~sound.blind
-    apart, after = mismatch(series, residuals, used, sound.problem.half_time), used & (series.time >= 0)
+def _compare(main_fit: Fit, residuals: Array) -> Check:
+    series, used = main_fit.problem.series, ~main_fit.blind
+    apart, after = mismatch(series, residuals, used, main_fit.problem.half_time), used & (series.time >= 0)
     return Check(
-        rms=math.sqrt(np.average(residuals[after] ** 2, weights=series.weights[after])) / sound.peak,
-        noise=series.noise / sound.peak,
-        mismatch=apart.rms / sound.peak,
+        rms=math.sqrt(np.average(residuals[after] ** 2, weights=series.weights[after])) / main_fit.peak,
+        noise=series.noise / main_fit.peak,
+        mismatch=apart.rms / main_fit.peak,
         systematic=apart.is_systematic,
-        uncertainty=min(sound.uncertainty, _USUAL_IN_A_SLIT if sound.stack.beam.is_straight else HARMLESS),
+        uncertainty=min(main_fit.uncertainty, _USUAL_IN_A_SLIT if main_fit.stack.beam.is_straight else TOLERATED_ERROR),
     )
 
 
-def check(sound: Fit, cleaned: Array, pulse: Pulse, stack: Stack, height: float) -> tuple[Check, Array]:
+def check(main_fit: Fit, cleaned: Array, pulse: Pulse, stack: Stack, height: float) -> tuple[Check, Array]:
     """The comparison with the cleaned signal, and the simulated signal on the series' clock. Nothing is refitted."""
     nodes = _AXISYMMETRIC_NODES if stack.radius else _NODES
-    simulated = height * simulate(stack, pulse, sound.problem.series.time, nodes) + sound.baseline
-    return _compare(sound, cleaned - simulated), simulated
+    simulated = height * simulate(stack, pulse, main_fit.problem.series.time, nodes) + main_fit.baseline
+    return _compare(main_fit, cleaned - simulated), simulated

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 
-from flashd.analysis.alternatives.compare import Rival
+from flashd.analysis.alternatives.compare import Alternative
 from flashd.analysis.check import Check
 from flashd.analysis.infer.inference import Inference
-from flashd.analysis.infer.posterior import Finding
+from flashd.analysis.infer.posterior import EffectEstimate
 from flashd.analysis.prepare.detector import Reading
 from flashd.core.choices import Method
 from flashd.core.reasons import Reason, Repair, gravest_first
@@ -19,15 +19,18 @@ ESTIMATES = ("integral", "integral_loss", "fit", "parker", "clark_taylor", "cowa
 _CAUSES = ("clipped", "two_flashes", "trigger_offset", "pulse_unknown")
 _SYMPTOMS = {
     *_CAUSES,
-    "model_mismatch",
-    "methods_disagree",
-    "noisy",
     "ambiguous",
-    "implausible",
+    "baseline_hidden",
     "fit_failed",
+    "implausible",
+    "lingering_flash",
+    "methods_disagree",
+    "model_mismatch",
+    "noisy",
+    "record_too_short",
+    "slow_response",
     "undersampled",
 }
-_SYMPTOMS |= {"record_too_short", "lingering_flash", "slow_response", "baseline_hidden"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,7 @@ class Analysis:
     `pulse_area` is that under a measured pulse, in its detector's unit times seconds.
     `through` is the fitted diffusivity across an in-plane sample. `across_share` is how far the value rests on the
     time that heat takes from face to face, and so on the thickness. `repeatability` is the relative uncertainty
-    from noise alone, and `inference` and `rivals` hold the fits. There is a `summary` if the value is the fit's.
+    from noise alone, and `inference` and `alternatives` hold the fits. There is a `summary` if the value is the fit's.
     """
 
     unknown: Unknown
@@ -67,13 +70,13 @@ class Analysis:
     t_inf: float | None = None
     half_time: float | None = None
     biot: float | None = None
-    through: Finding | None = None
+    through: EffectEstimate | None = None
     across_share: float = 1.0
     repeatability: float = 0.0
     inference: Inference | None = None
-    rivals: list[Rival] = field(default_factory=list)
+    alternatives: list[Alternative] = field(default_factory=list)
     summary: Summary | None = None
-    effects: dict[str, Finding] = field(default_factory=dict)
+    effects: dict[str, EffectEstimate] = field(default_factory=dict)
     check: Check | None = None
     repairs: list[Repair] = field(default_factory=list)
     comparison: Comparison | None = None
@@ -83,10 +86,12 @@ class Analysis:
         return self.effects["exchange"].value if "translucent" in (self.model or "") else None
 
     def with_reasons(self, *why: Reason) -> "Analysis":
-        """It keeps the gravest reason of each code, gravest first."""
-        kept: dict[str, Reason] = {}
-        for found in gravest_first([*self.reasons, *why]):
-            kept.setdefault(found.code, found)
-        cause = next((code for code in _CAUSES if code in kept and kept[code].severity == "fail"), None)
-        symptoms = _SYMPTOMS - {cause, *(each.code for each in self.reasons)} if cause else set()
-        return replace(self, reasons=[found for found in kept.values() if found.code not in symptoms])
+        """A copy with these reasons added: the gravest of each code, gravest first, without a cause's symptoms."""
+        by_code: dict[str, Reason] = {}
+        for each in gravest_first([*self.reasons, *why]):
+            by_code.setdefault(each.code, each)
+        causes = [code for code in _CAUSES if code in by_code and by_code[code].severity == "fail"]
+        symptoms = set()
+        if causes:
+            symptoms = _SYMPTOMS - {causes[0]} - {each.code for each in self.reasons}
+        return replace(self, reasons=[each for each in by_code.values() if each.code not in symptoms])

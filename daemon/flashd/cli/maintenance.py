@@ -93,17 +93,17 @@ def reprocess(
     tally, changes = Counter[str](), Counter[tuple[str, object, object]]()
     with (
         common.open_database(settings) as database,
-        closing(Reprocessor(settings, database, station, request)) as again,
+        closing(Reprocessor(settings, database, station, request)) as reprocessor,
     ):
         retries = refused or (not ids and filters == Filters())
-        retried = [again.retry(record) for record in again.refused_records()] if retries else []
+        retried = [reprocessor.retry(record) for record in reprocessor.refused_records()] if retries else []
         problems = [(each.source, each.refusal) for each in retried if each.refusal]
         shots = {shot for each in retried for shot in each.shots}
         with common.usage():
-            shots.update([] if refused else again.select(filters, ids or []))
+            shots.update([] if refused else reprocessor.select(filters, ids or []))
         with (
             Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as progress,
-            closing(again.run(sorted(shots), jobs)) as outcomes,
+            closing(reprocessor.run(sorted(shots), jobs)) as outcomes,
         ):
             for source, before, after, refusal in progress.track(outcomes, len(shots), description="Reprocessing"):
                 tally[after.verdict if after else "refused"] += 1

@@ -10,7 +10,7 @@ import typer
 from flashd.cli import common
 
 if TYPE_CHECKING:
-    from flashd.measure.analysis_settings import Recipe
+    from flashd.measure.analysis_settings import AnalysisSettings
     from flashd.measure.find_shots import Progress, Refusal
     from flashd.measure.shot_record import Record
     from flashd.settings.sample import SampleSettings
@@ -68,16 +68,16 @@ def described(options: Mapping[str, Any]) -> "SampleSettings | None":
 
 def shots_in(
     paths: Sequence[Path], options: Mapping[str, Any], progress: "Progress | None" = None
-) -> Iterator["tuple[Record, Recipe] | Refusal"]:
-    from flashd.measure.file_batch import with_recipes
+) -> Iterator["tuple[Record, AnalysisSettings] | Refusal"]:
+    from flashd.measure.file_batch import shots_with_settings
     from flashd.settings.config import Config
 
     config = common.load_config(Path(options["config"])) if options["config"] else Config.defaults()
     name, pulse = options["sample"] and Path(options["sample"]).stem, options["pulse"] and Path(options["pulse"])
-    return with_recipes(paths, config, _layout(options), described(options), name, pulse, progress)
+    return shots_with_settings(paths, config, _layout(options), described(options), name, pulse, progress)
 
 
-def stored_shots(sample: str, options: Mapping[str, Any]) -> Iterator["tuple[Record, Recipe] | Refusal"]:
+def stored_shots(sample: str, options: Mapping[str, Any]) -> Iterator["tuple[Record, AnalysisSettings] | Refusal"]:
     """Those that are not excluded, each with its own settings and what the options lay over them."""
     from flashd.core.filters import Filters
     from flashd.measure.find_shots import Refusal
@@ -93,9 +93,11 @@ def stored_shots(sample: str, options: Mapping[str, Any]) -> Iterator["tuple[Rec
             if point.excluded is not None:
                 continue
             try:
-                record, recipe = stored_job(connection, config, point.id or 0)
-                recipe = replace(recipe, override=Correction(recipe.override).overlaid(given).sample)
+                record, analysis_settings = stored_job(connection, config, point.id or 0)
+                analysis_settings = replace(
+                    analysis_settings, override=Correction(analysis_settings.override).overlaid(given).sample
+                )
             except ValueError as error:
                 yield Refusal(point.source, str(error))
             else:
-                yield record, recipe
+                yield record, analysis_settings

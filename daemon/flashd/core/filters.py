@@ -7,11 +7,11 @@ from datetime import UTC, date, datetime, timedelta
 from flashd.core.text import parse_date, printable
 from flashd.core.units import TEMPERATURE, parse_quantity
 
-When = str | date | None
-Hot = str | float | None
+DateFilter = str | date | None
+TemperatureFilter = str | float | None
 
 
-def _moment(given: When, name: str, whole_day: bool) -> datetime | None:
+def _moment(given: DateFilter, name: str, whole_day: bool) -> datetime | None:
     if not given:
         return None
     if isinstance(given, datetime):
@@ -24,7 +24,7 @@ def _moment(given: When, name: str, whole_day: bool) -> datetime | None:
     return moment + timedelta(days=1) if whole_day and ":" not in text else moment
 
 
-def _kelvin(given: Hot, name: str) -> float | None:
+def _kelvin(given: TemperatureFilter, name: str) -> float | None:
     if given is None or given == "":
         return None
     try:
@@ -52,10 +52,10 @@ class Filters:
         sample: str | None = None,
         rig: str | None = None,
         verdict: str | None = None,
-        since: When = None,
-        until: When = None,
-        min_temperature: Hot = None,
-        max_temperature: Hot = None,
+        since: DateFilter = None,
+        until: DateFilter = None,
+        min_temperature: TemperatureFilter = None,
+        max_temperature: TemperatureFilter = None,
         direction: str | None = None,
     ) -> "Filters":
         """A date alone is local, and as `until` takes in that whole day. A bare temperature is in K."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from flashd.core.result import Result
-from flashd.core.view_heights import Seen
+from flashd.core.view_heights import HeightsByView
 
 # Of the absolute temperature. Over this much, an infrared detector's sensitivity changes by 8 % at room temperature and
 # by under 1 % above 1000 °C, and a straight line holds for any property's table.
@@ -37,7 +37,7 @@ class Height:
 
     result: Result
     recorded_name: str | None
-    seen: Seen
+    seen: HeightsByView
     thickness: Stated
     density: Stated | str
     specific_heat: Stated | str

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 
-class RememberedShot(NamedTuple):
+class ShotBackup(NamedTuple):
     """The columns of those names in `shots` and its record. `settings` is the text of its settings."""
 
     rig: str

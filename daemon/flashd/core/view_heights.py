@@ -8,7 +8,7 @@ from flashd.shot import Array
 VIEWS = tuple(step / 20 for step in range(21))
 
 
-class Seen(NamedTuple):
+class HeightsByView(NamedTuple):
     """For each of VIEWS: T∞ where the detector looks, in the signal's unit, and the record's evidence for that view.
 
     There are `diffusivities` only if the view is not stated, and so was fitted for each.

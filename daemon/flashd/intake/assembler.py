@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from flashd.core.arrival import Arrival
 from flashd.core.status import Status
-from flashd.intake.open_shot import OpenShot, Seen
+from flashd.intake.open_shot import OpenShot, ReceivedMessages
 from flashd.intake.spool import Spool
 from flashd.record import RecordError
 from flashd.settings.config import Subscription
@@ -16,10 +16,10 @@ from flashd.wire.messages import FILE_MAGIC, MOST_SHOT_BYTES, MOST_SHOT_MESSAGES
 _log = logging.getLogger(__name__)
 
 # Beyond the usual number, a shot that has been silent for a moment makes room. Beyond the most, any shot does.
-USUAL_OPEN_SHOTS, _MOMENT, MOST_OPEN_SHOTS = 64, 2.0, 256
+USUAL_OPEN_SHOTS, _SHORT_SILENCE, MOST_OPEN_SHOTS = 64, 2.0, 256
 _REMEMBERED_SHOTS, _REMEMBERED_MESSAGES = 64, 200_000
-_STRAGGLERS = 1.0  # seconds to wait after `end` for a gap to fill
-_FRAME = 0.09
+_WAIT_AFTER_END = 1.0  # seconds to wait after `end` for a gap to fill
+_FRAME_TIME = 0.09
 _BAD_BURST, _BAD_PER_SECOND = 100.0, 1.0
 _KEPT_OF_A_BAD_FRAME = 1 << 16
 
@@ -27,7 +27,7 @@ _KEPT_OF_A_BAD_FRAME = 1 << 16
 class ShotAssembler:
     """`decided` is called with a shot whose detector has reached its plateau or its peak.
 
-    `kept` gives the text of the settings that its shots are to keep.
+    `settings_text` gives the text of the settings that its shots are to keep.
     """
 
     def __init__(
@@ -36,19 +36,26 @@ class ShotAssembler:
         spool: Spool,
         status: Status,
         decided: Callable[[OpenShot], None],
-        kept: Callable[[], str],
+        settings_text: Callable[[], str],
     ) -> None:
         self._settings, self._spool, self._status, self._decided = settings, spool, status, decided
         self._open: OrderedDict[tuple[str, str], OpenShot] = OrderedDict()
-        self._closed: OrderedDict[tuple[str, str], Seen] = OrderedDict()
-        self._kept = kept
+        self._closed: OrderedDict[tuple[str, str], ReceivedMessages] = OrderedDict()
+        self._settings_text = settings_text
         self._shown_at = 0.0
-        self._allowance, self._allowed_at = _BAD_BURST, time.monotonic()
+        self._bad_message_allowance, self._allowed_at = _BAD_BURST, time.monotonic()
 
     def _arrival(self, refusal: str | None = None) -> Arrival:
         endpoint, now = self._settings.endpoint, time.time()
         return Arrival(
-            "stream", endpoint, endpoint, now, now, self._settings.sample, refusal=refusal, settings=self._kept()
+            "stream",
+            endpoint,
+            endpoint,
+            now,
+            now,
+            self._settings.sample,
+            refusal=refusal,
+            settings=self._settings_text(),
         )
 
     def receive(self, frames: Sequence[bytes]) -> None:
@@ -59,15 +66,15 @@ class ShotAssembler:
             return
         key = (message.rig, message.header.shot)
         stream = self._open.get(key)
-        seen = stream.seen if stream else self._closed.get(key)
-        if seen and seen.is_repeat(message):
+        received = stream.received if stream else self._closed.get(key)
+        if received and received.is_repeat(message):
             return
-        if stream and seen and seen.is_of_another_shot(message):
+        if stream and received and received.is_of_another_shot(message):
             self._close(key)
         opening = (
             []
-            if key in self._open or not seen
-            else [seen.repeats[seq] for seq in sorted(seen.repeats) if seq < message.header.seq]
+            if key in self._open or not received
+            else [received.repeats[seq] for seq in sorted(received.repeats) if seq < message.header.seq]
         )
         for each in (*opening, message):
             self._add(key, each)
@@ -76,12 +83,14 @@ class ShotAssembler:
         """Each bad message is recorded, unless there is a flood of them; they are always counted."""
         self._status.metrics.bad_messages.inc()
         now = time.monotonic()
-        self._allowance = min(_BAD_BURST, self._allowance + (now - self._allowed_at) * _BAD_PER_SECOND)
+        self._bad_message_allowance = min(
+            _BAD_BURST, self._bad_message_allowance + (now - self._allowed_at) * _BAD_PER_SECOND
+        )
         self._allowed_at = now
-        if self._allowance >= 1:
-            self._allowance -= 1
-            kept = pack([frame[:_KEPT_OF_A_BAD_FRAME] for frame in frames[:4]])
-            self._on_disk(lambda: self._spool.put(self._arrival(cause), kept))
+        if self._bad_message_allowance >= 1:
+            self._bad_message_allowance -= 1
+            start = pack([frame[:_KEPT_OF_A_BAD_FRAME] for frame in frames[:4]])
+            self._on_disk(lambda: self._spool.put(self._arrival(cause), start))
 
     def _on_disk(self, action: Callable[[], None]) -> None:
         try:
@@ -93,7 +102,7 @@ class ShotAssembler:
         packed = pack(message.frames)
         stream = self._open.get(key)
         if stream and (
-            stream.size + len(packed) > MOST_SHOT_BYTES or len(stream.seen.fingerprints) >= MOST_SHOT_MESSAGES
+            stream.size + len(packed) > MOST_SHOT_BYTES or len(stream.received.fingerprints) >= MOST_SHOT_MESSAGES
         ):
             _log.warning("shot %s of %s is over the size limit, so it is cut here", stream.shot, stream.rig)
             self._close(key)
@@ -105,10 +114,10 @@ class ShotAssembler:
             self._status.metrics.open_shots.inc()
         self._open.move_to_end(key)
         stream = self._open[key]
-        stream.seen.add(message)
-        stream.size, stream.heard = stream.size + len(packed), time.monotonic()
+        stream.received.add(message)
+        stream.size, stream.last_heard = stream.size + len(packed), time.monotonic()
         self._on_disk(lambda: stream.writer.append(packed))
-        if stream.seen.is_whole:
+        if stream.received.is_whole:
             self._close(key)
         elif message.header.kind == "rear" and stream.watch(message):
             self._status.streaming(stream.live())
@@ -120,7 +129,7 @@ class ShotAssembler:
 
     def show(self) -> None:
         """Bring the live page up to date, at a screen's pace and not the rig's."""
-        if time.monotonic() - self._shown_at > _FRAME:
+        if time.monotonic() - self._shown_at > _FRAME_TIME:
             self._shown_at = time.monotonic()
             for stream in (each for each in self._open.values() if each.unshown):
                 self._status.streaming(stream.live())
@@ -129,7 +138,7 @@ class ShotAssembler:
         stream = self._open.pop(key)
         self._status.metrics.open_shots.dec()
         self._closed.pop(key, None)
-        self._closed[key] = stream.seen
+        self._closed[key] = stream.received
         while (
             len(self._closed) > _REMEMBERED_SHOTS
             or sum(len(each.fingerprints) for each in self._closed.values()) > _REMEMBERED_MESSAGES
@@ -140,8 +149,8 @@ class ShotAssembler:
     def tick(self, everything: bool = False) -> None:
         """Close the shots that have gone quiet. They are stored as they are, and marked partial."""
         for key, stream in list(self._open.items()):
-            patience = self._settings.shot_timeout if stream.seen.end is None else _STRAGGLERS
+            patience = self._settings.shot_timeout if stream.received.end is None else _WAIT_AFTER_END
             if len(self._open) > USUAL_OPEN_SHOTS:
-                patience = min(patience, _MOMENT)
-            if everything or time.monotonic() - stream.heard > patience:
+                patience = min(patience, _SHORT_SILENCE)
+            if everything or time.monotonic() - stream.last_heard > patience:
                 self._close(key)

@@ -16,7 +16,7 @@ from typing import Literal
 
 from flashd.core.rig_files import side_file_state, state_of
 from flashd.core.text import path_of, printable
-from flashd.intake.shot_backups import ShotList
+from flashd.intake.shot_backups import ShotBackups
 from flashd.intake.state_file import StateFile
 
 _FILE = "folder = ? AND name = ?"
@@ -51,12 +51,12 @@ def piece_key(piece: str) -> bytes:
 
 
 class FileIndex:
-    """`doubts` counts the times that files were marked to be read again, which calls for a scan."""
+    """`rescan_requests` counts the times that files were marked to be read again, which calls for a scan."""
 
     def __init__(self, path: Path, adapters: str) -> None:
         self._file = StateFile(path)
-        self.lock, self._run, self.shots = self._file.lock, self._file.run, ShotList(self._file)
-        self.doubts = 0
+        self.lock, self._run, self.shots = self._file.lock, self._file.run, ShotBackups(self._file)
+        self.rescan_requests = 0
         # A new adapter may know files that were passed over.
         if self._run("SELECT names FROM adapters") != [(adapters,)]:
             self._run("DELETE FROM files WHERE NOT taken")
@@ -141,7 +141,7 @@ class FileIndex:
     def _read_again(self, folder: bytes, name: bytes, digest: str | None) -> None:
         self._run(f"UPDATE pieces SET mark = '' WHERE {_FILE} AND digest = ?", folder, name, digest)
         self._run(f"UPDATE files SET state = 'stale' WHERE {_FILE} AND state IS NULL", folder, name)
-        self.doubts += 1
+        self.rescan_requests += 1
 
     def note_copy(self, path: str, digest: str, originals: Iterable[str], is_only_a_copy: bool) -> None:
         """Of a file or one of its pieces, which may be a copy of none."""

@@ -9,18 +9,18 @@ from typing import Any
 from flashd.core import registry
 from flashd.core.rig_files import read_shared, state_of
 from flashd.intake.file_index import version_at
-from flashd.intake.file_spooler import FileSpooler, Unready, unready_on_error
+from flashd.intake.file_spooler import FileSpooler, NotReadable, as_not_readable
 from flashd.intake.piece_reader import DoesNotSplit, PieceReader, change_count, is_transactional
 from flashd.record import NotAShot, RecordError
 from flashd.settings.folder_sample import is_description
 
 _log = logging.getLogger(__name__)
 _SQLITE_ENDINGS = (".db", ".db3", ".s3db", ".sqlite", ".sqlite3")
-_LONGEST_REST = 60.0  # seconds
+_LONGEST_SETTLE_TIME = 60.0  # seconds
 
 
 def _adapter_of(path: str) -> Any:
-    with unready_on_error():
+    with as_not_readable():
         return registry.adapter_of(Path(path))
 
 
@@ -30,14 +30,14 @@ class FileReader:
         self.pieces = PieceReader(spooler)
         # By path, the adapter of each database, or None for a file that is only named like one.
         self._databases: dict[str, Any] = {}
-        self._rests: dict[str, float] = {}
+        self._settle_times: dict[str, float] = {}
 
-    def rest_of(self, path: str) -> float:
+    def settle_time_of(self, path: str) -> float:
         """The seconds for which a file must not change before it is opened.
 
         They double each time that it proves unrelated, so that another program's log is soon left alone.
         """
-        return self._rests.get(path, self._settle)
+        return self._settle_times.get(path, self._settle)
 
     def _database_adapter(self, path: str) -> Any:
         """Of a file that has not settled. It is looked into once, if it is named like a database or was one."""
@@ -63,14 +63,14 @@ class FileReader:
                 count = change_count(adapter, path) if hasattr(adapter, "change_count") else 0
                 if adapter is not None and count is not None:
                     databases.append((-count, len(path), path, adapter))
-            except (Unready, OSError):
+            except (NotReadable, OSError):
                 unready.add(path)
             except (DoesNotSplit, RecordError):
                 continue
         for *_, path, adapter in sorted(databases):
             try:
                 self.pieces.take(adapter, path, Path(path).stat())
-            except (Unready, FileNotFoundError):
+            except (NotReadable, FileNotFoundError):
                 unready.add(path)
             except (DoesNotSplit, RecordError) as error:
                 _log.debug("%s does not split as yet: %s", path, error)
@@ -95,12 +95,12 @@ class FileReader:
             if self._splits(adapter, path, found):
                 return None
         registry.check_size(found.st_size)
-        with unready_on_error():
+        with as_not_readable():
             return read_shared(path, found.st_size)
 
     def take(self, path: str, version: str) -> bool:
         """Of a file that has settled in this version. False while it has a backlog."""
-        with unready_on_error():
+        with as_not_readable():
             found = Path(path).stat()
         if self.pieces.has_backlog(path, found):
             return False
@@ -108,7 +108,7 @@ class FileReader:
         try:
             content = self._whole_content(path, found)
         except NotAShot:
-            content, rest = None, max(min(2 * self.rest_of(path), _LONGEST_REST), self._settle)
+            content, rest = None, max(min(2 * self.settle_time_of(path), _LONGEST_SETTLE_TIME), self._settle)
             if path in self._databases:
                 self._databases[path] = None
         except RecordError as error:
@@ -116,13 +116,13 @@ class FileReader:
         if self.pieces.has_backlog(path, found):
             return False
         self.pieces.forget(path)
-        with unready_on_error():
+        with as_not_readable():
             if version_at(path) != version:
-                raise Unready("it is being written")
+                raise NotReadable("it is being written")
         if rest == self._settle:
-            self._rests.pop(path, None)
+            self._settle_times.pop(path, None)
         else:
-            self._rests[path] = rest
+            self._settle_times[path] = rest
         if content is None:
             self._index.add(path, found, version, None)
             return True

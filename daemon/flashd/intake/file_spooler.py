@@ -14,40 +14,46 @@ from flashd.intake.spool import Spool
 from flashd.measure.input_updates import with_description
 from flashd.settings.config import Watch
 from flashd.settings.folder_sample import describe
-from flashd.settings.shot_settings import read_kept
+from flashd.settings.shot_settings import parse_shot_settings
 
 
-class Unready(Exception):
+class NotReadable(Exception):
     """The file cannot be read just now. The message says why."""
 
 
 @contextmanager
-def unready_on_error() -> Iterator[None]:
+def as_not_readable() -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise Unready(error.strerror or str(error)) from None
+        raise NotReadable(error.strerror or str(error)) from None
 
 
 class FileSpooler:
-    """`kept` gives the text of the configured settings that new shots are to keep."""
+    """`settings_text` gives the text of the configured settings that new shots are to keep."""
 
-    def __init__(self, folder: Path, watch: Watch, spool: Spool, index: FileIndex, kept: Callable[[], str]) -> None:
-        self._folder, self._watch, self._kept = folder, watch, kept
+    def __init__(
+        self, folder: Path, watch: Watch, spool: Spool, index: FileIndex, settings_text: Callable[[], str]
+    ) -> None:
+        self._folder, self._watch, self._settings_text = folder, watch, settings_text
         self._spool, self.index = spool, index
         # Seconds for a file that was moved away to be seen, and to settle, in its new place.
-        self.time_to_turn_up = 2 * watch.settle
+        self.move_wait = 2 * watch.settle
 
     def settings(self, path: str) -> str:
         """With the folder's description as it is now, since a record may wait long for the database."""
         described = describe(Path(path).parent, self._folder)
-        return read_kept(self._kept()).in_folder(described).text() if described else self._kept()
+        return (
+            parse_shot_settings(self._settings_text()).in_folder(described).text()
+            if described
+            else self._settings_text()
+        )
 
     def put(self, path: str, found: os.stat_result, content: bytes, settings: str, **more: Any) -> str:
         """Returns the content's digest. `more` are further fields of its `Arrival`."""
         digest, watch = hashlib.sha256(content).hexdigest(), self._watch
         if first := self.index.settings_of(path, digest):
-            settings = with_description(read_kept(first), read_kept(settings).folder).text()
+            settings = with_description(parse_shot_settings(first), parse_shot_settings(settings).folder).text()
         facts = (found.st_mtime, time.time(), watch.sample, self.index.earlier_path(path, found))
         self._spool.put(
             Arrival("file", path, watch.path, *facts, settings=settings, is_described=True, **more), content
@@ -55,4 +61,4 @@ class FileSpooler:
         return digest
 
     def put_deletion(self, path: str, found: os.stat_result, piece: str) -> None:
-        self.put(path, found, b"", self._kept(), piece=piece, is_deletion=True)
+        self.put(path, found, b"", self._settings_text(), piece=piece, is_deletion=True)

@@ -12,7 +12,7 @@ from flashd.core.rig_files import is_side_file
 from flashd.core.status import Status
 from flashd.intake.file_index import FileIndex, version_at
 from flashd.intake.file_reader import FileReader
-from flashd.intake.file_spooler import FileSpooler, Unready
+from flashd.intake.file_spooler import FileSpooler, NotReadable
 from flashd.intake.folder_events import FolderEvents
 from flashd.intake.spool import Spool
 from flashd.measure.find_shots import is_transient
@@ -28,7 +28,7 @@ _EVENT_IDLE_RATIO, _POLL_IDLE_RATIO = 200, 10
 class FolderWatcher:
     """`own_paths` are flashd's state and database, which may lie in the watched folder and are left alone.
 
-    `kept` gives the text of the settings that its shots are to keep.
+    `settings_text` gives the text of the settings that its shots are to keep.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class FolderWatcher:
         index: FileIndex,
         status: Status,
         own_paths: tuple[Path, ...],
-        kept: Callable[[], str],
+        settings_text: Callable[[], str],
     ) -> None:
         self._folder, self._watch, self._index, self._status = folder, watch, index, status
         # SQLite's journals, the lock and the backups are named after the database.
@@ -49,13 +49,13 @@ class FolderWatcher:
                 for path in own_paths
             )
         )
-        self._spool, self._spooler = spool, FileSpooler(folder, watch, spool, index, kept)
-        self._reader, self._doubts = FileReader(self._spooler, watch.settle), index.doubts
+        self._spool, self._spooler = spool, FileSpooler(folder, watch, spool, index, settings_text)
+        self._reader, self._rescan_requests = FileReader(self._spooler, watch.settle), index.rescan_requests
         self.wake = threading.Event()
         self._events = FolderEvents(self.wake)
         self._changing: dict[str, tuple[str, float]] = {}
         self._to_follow: set[str] = set()
-        self._troubles: dict[str, str] = {}
+        self._problems: dict[str, str] = {}
         self._identity: tuple[int, int] | None = None
         self._next_scan = 0.0
         self._polling = watch.polling
@@ -73,7 +73,7 @@ class FolderWatcher:
         name = f"folder {self._folder}"
         try:
             self._attach()
-            self._look(stop)
+            self._check_folder(stop)
         except (OSError, sqlite3.Error) as error:
             self._status.report(name, False, f"{getattr(error, 'strerror', None) or error}; trying again")
             self._events.stop()
@@ -81,7 +81,7 @@ class FolderWatcher:
             stop.wait(_POLL)
             return
         fine = "polling" if self._polling else "watching"
-        self._status.report(name, not self._troubles, next(iter(self._troubles.values()), fine))
+        self._status.report(name, not self._problems, next(iter(self._problems.values()), fine))
 
     def _attach(self) -> None:
         """A folder that was deleted and made again, or remounted, is another folder and needs a new observer."""
@@ -90,10 +90,10 @@ class FolderWatcher:
             self._identity, self._next_scan = (found.st_dev, found.st_ino), 0.0
             self._polling = self._watch.polling or not self._events.start(self._folder, self._watch.recursive)
 
-    def _look(self, stop: threading.Event) -> None:
+    def _check_folder(self, stop: threading.Event) -> None:
         hints, rescan = self._events.take()
-        if rescan or self._doubts != self._index.doubts or time.monotonic() >= self._next_scan:
-            started, self._doubts = time.thread_time(), self._index.doubts
+        if rescan or self._rescan_requests != self._index.rescan_requests or time.monotonic() >= self._next_scan:
+            started, self._rescan_requests = time.thread_time(), self._index.rescan_requests
             hints.update(self._scan())
             rest = (_POLL_IDLE_RATIO if self._polling else _EVENT_IDLE_RATIO) * (time.thread_time() - started)
             usual = _POLL if self._polling and "rescan" not in self._watch.model_fields_set else self._watch.rescan
@@ -103,8 +103,8 @@ class FolderWatcher:
         for path, (_, since) in list(self._changing.items()):
             if stop.is_set():
                 return
-            if path in hints or time.monotonic() - since >= self._reader.rest_of(path):
-                self._consider(path)
+            if path in hints or time.monotonic() - since >= self._reader.settle_time_of(path):
+                self._check_file(path)
         self._to_follow = self._reader.follow(self._to_follow & self._changing.keys())
         while not (self._spool.is_backed_up or stop.is_set()):
             if not self._reader.pieces.take_from_backlog():
@@ -123,7 +123,7 @@ class FolderWatcher:
             # After a change of case alone, Windows still finds a folder under its old name.
             has_gone = folder.lower() in in_any_case or not os.path.isdir(folder)  # noqa: PTH112
             if has_gone and Path(folder).is_relative_to(self._folder):
-                self._index.vanished(folder, self._index.versions_in(folder), self._spooler.time_to_turn_up)
+                self._index.vanished(folder, self._index.versions_in(folder), self._spooler.move_wait)
         return changed
 
     def _changed_in(self, folder: str, listed: set[str]) -> Iterator[str]:
@@ -141,17 +141,17 @@ class FolderWatcher:
                 except OSError:
                     continue
         listed.add(folder)
-        self._index.vanished(folder, known, self._spooler.time_to_turn_up)
+        self._index.vanished(folder, known, self._spooler.move_wait)
         for path in filter(self._is_watched, below) if self._watch.recursive else ():
             try:
                 yield from self._changed_in(path, listed)
-                self._troubles.pop(path, None)
+                self._problems.pop(path, None)
             except (FileNotFoundError, NotADirectoryError):
-                self._troubles.pop(path, None)
+                self._problems.pop(path, None)
             except OSError as error:
-                self._troubles[path] = f"{path} cannot be listed: {error.strerror}"
+                self._problems[path] = f"{path} cannot be listed: {error.strerror}"
 
-    def _consider(self, path: str) -> None:
+    def _check_file(self, path: str) -> None:
         seen, since = self._changing[path]
         try:
             version = version_at(path)
@@ -163,18 +163,20 @@ class FolderWatcher:
                 self._changing[path] = (version, time.monotonic())
                 self._to_follow.add(path)
                 return
-            if waited < self._reader.rest_of(path) or (self._events.is_open(path) and waited < _LONGEST_HELD_OPEN):
+            if waited < self._reader.settle_time_of(path) or (
+                self._events.is_open(path) and waited < _LONGEST_HELD_OPEN
+            ):
                 return
             if not self._take(path, version, waited):
                 return
         del self._changing[path]
-        self._troubles.pop(path, None)
+        self._problems.pop(path, None)
 
     def _take(self, path: str, version: str, waited: float) -> bool:
         try:
             return self._reader.take(path, version)
-        except Unready as error:
+        except NotReadable as error:
             # Windows locks a file while it is written, so this is usual for a while.
             if waited > _UNREADABLE_AFTER:
-                self._troubles[path] = f"{path} cannot be read: {error}"
+                self._problems[path] = f"{path} cannot be read: {error}"
             return False

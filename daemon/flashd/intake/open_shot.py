@@ -22,7 +22,7 @@ def _fingerprint(message: Message) -> int:
 
 
 @dataclass
-class Seen:
+class ReceivedMessages:
     """Which messages a shot has had. It outlives the shot for a while, to know late repeats.
 
     `repeats` are kept because a restarted rig may reuse the shot's id and open with the very same messages.
@@ -62,9 +62,9 @@ class OpenShot:
     def __init__(self, first: Message, arrival: Arrival, writer: Writer) -> None:
         self.rig, self.shot = first.rig, first.header.shot
         self.arrival, self.writer = arrival, writer
-        self.seen = Seen(token=first.header.token)
+        self.received = ReceivedMessages(token=first.header.token)
         self.size = 0
-        self.heard = time.monotonic()
+        self.last_heard = time.monotonic()
         self._detector = Detector()
         self._shown: Array = np.empty((2, 0))
         self.unshown: list[Array] = []

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from flashd.core.rig_files import RefusedUnread
 from flashd.intake.file_index import piece_key, version_of
-from flashd.intake.file_spooler import FileSpooler, Unready, unready_on_error
+from flashd.intake.file_spooler import FileSpooler, NotReadable, as_not_readable
 from flashd.record import NotAShot, Piece
 
 _AT_ONCE = 8  # shots, which take about a second to analyse
@@ -25,9 +25,9 @@ class DoesNotSplit(Exception):
 @contextmanager
 def _asking_adapter() -> Iterator[None]:
     try:
-        with unready_on_error():
+        with as_not_readable():
             yield
-    except (Unready, NotAShot, RefusedUnread):
+    except (NotReadable, NotAShot, RefusedUnread):
         raise
     except Exception as error:
         raise DoesNotSplit(repr(error)) from None
@@ -92,7 +92,7 @@ class PieceReader:
         else:
             self.forget(path)
         if change_count(adapter, path) != count:
-            raise Unready("it is being written")
+            raise NotReadable("it is being written")
         self._account_for_missing(path, found, set(marks), listed, count)
         return bool(listed)
 
@@ -115,7 +115,7 @@ class PieceReader:
                 self._index.lose_piece(known_as, key, "deleted")
             else:
                 self._index.lose_piece(known_as, key, "absent")
-                self._index.release_copies(known_as, self._spooler.time_to_turn_up)
+                self._index.release_copies(known_as, self._spooler.move_wait)
         if count is not None:
             self._index.note_change_count(path, count)
 
@@ -151,7 +151,7 @@ class PieceReader:
                 if taken == _AT_ONCE and backlog.keys:
                     self._backlogs[path] = backlog
                     return
-        except Unready:
+        except NotReadable:
             return
         except (DoesNotSplit, NotAShot, RefusedUnread):
             pass

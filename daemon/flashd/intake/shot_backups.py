@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterable
 from datetime import datetime
 
-from flashd.core.shot_backup import RememberedShot
+from flashd.core.shot_backup import ShotBackup
 from flashd.intake.state_file import StateFile
 
 _SHOT = """
@@ -21,11 +21,11 @@ def _time(text: str | None) -> datetime | None:
     return datetime.fromisoformat(text) if text else None
 
 
-class ShotList:
+class ShotBackups:
     def __init__(self, file: StateFile) -> None:
         self._file = file
 
-    def note(self, shots: Iterable[RememberedShot]) -> None:
+    def note(self, shots: Iterable[ShotBackup]) -> None:
         with self._file.if_writable():
             for shot in shots:
                 digest = hashlib.sha256(shot.settings.encode()).hexdigest()
@@ -36,19 +36,19 @@ class ShotList:
                 if shot.signature:
                     self._file.run("REPLACE INTO signatures VALUES (?, ?)", shot.signature, shot.identity)
 
-    def _where(self, condition: str, *values: object) -> list[RememberedShot]:
+    def _where(self, condition: str, *values: object) -> list[ShotBackup]:
         rows = self._file.run(f"{_SHOT} WHERE {condition}", *values)
         return [
-            RememberedShot._make([*columns, json.loads(recorded), deletion, _time(changed_at)])
+            ShotBackup._make([*columns, json.loads(recorded), deletion, _time(changed_at)])
             for *columns, recorded, deletion, changed_at in rows
         ]
 
-    def find(self, identity: str, signature: str | None) -> RememberedShot | None:
+    def find(self, identity: str, signature: str | None) -> ShotBackup | None:
         """By its identity, or by the signature of any version that it has had."""
         has_had = "identity IN (?, (SELECT identity FROM signatures WHERE signatures.signature = ?))"
         return next(iter(self._where(has_had, identity, signature)), None)
 
-    def get(self, rig: str, identity: str) -> RememberedShot:
+    def get(self, rig: str, identity: str) -> ShotBackup:
         return self._where("rig = ? AND identity = ?", rig, identity)[0]
 
     def change_times(self) -> dict[tuple[str, str], datetime | None]:

@@ -9,11 +9,11 @@ from flashd.settings.config import Config, Source
 from flashd.settings.correction import Correction
 from flashd.settings.folder_sample import FolderSample
 from flashd.settings.sample import SampleSettings
-from flashd.settings.shot_settings import Kept
+from flashd.settings.shot_settings import ShotSettings
 
 
 @dataclass(frozen=True)
-class Recipe:
+class AnalysisSettings:
     """The settings that bear on one shot. `override` is from the command line and beats the record's own metadata.
 
     `override_name` is only a label. A `corrected_name` also chooses any configured sample of that name.
@@ -30,10 +30,12 @@ class Recipe:
     corrected_name: str | None = None
 
     @classmethod
-    def of(cls, config: Config | Kept, source: Source) -> "Recipe":
+    def of(cls, config: Config | ShotSettings, source: Source) -> "AnalysisSettings":
         return cls(source.rig or config.rig, config.samples, source, config.method, config.model)
 
     @classmethod
-    def kept(cls, settings: Kept, overrides: Mapping[str, Any] | None) -> "Recipe":
-        correction, recipe = Correction.read(overrides), cls.of(settings, settings.source)
-        return replace(recipe, override=correction.sample, corrected_name=correction.name, folder=settings.folder)
+    def of_stored_shot(cls, settings: ShotSettings, overrides: Mapping[str, Any] | None) -> "AnalysisSettings":
+        correction, analysis_settings = Correction.read(overrides), cls.of(settings, settings.source)
+        return replace(
+            analysis_settings, override=correction.sample, corrected_name=correction.name, folder=settings.folder
+        )

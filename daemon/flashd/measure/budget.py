@@ -13,7 +13,7 @@ from flashd.physics.effects import EFFECTS
 from flashd.physics.stack import Unknown
 from flashd.settings.sample import SampleSettings
 
-_NUDGE = 1e-6
+_DIFFERENCE_STEP = 1e-6
 # Each uncertain setting, and the property of a layer that it scales.
 _SCALES = {
     "thickness": "thickness",
@@ -29,17 +29,21 @@ def _effects(unknown: Unknown, value: float, settings: SampleSettings) -> Iterat
     delay = integral.delay(unknown.filled(value))
 
     def response(changed: Unknown, changed_delay: float) -> float:
-        return math.log((integral.solve(changed, changed_delay) or value) / value) / _NUDGE
+        return math.log((integral.solve(changed, changed_delay) or value) / value) / _DIFFERENCE_STEP
 
     if settings.pulse_timing_uncertainty:
-        yield "pulse_timing", response(unknown, delay * (1 + _NUDGE)) * settings.pulse_timing_uncertainty / delay, 0.0
+        yield (
+            "pulse_timing",
+            response(unknown, delay * (1 + _DIFFERENCE_STEP)) * settings.pulse_timing_uncertainty / delay,
+            0.0,
+        )
     for index, (layer, slab) in enumerate(zip(settings.stack, unknown.known, strict=True)):
         for key, scaled in _SCALES.items():
             if not (stated := getattr(layer, f"{key}_uncertainty")):
                 continue
             relative = stated / slab.thickness if key == "thickness" else stated
-            nudged = slab._replace(**{scaled: getattr(slab, scaled) * (1 + _NUDGE)})
-            known = (*unknown.known[:index], nudged, *unknown.known[index + 1 :])
+            perturbed = slab._replace(**{scaled: getattr(slab, scaled) * (1 + _DIFFERENCE_STEP)})
+            known = (*unknown.known[:index], perturbed, *unknown.known[index + 1 :])
             name = key if len(known) == 1 else f"layer_{index + 1}_{key}"
             own_capacity = relative * (index == unknown.layer and scaled == "heat_capacity")
             yield name, response(replace(unknown, known=known), delay) * relative, own_capacity
@@ -67,6 +71,6 @@ def budget(analysis: Analysis, settings: SampleSettings) -> tuple[dict[str, floa
     for name in ("trigger_delay", *(each.name for each in EFFECTS)):
         stated = getattr(settings, f"{name}_uncertainty")
         if analysis.inference and stated and getattr(settings, name) is not None:
-            effects.append((name, _response(analysis.inference.sound, name, stated), 0.0))
+            effects.append((name, _response(analysis.inference.main_fit, name, stated), 0.0))
     shares = {name: abs(own) for name, own, _ in effects if abs(own) > 1e-8 or name == "record"}
     return shares, math.hypot(*(own + capacity for _, own, capacity in effects))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from flashd.core import registry
 from flashd.core.rig_files import read_shared
-from flashd.measure.analysis_settings import Recipe
+from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.inputs import Inputs
 from flashd.measure.same_flash import signature
 from flashd.measure.shot_record import Record
@@ -48,16 +48,16 @@ class _Counted(NamedTuple):
     inputs: dict[str, Any]
 
 
-class FlashesSeen:
+class DuplicateFilter:
     def __init__(self) -> None:
         self._counted: dict[object, _Counted] = {}
         self._reported: set[str] = set()
 
-    def once(self, record: Record, recipe: Recipe) -> Record | None:
+    def deduplicate(self, record: Record, analysis_settings: AnalysisSettings) -> Record | None:
         """None for a mere copy. The same samples in a file of another form are analysed, but left out of means."""
         part = record.rear.part
         try:
-            inputs = Inputs(record, recipe)
+            inputs = Inputs(record, analysis_settings)
             temperature = resolve_specimen(inputs).temperature
             inputs.pulses()
         except ValueError:

@@ -15,9 +15,9 @@ from flashd.core.reasons import Reason, Severity, gravest_first, reason, verdict
 from flashd.core.result import CheckResult, Detection, EffectResult, Result
 from flashd.core.text import printable
 from flashd.core.version import VERSION
-from flashd.measure.analysis_settings import Recipe
+from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.inputs import Inputs
-from flashd.measure.reported_value import headline
+from flashd.measure.reported_value import reported_value
 from flashd.measure.shot_record import Record
 from flashd.measure.specimen import Specimen, resolve_specimen
 from flashd.physics import pulses
@@ -39,13 +39,13 @@ class Analysed(NamedTuple):
     analysis: Analysis
 
 
-def analyse_record(record: Record, recipe: Recipe) -> Analysed:
+def analyse_record(record: Record, analysis_settings: AnalysisSettings) -> Analysed:
     """Raises RecordError if something that the analysis needs is not known."""
     try:
-        inputs = Inputs(record, recipe)
+        inputs = Inputs(record, analysis_settings)
         specimen = resolve_specimen(inputs)
         pulse, nominal = inputs.pulses()
-        shot = Shot(record.rear_trace(recipe.source), specimen.sample, pulse)
+        shot = Shot(record.rear_trace(analysis_settings.source), specimen.sample, pulse)
         if holder := record.rear.part.unmodelled:
             analysis = unanalysed(shot, reason("unmodelled_holder", "fail", f"flashd has no model of {holder}"))
         else:
@@ -56,16 +56,19 @@ def analyse_record(record: Record, recipe: Recipe) -> Analysed:
 
 
 def _choices(inputs: Inputs) -> tuple[MethodChoice, ModelChoice]:
-    return inputs.sample.method or inputs.recipe.method, inputs.sample.model or inputs.recipe.model
+    return (
+        inputs.sample.method or inputs.analysis_settings.method,
+        inputs.sample.model or inputs.analysis_settings.model,
+    )
 
 
-def measure_record(record: Record, recipe: Recipe, provisional: bool = False) -> Measurement:
-    return measurement_of(analyse_record(record, recipe), provisional)
+def measure_record(record: Record, analysis_settings: AnalysisSettings, provisional: bool = False) -> Measurement:
+    return measurement_of(analyse_record(record, analysis_settings), provisional)
 
 
 def measurement_of(analysed: Analysed, provisional: bool = False) -> Measurement:
     inputs, specimen, shot, analysis = analysed
-    record, recipe = inputs.record, inputs.recipe
+    record, analysis_settings = inputs.record, inputs.analysis_settings
     method, model = _choices(inputs)
     for name, choice in (("method", method), ("model", model)):
         if choice != "auto":
@@ -82,7 +85,7 @@ def measurement_of(analysed: Analysed, provisional: bool = False) -> Measurement
     stem = record.rear.name.rpartition(".")[0] or record.rear.name
     result = Result(
         stage="provisional" if provisional else "final",
-        rig=printable(inputs.stated_value("rig") or recipe.rig),
+        rig=printable(inputs.stated_value("rig") or analysis_settings.rig),
         shot=printable(inputs.stated_value("shot") or f"{stem} {record.piece}".rstrip())[:200],
         source=printable(record.source),
         sample=printable(inputs.sample_name)[:200],
@@ -95,7 +98,7 @@ def measurement_of(analysed: Analysed, provisional: bool = False) -> Measurement
         through_diffusivity_m2_s=analysis.through and analysis.through.value,
         through_uncertainty_m2_s=analysis.through and analysis.through.uncertainty,
         layer=analysis.unknown.layer + 1,
-        **headline(analysis, specimen, inputs.sample),
+        **reported_value(analysis, specimen, inputs.sample),
         excluded=record.counted_in and printable(f"the same flash as in {record.counted_in}"),
         method=analysis.method,
         model=analysis.model,

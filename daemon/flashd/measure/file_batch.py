@@ -5,16 +5,16 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from flashd.measure.analysis_settings import Recipe
-from flashd.measure.duplicates import FlashesSeen
-from flashd.measure.find_shots import Progress, Refusal, gather
+from flashd.measure.analysis_settings import AnalysisSettings
+from flashd.measure.duplicates import DuplicateFilter
+from flashd.measure.find_shots import Progress, Refusal, find_shots
 from flashd.measure.shot_record import Record
 from flashd.settings.config import Config, Source
 from flashd.settings.folder_sample import describe
 from flashd.settings.sample import SampleSettings
 
 
-def with_recipes(
+def shots_with_settings(
     paths: Sequence[Path],
     config: Config,
     flags: Source,
@@ -22,22 +22,24 @@ def with_recipes(
     name: str | None = None,
     skip: Path | None = None,
     progress: Progress | None = None,
-) -> Iterator[tuple[Record, Recipe] | Refusal]:
+) -> Iterator[tuple[Record, AnalysisSettings] | Refusal]:
     """`flags` and `override` beat the configuration, and `name` is what the sample is to be called."""
 
     def source_of(path: Path) -> Source:
         own = next((each for each in config.watch if path.absolute().is_relative_to(config.folder_of(each))), flags)
         return own.model_copy(update={key: getattr(flags, key) for key in flags.model_fields_set})
 
-    described, seen = cache(describe), FlashesSeen()
-    for found in gather(paths, lambda path: source_of(path).layout, skip, progress):
+    described, duplicates = cache(describe), DuplicateFilter()
+    for found in find_shots(paths, lambda path: source_of(path).layout, skip, progress):
         if isinstance(found, Refusal):
             yield found
             continue
         path = Path(found.source)
-        recipe = Recipe.of(config, source_of(path))
-        recipe = replace(recipe, override=override, override_name=name, folder=described(path.absolute().parent))
-        if record := seen.once(found, recipe):
-            yield record, recipe
+        analysis_settings = AnalysisSettings.of(config, source_of(path))
+        analysis_settings = replace(
+            analysis_settings, override=override, override_name=name, folder=described(path.absolute().parent)
+        )
+        if record := duplicates.deduplicate(found, analysis_settings):
+            yield record, analysis_settings
         elif progress:
             progress.total -= 1

@@ -10,11 +10,11 @@ from typing import TypeVar
 
 from flashd.core import registry
 from flashd.core.rig_files import is_side_file
-from flashd.measure.analysis_settings import Recipe
+from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.duplicates import before_their_backups
-from flashd.measure.pairing import Candidate, partners, satisfy, with_refusals
+from flashd.measure.pairing import Candidate, find_partners, partners, with_refusals
 from flashd.measure.rig_databases import database_adapter, extract, pieces_in
-from flashd.measure.shot_record import Named, Record
+from flashd.measure.shot_record import NamedPart, Record
 from flashd.record import Layout, NotAShot, Part, RecordError, Want
 
 T = TypeVar("T")
@@ -33,7 +33,9 @@ def is_transient(name: str) -> bool:
     )
 
 
-def attempt(action: Callable[[Record, Recipe], T], job: tuple[Record, Recipe] | Refusal) -> T | Refusal:
+def attempt(
+    action: Callable[[Record, AnalysisSettings], T], job: tuple[Record, AnalysisSettings] | Refusal
+) -> T | Refusal:
     """What the action makes of a record, or why it makes nothing."""
     if isinstance(job, Refusal):
         return job
@@ -53,7 +55,7 @@ class _Folder:
         self._searched: set[str] = set()
         self._rears: dict[str, list[Candidate]] = defaultdict(list)
         self._offers: dict[str, list[Candidate]] = defaultdict(list)
-        self._partners: dict[int, Named] = {}
+        self._partners: dict[int, NamedPart] = {}
         self._own: dict[tuple[str, int], Candidate] = {}
 
     def read(self, name: str) -> Sequence[Part]:
@@ -68,7 +70,7 @@ class _Folder:
                     self._rears[want.key].append(each)
                 if part.rear_trace is None and part.key:
                     self._offers[part.key].append(each)
-                    self._partners[each.ref] = Named(name, part)
+                    self._partners[each.ref] = NamedPart(name, part)
         return parts
 
     def _search(self, want: Want) -> None:
@@ -89,14 +91,14 @@ class _Folder:
     def record(self, name: str, index: int, part: Part) -> Record:
         rear = self._own[name, index]
 
-        def look_up(want: Want) -> list[Named]:
+        def look_up(want: Want) -> list[NamedPart]:
             self._search(want)
             return [self._partners[each.ref] for each in partners(rear, self._rears[want.key], self._offers[want.key])]
 
-        found, missing = satisfy(part.wants, look_up)
+        found, missing = find_partners(part.wants, look_up)
         modified = datetime.fromtimestamp(rear.modified, UTC)
         return Record(
-            str(self._path / name), modified, Named(name, part), found, with_refusals(missing, name, self._refused)
+            str(self._path / name), modified, NamedPart(name, part), found, with_refusals(missing, name, self._refused)
         )
 
 
@@ -130,10 +132,10 @@ def _records_in(path: Path, folder: _Folder, progress: Progress) -> Iterator[Rec
             continue
         for part in found:
             if part.rear_trace is not None:
-                yield Record(str(path), modified, Named(path.name, part), piece=piece.key)
+                yield Record(str(path), modified, NamedPart(path.name, part), piece=piece.key)
 
 
-def gather(
+def find_shots(
     paths: Sequence[Path],
     layout_for: Callable[[Path], Layout],
     skip: Path | None = None,

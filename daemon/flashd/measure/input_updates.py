@@ -17,7 +17,7 @@ from flashd.record import Metadata
 from flashd.settings.config import Source
 from flashd.settings.folder_sample import FolderSample, Origin, OtherThickness, displaced_by
 from flashd.settings.sample import SampleSettings
-from flashd.settings.shot_settings import Kept
+from flashd.settings.shot_settings import ShotSettings
 
 FILE_NAME_ORIGIN = "file name"
 _THICKNESSES = ("thickness", "hot_thickness")
@@ -68,7 +68,7 @@ def with_recorded(earlier: Recorded, now: Recorded) -> dict[str, RecordedValue]:
     return {**earlier, **now}
 
 
-def still_standing(earlier: Recorded, now: list[Statement]) -> list[Statement]:
+def earlier_statements(earlier: Recorded, now: list[Statement]) -> list[Statement]:
     """What a shot's files once stated, and none of them states now.
 
     A value is let go if the very file that it was read from is still here: it was then misread, not taken out.
@@ -107,15 +107,15 @@ def _thickness_origin(description: FolderSample) -> Origin | None:
     return description.origins.get(key) or description.origins.get("layers")
 
 
-def _restated_sample(old: FolderSample, new: FolderSample) -> dict[str, Any]:
+def _updated_sample(old: FolderSample, new: FolderSample) -> dict[str, Any]:
     """The fields `sample`, `origins` and `other_thickness`."""
     sample, offered = old.sample or SampleSettings(), new.sample or SampleSettings()
     taken = {}
     for key in offered.stated_keys:
         # The keys of a stack of one layer are written out once a nearer file adds to them.
         origin = new.origins.get(key) or new.origins["layers"]
-        in_the_way = displaced_by(key) & sample.stated_keys
-        if all(_is_as_near(origin, old.origins.get(each) or old.origins.get("layers")) for each in in_the_way):
+        displaced = displaced_by(key) & sample.stated_keys
+        if all(_is_as_near(origin, old.origins.get(each) or old.origins.get("layers")) for each in displaced):
             taken[key] = origin
     if len(sample.layers) > 1 and "layers" not in taken:
         if "thickness" in taken:
@@ -123,12 +123,17 @@ def _restated_sample(old: FolderSample, new: FolderSample) -> dict[str, Any]:
         else:
             taken = {key: origin for key, origin in taken.items() if "layers" not in displaced_by(key)}
     other = old.other_thickness
-    speaker, holder = _thickness_origin(new), _thickness_origin(old)
+    new_origin, old_origin = _thickness_origin(new), _thickness_origin(old)
     if "thickness" in taken or "layers" in taken:
         other = new.other_thickness
-    elif offered.total_thickness and speaker and holder and not holder.folder.is_relative_to(speaker.folder):
+    elif (
+        offered.total_thickness
+        and new_origin
+        and old_origin
+        and not old_origin.folder.is_relative_to(new_origin.folder)
+    ):
         # The shot now lies under a description that is farther than its own, and that its own never overruled.
-        other = OtherThickness(file=speaker.file, thickness=offered.total_thickness)
+        other = OtherThickness(file=new_origin.file, thickness=offered.total_thickness)
     return {
         "sample": sample.overlaid(offered.without(offered.stated_keys - taken.keys())),
         "origins": old.origins | taken,
@@ -136,12 +141,12 @@ def _restated_sample(old: FolderSample, new: FolderSample) -> dict[str, Any]:
     }
 
 
-def with_description(settings: Kept, new: FolderSample | None) -> Kept:
+def with_description(settings: ShotSettings, new: FolderSample | None) -> ShotSettings:
     """A stored shot's settings, once the `sample.yaml` files above it say `new`."""
     if new is None or (new.sample is None and settings.folder is None):
         return settings
     old = settings.folder or FolderSample(name=new.name)
-    changes = _restated_sample(old, new)
+    changes = _updated_sample(old, new)
     nearest, origins = new.origins["name"], changes["origins"]
     if new.sample and _is_as_near(nearest, origins.get("name")) and (new.is_named or not old.is_named):
         changes |= {"name": new.name, "is_named": new.is_named}
@@ -161,27 +166,27 @@ def _stated_keys(source: Source) -> set[str]:
     return stated - {"sample"} if source.sample == "default" else stated
 
 
-def _carrying(new: Source, old: Source, keys: set[str]) -> dict[str, Any]:
+def _source_with_carried_keys(new: Source, old: Source, keys: set[str]) -> dict[str, Any]:
     """The fields `source` and `carried`, where those of `keys` that only `old` states are kept."""
     carried = (keys & _stated_keys(old)) - _stated_keys(new)
     source = new.model_copy(update={key: getattr(old, key) for key in carried})
     return {"source": source, "carried": tuple(sorted(carried))}
 
 
-def after_move(settings: Kept, present: Kept, to_other_watch: bool) -> Kept:
+def after_move(settings: ShotSettings, present: ShotSettings, to_other_watch: bool) -> ShotSettings:
     """For a shot whose file is now elsewhere or named otherwise. A new shot there would get `present`.
 
     The samples that it knows stay as they were, since the configuration may describe the next specimen by now.
     """
     changes: dict[str, Any] = {"samples": {**present.samples, **settings.samples}}
     if to_other_watch:
-        changes |= _carrying(present.source, settings.source, set(Source.model_fields))
+        changes |= _source_with_carried_keys(present.source, settings.source, set(Source.model_fields))
     return with_description(settings.model_copy(update=changes), present.folder)
 
 
-def reconfigured(settings: Kept, present: Kept) -> Kept:
+def reconfigured(settings: ShotSettings, present: ShotSettings) -> ShotSettings:
     """For a shot that someone has asked to be analysed with the present configuration and descriptions."""
-    changes = _carrying(present.source, settings.source, {"sample", *settings.carried})
+    changes = _source_with_carried_keys(present.source, settings.source, {"sample", *settings.carried})
     changes["samples"] = {**settings.samples, **present.samples}
     updated = with_description(present.model_copy(update=changes).in_folder(settings.folder), present.folder)
     # Whether a file is broken is a matter of now, so that deleting it sets its shots free.
@@ -192,7 +197,7 @@ def reconfigured(settings: Kept, present: Kept) -> Kept:
     return updated.in_folder(folder and folder.model_copy(update=faults))
 
 
-def with_layout(settings: Kept, stated: Source) -> Kept:
+def with_layout(settings: ShotSettings, stated: Source) -> ShotSettings:
     """For a shot whose table someone has explained. That stays with it until the configuration says otherwise."""
     keys = stated.model_fields_set
     source = settings.source.model_copy(update={key: getattr(stated, key) for key in keys})

@@ -10,7 +10,7 @@ from flashd.core.reasons import Reason, reason
 from flashd.core.result import Input
 from flashd.core.text import printable
 from flashd.core.units import write_pulse
-from flashd.measure.analysis_settings import Recipe
+from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.shot_record import Record
 from flashd.physics.effects import EFFECTS
 from flashd.record import Metadata, RecordError
@@ -41,41 +41,42 @@ class Inputs:
     """Looks each value up in order of precedence, and notes in `used` what was taken and from where."""
 
     record: Record
-    recipe: Recipe
+    analysis_settings: AnalysisSettings
     used: dict[str, Input] = field(default_factory=dict)
     reasons: list[Reason] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         rear = self.record.rear
-        now, earlier = self.record.statements(self.recipe.source)
+        now, earlier = self.record.statements(self.analysis_settings.source)
         self.stated = [(each.origin, each.metadata) for each in now]
         self.stated += [(f"{each.origin}, earlier", each.metadata) for each in earlier]
         if rear.part.counted:
-            origin, rate = self.from_record("sample_rate") or ("settings", self.recipe.source.sample_rate)
+            origin, rate = self.from_record("sample_rate") or ("settings", self.analysis_settings.source.sample_rate)
             self.note("sample_rate_hz", rate, origin)
         if rear.part.run:
             self.note("run", printable(rear.part.run)[:200], printable(rear.name))
         label, configured = self._configured()
-        corrected = self._listed_as(self.recipe.corrected_name) or self.recipe.corrected_name
-        self.sample_name = self.recipe.override_name or corrected or label
-        self.is_listed = label in self.recipe.samples or self.sample_name in self.recipe.samples
-        self._levels = [(f"sample {configured}", self.recipe.samples.get(configured, SampleSettings()))]
-        if (folder := self.recipe.folder) and folder.fault:
+        corrected = self._listed_as(self.analysis_settings.corrected_name) or self.analysis_settings.corrected_name
+        self.sample_name = self.analysis_settings.override_name or corrected or label
+        self.is_listed = label in self.analysis_settings.samples or self.sample_name in self.analysis_settings.samples
+        self._levels = [(f"sample {configured}", self.analysis_settings.samples.get(configured, SampleSettings()))]
+        if (folder := self.analysis_settings.folder) and folder.fault:
             raise RecordError(f"its sample's description cannot be read. {folder.fault}")
         if folder and folder.sample:
             self._levels.append((FILE_NAME, folder.sample))
         try:
             if described := self.from_record("sample_settings"):
                 # A description that cannot be read must not stand in the way of the one that corrects it.
-                is_corrected = self.recipe.override is not None
+                is_corrected = self.analysis_settings.override is not None
                 if "layers" in described[1]:
                     is_corrected = any(
-                        each and each.layers for each in (self.recipe.override, *(level for _, level in self._levels))
+                        each and each.layers
+                        for each in (self.analysis_settings.override, *(level for _, level in self._levels))
                     )
                 with suppress(SettingsError) if is_corrected else nullcontext():
                     self._levels.append((described[0], _described(_Description(described[1]))))
-            if self.recipe.override:
-                self._levels.append((COMMAND_LINE, self.recipe.override))
+            if self.analysis_settings.override:
+                self._levels.append((COMMAND_LINE, self.analysis_settings.override))
             self.sample = self._levels[0][1]
             for _, level in self._levels[1:]:
                 self.sample = self.sample.overlaid(level)
@@ -106,28 +107,28 @@ class Inputs:
         """What the record's own description and `sample.yaml` give, nearest first. Each has its origin, and is in m."""
         described = [each for each in reversed(self._levels[1:]) if each[0] != COMMAND_LINE]
         found = [(origin, level.total_thickness) for origin, level in described if level.total_thickness]
-        if other := self.recipe.folder and self.recipe.folder.other_thickness:
+        if other := self.analysis_settings.folder and self.analysis_settings.folder.other_thickness:
             found.append((other.file, other.thickness))
         return found
 
     def _listed_as(self, name: str | None) -> str | None:
         """The configured sample of this name, whatever its case."""
-        samples = self.recipe.samples
+        samples = self.analysis_settings.samples
         if name is None or name in samples:
             return name
         return next((each for each in samples if each.lower() == name.lower()), None)
 
     def _configured(self) -> tuple[str, str]:
         """The name that the shot's sources give its sample, and the configured sample that describes it."""
-        samples, of_source = self.recipe.samples, self.recipe.source.sample
+        samples, of_source = self.analysis_settings.samples, self.analysis_settings.source.sample
         own = self.stated_value("sample")
-        known = self._listed_as(self.recipe.corrected_name) or self._listed_as(own)
+        known = self._listed_as(self.analysis_settings.corrected_name) or self._listed_as(own)
         if of_source is not None and of_source not in samples and known is None:
             raise RecordError(f"its sample `{of_source}` is no longer configured. Put it back under `samples`")
         chosen = known or of_source or "default"
         label = known or (own if of_source in (None, "default") else None) or chosen
         # The folder's name stands in only where the record gives none.
-        if (folder := self.recipe.folder) and (folder.is_named or own is None):
+        if (folder := self.analysis_settings.folder) and (folder.is_named or own is None):
             label = folder.name
         return label, chosen
 
@@ -166,7 +167,7 @@ class Inputs:
         if rear.filter_time and "detector_lag" not in stated:
             stated["filter_time"] = rear.filter_time
             self.note("filter_time_s", rear.filter_time, printable(name))
-        if trigger_time := self.recipe.source.trigger_time:
+        if trigger_time := self.analysis_settings.source.trigger_time:
             stated["trigger_time"] = trigger_time
         return stated
 
@@ -190,7 +191,7 @@ class Inputs:
         setting = self.sample.pulse
         traces = [
             (printable(name), Pulse("measured", trace=trace))
-            for name, trace in self.record.pulse_traces(self.recipe.source)
+            for name, trace in self.record.pulse_traces(self.analysis_settings.source)
         ]
         nominal = self.choose("pulse", setting)
         if nominal and setting and setting.trace:

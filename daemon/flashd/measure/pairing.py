@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Summary:
+class PartSummary:
     """What pairing needs to know of a part. `fingerprint` changes whenever a partner's content does.
 
     `scale` is what it states of the gain, the energy and the rig's settings. It is not in the fingerprint: it
@@ -38,7 +38,7 @@ class Summary:
     scale: str
 
     @classmethod
-    def of(cls, part: Part) -> "Summary":
+    def of(cls, part: Part) -> "PartSummary":
         digest = hashlib.sha256((repr(part.metadata) + "".join(part.unread)).encode(errors="replace"))
         if part.rear_trace is None and part.pulse_trace is not None:
             digest.update(part.pulse_trace.time.data)
@@ -64,7 +64,7 @@ class Candidate:
 
 
 @lru_cache(maxsize=4096)
-def _likeness(one: str, other: str) -> float:
+def _name_similarity(one: str, other: str) -> float:
     return SequenceMatcher(None, one.lower(), other.lower()).ratio()
 
 
@@ -73,7 +73,7 @@ def _nearest_first(to: Candidate, others: Sequence[Candidate]) -> list[Candidate
     if len(agreeing) < 2:
         return agreeing
     return sorted(
-        agreeing, key=lambda each: (-_likeness(to.name, each.name), abs(each.modified - to.modified), -each.ref)
+        agreeing, key=lambda each: (-_name_similarity(to.name, each.name), abs(each.modified - to.modified), -each.ref)
     )
 
 
@@ -96,7 +96,7 @@ def partners(rear: Candidate, rears: Sequence[Candidate], offers: Sequence[Candi
     return traces[:1] + list({each.name: each for each in reversed(sheets)}.values())[::-1]
 
 
-def satisfy(wants: Sequence[Want], look_up: Callable[[Want], list[T]]) -> tuple[list[T], list[Want]]:
+def find_partners(wants: Sequence[Want], look_up: Callable[[Want], list[T]]) -> tuple[list[T], list[Want]]:
     """The partners found and the wants left open. An optional want only stands in for others of its pattern."""
     found: list[T] = []
     missing, served = [], set()
@@ -111,7 +111,7 @@ def satisfy(wants: Sequence[Want], look_up: Callable[[Want], list[T]]) -> tuple[
     return found, missing
 
 
-def may_hold(name: str, want: Want, rear_name: str) -> bool:
+def may_be_partner(name: str, want: Want, rear_name: str) -> bool:
     """Whether a file that cannot be read is, by its name, the partner that a rear trace wants."""
     named_alike = name.lower().startswith(f"{rear_name.rpartition('.')[0] or rear_name}.".lower())
     return name != rear_name and fnmatch(name.lower(), want.pattern) and (want.shared or named_alike)
@@ -121,7 +121,7 @@ def with_refusals(missing: Sequence[Want], rear_name: str, refused: Mapping[str,
     """A partner that is there but was refused earns a warning, even an optional one. `refused` has causes by name."""
     wants, told = [], set()
     for want in missing:
-        name = next((name for name in refused if name not in told and may_hold(name, want, rear_name)), None)
+        name = next((name for name in refused if name not in told and may_be_partner(name, want, rear_name)), None)
         told.add(name)
         why = f"{want.description}, since {name} was refused ({refused[name].partition('. ')[0]})" if name else None
         wants.append(replace(want, description=why, if_missing="warn", is_only_the_pulse=False) if why else want)

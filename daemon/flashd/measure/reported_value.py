@@ -30,7 +30,7 @@ def _reference(
     )
 
 
-def headline(analysis: Analysis, specimen: Specimen, settings: SampleSettings) -> dict[str, Any]:
+def reported_value(analysis: Analysis, specimen: Specimen, settings: SampleSettings) -> dict[str, Any]:
     value, unknown = analysis.value, analysis.unknown
     if value is None:
         return {}

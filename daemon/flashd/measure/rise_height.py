@@ -1,12 +1,12 @@
 """Measuring a shot for a specific heat by comparison."""
 
-from flashd.analysis.viewed_height import seen_height
+from flashd.analysis.viewed_height import viewed_height
 from flashd.core.display import celsius
 from flashd.core.height import SAME_TEMPERATURE, Energy, Height, Stated
-from flashd.measure.analysis_settings import Recipe
+from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.evaluate import Analysed, analyse_record, measurement_of
 from flashd.measure.shot_record import Record
-from flashd.measure.specimen import swelling
+from flashd.measure.specimen import volume_expansion
 from flashd.record import RecordError
 from flashd.settings.properties import Property
 from flashd.settings.sample import DIAMETERS
@@ -43,21 +43,21 @@ def _energy(analysed: Analysed) -> Energy | None:
     return None
 
 
-def measure_height(record: Record, recipe: Recipe) -> Height:
-    analysed = analyse_record(record, recipe)
+def measure_height(record: Record, analysis_settings: AnalysisSettings) -> Height:
+    analysed = analyse_record(record, analysis_settings)
     inputs, sample, temperature = analysed.inputs, analysed.specimen.sample, analysed.specimen.temperature
     if len(sample.layers) > 1 or sample.direction != "through":
         raise RecordError("a specific heat by comparison needs one layer, measured through its thickness")
     (layer,), used = inputs.sample.stack, {name: each.value for name, each in inputs.used.items()}
     density = _read(layer.density, "density", temperature)
     if layer.density and not isinstance(density, str):
-        density /= swelling(layer.density, used.get("expansion"))
+        density /= volume_expansion(layer.density, used.get("expansion"))
     of_thickness = None if layer.thickness_uncertainty is None else layer.thickness_uncertainty / sample.thickness
     nominal = used.get("nominal_pulse", used.get("pulse"))
     return Height(
         result=measurement_of(analysed).result,
         recorded_name=inputs.stated_value("sample"),
-        seen=seen_height(analysed.analysis),
+        seen=viewed_height(analysed.analysis),
         thickness=Stated(sample.thickness, of_thickness),
         density=_stated(density, layer.density_uncertainty),
         specific_heat=_stated(

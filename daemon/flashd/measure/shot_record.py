@@ -6,13 +6,13 @@ from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
 from flashd.core.text import printable
-from flashd.measure.input_updates import FILE_NAME_ORIGIN, Recorded, Statement, still_standing
+from flashd.measure.input_updates import FILE_NAME_ORIGIN, Recorded, Statement, earlier_statements
 from flashd.record import Metadata, Part, RecordError, Want
 from flashd.settings.config import Source
 from flashd.shot import Trace
 
 
-class Named(NamedTuple):
+class NamedPart(NamedTuple):
     """A part, and the name of the file that it came from. A stored file has its digest too."""
 
     name: str
@@ -30,8 +30,8 @@ class Record:
 
     source: str
     modified_at: datetime
-    rear: Named
-    partners: Sequence[Named] = ()
+    rear: NamedPart
+    partners: Sequence[NamedPart] = ()
     missing: Sequence[Want] = ()
     piece: str = ""
     recorded: Recorded = field(default_factory=dict)
@@ -51,7 +51,7 @@ class Record:
                 if not earlier_names or name in earlier_names:
                     raise
         now.append(Statement(FILE_NAME_ORIGIN, in_name, name))
-        return now, still_standing(self.recorded, now)
+        return now, earlier_statements(self.recorded, now)
 
     def stated(self, field_of_part: Literal["gain", "pulse_energy", "rig_settings"]) -> Any:
         """By the most specific file that does."""

@@ -29,7 +29,7 @@ class Specimen:
     heat_capacity_known: bool
 
 
-def swelling(density: Property, strain: float | None) -> float:
+def volume_expansion(density: Property, strain: float | None) -> float:
     """What to divide a stated density by. A single one is that at room temperature; a table has the expansion in it."""
     return 1.0 if density.temperatures else (1 + (strain or 0.0)) ** 3
 
@@ -88,12 +88,14 @@ class _LayerReader:
         if density is None or specific_heat is None or settings.density is None:
             return Layer(thickness, diffusivity)
         self.heat_capacity_known = True
-        return Layer(thickness, diffusivity, density * specific_heat / swelling(settings.density, strain), contact)
+        return Layer(
+            thickness, diffusivity, density * specific_heat / volume_expansion(settings.density, strain), contact
+        )
 
 
 def _check_not_blank(inputs: Inputs) -> None:
     """Where `sample.yaml` leaves the thickness open, one from farther away is unlikely to be this specimen's."""
-    folder = inputs.recipe.folder
+    folder = inputs.analysis_settings.folder
     if folder is None or folder.blank is None or inputs.from_record("thickness") or inputs.from_record("hot_thickness"):
         return
     origin = inputs.origin("thickness")
@@ -127,7 +129,7 @@ def _conflicts(inputs: Inputs, sample: Sample) -> None:
         # A rig that names its sample means one of the configured ones, unless there is only the default.
         named = inputs.record.rear.part.metadata
         unlisted = named.rig and named.sample and not inputs.is_listed
-        if unlisted and used.origin.startswith("sample ") and len(inputs.recipe.samples) > 1:
+        if unlisted and used.origin.startswith("sample ") and len(inputs.analysis_settings.samples) > 1:
             findings.append(
                 f"The sample `{inputs.sample_name}` is not configured, so the thickness is that of {used.origin}"
             )

@@ -9,11 +9,11 @@ from typing import NamedTuple
 from flashd.core import registry
 from flashd.core.curves import Curves
 from flashd.core.result import Result
-from flashd.measure.analysis_settings import Recipe
+from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.input_updates import Recorded, recorded_values
-from flashd.measure.pairing import Summary
+from flashd.measure.pairing import PartSummary
 from flashd.measure.same_flash import has_grown, is_same_flash
-from flashd.measure.shot_record import Named, Record
+from flashd.measure.shot_record import NamedPart, Record
 from flashd.record import Layout, NotAShot, RecordError, Want
 
 
@@ -21,7 +21,7 @@ class Inspection(NamedTuple):
     """`continues` gives, for a part that is an earlier version's shot grown or edited, its place in that version."""
 
     adapter: str
-    parts: Sequence[Summary]
+    parts: Sequence[PartSummary]
     continues: Mapping[int, int]
 
 
@@ -68,14 +68,14 @@ def inspect(
             for index, (earlier, part) in enumerate(zip(earlier_parts, parts, strict=False)):
                 if (is_same_file and has_grown(earlier, part)) or is_same_flash(earlier, part):
                     continued[index] = index
-    return Inspection(adapter, [Summary.of(part) for part in parts], continued)
+    return Inspection(adapter, [PartSummary.of(part) for part in parts], continued)
 
 
-def _named(raw: RawPart, layout: Layout) -> Named:
+def _named(raw: RawPart, layout: Layout) -> NamedPart:
     parts = registry.read(raw.name, raw.content, layout)[1]
     if raw.position >= len(parts):
         raise RecordError(f"{raw.name} no longer reads as it did. Check the adapters that are installed")
-    return Named(raw.name, parts[raw.position], raw.digest)
+    return NamedPart(raw.name, parts[raw.position], raw.digest)
 
 
 def parse_raw(raw: RawRecord, layout: Layout) -> Record:
@@ -83,10 +83,10 @@ def parse_raw(raw: RawRecord, layout: Layout) -> Record:
     return Record(raw.source, raw.modified_at, rear, partners, raw.missing, raw.piece, raw.recorded)
 
 
-def measure_raw(raw: RawRecord, recipe: Recipe, provisional: bool = False) -> Revision:
+def measure_raw(raw: RawRecord, analysis_settings: AnalysisSettings, provisional: bool = False) -> Revision:
     from flashd.measure.evaluate import measure_record
 
-    record = parse_raw(raw, recipe.source.layout)
-    result, curves = measure_record(record, recipe, provisional)
-    now, earlier = record.statements(recipe.source)
+    record = parse_raw(raw, analysis_settings.source.layout)
+    result, curves = measure_record(record, analysis_settings, provisional)
+    now, earlier = record.statements(analysis_settings.source)
     return Revision(result, curves, recorded_values(now + earlier))

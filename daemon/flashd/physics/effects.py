@@ -17,18 +17,18 @@ _UNCOMMON = 0.05
 class Effect(NamedTuple):
     """With chance `probability` the effect is there, and its strength then has an exponential prior of mean one.
 
-    The strength is (value / typical) ** power, so chosen that a weak effect changes the curve in proportion to it.
-    `typical` and `most` are in yardsticks. Effects of one `family` have a common cause: given one, each of the others
-    is as likely as not. `meaning` is what the operator is told. One that is not
-    `with_mask` needs a flash on the whole face. Beyond `doubtful` yardsticks, one that nobody stated is more likely to
-    stand in for something that the model lacks.
+    The strength is (value / typical) ** power, chosen so that a weak effect changes the curve in proportion to it.
+    `typical`, `most` and `doubtful` are multiples of what `relative_to` names. Beyond `doubtful`, an effect that nobody
+    stated more likely stands in for something that the model lacks. Effects of one `family` have a common cause: given
+    one, each of the others is as likely as not. `meaning` is what the operator is told. An effect that is not
+    `with_mask` needs a flash on the whole face.
     """
 
     name: str
     meaning: str
     typical: float
     most: float
-    yardstick: Literal["one", "front_layer", "half_time"] = "one"
+    relative_to: Literal["one", "front_layer", "half_time"] = "one"
     power: int = 1
     probability: float = _UNCOMMON
     family: str = ""
@@ -39,11 +39,11 @@ class Effect(NamedTuple):
 
     @property
     def unit_suffix(self) -> str:
-        """As in the names of a result's inputs."""
-        return {"one": "", "front_layer": "_m", "half_time": "_s"}[self.yardstick]
+        """The ending of its name among a result's inputs, which gives its SI unit."""
+        return {"one": "", "front_layer": "_m", "half_time": "_s"}[self.relative_to]
 
 
-class Near(NamedTuple):
+class Approximate(NamedTuple):
     """An effect that is surely there, with what is known of its size."""
 
     value: float
@@ -77,7 +77,7 @@ EFFECTS = (
         "the flash is absorbed below the surface",
         typical=0.05,  # as in a rough or porous face; it makes α read 4 % high
         most=1.0,
-        yardstick="front_layer",
+        relative_to="front_layer",
         power=2,
         doubtful=0.15,
         in_opaque=False,
@@ -104,7 +104,7 @@ EFFECTS = (
         "the detector responds slowly",
         typical=0.04,  # it makes α read 4 % low; a much slower detector would not be used
         most=1.0,
-        yardstick="half_time",
+        relative_to="half_time",
     ),
     Effect(
         "beam_unevenness",

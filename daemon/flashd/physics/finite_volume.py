@@ -19,6 +19,7 @@ from flashd.shot import Array, Pulse
 _MOST_VALUES_AT_ONCE = 1 << 21
 _MOST_MODES = 64
 _NODES_BETWEEN_EDGES = 20  # the grid's error is then under 1e-3 of the rise
+_PERFECT_CONTACT = 1e-9  # of the whole resistance; a smaller contact would only make the equations stiff
 _RESONANT = 1e-7  # a lag this close to a mode's own time is moved aside, which changes the curve by as little
 _SHIFT = 100.0  # in units of α/L²: midway, on a log scale, between the slowest mode and the fastest that shows
 
@@ -35,22 +36,35 @@ class _Network(NamedTuple):
     depth: int  # nodes through the thickness or along the radius, whichever are more
 
 
-def _axial(stack: Stack, nodes: int) -> tuple[Array, Array, Array, Array]:
-    """Each node's heat capacity, width and conductivity × width, and the conductance from each to the next."""
+class _Axial(NamedTuple):
+    """The nodes through the thickness, per unit area. `conductance` joins each to the next, and so has one fewer."""
+
+    capacity: Array
+    width: Array
+    conductivity_times_width: Array
+    conductance: Array
+
+
+def _axial(stack: Stack, nodes: int) -> _Axial:
+    """About `nodes` nodes from the front face to the rear. Each takes half of the cell on either side of it."""
     # Cells of equal diffusion time spread the error evenly; a thin layer still gets two.
     depth = np.array([slab.thickness / np.sqrt(slab.diffusivity) for slab in stack.slabs])
     counts = np.maximum(2, np.diff(np.round(np.append(0.0, depth.cumsum()) / depth.sum() * (nodes - 1)))).astype(int)
-    cells: list[tuple[float, float, float, float]] = []
+    cells: list[tuple[float, float, float]] = []
+    conductances: list[float] = []
     for slab, across, count in zip(stack.slabs, stack.across, counts, strict=True):
-        if slab.contact_resistance > 1e-9 * stack.resistance:
-            cells.append((0.0, 0.0, 0.0, 1 / slab.contact_resistance))
+        if slab.contact_resistance > _PERFECT_CONTACT * stack.resistance:
+            # A contact is a cell of no width.
+            cells.append((0.0, 0.0, 0.0))
+            conductances.append(1 / slab.contact_resistance)
         width = slab.thickness / count
-        cells += [(slab.heat_capacity * width, width, slab.conductivity * width, across.conductivity / width)] * count
-    table = np.array(cells)
-    shared = np.zeros((len(table) + 1, 3))
-    shared[1:] += table[:, :3] / 2
-    shared[:-1] += table[:, :3] / 2
-    return shared[:, 0], shared[:, 1], shared[:, 2], table[:, 3]
+        cells += count * [(slab.heat_capacity * width, width, slab.conductivity * width)]
+        conductances += count * [across.conductivity / width]
+    halves = np.array(cells) / 2
+    of_nodes = np.zeros((len(cells) + 1, 3))
+    of_nodes[1:] += halves
+    of_nodes[:-1] += halves
+    return _Axial(of_nodes[:, 0], of_nodes[:, 1], of_nodes[:, 2], np.array(conductances))
 
 
 def _absorbed(stack: Stack, width: Array) -> Array:
@@ -66,7 +80,7 @@ def _absorbed(stack: Stack, width: Array) -> Array:
 
 
 def _radii(stack: Stack, rings: int) -> Array:
-    """Of the nodes, as fractions. Under a mask there is one on each edge, and they lie closest between the edges."""
+    """The nodes' radii as fractions of the disc's. Under a mask each edge has a node, with the same count between."""
     if not stack.is_masked:
         return np.linspace(0.0, 1.0, rings if stack.radius else 1)
     edges = np.unique(np.round([0.0, stack.beam.inner, stack.beam.outer, stack.view_inner, stack.view, 1.0], 4))
@@ -75,36 +89,43 @@ def _radii(stack: Stack, rings: int) -> Array:
 
 
 def _network(stack: Stack, nodes: int, rings: int) -> _Network:
-    capacity, width, sheet, along = _axial(stack, nodes)
-    h, g = stack.loss_coefficient, stack.exchange / stack.resistance
+    """The grid of `nodes` through the thickness by `rings` along the radius, as a network of heat capacities."""
+    axial = _axial(stack, nodes)
+    h = stack.loss_coefficient
+    g = stack.exchange / stack.resistance
     radii = _radii(stack, rings)
     # Ring boundaries, as fractions of the radius, lie midway between nodes that run from the axis to the rim.
     bounds = np.concatenate([[0.0], (radii[1:] + radii[:-1]) / 2, [1.0]])
     area = np.diff(stack.beam.area_within(bounds))
-    index = np.arange(len(capacity) * len(radii)).reshape(-1, len(radii))
-    links = [(index[:-1], index[1:], np.outer(along, area))]
+    index = np.arange(len(axial.capacity) * len(radii)).reshape(-1, len(radii))
+
     loss, heated, seen = np.zeros((3, *index.shape))
     loss[[0, -1]] = h * area
     lit = stack.beam.shares(bounds) + stack.beam_unevenness * np.diff(bounds**2 - bounds**4)
-    heated[:] = np.outer(_absorbed(stack, width), lit)
+    heated[:] = np.outer(_absorbed(stack, axial.width), lit)
     seen[-1] = stack.viewed.shares(bounds)
+
+    # Each link has the nodes at its one end, those at its other end, and their conductances.
+    links = [(index[:-1], index[1:], np.outer(axial.conductance, area))]
     if g:
         links.append((index[0], index[-1], g * area))
     if stack.radius:
         # The length of the border between neighbours, in units of the face's area over its radius.
         border = 1.0 if stack.beam.is_straight else 2 * bounds[1:-1]
-        links.append((index[:, :-1], index[:, 1:], np.outer(sheet, border / np.diff(radii) / stack.radius**2)))
+        radial = np.outer(axial.conductivity_times_width, border / np.diff(radii) / stack.radius**2)
+        links.append((index[:, :-1], index[:, 1:], radial))
         if not stack.beam.is_straight:
-            loss[:, -1] += max(h, 0.0) * 2 * width / stack.radius
-    one, other, conductance = (np.concatenate([link[i].ravel() for link in links]) for i in range(3))
+            loss[:, -1] += max(h, 0.0) * 2 * axial.width / stack.radius
+    one_end = np.concatenate([link[0].ravel() for link in links])
+    other_end = np.concatenate([link[1].ravel() for link in links])
     return _Network(
-        np.outer(capacity, area).ravel(),
-        loss.ravel(),
-        np.array([one, other]),
-        conductance.astype(np.float64),
-        heated.ravel(),
-        seen.ravel() / seen.sum(),
-        max(index.shape),
+        capacity=np.outer(axial.capacity, area).ravel(),
+        loss=loss.ravel(),
+        ends=np.array([one_end, other_end]),
+        conductance=np.concatenate([link[2].ravel() for link in links]).astype(np.float64),
+        heated=heated.ravel(),
+        seen=seen.ravel() / seen.sum(),
+        depth=max(index.shape),
     )
 
 
@@ -153,8 +174,11 @@ def _modes(network: _Network, crossing_time: float) -> tuple[Array, Array]:
     return rates, shapes
 
 
-def _lagging(rates: Array, weights: Array, lag: float) -> tuple[Array, Array]:
-    """Through a first-order detector each exp(−r·t) becomes (exp(−r·t) − exp(−t/τ)) / (1 − rτ): one more mode."""
+def _with_detector_lag(rates: Array, weights: Array, lag: float) -> tuple[Array, Array]:
+    """The modes' rates and weights as a first-order detector reports them, which adds one mode.
+
+    Each exp(−r·t) becomes (exp(−r·t) − exp(−t/τ)) / (1 − rτ).
+    """
     if np.abs(1 - rates * lag).min() < _RESONANT:
         lag *= 1 + 2 * _RESONANT
     weights = weights / (1 - rates * lag)
@@ -162,14 +186,18 @@ def _lagging(rates: Array, weights: Array, lag: float) -> tuple[Array, Array]:
     return np.insert(rates, place, 1 / lag), np.insert(weights, place, -weights.sum())
 
 
-def _observe(stack: Stack, network: _Network, pulse: Pulse, time: Array, probe: Array, lag: float = 0.0) -> Array:
+def _response_at(stack: Stack, network: _Network, pulse: Pulse, time: Array, probe: Array, lag: float = 0.0) -> Array:
+    """The nodes' temperatures weighted by `probe`, at these times (s), as a fraction of T∞, by summing the modes."""
     rates, shapes = _modes(network, stack.path_resistance * stack.capacity)
     weights = (network.heated @ shapes) * (probe @ shapes) * network.capacity.sum()
     if lag:
-        rates, weights = _lagging(rates, weights, lag)
+        rates, weights = _with_detector_lag(rates, weights, lag)
     rows = max(1, _MOST_VALUES_AT_ONCE // len(rates))
     return np.concatenate(
-        [pulses.drive(pulse, -rates, time[start : start + rows]) @ weights for start in range(0, len(time), rows)]
+        [
+            pulses.convolve_modes(pulse, -rates, time[start : start + rows]) @ weights
+            for start in range(0, len(time), rows)
+        ]
     )
 
 
@@ -179,10 +207,10 @@ def simulate(stack: Stack, pulse: Pulse, time: Array, nodes: int = 500, rings: i
     `nodes` lie through the thickness; `rings` lie along the radius, where the stack has one and no mask.
     """
     network = _network(stack, nodes, rings)
-    return _observe(stack, network, pulse, time, network.seen, stack.detector_lag)
+    return _response_at(stack, network, pulse, time, network.seen, stack.detector_lag)
 
 
 def stored_heat(stack: Stack, pulse: Pulse, time: Array, nodes: int = 500, rings: int = 9) -> Array:
     """The heat in the sample, as a fraction of the pulse's energy."""
     network = _network(stack, nodes, rings)
-    return _observe(stack, network, pulse, time, network.capacity / network.capacity.sum())
+    return _response_at(stack, network, pulse, time, network.capacity / network.capacity.sum())

@@ -20,7 +20,7 @@ from flashd.shot import Array, Pulse
 
 _ANGLE = 0.9
 _DIGITS = 6
-_REMEMBERED = 64  # stacks; the stages ask for the same ones again
+_CACHED_STACKS = 64  # stacks; the stages ask for the same ones again
 
 
 def _contour(earliest: float, latest: float) -> tuple[Complex, Complex]:
@@ -31,17 +31,22 @@ def _contour(earliest: float, latest: float) -> tuple[Complex, Complex]:
     size = math.pi * excess / reach * count / latest
     angle = 1j * (np.arange(count) + 0.5) * reach / count - _ANGLE
     # The shift to the right makes room for the slow growth that a slightly negative Biot number gives.
-    return size * (1 + np.sin(angle)) + 0.5 / latest, np.asarray(
-        size * np.cos(angle) * reach / (count * math.pi), complex
-    )
+    nodes = size * (1 + np.sin(angle)) + 0.5 / latest
+    weights = size * np.cos(angle) * reach / (count * math.pi)
+    return nodes, np.asarray(weights, complex)
 
 
 def _weighted_transfer(nodes: Complex, weights: Complex, layers: Callable[[Stack], Conduction], stack: Stack) -> Array:
-    """As pairs of reals. Stacks that differ only at their faces share the costly part, which `layers` remembers."""
+    """H(s) times the contour's weights, as pairs of reals.
+
+    Stacks that differ only at their faces share the costly part, which `layers` caches.
+    """
     if stack.is_masked:
         bare = stack.without_effects()
+    elif stack.radius:
+        bare = Stack(stack.slabs, stack.biot, radius=stack.radius)
     else:
-        bare = Stack(stack.slabs, stack.biot, 0.0, stack.radius) if stack.radius else Stack(stack.slabs)
+        bare = Stack(stack.slabs)
     return np.conj(transfer(stack, nodes, layers(bare)) * weights).view(np.float64)
 
 
@@ -51,16 +56,15 @@ class ForwardModel:
     def __init__(self, pulse: Pulse, time: Array, half_time: float) -> None:
         earliest, latest = half_time / 100, max(float(time[-1]) - pulses.span(pulse)[0], half_time)
         nodes, weights = _contour(earliest, latest)
-        driven = pulses.drive(pulse, nodes, time)
+        convolved = pulses.convolve_modes(pulse, nodes, time)
         # While the lamp is lit, the drive falls off only as −q/s. Adding q/(s + c) changes nothing along an endless
         # contour, and keeps a finite one accurate for heat that reaches the rear face at once.
         power = pulses.power(pulse, time)
         lit = np.flatnonzero((power != 0) & (time > 0))
-        driven[lit] += power[lit, None] / (nodes + 1 / earliest)
-        self._basis = driven.view(np.float64)
-        self._transformed = lru_cache(_REMEMBERED)(
-            partial(_weighted_transfer, nodes, weights, lru_cache(_REMEMBERED)(partial(conduction, s=nodes)))
-        )
+        convolved[lit] += power[lit, None] / (nodes + 1 / earliest)
+        self._basis = convolved.view(np.float64)
+        layers = lru_cache(_CACHED_STACKS)(partial(conduction, s=nodes))
+        self._transformed = lru_cache(_CACHED_STACKS)(partial(_weighted_transfer, nodes, weights, layers))
 
     def averaged(self, starts: NDArray[np.intp], weights: Array) -> "ForwardModel":
         """The same model for weighted sums of its points, each of which runs from one of `starts` to the next."""

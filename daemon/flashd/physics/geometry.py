@@ -12,7 +12,7 @@ _WIDTHS = "`beam_width`, `viewed_inner_width` and `viewed_width`"
 
 
 class Ring(NamedTuple):
-    """As fractions of the disc's radius. With an `inner` of zero it is a spot.
+    """A ring whose radii are fractions of the disc's radius. With an `inner` of zero it is a spot.
 
     In a slit holder it `is_straight`: the two strips between these distances from the foil's middle line.
     """
@@ -22,7 +22,7 @@ class Ring(NamedTuple):
     is_straight: bool = False
 
     def mean_of_mode(self, beta: Array) -> Array:
-        """Over its area, of J₀(β·r/R) for a ring and of cos(β·x/R) for strips."""
+        """The mean over its area of J₀(β·r/R) for a ring, and of cos(β·x/R) for strips."""
         a, b = self.inner, max(self.outer, _POINT)
         if self.is_straight:
             return np.cos(beta * (a + b) / 2) * np.sinc(beta * (b - a) / (2 * np.pi))
@@ -33,12 +33,12 @@ class Ring(NamedTuple):
         return distance if self.is_straight else distance**2
 
     def shares(self, bounds: Array) -> Array:
-        """Of the ring's area, between each of these radii and the next."""
+        """The share of the ring's area between each of these radii and the next."""
         areas = np.diff(self.area_within(np.clip(bounds, self.inner, max(self.outer, _POINT))))
         return areas / areas.sum()
 
     def brightness_in(self, view: "Ring") -> float:
-        """Of a flash on this ring, averaged over `view`, against the same energy on the whole face."""
+        """The mean brightness in `view` of a flash on this ring, over that of the same energy on the whole face."""
         edges = np.array([0.0, self.inner, self.outer, 1.0])
         return float(view.shares(edges)[1] / np.diff(self.area_within(edges))[1])
 
@@ -56,7 +56,7 @@ WHOLE_FACE = Ring(0.0, 1.0)
 
 
 def domed_brightness(unevenness: float, view: Ring) -> float:
-    """Of a flash that goes as 1 + unevenness·(1 − 2r²/R²), averaged over `view`. Over the whole face it is one."""
+    """The mean brightness in `view` of a flash that goes as 1 + unevenness·(1 − 2r²/R²). Over the face it is 1."""
     return 1 + unevenness * (1 - 2 * view.mean_square_radius)
 
 
@@ -98,4 +98,6 @@ def rings_of(sample: Sample) -> tuple[Ring, Ring]:
         return WHOLE_FACE, Ring(0.0, 0.0)
     if in_plane and len(sample.layers) > 1:
         raise ValueError("an in-plane shot is of one layer. Give the whole thickness, and leave out `layers`")
-    return (_strips if has_slit else _rings)(sample, sample.diameter)
+    if has_slit:
+        return _strips(sample, sample.diameter)
+    return _rings(sample, sample.diameter)

@@ -31,7 +31,7 @@ def delay(slabs: tuple[Slab, ...]) -> float:
     )
 
 
-def pace(stack: Stack) -> float:
+def effective_delay(stack: Stack) -> float:
     """The delay of a slab that rises about as soon as this sample, in seconds. With an even flash it is the delay."""
     return delay(stack.across) + stack.sideways_resistance * stack.capacity / 6
 

@@ -15,10 +15,11 @@ Modes = NDArray[Any]  # real for the simulator, complex for the forward model
 # t·exp(−t/β) has all but 3e-12 of its area before 30β, and all but 1 % before 6.6β.
 _EXPONENTIAL_END = 30.0
 _EXPONENTIAL_BULK = 6.6
-_DEAD = 36.0  # exp(−36) is below the resolution of a float64
+_NEGLIGIBLE_EXPONENT = 36.0  # exp(−36) is below the resolution of a float64
 
 
 def _knots(pulse: Pulse) -> tuple[Array, Array]:
+    """The times (s) and powers (1/s) between which the pulse is straight, scaled to unit area."""
     if pulse.kind == "rectangular":
         time, height = np.array([0.0, pulse.duration]), np.ones(2)
     elif pulse.kind == "triangular":
@@ -53,7 +54,7 @@ def power(pulse: Pulse, time: Array) -> Array:
 
 
 def centroid(pulse: Pulse) -> float:
-    """The paper's I_q, in seconds."""
+    """The pulse's mean time, which is the paper's I_q, in seconds."""
     if pulse.kind == "instantaneous":
         return 0.0
     if pulse.kind == "exponential":
@@ -75,6 +76,7 @@ def _phi(x: Modes) -> tuple[Modes, Modes]:
 
 
 def _during_exponential(beta: float, s: Modes, time: Array) -> Modes:
+    """`convolve_modes` for the pulse t·exp(−t/β)/β², in closed form."""
     t = time[:, None]
     x = (s + 1 / beta) * t
     fade = np.exp(-t / beta)
@@ -86,6 +88,7 @@ def _during_exponential(beta: float, s: Modes, time: Array) -> Modes:
 
 
 def _during_polyline(knots: Array, height: Array, s: Modes, time: Array) -> Modes:
+    """`convolve_modes` at times within a pulse that is straight between its knots."""
     # Whole segments and the part-segments up to each time are advanced in one pass.
     whole = len(knots) - 1
     segment = np.concatenate([np.arange(whole), np.clip(np.searchsorted(knots, time) - 1, 0, whole - 1)])
@@ -101,7 +104,7 @@ def _during_polyline(knots: Array, height: Array, s: Modes, time: Array) -> Mode
     return result
 
 
-def drive(pulse: Pulse, s: Modes, time: Array) -> Modes:
+def convolve_modes(pulse: Pulse, s: Modes, time: Array) -> Modes:
     """∫₀ᵗ q(τ)·exp(s·(t − τ)) dτ, exactly: a row for each time (ascending), a column for each s.
 
     `s` must be ordered from the slowest decay to the fastest.
@@ -121,7 +124,7 @@ def drive(pulse: Pulse, s: Modes, time: Array) -> Modes:
     decay, rows = -s.real, 16
     while last < len(time):
         since = time[last : last + rows] - end
-        alive = np.searchsorted(decay, _DEAD / since[0])
+        alive = np.searchsorted(decay, _NEGLIGIBLE_EXPONENT / since[0])
         out[last : last + rows, :alive] = np.exp(since[:, None] * s[:alive]) * state[:alive]
         last, rows = last + rows, rows * 3
     return out

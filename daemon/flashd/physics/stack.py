@@ -56,6 +56,7 @@ class Stack(NamedTuple):
     through_diffusivity: float = 0.0
 
     def shaped_like(self, sample: Sample) -> "Stack":
+        """A copy with the sample's radius, beam, view and through diffusivity."""
         lit, viewed = rings_of(sample)
         through = sample.through_diffusivity
         return self._replace(
@@ -80,13 +81,16 @@ class Stack(NamedTuple):
     @property
     def across(self) -> tuple[Slab, ...]:
         """The layers as heat finds them on its way from face to face."""
-        return (
-            (self.slabs[0]._replace(diffusivity=self.through_diffusivity),) if self.through_diffusivity else self.slabs
-        )
+        if self.through_diffusivity:
+            return (self.slabs[0]._replace(diffusivity=self.through_diffusivity),)
+        return self.slabs
 
     @property
     def sideways_resistance(self) -> float:
-        """Of a slab that heat would cross in about the time that it takes from the lit ring to the viewed one."""
+        """The resistance (m²K/W) of a slab that heat crosses in the time it takes from beam to view.
+
+        It is zero unless the two lie apart.
+        """
         if not (self.radius and self.is_masked and self.beam.is_apart_from(self.viewed)):
             return 0.0
         way = abs(self.beam.mean_square_radius - self.viewed.mean_square_radius) * self.radius**2
@@ -95,6 +99,7 @@ class Stack(NamedTuple):
 
     @property
     def path_resistance(self) -> float:
+        """The resistance along the heat's whole way, from the beam to the view, in m²K/W."""
         return self.resistance + self.sideways_resistance
 
     @property
@@ -108,7 +113,7 @@ class Stack(NamedTuple):
 
     @property
     def resistance(self) -> float:
-        """From face to face, m²K/W."""
+        """The thermal resistance from face to face, in m²K/W."""
         return sum(slab.thickness / slab.conductivity + slab.contact_resistance for slab in self.across)
 
     @property
@@ -145,9 +150,9 @@ class Unknown:
 
     def filled(self, value: float) -> tuple[Slab, ...]:
         """The layers with the unknown set to `value`."""
-        thickness, diffusivity, heat_capacity, contact = self.known[self.layer]
+        known = self.known[self.layer]
         if self.quantity == "diffusivity":
-            slab = Slab(thickness, value, heat_capacity, contact)
+            slab = Slab(known.thickness, value, known.heat_capacity, known.contact_resistance)
         else:
-            slab = Slab(thickness, diffusivity, heat_capacity, value)
+            slab = Slab(known.thickness, known.diffusivity, known.heat_capacity, value)
         return (*self.known[: self.layer], slab, *self.known[self.layer + 1 :])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import j0, j1, jn_zeros
 
 from flashd.physics.geometry import WHOLE_FACE, Ring, domed_brightness
-from flashd.physics.stack import Stack
+from flashd.physics.stack import Slab, Stack
 from flashd.shot import Array
 
 Complex = NDArray[np.complex128]
@@ -30,7 +30,9 @@ def _bessel_zeros() -> tuple[Array, Array]:
 @lru_cache(maxsize=16)
 def _radial_modes(biot: float, count: int) -> tuple[Array, Array, Array]:
     """Roots of β·J₁(β) = Bi·J₀(β), and each mode's amount in an even flash and in the profile 1 − 2r²/R²."""
-    low, high = (zeros[:count] for zeros in _bessel_zeros())
+    zeros_of_j1, zeros_of_j0 = _bessel_zeros()
+    # Each root lies between two of these zeros. Three steps of Newton's method refine the first guess.
+    low, high = zeros_of_j1[:count], zeros_of_j0[:count]
     beta = low + (high - low) * np.arctan2(biot, low) * 2 / np.pi
     beta[0] = np.sqrt(2 * biot / (1 + 2 * biot / high[0] ** 2))
     for _ in range(3):
@@ -44,7 +46,7 @@ def _radial_modes(biot: float, count: int) -> tuple[Array, Array, Array]:
 
 
 def _strip_weights(beam: Ring, viewed: Ring) -> Complex:
-    """Of the modes cos(nπx/R), whose mean square is ½, or 1 for n = 0."""
+    """How much the detector sees of each mode cos(nπx/R). Their mean square is ½, or 1 for n = 0."""
     weight = 2 * beam.mean_of_mode(_STRIP_MODES) * viewed.mean_of_mode(_STRIP_MODES)
     weight[0] = 1.0
     # No heat is seen at the instant of the flash, since the strips lie apart.
@@ -54,6 +56,7 @@ def _strip_weights(beam: Ring, viewed: Ring) -> Complex:
 
 @lru_cache(maxsize=16)
 def _radial_weights(modes: _Modes, beam: Ring, viewed: Ring, unevenness: float) -> Complex:
+    """How much the detector sees of each radial mode: its share of the flash times its mean over the view."""
     if beam.is_straight:
         return _strip_weights(beam, viewed)
     beta, flat, domed = _radial_modes(*modes)
@@ -89,7 +92,7 @@ class Conduction(NamedTuple):
     to_rear: Complex | float
 
 
-def _sideways(stack: Stack) -> tuple[_Modes | None, list[Array]]:
+def _sideways_loss_rates(stack: Stack) -> tuple[_Modes | None, list[Array]]:
     """The radial modes, and for each layer the rate (1/s) at which each of them loses heat sideways."""
     if stack.radius is None:
         return None, [np.zeros((1, 1))] * len(stack.slabs)
@@ -111,28 +114,50 @@ def _sideways(stack: Stack) -> tuple[_Modes | None, list[Array]]:
     ]
 
 
+class _LayerMatrix(NamedTuple):
+    """One layer's thermal quadrupole [[cosh, b], [c, cosh]], times `fade` = exp(−z), where z = L·√(s/α)."""
+
+    z: Complex
+    fade: Complex
+    cosh: Complex
+    b: Complex
+    c: Complex
+
+
+def _layer_matrix(slab: Slab, s: Complex) -> _LayerMatrix:
+    z = np.sqrt(s * (slab.thickness**2 / slab.diffusivity))
+    fade = np.exp(-z)
+    sinh: Any = 0.5 - 0.5 * fade * fade
+    admittance = z * (slab.conductivity / slab.thickness)
+    return _LayerMatrix(z, fade, 1 - sinh, sinh / admittance, sinh * admittance)
+
+
 def conduction(stack: Stack, s: Complex) -> Conduction:
-    """The costly part of the transfer function. Of the faces it needs only the Biot number, for the rim's loss."""
-    modes, sinks = _sideways(stack)
-    layers: list[tuple[Any, ...]] = []
-    for slab, sink in zip(stack.across, sinks, strict=True):
-        z = np.sqrt((s + sink) * (slab.thickness**2 / slab.diffusivity))
-        fade = np.exp(-z)
-        sinh, stiffness = 0.5 - 0.5 * fade * fade, z * (slab.conductivity / slab.thickness)
-        layers.append((z, fade, 1 - sinh, sinh / stiffness, sinh * stiffness))
-    front_z, front_fade, a, front_b, c = layers[0]
-    b, d, fade = front_b, a, front_fade
-    if len(layers) == 1:
-        return Conduction(modes, a + d, b, c, d, fade, front_z, front_fade, 0.0, 1.0)
+    """The product of the layers' quadrupoles at each s (1/s), which is the costly part of the transfer function.
+
+    Of the faces it needs only the Biot number, for the rim's loss.
+    """
+    modes, sinks = _sideways_loss_rates(stack)
+    front, *others = [_layer_matrix(slab, s + sink) for slab, sink in zip(stack.across, sinks, strict=True)]
+    a, b = front.cosh, front.b
+    c, d = front.c, front.cosh
+    fade = front.fade
+    if not others:
+        return Conduction(modes, a + d, b, c, d, fade, front.z, front.fade, to_front=0.0, to_rear=1.0)
+
+    # The first row of the same product without the front layer.
     behind_a, behind_b = np.ones_like(a), np.zeros_like(a)
-    for slab, (_, own_fade, cosh, across, stored) in zip(stack.slabs[1:], layers[1:], strict=True):
-        contact = slab.contact_resistance
-        b, d, behind_b = b + a * contact, d + c * contact, behind_b + behind_a * contact
-        a, b, c, d = a * cosh + b * stored, a * across + b * cosh, c * cosh + d * stored, c * across + d * cosh
-        behind_a, behind_b = behind_a * cosh + behind_b * stored, behind_a * across + behind_b * cosh
-        fade = fade * own_fade
-    to_front, to_rear = behind_b * front_fade / b, front_b * fade / (front_fade * b + _TINY)
-    return Conduction(modes, a + d, b, c, d, fade, front_z, front_fade, to_front, to_rear)
+    for slab, layer in zip(stack.slabs[1:], others, strict=True):
+        b = b + a * slab.contact_resistance
+        d = d + c * slab.contact_resistance
+        behind_b = behind_b + behind_a * slab.contact_resistance
+        a, b = a * layer.cosh + b * layer.c, a * layer.b + b * layer.cosh
+        c, d = c * layer.cosh + d * layer.c, c * layer.b + d * layer.cosh
+        behind_a, behind_b = behind_a * layer.cosh + behind_b * layer.c, behind_a * layer.b + behind_b * layer.cosh
+        fade = fade * layer.fade
+    to_front = behind_b * front.fade / b
+    to_rear = front.b * fade / (front.fade * b + _TINY)
+    return Conduction(modes, a + d, b, c, d, fade, front.z, front.fade, to_front, to_rear)
 
 
 def _penetrating(stack: Stack, layers: Conduction) -> tuple[Complex, Complex]:
@@ -155,17 +180,20 @@ def transfer(stack: Stack, s: Complex, layers: Conduction | None = None) -> Comp
     """
     layers = layers or conduction(stack, s)
     h, g, b = stack.loss_coefficient, stack.exchange / stack.resistance, layers.b
-    above, below = layers.fade, layers.c + (h + g) * layers.a_plus_d + (h * (h + 2 * g)) * b
+    numerator, denominator = layers.fade, layers.c + (h + g) * layers.a_plus_d + (h * (h + 2 * g)) * b
     if g:
-        above, below = above + g * b, below - (2 * g) * above
+        numerator, denominator = numerator + g * b, denominator - (2 * g) * numerator
     if stack.penetration_depth or stack.rear_absorption:
         front, rear = _penetrating(stack, layers) if stack.penetration_depth else (1.0, 0.0)
         kept = 1 - stack.rear_absorption
-        above = above * (front * kept) + (layers.d + (h + g) * b) * (rear * kept + stack.rear_absorption)
-    each = above / below
-    weights = layers.modes and _radial_weights(layers.modes, stack.beam, stack.viewed, stack.beam_unevenness)
-    result: Complex = each[0] if weights is None else weights @ each
-    return result * (stack.capacity / (1 + s * stack.detector_lag) if stack.detector_lag else stack.capacity)
+        numerator = numerator * (front * kept) + (layers.d + (h + g) * b) * (rear * kept + stack.rear_absorption)
+    by_mode = numerator / denominator
+    response: Complex = by_mode[0]
+    if layers.modes:
+        response = _radial_weights(layers.modes, stack.beam, stack.viewed, stack.beam_unevenness) @ by_mode
+    if stack.detector_lag:
+        return response * (stack.capacity / (1 + s * stack.detector_lag))
+    return response * stack.capacity
 
 
 def loss_rate_per_biot(stack: Stack) -> float:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from flashd.core.status import Status
 from flashd.settings.config import Config, Source
-from flashd.settings.shot_settings import Kept
+from flashd.settings.shot_settings import ShotSettings
 
 _log = logging.getLogger(__name__)
 _AT_ONCE = ("rig", "samples", "method", "model", "pair_wait")
@@ -39,16 +39,16 @@ class LiveConfig:
     def __init__(self, config: Config, status: Status) -> None:
         self.config, self._status = config, status
         self.followers: list[Callable[[Config], None]] = []
-        self._kept: dict[str, str] = {}
+        self._settings_text: dict[str, str] = {}
         # Unknown at first, in case the file changed while the daemon was starting.
         self._taken: object = "unknown"
         self._seen: object = None
 
-    def kept(self, origin: str) -> str:
+    def settings_text(self, origin: str) -> str:
         """The text of the settings for a new shot from this folder or endpoint."""
-        texts, config = self._kept, self.config
+        texts, config = self._settings_text, self.config
         if origin not in texts:
-            texts[origin] = Kept.of(config, config.source(origin)).text()
+            texts[origin] = ShotSettings.of(config, config.source(origin)).text()
         return texts[origin]
 
     def check(self) -> None:
@@ -67,7 +67,7 @@ class LiveConfig:
             self._status.report("configuration", False, f"{error}. The one before it is still in use")
             return
         self.config = _merged(self.config, new)
-        self._kept = {}
+        self._settings_text = {}
         for follower in self.followers:
             follower(self.config)
         waiting = [

@@ -12,48 +12,50 @@ from flashd.core.rig_files import exists_as_spelled
 from flashd.core.text import path_of
 from flashd.intake.file_index import FileIndex, piece_key
 from flashd.measure.worker_tasks import Inspection, RawPart
-from flashd.runtime.sample_descriptions import Descriptions
-from flashd.runtime.slow_jobs import SlowWork
-from flashd.runtime.worker_client import Analyst
+from flashd.runtime.sample_descriptions import SampleDescriptions
+from flashd.runtime.slow_jobs import SlowJobs
+from flashd.runtime.worker_client import WorkerClient
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import is_description
-from flashd.settings.shot_settings import Kept, read_kept
+from flashd.settings.shot_settings import ShotSettings, parse_shot_settings
 from flashd.store import copies, exclusion, raw_records, shot_backups, stations, stored_settings
 from flashd.store.database import Database
 from flashd.store.ingest import Problem, ingest
-from flashd.store.ingest_context import Intake
+from flashd.store.ingest_context import IngestContext
 from flashd.store.raw_records import AnyRow
 from flashd.store.tables import records, shots
 from flashd.wire import pieces
 
 _log = logging.getLogger(__name__)
 _LONGEST_PAUSE = 3600.0  # seconds, within a streamed shot that has no token to know it by
-_REMEMBERED_AT_ONCE = 500
-_SIGNING_TURN = 0.3  # seconds
+_BACKUPS_AT_ONCE = 500
+_SIGNATURE_TURN = 0.3  # seconds
 
 
-class TakingIn:
-    def __init__(self, config: Config, database: Database, analyst: Analyst, slow: SlowWork, index: FileIndex) -> None:
-        self.config, self._database, self._analyst, self._index = config, database, analyst, index
+class RecordImporter:
+    def __init__(
+        self, config: Config, database: Database, client: WorkerClient, slow: SlowJobs, index: FileIndex
+    ) -> None:
+        self.config, self._database, self._client, self._index = config, database, client, index
         self._slow = slow
-        self.station, self.descriptions = "", Descriptions()
+        self.station, self.descriptions = "", SampleDescriptions()
         self._latest: tuple[int, str] | None = None
-        self._all_signed = False
+        self._has_all_signatures = False
 
     def connect(self) -> None:
         with self._database.writing() as connection:
             self.station = stations.claim(connection, self.config.state, self.config.rig)
             latest = connection.execute(select(records.c.id, records.c.digest).order_by(records.c.id.desc()).limit(1))
-            self._latest, self._all_signed = next(((each.id, each.digest) for each in latest), None), False
+            self._latest, self._has_all_signatures = next(((each.id, each.digest) for each in latest), None), False
             self.descriptions.connect(connection, self.station)
-        self._compare_with_list()
+        self._sync_backups()
 
-    def remember(self, shot_ids: list[int]) -> None:
+    def back_up(self, shot_ids: list[int]) -> None:
         with self._database.reading() as connection:
-            found = shot_backups.to_remember(connection, shot_ids)
+            found = shot_backups.backups_of(connection, shot_ids)
         self._index.shots.note(found)
 
-    def _compare_with_list(self) -> None:
+    def _sync_backups(self) -> None:
         """Before anything new is stored, so that a restored shot has its last settings when it is next changed."""
         listed, unlisted = self._index.shots.change_times(), []
         with self._database.reading() as connection:
@@ -64,8 +66,8 @@ class TakingIn:
             elif shot_backups.is_later(listed[rig, identity], changed_at):
                 with self._database.writing() as connection:
                     shot_backups.catch_up(connection, shot_id, self._index.shots.get(rig, identity))
-        for start in range(0, len(unlisted), _REMEMBERED_AT_ONCE):
-            self.remember(unlisted[start : start + _REMEMBERED_AT_ONCE])
+        for start in range(0, len(unlisted), _BACKUPS_AT_ONCE):
+            self.back_up(unlisted[start : start + _BACKUPS_AT_ONCE])
 
     def reconcile(self) -> None:
         """The database is the truth. Whatever file it lacks is read again, with its shots' last settings."""
@@ -74,14 +76,14 @@ class TakingIn:
         if lacking:
             _log.info("the database lacks %d file(s) that were taken in before; they are read again", lacking)
 
-    def is_abreast(self) -> bool:
+    def is_in_sync(self) -> bool:
         """False once the last record is gone from the database, as when a backup is restored under the daemon."""
         if self._latest is None:
             return True
         with self._database.reading() as connection:
             return connection.scalar(select(records.c.digest).where(records.c.id == self._latest[0])) == self._latest[1]
 
-    def is_there(self, record: AnyRow) -> bool:
+    def exists_in_folder(self, record: AnyRow) -> bool:
         """Whether a record's file is in a watched folder. While that whole folder is away, it is taken to be."""
         path, piece = path_of(record.source), raw_records.piece_of(record)
         watched = [folder for folder in map(self.config.folder_of, self.config.watch) if path.is_relative_to(folder)]
@@ -102,14 +104,14 @@ class TakingIn:
         return raw_records.saved_from(connection, self.station, arrival), False
 
     def _inspect(
-        self, arrival: Arrival, content: bytes, settings: Kept, before: RawPart | None, is_same_file: bool
+        self, arrival: Arrival, content: bytes, settings: ShotSettings, before: RawPart | None, is_same_file: bool
     ) -> Inspection | Problem | None:
         if arrival.refusal:
             return Problem("refused", arrival.refusal)
         found = self._slow.run(
             arrival,
             (before, is_same_file),
-            lambda analyst: analyst.inspect(arrival.name, content, settings.source, before, is_same_file),
+            lambda client: client.inspect(arrival.name, content, settings.source, before, is_same_file),
         )
         # The pieces of a stream are one shot, whatever their samples.
         if before and arrival.route == "stream" and isinstance(found, Inspection):
@@ -118,11 +120,13 @@ class TakingIn:
 
     def _settings_of(self, arrival: Arrival) -> str:
         """Those that it came with. An entry that an earlier release spooled may lack them, or its description."""
-        text = arrival.settings or Kept.of(self.config, self.config.source(arrival.origin, arrival.sample)).text()
+        text = (
+            arrival.settings or ShotSettings.of(self.config, self.config.source(arrival.origin, arrival.sample)).text()
+        )
         if arrival.is_described:
             return text
         folder = stored_settings.described(self.config, arrival.source, arrival.origin)
-        return read_kept(text).in_folder(folder).text() if folder else text
+        return parse_shot_settings(text).in_folder(folder).text() if folder else text
 
     def _note_latest(self, record: AnyRow) -> None:
         self._latest = max(self._latest or (0, ""), (record.id, record.digest))
@@ -139,7 +143,9 @@ class TakingIn:
             return self._store_record(arrival, content, text)
         with self._database.writing() as connection:
             record, is_new = raw_records.save_record(connection, self.station, arrival, content)
-            problem = self.descriptions.apply(connection, self.config, record, content, read_kept(text).folder)
+            problem = self.descriptions.apply(
+                connection, self.config, record, content, parse_shot_settings(text).folder
+            )
         self._note_latest(record)
         return is_new, Problem("refused", problem) if problem else None
 
@@ -154,13 +160,13 @@ class TakingIn:
             else:
                 arrival, content = replace(arrival, modified=earlier.modified_at.timestamp()), whole
         before = None if earlier is None or old == content else RawPart(earlier.name, old, 0)
-        found = self._inspect(arrival, content, read_kept(text), before, is_same_file)
+        found = self._inspect(arrival, content, parse_shot_settings(text), before, is_same_file)
         if found is None:
             self._index.pass_over(arrival.source, raw_records.digest_of(content))
             return False, None
-        intake = Intake(self.config, self.station, text, earlier, self, self._index.shots.find)
+        context = IngestContext(self.config, self.station, text, earlier, self, self._index.shots.find)
         with self._database.writing() as connection:
-            record, is_new, copied = ingest(connection, intake, arrival, content, found)
+            record, is_new, copied = ingest(connection, context, arrival, content, found)
             is_name_reused = (
                 earlier and copies.is_same_file(earlier, record) and raw_records.shots_on(connection, earlier.id)
             )
@@ -171,22 +177,22 @@ class TakingIn:
             self._index.note_name_reused(record.source)
         return is_new, found if isinstance(found, Problem) else None
 
-    def sign_old_shots(self) -> bool:
+    def add_missing_signatures(self) -> bool:
         """A turn at giving a signature to the shots from before there were any, newest first. True if more remain."""
-        deadline = time.monotonic() + _SIGNING_TURN
+        deadline = time.monotonic() + _SIGNATURE_TURN
         unsigned = select(shots.c.record_id).where(shots.c.signature.is_(None), shots.c.station == self.station)
-        while not self._all_signed and time.monotonic() < deadline:
+        while not self._has_all_signatures and time.monotonic() < deadline:
             with self._database.reading() as connection:
                 record_id = connection.scalar(unsigned.order_by(shots.c.id.desc()).limit(1))
                 if record_id is None:
-                    self._all_signed = True
+                    self._has_all_signatures = True
                     break
                 record = raw_records.record_by_id(connection, record_id)
                 content = raw_records.load_content(connection, record.digest)
-            found = self._analyst.inspect(record.name, content, self.config.source(record.origin, record.sample))
+            found = self._client.inspect(record.name, content, self.config.source(record.origin, record.sample))
             with self._database.writing() as connection:
                 own = update(shots).where(shots.c.record_id == record_id)
                 connection.execute(own, {"signature": ""})
                 for index, part in enumerate(found.parts if isinstance(found, Inspection) else ()):
                     connection.execute(own.where(shots.c.part == index), {"signature": part.signature or ""})
-        return not self._all_signed
+        return not self._has_all_signatures

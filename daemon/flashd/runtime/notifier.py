@@ -14,7 +14,7 @@ from flashd.series.setpoints import SetPoint
 _log = logging.getLogger(__name__)
 
 
-class Outlets:
+class Notifier:
     """Used from the pipeline's thread only."""
 
     def __init__(self, socket: "zmq.Socket[bytes] | None", status: Status, alerter: Alerter | None) -> None:

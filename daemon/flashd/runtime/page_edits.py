@@ -101,35 +101,35 @@ class PageEdits:
         elif before:
             edit.previews.append((before, after))
 
-    def _analyse(self, again: Reprocessor, shot_ids: Sequence[int], edit: Edit) -> _Steps:
+    def _analyse(self, reprocessor: Reprocessor, shot_ids: Sequence[int], edit: Edit) -> _Steps:
         edit.done, edit.total = 0, len(shot_ids)
-        with closing(again.run(shot_ids, _workers())) as outcomes:
+        with closing(reprocessor.run(shot_ids, _workers())) as outcomes:
             for outcome in outcomes:
                 self._note(edit, outcome)
                 yield
 
     def _correct(self, shot_ids: Sequence[int], request: Request, edit: Edit, database: Database) -> _Steps:
-        with closing(Reprocessor(self._config, database, None, request)) as again:
-            again.select(Filters(), shot_ids)  # which refuses the shots of another station
+        with closing(Reprocessor(self._config, database, None, request)) as reprocessor:
+            reprocessor.select(Filters(), shot_ids)  # which refuses the shots of another station
             if request.reset:
                 with database.reading() as connection:
                     shot_ids = queries.corrected(connection, shot_ids)
             chosen = shot_ids[:_MOST_PREVIEWED] if edit.is_preview else shot_ids
-            yield from self._analyse(again, chosen, edit)
+            yield from self._analyse(reprocessor, chosen, edit)
 
     def _retry(self, record_ids: set[int], request: Request, edit: Edit, database: Database) -> _Steps:
         shot_ids: set[int] = set()
-        with closing(Reprocessor(self._config, database, None, request)) as again:
-            for record in again.refused_records():
+        with closing(Reprocessor(self._config, database, None, request)) as reprocessor:
+            for record in reprocessor.refused_records():
                 if record.id not in record_ids:
                     continue
-                retried = again.retry(record)
+                retried = reprocessor.retry(record)
                 shot_ids.update(retried.shots)
                 if retried.refusal:
                     edit.refusals.append(Refusal(retried.source, retried.refusal))
                 yield
             edit.title = "Analysing refused shots"
-            yield from self._analyse(again, sorted(shot_ids), edit)
+            yield from self._analyse(reprocessor, sorted(shot_ids), edit)
 
     def _make(self, edit: Edit, work: _Work, stop: threading.Event) -> None:
         # Not the pipeline's connection, which gives up on a lock within seconds since it has a spool to fall back on.

@@ -9,7 +9,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import TypeVar
 
-from flashd.measure.analysis_settings import Recipe
+from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.evaluate import use_one_thread
 from flashd.measure.find_shots import Refusal, attempt
 from flashd.measure.shot_record import Record
@@ -17,21 +17,26 @@ from flashd.record import RecordError
 from flashd.runtime.worker import Worker, WorkerFailure
 
 T = TypeVar("T")
-Job = tuple[Record, Recipe] | Refusal
+Job = tuple[Record, AnalysisSettings] | Refusal
 _WORTH_A_PROCESS = 24  # shots, which take about as long as starting one
 _AHEAD = 64  # records that are in memory at once
 _LONGEST = 3600.0  # seconds for one record
 
 
-def _measure_on(worker: Worker, measure: Callable[[Record, Recipe], T], record: Record, recipe: Recipe) -> T:
+def _measure_on(
+    worker: Worker,
+    measure: Callable[[Record, AnalysisSettings], T],
+    record: Record,
+    analysis_settings: AnalysisSettings,
+) -> T:
     try:
-        return worker.call(measure, record, recipe)
+        return worker.call(measure, record, analysis_settings)
     except WorkerFailure as error:
         raise RecordError(str(error)) from None
 
 
 def measure_all(
-    measure: Callable[[Record, Recipe], T], jobs: Iterable[Job], cores: int | None = None
+    measure: Callable[[Record, AnalysisSettings], T], jobs: Iterable[Job], cores: int | None = None
 ) -> Iterator[tuple[T | Refusal, bool]]:
     """Each outcome, and whether it is the only one."""
     use_one_thread()

@@ -15,16 +15,16 @@ from flashd.core.status import RECENT, Backlog, Status
 from flashd.intake.file_index import FileIndex
 from flashd.intake.spool import Spool, Writer, read_entry
 from flashd.measure.worker_tasks import Revision
-from flashd.runtime.importer import TakingIn
+from flashd.runtime.importer import RecordImporter
 from flashd.runtime.memory import release_memory
-from flashd.runtime.notifier import Outlets
+from flashd.runtime.notifier import Notifier
 from flashd.runtime.provisional import Provisionals
-from flashd.runtime.slow_jobs import SlowWork, StillWorking
+from flashd.runtime.slow_jobs import SlowJobs, StillWorking
 from flashd.runtime.worker import NoWorker
-from flashd.runtime.worker_client import Analyst
+from flashd.runtime.worker_client import WorkerClient
 from flashd.series.setpoints import set_points
 from flashd.settings.config import Config
-from flashd.settings.shot_settings import Kept
+from flashd.settings.shot_settings import ShotSettings
 from flashd.store import analysis_queue, queries, stored_settings
 from flashd.store.database import Database, describe, is_outage
 from flashd.store.ingest import Problem
@@ -33,10 +33,10 @@ from flashd.store.raw_records import AnyRow
 _log = logging.getLogger(__name__)
 _TURN = 1.0  # seconds that storing and analysing each get before the other has its turn
 _IDLE, _RETRY = 2.0, 1.0
-_LOOK_IN = 0.1  # seconds between looks at a slow job
-_TOGETHER = 0.3  # seconds to wait for an optional partner, in case both files were saved together
+_POLL = 0.1  # seconds between looks at a slow job
+_OPTIONAL_PARTNER_WAIT = 0.3  # seconds to wait for an optional partner, in case both files were saved together
 _DRAIN = 25.0
-_ONE_SITTING, _MOST_COMPARED = timedelta(hours=12), 500
+_HALF_A_DAY, _MOST_COMPARED = timedelta(hours=12), 500
 
 
 class Pipeline:
@@ -46,24 +46,24 @@ class Pipeline:
         database: Database,
         spool: Spool,
         index: FileIndex,
-        analyst: Analyst,
-        outlets: Outlets,
+        client: WorkerClient,
+        notifier: Notifier,
         status: Status,
         provisionals: Provisionals,
     ) -> None:
-        self._config, self._database, self._spool, self._analyst = config, database, spool, analyst
-        self._outlets, self._status, self._provisionals = outlets, status, provisionals
-        self._index, self._slow = index, SlowWork(config, analyst)
-        self._taking_in = TakingIn(config, database, analyst, self._slow, index)
+        self._config, self._database, self._spool, self._client = config, database, spool, client
+        self._notifier, self._status, self._provisionals = notifier, status, provisionals
+        self._index, self._slow = index, SlowJobs(config, client)
+        self._importer = RecordImporter(config, database, client, self._slow, index)
         self._slow_entry: Path | Writer | None = None
         self._last_record: int | None = None
         self._done_since_idle = 0
-        self.descriptions = self._taking_in.descriptions
+        self.descriptions = self._importer.descriptions
         self._connected = self._reconciled = False
         self.alive_at = time.monotonic()
 
     def reconfigure(self, config: Config) -> None:
-        self._config = self._taking_in.config = config
+        self._config = self._importer.config = config
 
     def run(self, wake: threading.Event, stop: threading.Event) -> None:
         tidy = False
@@ -73,29 +73,29 @@ class Pipeline:
             if wake.wait(rest) or rest < _IDLE:
                 tidy = False
             elif not tidy:
-                self._slow.dismiss_second_worker()
+                self._slow.stop_second_worker()
                 release_memory()
                 tidy = True
         # What is left when the time is up is on disk, and the next start finishes it.
         deadline = time.monotonic() + _DRAIN
         while self.step(draining=True) == 0 and time.monotonic() < deadline:
             continue
-        self._slow.dismiss_second_worker()
+        self._slow.stop_second_worker()
 
     def step(self, draining: bool = False) -> float:
         """Do a turn's work, and return how many seconds may pass before the next."""
         self.alive_at = time.monotonic()
-        self._slow.is_patient = draining
-        self._slow.look_in(_LOOK_IN if draining else 0.0)
+        self._slow.waits_for_every_job = draining
+        self._slow.poll(_POLL if draining else 0.0)
         if self._slow.subject is None:
             self._slow_entry = None
-        self._analyst.worker.wait_until_ready()
-        self._outlets.tick()
+        self._client.worker.wait_until_ready()
+        self._notifier.tick()
         self._watch_spool()
         try:
             self._provisionals.serve()
             self.prepare()
-            more_to_sign = self._taking_in.sign_old_shots()
+            signatures_remain = self._importer.add_missing_signatures()
             deadline = time.monotonic() + _TURN
             while (entry := self._next_entry()) and time.monotonic() < deadline:
                 self._store(entry)
@@ -104,7 +104,7 @@ class Pipeline:
             if not len(self._spool):
                 self._index.read_released_copies()
                 if not self._reconciled:
-                    self._taking_in.reconcile()
+                    self._importer.reconcile()
                     self._reconciled = True
             rest = self._analyse_due(draining)
         except (SQLAlchemyError, OSError) as error:
@@ -115,10 +115,10 @@ class Pipeline:
             return _RETRY
         self._status.report("database", True, f"storing in {self._database}")
         self._spool.is_backed_up = rest == 0 or self._next_entry() is not None
-        if self._spool.is_backed_up or (more_to_sign and not draining):
+        if self._spool.is_backed_up or (signatures_remain and not draining):
             return 0
         if self._slow.subject is not None:
-            return 0 if draining else min(rest, _LOOK_IN)
+            return 0 if draining else min(rest, _POLL)
         return rest
 
     def _next_entry(self) -> Path | Writer | None:
@@ -133,21 +133,21 @@ class Pipeline:
 
     def prepare(self) -> None:
         """After an outage, or a restore, the database may be another than it was."""
-        if self._connected and not self._database.was_replaced() and self._taking_in.is_abreast():
+        if self._connected and not self._database.was_replaced() and self._importer.is_in_sync():
             return
-        is_first = not self._taking_in.station
+        is_first = not self._importer.station
         self._database.prepare()
         with self._database.reading() as connection:
             for result in reversed(queries.page(connection, Filters(), RECENT).items) if is_first else ():
                 self._status.remember(result)
-        self._taking_in.connect()
+        self._importer.connect()
         self._connected, self._reconciled = True, False
 
     def _store(self, entry: Path | Writer) -> None:
         self.alive_at, self._spool.is_backed_up = time.monotonic(), True
         try:
             arrival, content = read_entry(entry)
-            is_new, problem = self._taking_in.store(arrival, content)
+            is_new, problem = self._importer.store(arrival, content)
         except StillWorking:
             self._slow_entry = entry
             return
@@ -166,11 +166,11 @@ class Pipeline:
         self._spool.done(entry)
         self._status.metrics.records.labels(arrival.route).inc(is_new)
         if is_new and problem:
-            self._outlets.refused(arrival.source, problem.cause)
+            self._notifier.refused(arrival.source, problem.cause)
 
     def _next_due(self, connection: Connection) -> AnyRow | None:
         """The shots of a file that holds many take turns with the others."""
-        station, slow = self._taking_in.station, self._slow.subject
+        station, slow = self._importer.station, self._slow.subject
         busy = [slow] if isinstance(slow, int) else []
         due = analysis_queue.next_due(connection, station, busy)
         if due and due.record_id == self._last_record:
@@ -191,7 +191,7 @@ class Pipeline:
                 ):
                     self._done_since_idle, self._status.backlog = 0, None
                     return min(wait, _IDLE)
-                task = analysis_queue.load_work(connection, due.id)
+                task = analysis_queue.load_task(connection, due.id)
             try:
                 self._analyse(task, draining)
             except StillWorking:
@@ -201,26 +201,28 @@ class Pipeline:
                     raise
                 cause = describe(error) if isinstance(error, SQLAlchemyError) else repr(error)
                 self._give_up(task, Problem("set_aside", f"set aside because its result cannot be stored: {cause}"))
-            self._taking_in.remember([task.shot.id])
+            self._importer.back_up([task.shot.id])
             self._done_since_idle += 1
             self._provisionals.serve()
         with self._database.reading() as connection:
-            waiting = analysis_queue.count_due(connection, self._taking_in.station)
+            waiting = analysis_queue.count_due(connection, self._importer.station)
         self._status.backlog = Backlog(self._done_since_idle, self._done_since_idle + waiting) if waiting else None
         return 0
 
-    def _awaited_until(self, task: analysis_queue.Work, settings: Kept) -> datetime | None:
+    def _awaited_until(self, task: analysis_queue.AnalysisTask, settings: ShotSettings) -> datetime | None:
         """Until when the shot should wait for a partner, if it should."""
         if not task.missing or task.shot.inputs_digest is not None:
             return None
         sample = settings.samples.get(settings.source.sample or "default")
         has_nominal_pulse = task.shot.states_pulse or (sample is not None and sample.pulse is not None)
         optional = has_nominal_pulse and not any(want.if_missing for want in task.missing)
-        wait = timedelta(seconds=min(_TOGETHER, self._config.pair_wait) if optional else self._config.pair_wait)
+        wait = timedelta(
+            seconds=min(_OPTIONAL_PARTNER_WAIT, self._config.pair_wait) if optional else self._config.pair_wait
+        )
         until: datetime = task.record.received_at + wait
         return until if timedelta(0) < until - datetime.now(UTC) <= wait else None
 
-    def _analyse(self, task: analysis_queue.Work, draining: bool) -> None:
+    def _analyse(self, task: analysis_queue.AnalysisTask, draining: bool) -> None:
         self.alive_at = time.monotonic()
         with self._database.reading() as connection:
             settings = stored_settings.of_shot(connection, self._config, task.shot, task.record)
@@ -233,9 +235,9 @@ class Pipeline:
             raw = analysis_queue.load_raw(connection, task, settings)
         state, self._last_record = (task.shot.id, task.shot.changed_at, task.inputs_digest), task.record.id
 
-        def measure(analyst: Analyst) -> Revision | Problem:
+        def measure(client: WorkerClient) -> Revision | Problem:
             with self._status.metrics.analysis.time():
-                return analyst.measure(raw, settings, task.shot.overrides)
+                return client.measure(raw, settings, task.shot.overrides)
 
         outcome = self._slow.run(task.record.id, state, measure)
         if isinstance(outcome, Problem):
@@ -245,21 +247,21 @@ class Pipeline:
             result = analysis_queue.add_result(connection, task, outcome, settings)
         if result is None:
             return
-        self._outlets.final(result)
+        self._notifier.final(result)
         if result.reference and result.reference.uncertainty is not None:
             self._compare_set_point(result)
 
     def _compare_set_point(self, result: Result) -> None:
         """With the day's shots alone, since earlier ones would hide a drift."""
-        since, until = result.acquired_at - _ONE_SITTING, result.acquired_at + _ONE_SITTING
+        since, until = result.acquired_at - _HALF_A_DAY, result.acquired_at + _HALF_A_DAY
         with self._database.reading() as connection:
             points = queries.points(connection, Filters(result.sample, result.rig, None, since, until), _MOST_COMPARED)
         for group in set_points(points):
             if result.id in group.ids and abs(group.normalised_error or 0.0) > 1:
-                self._outlets.out_of_limits(result.rig, group)
+                self._notifier.out_of_limits(result.rig, group)
 
-    def _give_up(self, task: analysis_queue.Work, problem: Problem) -> None:
+    def _give_up(self, task: analysis_queue.AnalysisTask, problem: Problem) -> None:
         with self._database.writing() as connection:
             is_stored = analysis_queue.add_problem(connection, task, problem)
         if is_stored:
-            self._outlets.refused(task.record.source, problem.cause)
+            self._notifier.refused(task.record.source, problem.cause)

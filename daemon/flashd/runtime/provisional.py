@@ -8,24 +8,24 @@ from weakref import WeakSet
 from flashd.intake.open_shot import OpenShot
 from flashd.intake.spool import read_entry
 from flashd.measure.worker_tasks import RawPart, RawRecord, Revision
-from flashd.runtime.notifier import Outlets
-from flashd.runtime.worker_client import Analyst
-from flashd.settings.shot_settings import read_kept
+from flashd.runtime.notifier import Notifier
+from flashd.runtime.worker_client import WorkerClient
+from flashd.settings.shot_settings import parse_shot_settings
 
 # A provisional result is of use only at once, so under a backlog the oldest are let go.
 _MOST_WAITING = 8
 
 
 class Provisionals:
-    def __init__(self, analyst: Analyst, outlets: Outlets, wake: threading.Event) -> None:
-        self._analyst, self._outlets, self._wake = analyst, outlets, wake
+    def __init__(self, client: WorkerClient, notifier: Notifier, wake: threading.Event) -> None:
+        self._client, self._notifier, self._wake = client, notifier, wake
         self._waiting: deque[tuple[OpenShot, bytes]] = deque(maxlen=_MOST_WAITING)
         self._answered: WeakSet[OpenShot] = WeakSet()
 
     def request(self, stream: OpenShot) -> None:
         """Called on the subscriber's thread."""
         # Without its first message a stream lacks what describes its sample.
-        if stream not in self._answered and 0 in stream.seen.fingerprints:
+        if stream not in self._answered and 0 in stream.received.fingerprints:
             self._waiting.append((stream, read_entry(stream.writer)[1]))
             self._wake.set()
 
@@ -39,8 +39,8 @@ class Provisionals:
             raw = RawRecord(
                 arrival.source, datetime.fromtimestamp(arrival.modified, UTC), RawPart(arrival.name, content, 0)
             )
-            settings = read_kept(arrival.settings or "")
-            outcome = self._analyst.measure(raw, settings, provisional=True)
+            settings = parse_shot_settings(arrival.settings or "")
+            outcome = self._client.measure(raw, settings, provisional=True)
             if isinstance(outcome, Revision) and outcome.result.verdict != "fail":
                 self._answered.add(stream)
-                self._outlets.provisional(outcome.result)
+                self._notifier.provisional(outcome.result)

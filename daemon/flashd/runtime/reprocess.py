@@ -14,14 +14,14 @@ from flashd.core.filters import Filters
 from flashd.core.result import Result
 from flashd.measure.input_updates import reconfigured, with_layout
 from flashd.measure.worker_tasks import Inspection
-from flashd.runtime.worker_client import Analyst
+from flashd.runtime.worker_client import WorkerClient
 from flashd.settings.config import Config, Source
 from flashd.settings.correction import Correction
 from flashd.settings.folder_sample import is_description
 from flashd.store import analysis_queue, queries, raw_records, stations, stored_settings
 from flashd.store.database import Database
 from flashd.store.ingest import Problem, link_record
-from flashd.store.ingest_context import Intake
+from flashd.store.ingest_context import IngestContext
 from flashd.store.raw_records import AnyRow
 from flashd.store.tables import records, shots
 from flashd.wire.messages import FILE_MAGIC
@@ -68,23 +68,23 @@ class Reprocessor:
         self._config, self._database, self._request = config, database, request
         with database.reading() as connection:
             self._station = station or stations.find(connection, config.state, config.rig) or config.rig
-        self._idle: list[Analyst] = []
+        self._idle: list[WorkerClient] = []
         self._writing = threading.Lock()
 
     @contextmanager
-    def _analyst(self) -> Iterator[Analyst]:
+    def _client(self) -> Iterator[WorkerClient]:
         try:
-            analyst = self._idle.pop()
+            client = self._idle.pop()
         except IndexError:
-            analyst = Analyst(self._config)
+            client = WorkerClient(self._config)
         try:
-            yield analyst
+            yield client
         finally:
-            self._idle.append(analyst)
+            self._idle.append(client)
 
     def close(self) -> None:
-        for analyst in self._idle:
-            analyst.worker.close()
+        for client in self._idle:
+            client.worker.close()
 
     def refused_records(self) -> Sequence[AnyRow]:
         troubled = select(records).where(records.c.station == self._station, records.c.status.in_(raw_records.PROBLEMS))
@@ -99,8 +99,8 @@ class Reprocessor:
         if not record.size or is_bad_message or is_description(record.name):
             return Retried(record.source)
         settings = with_layout(stored_settings.present(self._config, record), self._request.layout)
-        with self._analyst() as analyst:
-            found = analyst.inspect(record.name, content, settings.source)
+        with self._client() as client:
+            found = client.inspect(record.name, content, settings.source)
         refusal = found.cause if isinstance(found, Problem) else None
         retried = Retried(record.source, refusal=refusal, is_readable=isinstance(found, Inspection))
         if self._request.dry_run:
@@ -112,7 +112,7 @@ class Reprocessor:
                 raw_records.set_status(connection, record.id, found.status, found.cause)
             else:
                 raw_records.set_status(connection, record.id, "read")
-                link_record(connection, Intake(self._config, self._station, settings.text()), record, found)
+                link_record(connection, IngestContext(self._config, self._station, settings.text()), record, found)
                 # Taken out of the daemon's queue: it still has the settings under which the record was refused.
                 retried = retried._replace(shots=analysis_queue.claim_due(connection, record))
         return retried
@@ -131,7 +131,7 @@ class Reprocessor:
         """None if the daemon has changed the shot meanwhile."""
         request = self._request
         with self._database.reading() as connection:
-            task = analysis_queue.load_work(connection, shot_id)
+            task = analysis_queue.load_task(connection, shot_id)
             settings = stored_settings.of_shot(connection, self._config, task.shot, task.record)
             record, before = analysis_queue.load_raw(connection, task, settings), queries.one(connection, shot_id)
         if request.forget:
@@ -144,8 +144,8 @@ class Reprocessor:
             overrides = earlier.overlaid(request.correction).written()
         except ValueError as error:
             return Outcome(source, before, None, str(error))
-        with self._analyst() as analyst:
-            found = analyst.measure(record, settings, overrides)
+        with self._client() as client:
+            found = client.measure(record, settings, overrides)
         if isinstance(found, Problem):
             if before is None and not request.dry_run:
                 with self._writing, self._database.writing() as connection:
@@ -156,7 +156,7 @@ class Reprocessor:
             return Outcome(source, before, found.result)
         with self._writing, self._database.writing() as connection:
             stored = analysis_queue.add_result(
-                connection, task, found, settings, analysis_queue.ByHand(overrides, request.cause)
+                connection, task, found, settings, analysis_queue.ManualRevision(overrides, request.cause)
             )
         return None if stored is None else Outcome(source, before, stored)
 

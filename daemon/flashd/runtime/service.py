@@ -24,11 +24,11 @@ from flashd.intake.subscriber import Subscriber
 from flashd.runtime import systemd
 from flashd.runtime.alerts import Alerter
 from flashd.runtime.config_reload import LiveConfig
-from flashd.runtime.notifier import Outlets
+from flashd.runtime.notifier import Notifier
 from flashd.runtime.page_edits import PageEdits
 from flashd.runtime.pipeline import Pipeline
 from flashd.runtime.provisional import Provisionals
-from flashd.runtime.worker_client import Analyst
+from flashd.runtime.worker_client import WorkerClient
 from flashd.settings.config import Config
 from flashd.store.database import Database
 from flashd.web.server import WebServer
@@ -139,8 +139,8 @@ class Service:
         self._lock(config.state / "lock", "state folder")
         if database.file:
             self._lock(database.file.with_name(f"{database.file.name}.lock"), "database")
-        analyst = Analyst(config)
-        own(closing(analyst.worker))
+        client = WorkerClient(config)
+        own(closing(client.worker))
         spool = Spool(config.state / "spool", self._wake)
         self._resources.callback(self._account_for, spool)
         status.metrics.waiting.set_function(lambda: len(spool))
@@ -149,16 +149,16 @@ class Service:
         results = sockets.make(zmq.PUB, config.publish or "")
         results.sndhwm = 10_000
         alerter = Alerter(config.alerts, config.rig) if config.alerts else None
-        outlets = Outlets(results if self._bind("publish", results.bind) else None, status, alerter)
-        provisionals = Provisionals(analyst, outlets, self._wake)
-        self._pipeline = Pipeline(config, database, spool, index, analyst, outlets, status, provisionals)
+        notifier = Notifier(results if self._bind("publish", results.bind) else None, status, alerter)
+        provisionals = Provisionals(client, notifier, self._wake)
+        self._pipeline = Pipeline(config, database, spool, index, client, notifier, status, provisionals)
         self._live.followers.append(self._pipeline.reconfigure)
         # A database that is down is waited for; the pipeline reports it.
         with suppress(SQLAlchemyError):
             self._pipeline.prepare()
         edits = PageEdits(config, status)
         web = self._bind("web", lambda address: own(closing(WebServer(address, config, database, status, edits))))
-        analyst.worker.wait_until_ready()
+        client.worker.wait_until_ready()
 
         if alerter:
             self._thread("webhook", alerter.run)
@@ -168,12 +168,12 @@ class Service:
         for watch in config.watch:
             with suppress(OSError):
                 config.folder_of(watch).mkdir(exist_ok=True)
-            kept = partial(self._live.kept, watch.path)
-            watcher = FolderWatcher(config.folder_of(watch), watch, spool, index, status, own_paths, kept)
+            settings_text = partial(self._live.settings_text, watch.path)
+            watcher = FolderWatcher(config.folder_of(watch), watch, spool, index, status, own_paths, settings_text)
             self._thread(f"watcher of {watch.path}", watcher.run, watcher.wake)
         for each in config.subscribe:
-            kept = partial(self._live.kept, each.endpoint)
-            assembler = ShotAssembler(each, spool, status, provisionals.request, kept)
+            settings_text = partial(self._live.settings_text, each.endpoint)
+            assembler = ShotAssembler(each, spool, status, provisionals.request, settings_text)
             subscriber = Subscriber(each.endpoint, sockets, assembler, status)
             self._thread(f"subscriber to {each.endpoint}", subscriber.run)
         if web:

@@ -6,7 +6,7 @@ from concurrent.futures import Future, wait
 from typing import Any, NamedTuple, TypeVar
 
 from flashd.runtime.worker import Worker
-from flashd.runtime.worker_client import Analyst
+from flashd.runtime.worker_client import WorkerClient
 from flashd.settings.config import Config
 
 T = TypeVar("T")
@@ -14,7 +14,7 @@ _PATIENCE = 2.0  # seconds; about what it takes to start the second worker
 
 
 class StillWorking(Exception):
-    """Ask again with the same key once `SlowWork.subject` is None."""
+    """Ask again with the same key once `SlowJobs.subject` is None."""
 
 
 class _Job(NamedTuple):
@@ -23,33 +23,36 @@ class _Job(NamedTuple):
     outcome: Future[Any]
 
 
-class SlowWork:
-    """There is room for one slow job. Any other is waited for, and so is every job while `is_patient` is set."""
+class SlowJobs:
+    """Lets one slow job run in the background.
 
-    def __init__(self, config: Config, analyst: Analyst) -> None:
-        self._config, self._analyst, self._first = config, analyst, analyst.worker
+    Any other job is waited for, and so is every job while `waits_for_every_job` is set.
+    """
+
+    def __init__(self, config: Config, client: WorkerClient) -> None:
+        self._config, self._client, self._first = config, client, client.worker
         self._second: Worker | None = None
         self._running: _Job | None = None
         self._finished: _Job | None = None
-        self.is_patient = False
+        self.waits_for_every_job = False
 
     @property
     def subject(self) -> object:
         """Of the slow job, if one is running."""
         return self._running.subject if self._running else None
 
-    def run(self, subject: object, key: object, job: Callable[[Analyst], T]) -> T:
+    def run(self, subject: object, key: object, job: Callable[[WorkerClient], T]) -> T:
         """`key` tells whether an outcome is still that of this job. Raises StillWorking."""
         if self._finished and (self._finished.subject, self._finished.key) == (subject, key):
             finished, self._finished = self._finished, None
             return finished.outcome.result()
-        if self._running or self.is_patient:
-            return job(self._analyst)
+        if self._running or self.waits_for_every_job:
+            return job(self._client)
         outcome: Future[T] = Future()
 
         def work() -> None:
             try:
-                outcome.set_result(job(Analyst(self._config, self._first)))
+                outcome.set_result(job(WorkerClient(self._config, self._first)))
             except Exception as error:
                 outcome.set_exception(error)
 
@@ -57,15 +60,15 @@ class SlowWork:
         if wait([outcome], _PATIENCE).done:
             return outcome.result()
         self._running = _Job(subject, key, outcome)
-        self._second = self._analyst.worker = self._second or Worker(self._config.analysis_timeout)
+        self._second = self._client.worker = self._second or Worker(self._config.analysis_timeout)
         raise StillWorking
 
-    def look_in(self, seconds: float = 0.0) -> None:
+    def poll(self, seconds: float = 0.0) -> None:
         """Wait up to this long for the slow job. The first worker then takes over again, with what it has parsed."""
         if self._running and wait([self._running.outcome], seconds).done:
-            self._finished, self._running, self._analyst.worker = self._running, None, self._first
+            self._finished, self._running, self._client.worker = self._running, None, self._first
 
-    def dismiss_second_worker(self) -> None:
+    def stop_second_worker(self) -> None:
         if self._second:
             self._second.close()
         self._second = None

@@ -3,7 +3,7 @@
 from sqlalchemy import Connection
 
 from flashd.core.result import Result
-from flashd.measure.analysis_settings import Recipe
+from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.shot_record import Record
 from flashd.measure.worker_tasks import parse_raw
 from flashd.record import RecordError
@@ -12,20 +12,20 @@ from flashd.shot import Trace
 from flashd.store import analysis_queue, stored_settings
 
 
-def stored_job(connection: Connection, config: Config, shot_id: int) -> tuple[Record, Recipe]:
+def stored_job(connection: Connection, config: Config, shot_id: int) -> tuple[Record, AnalysisSettings]:
     """With the settings and the corrections that the shot keeps."""
-    task = analysis_queue.load_work(connection, shot_id)
+    task = analysis_queue.load_task(connection, shot_id)
     settings = stored_settings.of_shot(connection, config, task.shot, task.record)
     record = parse_raw(analysis_queue.load_raw(connection, task, settings), settings.source.layout)
-    return record, Recipe.kept(settings, task.shot.overrides)
+    return record, AnalysisSettings.of_stored_shot(settings, task.shot.overrides)
 
 
 def stored_traces(connection: Connection, config: Config, result: Result) -> dict[str, Trace]:
     """`rear`, and `pulse` if it was measured."""
     assert result.id is not None
     try:
-        record, recipe = stored_job(connection, config, result.id)
-        source = recipe.source
+        record, analysis_settings = stored_job(connection, config, result.id)
+        source = analysis_settings.source
         measured = record.pulse_traces(source)
         return {"rear": record.rear_trace(source)} | ({"pulse": measured[0][1]} if measured else {})
     except RecordError as error:

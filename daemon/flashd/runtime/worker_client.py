@@ -3,12 +3,12 @@
 from typing import Any
 
 from flashd.measure import worker_tasks as tasks
-from flashd.measure.analysis_settings import Recipe
+from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.worker_tasks import Inspection, RawPart, RawRecord, Revision
 from flashd.record import RecordError
 from flashd.runtime.worker import Worker, WorkerFailure
 from flashd.settings.config import Config, Source
-from flashd.settings.shot_settings import Kept
+from flashd.settings.shot_settings import ShotSettings
 from flashd.settings.yaml_file import SettingsError
 from flashd.store.ingest import Problem
 
@@ -19,7 +19,7 @@ def _problem(error: Exception) -> Problem:
     return Problem("refused", str(error))
 
 
-class Analyst:
+class WorkerClient:
     def __init__(self, config: Config, worker: Worker | None = None) -> None:
         self.worker = worker or Worker(config.analysis_timeout)
 
@@ -32,9 +32,11 @@ class Analyst:
             return _problem(error)
 
     def measure(
-        self, raw: RawRecord, settings: Kept, overrides: dict[str, Any] | None = None, provisional: bool = False
+        self, raw: RawRecord, settings: ShotSettings, overrides: dict[str, Any] | None = None, provisional: bool = False
     ) -> Revision | Problem:
         try:
-            return self.worker.call(tasks.measure_raw, raw, Recipe.kept(settings, overrides), provisional)
+            return self.worker.call(
+                tasks.measure_raw, raw, AnalysisSettings.of_stored_shot(settings, overrides), provisional
+            )
         except (RecordError, SettingsError, WorkerFailure) as error:
             return _problem(error)

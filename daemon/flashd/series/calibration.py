@@ -8,35 +8,40 @@ import numpy as np
 
 from flashd.analysis.alternatives.faults import AMOUNT, TRIGGER, trigger
 from flashd.analysis.infer.engine import fit
-from flashd.analysis.infer.fit import EACH_SHOTS_OWN
-from flashd.analysis.infer.posterior import Finding, Posterior
-from flashd.analysis.infer.problem import Problem
+from flashd.analysis.infer.fit import PER_SHOT_PARAMETERS
+from flashd.analysis.infer.posterior import EffectEstimate, Posterior
+from flashd.analysis.infer.problem import FitProblem
 from flashd.analysis.outcome import Analysis
 from flashd.core.summary import Prior, Summary
 from flashd.physics.effects import EFFECTS
 from flashd.series.pooling import likelihoods
 
 _DELAY = Prior("trigger_delay", 0.0, width=0.1, probability=0.02)  # in half-times
-_ENOUGH, _HELD = 32, 0.01  # the shots that say where to linearise, and the width of a prior that holds a constant there
+_ENOUGH, _HELD_WIDTH = (
+    32,
+    0.01,
+)  # the shots that say where to linearise, and the width of a prior that holds a constant there
 _FOUND = 0.95  # the chance that there is any effect at all
-_RIVAL = 0.1  # the chance of an effect that could stand in for one that was found
-_ENTANGLED = 0.9  # a correlation
+_LEAST_STAND_IN_CHANCE = 0.1  # the chance of an effect that could stand in for one that was found
+_MOST_CORRELATION = 0.9  # a correlation
 
 
 @dataclass(frozen=True)
 class Calibration:
     """`found` are the constants of the likeliest account. `entangled` are pairs that the shots cannot separate."""
 
-    constants: dict[str, Finding]
+    constants: dict[str, EffectEstimate]
     found: list[str]
     entangled: list[tuple[str, str]]
 
 
-def _held_at(problem: Problem, earlier: Sequence[Summary]) -> Problem:
+def _with_constants_held(problem: FitProblem, earlier: Sequence[Summary]) -> FitProblem:
     """With the constants that the earlier shots have found."""
-    so_far = _remembered(tuple(earlier[:_ENOUGH])) if earlier else Calibration({}, [], [])
+    so_far = _cached_calibration(tuple(earlier[:_ENOUGH])) if earlier else Calibration({}, [], [])
     held = [
-        prior.but(centre=(so_far.constants[prior.name].value / prior.unit) ** prior.power, width=_HELD, probability=1.0)
+        prior.but(
+            centre=(so_far.constants[prior.name].value / prior.unit) ** prior.power, width=_HELD_WIDTH, probability=1.0
+        )
         for prior in problem.priors
         if prior.name in so_far.found and prior.power
     ]
@@ -49,16 +54,16 @@ def summary_of(analysis: Analysis, earlier: Sequence[Summary], with_trigger: boo
     It is linearised where the earlier shots put them, since the shot's own estimate follows its noise and biases it.
     """
     assert analysis.inference is not None
-    problem, start = analysis.inference.sound.problem, analysis.inference.sound.end
+    problem, start = analysis.inference.main_fit.problem, analysis.inference.main_fit.end
     if with_trigger:
         late, delay, start = trigger(), _DELAY.but(name=AMOUNT), start._replace(point={**start.point, AMOUNT: 0.0})
         # The model is linearised where the shot puts the flash, if it shows that by itself.
-        for rival in analysis.rivals:
-            if rival.name == TRIGGER and rival.chance > 1 / 2:
-                delay, start = late.priors[0], rival.fit.end
+        for alternative in analysis.alternatives:
+            if alternative.name == TRIGGER and alternative.chance > 1 / 2:
+                delay, start = late.priors[0], alternative.fit.end
         problem = problem.with_priors(delay, distortion=late.distortion)
-    start = fit(_held_at(problem, earlier), start).end
-    summary = fit(problem, start, most_rounds=1).summary((*EACH_SHOTS_OWN, "exchange"))
+    start = fit(_with_constants_held(problem, earlier), start).end
+    summary = fit(problem, start, most_rounds=1).summary((*PER_SHOT_PARAMETERS, "exchange"))
     delay = _DELAY.but(unit=problem.half_time)
     return replace(summary, priors=tuple(delay if prior.name == AMOUNT else prior for prior in summary.priors))
 
@@ -77,19 +82,19 @@ def calibrate(summaries: Sequence[Summary]) -> Calibration:
     if posterior.weights @ has_any < _FOUND:
         found = []
     # What is written to the settings must go together, so the sizes of those found are the likeliest account's.
-    constants = {name: posterior.finding(name, posterior.best if name in found else None) for name in names}
+    constants = {name: posterior.estimate(name, posterior.best if name in found else None) for name in names}
     # Two constants are entangled if either explains the curves as well as the other, or if only their sum is known.
     sizes = np.sqrt(information.diagonal())
-    alike = np.abs(information) > _ENTANGLED * np.outer(sizes, sizes)
+    alike = np.abs(information) > _MOST_CORRELATION * np.outer(sizes, sizes)
     entangled = [
         (one, other)
         for place, one in enumerate(names)
         for other in names[place + 1 :]
         if alike[rows[one], rows[other]]
         and (one in found or other in found)
-        and min(constants[one].probability, constants[other].probability) > _RIVAL
+        and min(constants[one].probability, constants[other].probability) > _LEAST_STAND_IN_CHANCE
     ]
     return Calibration(constants, found, sorted(entangled))
 
 
-_remembered = lru_cache(maxsize=1)(calibrate)  # every shot after the first few asks about the same ones
+_cached_calibration = lru_cache(maxsize=1)(calibrate)  # every shot after the first few asks about the same ones

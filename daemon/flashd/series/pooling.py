@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from flashd.analysis.infer.posterior import Finding, Posterior
+from flashd.analysis.infer.posterior import EffectEstimate, Posterior
 from flashd.core.summary import Prior, Summary
 from flashd.physics.effects import EARLY_RISE_DOUBT
 from flashd.shot import Array, Mask
@@ -34,7 +34,7 @@ class Pooled(NamedTuple):
     factors: Array
     agree: Mask
     from_effects: float
-    effects: dict[str, Finding]
+    effects: dict[str, EffectEstimate]
 
 
 def _in_units_of(priors: list[Prior], summary: Summary) -> tuple[Array, Array, Array, Array]:
@@ -109,5 +109,5 @@ def pool(summaries: Sequence[Summary]) -> Pooled:
     if (row := posterior.row.get("penetration_depth")) is not None:
         added = max(posterior.mean[row] - shots.estimate[agree, row].mean(), 0.0)
         from_effects = math.hypot(from_effects, EARLY_RISE_DOUBT * sensitivity[row] * added)
-    effects = {prior.name: posterior.finding(prior.name) for prior in shots.priors}
+    effects = {prior.name: posterior.estimate(prior.name) for prior in shots.priors}
     return Pooled(np.exp(shifts * agree), agree, from_effects, effects)

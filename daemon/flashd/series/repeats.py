@@ -13,12 +13,14 @@ from flashd.shot import Array
 _ENERGY_VARIES = 1.3  # the largest rise over the smallest; a lamp at one setting repeats to a few per cent
 _TREND = 2.5  # standard errors of the slope
 _FALSE_ALARMS = 0.01  # the share of sound set points in which a repeat may be marked
-_TRUST = 4  # degrees of freedom that the shots' own uncertainties count for, beside the siblings' scatter
+_PRIOR_DEGREES_OF_FREEDOM = (
+    4  # degrees of freedom that the shots' own uncertainties count for, beside the siblings' scatter
+)
 _NO_SCATTER = 1e-3  # of the variance; k is then 2 to five places
-_NEVER_ODD = 3.0  # standard deviations
+_NEVER_AN_OUTLIER = 3.0  # standard deviations
 
 
-class Line(NamedTuple):
+class ZeroRiseLine(NamedTuple):
     """The value at zero rise, its standard uncertainty, and what the line leaves of each value."""
 
     at_zero: float
@@ -59,7 +61,7 @@ def coverage_factor(values: Array, combined: float) -> float:
     return welch_satterthwaite([(float(values.std(ddof=1)) / math.sqrt(len(values)), len(values) - 1)], combined)
 
 
-def trend(points: Sequence[Point], values: Array, errors: Array) -> Line | None:
+def trend(points: Sequence[Point], values: Array, errors: Array) -> ZeroRiseLine | None:
     """A weighted straight line against the rise, if the rise varies and the value follows it."""
     rises = np.array([each.rise for each in points])
     in_one_unit = len({(each.rig, each.gain is None) for each in points}) == 1
@@ -72,25 +74,27 @@ def trend(points: Sequence[Point], values: Array, errors: Array) -> Line | None:
     residuals = values - design @ line
     # Birge's ratio: points that scatter by more than they say widen the line's uncertainty.
     own, of_slope = np.sqrt(covariance.diagonal() * max(1.0, ((residuals / errors) ** 2).sum() / (len(rises) - 2)))
-    return Line(float(line[0]), float(own), residuals) if abs(line[1]) > _TREND * of_slope else None
+    return ZeroRiseLine(float(line[0]), float(own), residuals) if abs(line[1]) > _TREND * of_slope else None
 
 
-def odd_ones(values: Array, errors: Array) -> list[int]:
+def outlier_indices(values: Array, errors: Array) -> list[int]:
     """By place. Each in turn is tested against the others, as in Grubbs's test, the farthest first."""
     left, odd = list(range(len(values))), []
     while len(left) >= 3:
         centre = np.median(values[left])
-        suspect = max(left, key=lambda place: abs(values[place] - centre))
-        others, count = values[[place for place in left if place != suspect]], len(left) - 1
-        scatter, freedom = others.var(ddof=1), count - 1 + _TRUST
-        variance = max(scatter, (_TRUST * errors[suspect] ** 2 + (count - 1) * scatter) / freedom) * (1 + 1 / count)
-        distance = abs(values[suspect] - others.mean())
-        if distance <= _NEVER_ODD * math.sqrt(variance):
+        farthest = max(left, key=lambda place: abs(values[place] - centre))
+        others, count = values[[place for place in left if place != farthest]], len(left) - 1
+        scatter, freedom = others.var(ddof=1), count - 1 + _PRIOR_DEGREES_OF_FREEDOM
+        variance = max(
+            scatter, (_PRIOR_DEGREES_OF_FREEDOM * errors[farthest] ** 2 + (count - 1) * scatter) / freedom
+        ) * (1 + 1 / count)
+        distance = abs(values[farthest] - others.mean())
+        if distance <= _NEVER_AN_OUTLIER * math.sqrt(variance):
             break
         from scipy.special import stdtrit
 
         if distance <= -stdtrit(freedom, _FALSE_ALARMS / 2 / len(left)) * math.sqrt(variance):
             break
-        left.remove(suspect)
-        odd.append(suspect)
+        left.remove(farthest)
+        odd.append(farthest)
     return odd

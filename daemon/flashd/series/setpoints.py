@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 
 from flashd.core.result import normalised_error
 from flashd.series.point import Point
-from flashd.series.repeats import coverage_factor, odd_ones, standard_error, trend, values_of
-from flashd.series.sharing import with_effects_shared
+from flashd.series.repeats import coverage_factor, outlier_indices, standard_error, trend, values_of
+from flashd.series.sharing import pooled_repeats
 
 # A furnace holds its set point to a few kelvin. The span keeps a slow ramp from becoming one long group.
 _GAP, _SPAN = 4.5, 12.0
@@ -74,13 +74,15 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
     counted = replace(counted, direction=first.direction, run=run, leg=leg, ids=[p.id for p in good if p.id])
     if not good:
         return counted
-    own_values, repeats = values_of(good)[0], with_effects_shared(good)
+    own_values, repeats = values_of(good)[0], pooled_repeats(good)
     values, errors = repeats.values, repeats.values * repeats.noise
     value, mean = float(values.mean()), float(own_values.mean())
     from_noise, shared = standard_error(values, errors), value * float(repeats.shared.mean())
     combined = math.hypot(from_noise, shared)
     factor, line = coverage_factor(values, combined), trend(good, values, errors)
-    odd = [good[place] for place in sorted({*odd_ones(line.residuals if line else values, errors), *repeats.apart})]
+    odd = [
+        good[place] for place in sorted({*outlier_indices(line.residuals if line else values, errors), *repeats.apart})
+    ]
     # What follows from a shot's value moves with it.
     conductivity = _mean(point.conductivity_w_m_k for point in good)
     conductivity = conductivity and conductivity * value / mean
@@ -148,7 +150,7 @@ def _with_distinct_runs(points: list[Point]) -> list[Point]:
     return distinct
 
 
-def _reached_from_above(groups: list[list[Point]]) -> set[Point]:
+def _cooling_shots(groups: list[list[Point]]) -> set[Point]:
     """The shots at a set point that their run came to from a hotter one."""
     levels = sorted(((p.acquired_at, level, p) for level, own in enumerate(groups) for p in own), key=lambda x: x[:2])
     cooled, last = set(), dict[str, tuple[int, bool]]()
@@ -159,7 +161,7 @@ def _reached_from_above(groups: list[list[Point]]) -> set[Point]:
     return cooled
 
 
-def _legs(group: list[Point], cooled: set[Point]) -> dict[str | None, list[Point]]:
+def _heating_and_cooling(group: list[Point], cooled: set[Point]) -> dict[str | None, list[Point]]:
     """Heating and cooling apart, if they differ by more than chance."""
     legs = {name: [p for p in group if (p in cooled) == (name == "cooling")] for name in ("heating", "cooling")}
     good = [[point for point in each if point.counts] for each in legs.values()]
@@ -177,6 +179,10 @@ def set_points(points: Iterable[Point], by_run: bool = False) -> list[SetPoint]:
         series[point.sample, point.unknown, point.direction, point.run_name * by_run].append(point)
     found = []
     for (*_, run), own in sorted(series.items()):
-        cooled = _reached_from_above(groups := list(clusters(own)))
-        found += [summarise(shots, run or None, leg) for each in groups for leg, shots in _legs(each, cooled).items()]
+        cooled = _cooling_shots(groups := list(clusters(own)))
+        found += [
+            summarise(shots, run or None, leg)
+            for each in groups
+            for leg, shots in _heating_and_cooling(each, cooled).items()
+        ]
     return found

@@ -46,7 +46,7 @@ def _pooled(summaries: tuple[Summary, ...]) -> "Pooled | None":
         return None
 
 
-def with_effects_shared(points: Sequence[Point]) -> Repeats:
+def pooled_repeats(points: Sequence[Point]) -> Repeats:
     """Shots share them if they are from one rig and leave the same ones open. Any other shot keeps its own value."""
     noise, shared = np.array([each.split_uncertainty() for each in points]).T
     repeats = Repeats(np.array([each.value for each in points], dtype=float), noise, shared, [], {})

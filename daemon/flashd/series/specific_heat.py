@@ -19,7 +19,7 @@ import numpy as np
 from flashd.core.height import Height, Stated
 from flashd.series.matching import Match, Mismatch, match
 from flashd.series.point import Point
-from flashd.series.repeats import odd_ones, welch_satterthwaite
+from flashd.series.repeats import outlier_indices, welch_satterthwaite
 from flashd.series.setpoints import SetPoint, clusters, summarise
 from flashd.series.specific_heat_notes import assumptions, on_shots, unlike_absorption
 from flashd.shot import Array
@@ -140,7 +140,7 @@ def _of_differences(pair: Match) -> dict[str, float]:
 
 
 def _odd(shots: Sequence[Height], heat: Array) -> list[Height]:
-    return [shots[place] for place in odd_ones(heat, _FLASH_TO_FLASH * heat)]
+    return [shots[place] for place in outlier_indices(heat, _FLASH_TO_FLASH * heat)]
 
 
 def _expanded(combined: float, repeats: dict[str, tuple[float, float]]) -> float:

@@ -174,7 +174,7 @@ def keys_in(path: Path, content: bytes) -> set[str]:
     return {tidy_key(key) for key in given} if isinstance(given, dict) else set()
 
 
-def say_the_same(path: Path, one: bytes, other: bytes) -> bool:
+def have_same_content(path: Path, one: bytes, other: bytes) -> bool:
     """Whether two versions of a description differ in nothing but comments and layout."""
     try:
         return bool(_parsed(path, one) == _parsed(path, other))

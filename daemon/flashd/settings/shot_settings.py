@@ -26,7 +26,7 @@ _UNITS = {
 }
 
 
-class Kept(Settings):
+class ShotSettings(Settings):
     """All the samples are kept, since a later name or partner file may choose another of them.
 
     `carried` are the keys of `source` that came along from a watched folder which the shot has left, or that were
@@ -42,7 +42,7 @@ class Kept(Settings):
     carried: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, config: Config, source: Source) -> "Kept":
+    def of(cls, config: Config, source: Source) -> "ShotSettings":
         own = Source.model_construct(None, **{key: getattr(source, key) for key in Source.model_fields})
         choices: dict[str, Any] = {"method": config.method, "model": config.model}
         return cls.model_construct(rig=config.rig, source=own, samples=config.samples, **choices)
@@ -59,10 +59,10 @@ class Kept(Settings):
             stated["carried"] = self.carried
         return json.dumps(stated)
 
-    def in_folder(self, folder: FolderSample | None) -> "Kept":
+    def in_folder(self, folder: FolderSample | None) -> "ShotSettings":
         return self.model_copy(update={"folder": folder})
 
-    def as_used_for(self, result: Result) -> "Kept":
+    def as_used_for(self, result: Result) -> "ShotSettings":
         """For a shot from before settings were kept: these, but with its sample as its result says that it was."""
         used = {name: each for name, each in result.inputs.items() if each.origin.startswith("sample ")}
         name = result.sample if result.sample in self.samples else self.source.sample or "default"
@@ -74,8 +74,8 @@ class Kept(Settings):
 
 
 @lru_cache(maxsize=32)
-def read_kept(text: str) -> Kept:
-    return Kept.parse(json.loads(text), "its stored settings")
+def parse_shot_settings(text: str) -> ShotSettings:
+    return ShotSettings.parse(json.loads(text), "its stored settings")
 
 
 def _described(used: Mapping[str, Input], result: Result) -> SampleSettings:

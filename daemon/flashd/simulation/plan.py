@@ -7,10 +7,10 @@ import numpy as np
 
 from flashd.analysis.prepare.pulse import clean_pulse
 from flashd.core.result import Result
-from flashd.measure.analysis_settings import Recipe
+from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.evaluate import measure_record
 from flashd.measure.inputs import Inputs
-from flashd.measure.shot_record import Named, Record
+from flashd.measure.shot_record import NamedPart, Record
 from flashd.measure.specimen import resolve_specimen
 from flashd.physics import integral
 from flashd.physics.effects import EFFECTS
@@ -34,7 +34,7 @@ class Trial:
 
 
 def _record(part: Part) -> Record:
-    return Record("simulation", datetime.now(UTC), Named("simulated", part))
+    return Record("simulation", datetime.now(UTC), NamedPart("simulated", part))
 
 
 def try_sample(
@@ -49,8 +49,10 @@ def try_sample(
 
     The shot has the `effects` as well as those in `settings`, but the analysis is told of the latter only.
     """
-    recipe = Recipe("simulation", {"simulated": settings}, Source.model_construct(sample="simulated"))
-    sample = resolve_specimen(Inputs(_record(Part()), recipe)).sample
+    analysis_settings = AnalysisSettings(
+        "simulation", {"simulated": settings}, Source.model_construct(sample="simulated")
+    )
+    sample = resolve_specimen(Inputs(_record(Part()), analysis_settings)).sample
     unknown = Unknown.of(sample)
     if unknown.quantity not in truths:
         raise ValueError(f"give the true value of the sample's unknown with --{unknown.quantity.replace('_', '-')}")
@@ -64,7 +66,7 @@ def try_sample(
     if sample.through_diffusivity == "unknown":
         stack = stack._replace(through_diffusivity=truths.get("through_diffusivity", truths[unknown.quantity]))
     stack = stack._replace(biot=biot * stack.path_resistance / stack.resistance)
-    share = 1 - integral.delay(stack.across) / integral.pace(stack) * bool(stack.through_diffusivity)
+    share = 1 - integral.delay(stack.across) / integral.effective_delay(stack) * bool(stack.through_diffusivity)
     pulse = settings.pulse or Pulse()
     if pulse.trace is not None:
         cleaned = clean_pulse(pulse.trace)
@@ -73,9 +75,13 @@ def try_sample(
         pulse = cleaned.pulse
     trace = simulate_trace(stack, pulse, recording, np.random.default_rng(seed))
     trace = Trace(trace.time + (true.trigger_delay or 0.0), trace.signal)
-    recipe = replace(recipe, samples={"simulated": settings.model_copy(update={"pulse": None})})
+    analysis_settings = replace(analysis_settings, samples={"simulated": settings.model_copy(update={"pulse": None})})
     part = Part(trace, pulse.trace, Metadata(pulse=None if pulse.trace else pulse))
     truth = truths[unknown.quantity]
     return Trial(
-        trace, pulse, truth, share * integral.sensitivity(unknown, truth), measure_record(_record(part), recipe).result
+        trace,
+        pulse,
+        truth,
+        share * integral.sensitivity(unknown, truth),
+        measure_record(_record(part), analysis_settings).result,
     )

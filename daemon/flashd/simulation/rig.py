@@ -28,7 +28,9 @@ class Recording:
 
 
 def simulate_trace(stack: Stack, pulse: Pulse, recording: Recording, rng: np.random.Generator) -> Trace:
-    length = recording.length or pulses.bulk_end(pulse) + 12 * integral.HALF_TIME_PER_DELAY * integral.pace(stack)
+    length = recording.length or pulses.bulk_end(pulse) + 12 * integral.HALF_TIME_PER_DELAY * integral.effective_delay(
+        stack
+    )
     clock = np.arange(-recording.baseline_samples, recording.samples + 1) * length / recording.samples
     rise = simulate(stack, pulse, clock, _AXISYMMETRIC_NODES if stack.radius else _NODES, _RINGS)
     return Trace(clock, rise + rng.normal(0.0, recording.noise * rise.max(), len(clock)))

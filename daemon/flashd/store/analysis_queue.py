@@ -11,7 +11,7 @@ from flashd.core.result import Result
 from flashd.measure.pairing import with_refusals
 from flashd.measure.worker_tasks import RawPart, RawRecord, Revision
 from flashd.record import Want
-from flashd.settings.shot_settings import Kept
+from flashd.settings.shot_settings import ShotSettings
 from flashd.store import raw_records, shot_updates, stored_settings, tables
 from flashd.store.ingest import Problem
 from flashd.store.partner_links import partners_of, shots_wanting
@@ -31,7 +31,7 @@ _SET_RESULT = update(results).where(results.c.id == bindparam("result"))
 
 
 @dataclass(frozen=True)
-class Work:
+class AnalysisTask:
     """A shot as it stands. `inputs_digest` covers the content of its rear trace and of every partner."""
 
     shot: AnyRow
@@ -45,7 +45,7 @@ class Work:
         return bool(self.inputs_digest != self.shot.inputs_digest)
 
 
-class ByHand(NamedTuple):
+class ManualRevision(NamedTuple):
     """Of a revision that a person asked for: the shot's corrections from now on, and the cause to give."""
 
     overrides: dict[str, Any]
@@ -80,84 +80,88 @@ def claim_due(connection: Connection, record: AnyRow) -> list[int]:
     return claimed
 
 
-def load_work(connection: Connection, shot_id: int) -> Work:
+def load_task(connection: Connection, shot_id: int) -> AnalysisTask:
     shot = connection.execute(_SHOT, {"shot": shot_id}).one()
     record = raw_records.record_by_id(connection, shot.record_id)
     partners, missing = partners_of(connection, shot)
     explained = with_refusals(missing, record.name, raw_records.refused_beside(connection, record) if missing else {})
     refusals = [want.description for want in explained if want not in missing]
     marks = [record.digest, *(each.detail["fingerprint"] for each in partners), *refusals]
-    return Work(shot, record, partners, explained, raw_records.digest_of(" ".join(marks).encode()))
+    return AnalysisTask(shot, record, partners, explained, raw_records.digest_of(" ".join(marks).encode()))
 
 
-def load_raw(connection: Connection, work: Work, settings: Kept) -> RawRecord:
+def load_raw(connection: Connection, task: AnalysisTask, settings: ShotSettings) -> RawRecord:
     def part(record: AnyRow, index: int) -> RawPart:
         return RawPart(record.name, raw_records.load_content(connection, record.digest), index, record.digest)
 
-    others = [part(raw_records.record_by_id(connection, each.record_id), each.part) for each in work.partners]
-    written = work.shot.first_modified_at or work.record.modified_at
-    rear = part(work.record, work.shot.part)
+    others = [part(raw_records.record_by_id(connection, each.record_id), each.part) for each in task.partners]
+    written = task.shot.first_modified_at or task.record.modified_at
+    rear = part(task.record, task.shot.part)
     piece, recorded = (
-        raw_records.piece_of(work.record) or "",
-        stored_settings.recorded_of(connection, work.shot, settings),
+        raw_records.piece_of(task.record) or "",
+        stored_settings.recorded_of(connection, task.shot, settings),
     )
-    return RawRecord(work.record.source, written, rear, others, work.missing, piece, recorded)
+    return RawRecord(task.record.source, written, rear, others, task.missing, piece, recorded)
 
 
-def postpone(connection: Connection, work: Work, until: datetime | None) -> None:
-    connection.execute(_SET_SHOT, {"shot": work.shot.id, "due_at": until})
+def postpone(connection: Connection, task: AnalysisTask, until: datetime | None) -> None:
+    connection.execute(_SET_SHOT, {"shot": task.shot.id, "due_at": until})
 
 
-def _finish(connection: Connection, work: Work, values: dict[str, Any]) -> bool:
+def _finish(connection: Connection, task: AnalysisTask, values: dict[str, Any]) -> bool:
     """False, with nothing done, if the daemon or `reprocess` has changed the shot since the work was loaded."""
-    now = shot_updates.locked(connection, work.shot.id)
-    if (now.changed_at, now.inputs_digest) != (work.shot.changed_at, work.shot.inputs_digest):
+    now = shot_updates.locked(connection, task.shot.id)
+    if (now.changed_at, now.inputs_digest) != (task.shot.changed_at, task.shot.inputs_digest):
         return False
     # If a partner has woken the shot meanwhile, it stays due.
-    due = None if now.due_at == work.shot.due_at else now.due_at
-    connection.execute(_SET_SHOT, {"shot": now.id, "due_at": due, "inputs_digest": work.inputs_digest} | values)
+    due = None if now.due_at == task.shot.due_at else now.due_at
+    connection.execute(_SET_SHOT, {"shot": now.id, "due_at": due, "inputs_digest": task.inputs_digest} | values)
     return True
 
 
-def add_problem(connection: Connection, work: Work, problem: Problem) -> bool:
+def add_problem(connection: Connection, task: AnalysisTask, problem: Problem) -> bool:
     """False if the shot has changed meanwhile."""
-    if not _finish(connection, work, {}):
+    if not _finish(connection, task, {}):
         return False
-    raw_records.set_status(connection, work.record.id, problem.status, problem.cause)
+    raw_records.set_status(connection, task.record.id, problem.status, problem.cause)
     return True
 
 
-def _cause(work: Work, by_hand: ByHand | None) -> str:
-    if by_hand:
-        return shot_updates.with_cause(work.shot, by_hand.cause)
-    names = ", ".join(dict.fromkeys(each.name for each in work.partners)) or "none"
-    return work.shot.change_cause or f"its partner files changed (now {names})"
+def _cause(task: AnalysisTask, manual: ManualRevision | None) -> str:
+    if manual:
+        return shot_updates.with_cause(task.shot, manual.cause)
+    names = ", ".join(dict.fromkeys(each.name for each in task.partners)) or "none"
+    return task.shot.change_cause or f"its partner files changed (now {names})"
 
 
 def add_result(
-    connection: Connection, work: Work, revision: Revision, settings: Kept, by_hand: ByHand | None = None
+    connection: Connection,
+    task: AnalysisTask,
+    revision: Revision,
+    settings: ShotSettings,
+    manual: ManualRevision | None = None,
 ) -> Result | None:
     """A new revision; the earlier ones stay. None if the shot has changed meanwhile, and has to be analysed again.
 
-    If it is made `by_hand`, the `settings` too are kept with the shot for every later revision.
+    If it is made `manual`, the `settings` too are kept with the shot for every later revision.
     """
     values: dict[str, Any] = {"recorded": revision.recorded, "change_cause": None}
-    if by_hand or work.shot.settings_digest is None:
+    if manual or task.shot.settings_digest is None:
         values["settings_digest"] = stored_settings.save(connection, settings.text())
-    if by_hand:
-        values |= {"overrides": by_hand.overrides or None, "changed_at": shot_updates.next_change_time(work.shot)}
-    if not _finish(connection, work, values):
+    if manual:
+        values |= {"overrides": manual.overrides or None, "changed_at": shot_updates.next_change_time(task.shot)}
+    if not _finish(connection, task, values):
         return None
-    if work.record.status != "read":
-        raw_records.set_status(connection, work.record.id, "read")
-    history = {"id": work.shot.id, "revision": 1, "excluded": work.shot.deletion}
-    if previous := shot_updates.current_revision(connection, work.shot.id):
+    if task.record.status != "read":
+        raw_records.set_status(connection, task.record.id, "read")
+    history = {"id": task.shot.id, "revision": 1, "excluded": task.shot.deletion}
+    if previous := shot_updates.current_revision(connection, task.shot.id):
         connection.execute(_SET_RESULT, {"result": previous.id, "is_current": False})
         history |= {
             "revision": previous.revision + 1,
             "excluded": previous.excluded,
             "changed_inputs": revision.result.changes_since(Result.model_validate_json(previous.document)),
-            "revision_cause": _cause(work, by_hand),
+            "revision_cause": _cause(task, manual),
         }
     result = revision.result.model_copy(update=history)
     row_id = raw_records.insert_row(connection, results, result_row(result))
@@ -179,7 +183,7 @@ def add_result(
             for name, each in result.inputs.items()
         ],
         tables.result_records: [
-            {"record_id": each} for each in {work.record.id, *(link.record_id for link in work.partners)}
+            {"record_id": each} for each in {task.record.id, *(link.record_id for link in task.partners)}
         ],
         tables.curves: [{"data": revision.curves.to_bytes()}],
     }

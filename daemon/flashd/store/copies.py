@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select
 
 from flashd.core.rig_files import last_touched
 from flashd.core.text import path_of
-from flashd.measure.pairing import Summary
+from flashd.measure.pairing import PartSummary
 from flashd.store import raw_records
 from flashd.store.raw_records import AnyRow
 from flashd.store.tables import records, result_records, results
@@ -20,7 +20,7 @@ def is_same_file(one: AnyRow, other: AnyRow) -> bool:
 class WatchedFiles(Protocol):
     """What only the daemon knows."""
 
-    def is_there(self, record: AnyRow) -> bool:
+    def exists_in_folder(self, record: AnyRow) -> bool:
         """Whether its file is in a watched folder."""
 
     def is_known_copy(self, record: AnyRow) -> bool:
@@ -34,7 +34,7 @@ def is_in_place(connection: Connection, record: AnyRow, station: str, files: Wat
     """
     if record.station != station or files is None:
         return True
-    return files.is_there(record) and not raw_records.has_later_version(connection, record)
+    return files.exists_in_folder(record) and not raw_records.has_later_version(connection, record)
 
 
 def _is_outdated(copy: AnyRow, current: AnyRow, used: Sequence[AnyRow]) -> bool:
@@ -56,8 +56,8 @@ def _is_the_true_original(record: AnyRow, current: AnyRow, used: Sequence[AnyRow
     return bool(touched < first_read.timestamp())
 
 
-def takes_over(
-    connection: Connection, shot: AnyRow, current: AnyRow, record: AnyRow, part: Summary, files: WatchedFiles | None
+def replaces_current(
+    connection: Connection, shot: AnyRow, current: AnyRow, record: AnyRow, part: PartSummary, files: WatchedFiles | None
 ) -> bool:
     """Whether a shot that rests on `current` should rest on `record` from now on."""
     if is_same_file(current, record):

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select
 
 from flashd.measure.input_updates import FILE_NAME_ORIGIN, Recorded, RecordedValue
 from flashd.settings.folder_sample import FILE_NAME, Origin, keys_in
-from flashd.settings.shot_settings import Kept
+from flashd.settings.shot_settings import ShotSettings
 from flashd.store import queries, raw_records
 from flashd.store.raw_records import AnyRow
 from flashd.store.tables import records, result_records, results
@@ -23,7 +23,7 @@ _RECORDED_INPUTS = {
 }
 
 
-def with_origins(connection: Connection, settings: Kept, record: AnyRow) -> Kept:
+def with_origins(connection: Connection, settings: ShotSettings, record: AnyRow) -> ShotSettings:
     """Each value of the folder's description is put down to the nearest stored `sample.yaml` that has had its key."""
     described = settings.folder
     if described is None or described.origins:
@@ -40,7 +40,7 @@ def with_origins(connection: Connection, settings: Kept, record: AnyRow) -> Kept
     return settings.in_folder(described.model_copy(update={"origins": origins}))
 
 
-def recorded(connection: Connection, shot_id: int, settings: Kept) -> Recorded:
+def recorded(connection: Connection, shot_id: int, settings: ShotSettings) -> Recorded:
     """From the inputs of its last result."""
     last = queries.one(connection, shot_id)
     if last is None:

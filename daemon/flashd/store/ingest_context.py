@@ -4,20 +4,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from flashd.core.shot_backup import RememberedShot
+from flashd.core.shot_backup import ShotBackup
 from flashd.measure import input_updates
-from flashd.measure.pairing import Summary
+from flashd.measure.pairing import PartSummary
 from flashd.settings.config import Config
 from flashd.store import copies
 from flashd.store.raw_records import AnyRow
 
 
 @dataclass(frozen=True)
-class Intake:
+class IngestContext:
     """What a record is taken in with.
 
     `settings` is the text that a new shot keeps. `earlier` is the record that `Inspection.continues` refers to.
-    `remembered` is what the state folder knows of the shot with an identity or a signature, in case the database has
+    `backup` is what the state folder knows of the shot with an identity or a signature, in case the database has
     lost it.
     """
 
@@ -26,7 +26,7 @@ class Intake:
     settings: str
     earlier: AnyRow | None = None
     files: copies.WatchedFiles | None = None
-    remembered: Callable[[str, str | None], RememberedShot | None] = lambda identity, signature: None
+    backup: Callable[[str, str | None], ShotBackup | None] = lambda identity, signature: None
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class ShotInRecord:
 
     record: AnyRow
     index: int
-    part: Summary
+    part: PartSummary
     identity: str
 
     def recorded(self) -> input_updates.Recorded:

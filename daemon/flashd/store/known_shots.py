@@ -8,9 +8,9 @@ from sqlalchemy import Connection, select, update
 from flashd.core.text import printable
 from flashd.measure import input_updates
 from flashd.settings.config import Config
-from flashd.settings.shot_settings import read_kept
+from flashd.settings.shot_settings import parse_shot_settings
 from flashd.store import copies, exclusion, raw_records, shot_updates, stored_settings
-from flashd.store.ingest_context import Intake, ShotInRecord
+from flashd.store.ingest_context import IngestContext, ShotInRecord
 from flashd.store.partner_links import link_shot
 from flashd.store.raw_records import AnyRow
 from flashd.store.tables import shots, signatures
@@ -18,32 +18,34 @@ from flashd.store.tables import shots, signatures
 _log = logging.getLogger(__name__)
 
 
-def update_known_shot(connection: Connection, intake: Intake, shot_id: int, here: ShotInRecord) -> str | None:
+def update_known_shot(
+    connection: Connection, context: IngestContext, shot_id: int, arriving: ShotInRecord
+) -> str | None:
     """Returns the original's path if this is a copy."""
-    shot, record = shot_updates.locked(connection, shot_id), here.record
+    shot, record = shot_updates.locked(connection, shot_id), arriving.record
     current = raw_records.record_by_id(connection, shot.record_id)
     if copies.is_same_file(current, record) and exclusion.set_deletion(connection, shot.id, None):
         _log.info("shot #%d is back in %s", shot.id, record.source)
-    continues_stream = record.route == "stream" and intake.earlier is not None and intake.earlier.id == current.id
+    continues_stream = record.route == "stream" and context.earlier is not None and context.earlier.id == current.id
     is_in_use = current.id == record.id
     if not is_in_use and (
-        continues_stream or copies.takes_over(connection, shot, current, record, here.part, intake.files)
+        continues_stream or copies.replaces_current(connection, shot, current, record, arriving.part, context.files)
     ):
-        _rest_on(connection, intake, shot, current, here)
-        _note_signature(connection, shot.id, shot.signature, here.part.signature)
+        _switch_record(connection, context, shot, current, arriving)
+        _note_signature(connection, shot.id, shot.signature, arriving.part.signature)
         is_in_use = True
     if is_in_use:
-        link_shot(connection, record, here.part, shot.id)
+        link_shot(connection, record, arriving.part, shot.id)
         connection.execute(update(shots).where(shots.c.id == shot.id), {"due_at": datetime.now(UTC)})
         return None
-    _note_signature(connection, shot.id, here.part.signature, shot.signature)
+    _note_signature(connection, shot.id, arriving.part.signature, shot.signature)
     if "stream" in (current.route, record.route) or copies.is_same_file(current, record):
         return None
     if record.digest != current.digest:
         _log.warning(
             "%s differs from %s, but as a copy of shot #%d it is not used", record.source, current.source, shot.id
         )
-    return current.source if copies.is_in_place(connection, current, intake.station, intake.files) else None
+    return current.source if copies.is_in_place(connection, current, context.station, context.files) else None
 
 
 def _note_signature(connection: Connection, shot_id: int, signature: str | None, in_use: str | None) -> None:
@@ -61,21 +63,23 @@ def _is_relocated(config: Config, current: AnyRow, record: AnyRow) -> bool:
     return bool(folder and not current.source.startswith(folder) and current.source.endswith(inside))
 
 
-def _rest_on(connection: Connection, intake: Intake, shot: AnyRow, current: AnyRow, here: ShotInRecord) -> None:
+def _switch_record(
+    connection: Connection, context: IngestContext, shot: AnyRow, current: AnyRow, arriving: ShotInRecord
+) -> None:
     """Have a shot follow its file's new version or new place."""
-    record, settings = here.record, stored_settings.of_shot(connection, intake.config, shot, current)
-    values = here.columns(intake.station)
+    record, settings = arriving.record, stored_settings.of_shot(connection, context.config, shot, current)
+    values = arriving.columns(context.station)
     values["recorded"] = input_updates.with_recorded(
-        stored_settings.recorded_of(connection, shot, settings), here.recorded()
+        stored_settings.recorded_of(connection, shot, settings), arriving.recorded()
     )
     # Editing a file does not change when its shot was fired. Growing it does, as far as its time can tell.
     values["first_modified_at"] = None
-    if here.part.samples <= shot.samples:
+    if arriving.part.samples <= shot.samples:
         values["first_modified_at"] = shot.first_modified_at or current.modified_at
     to_other_watch = current.origin != record.origin and current.route != "stream"
     cause = None
-    if current.source != record.source and (to_other_watch or not _is_relocated(intake.config, current, record)):
-        settings = input_updates.after_move(settings, read_kept(intake.settings), to_other_watch)
+    if current.source != record.source and (to_other_watch or not _is_relocated(context.config, current, record)):
+        settings = input_updates.after_move(settings, parse_shot_settings(context.settings), to_other_watch)
         cause = f"it is now read from {record.source}, not {current.source}"
     elif current.digest != record.digest:
         cause = f"{record.name} was changed" if record.route == "file" else "more of its stream came"
@@ -92,10 +96,10 @@ def _rest_on(connection: Connection, intake: Intake, shot: AnyRow, current: AnyR
     raw_records.supersede_unused(connection, [current.id])
 
 
-def exclude_named(connection: Connection, intake: Intake, record: AnyRow, identity: str) -> None:
+def exclude_named(connection: Connection, context: IngestContext, record: AnyRow, identity: str) -> None:
     """A record says that a shot was deleted. If it is only a copy of that shot's file, that changes nothing."""
     for shot in connection.execute(select(shots).where(shots.c.identity == identity)).all():
         current = raw_records.record_by_id(connection, shot.record_id)
-        is_in_place = copies.is_in_place(connection, current, intake.station, intake.files)
+        is_in_place = copies.is_in_place(connection, current, context.station, context.files)
         if copies.is_same_file(current, record) or not is_in_place:
             exclusion.exclude_deleted(connection, current, [shot.id])

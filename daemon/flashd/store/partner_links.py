@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from sqlalchemy import Connection, bindparam, select, union_all, update
 
-from flashd.measure.pairing import Candidate, Summary, may_hold, owner, partners, satisfy
+from flashd.measure.pairing import Candidate, PartSummary, find_partners, may_be_partner, owner, partners
 from flashd.record import Want
 from flashd.store.raw_records import AnyRow, insert_row
 from flashd.store.tables import links, records, shots
@@ -58,7 +58,7 @@ def partners_of(connection: Connection, shot: AnyRow) -> tuple[list[AnyRow], lis
                     return [offers[each] for each in chosen]
         return []
 
-    return satisfy(list(wants), look_up)
+    return find_partners(list(wants), look_up)
 
 
 def _add_link(
@@ -80,13 +80,13 @@ def _place(record: AnyRow, key: str, wanted: bool) -> str:
     return place_of(record.station, record.source.removesuffix(record.name), key, wanted)
 
 
-def _wake(connection: Connection, shot_ids: list[int]) -> None:
+def _requeue(connection: Connection, shot_ids: list[int]) -> None:
     due = {"due_at": datetime.now(UTC)}
     for start in range(0, len(shot_ids), 500):
         connection.execute(update(shots).where(shots.c.id.in_(shot_ids[start : start + 500])), due)
 
 
-def link_shot(connection: Connection, record: AnyRow, part: Summary, shot: int) -> None:
+def link_shot(connection: Connection, record: AnyRow, part: PartSummary, shot: int) -> None:
     for slot, want in enumerate(part.wants):
         # A file that was merely touched keeps the time at which it first came, which is what its partner goes by.
         name, place = record.name, _place(record, want.key, wanted=True)
@@ -97,12 +97,12 @@ def link_shot(connection: Connection, record: AnyRow, part: Summary, shot: int) 
             connection, record, want.key, slot, {"tags": part.tags, "want": asdict(want), "is_trace": False}, shot
         )
         # Under a reused name, the newcomer may have a better claim to a partner than the shots beside it.
-        _wake(
+        _requeue(
             connection, [each.shot_id for each in neighbours(connection, place, link.modified, 2) if each.name == name]
         )
 
 
-def link_offer(connection: Connection, record: AnyRow, index: int, part: Summary) -> None:
+def link_offer(connection: Connection, record: AnyRow, index: int, part: PartSummary) -> None:
     assert part.key is not None
     name, is_trace = record.name, part.samples > 0
     if is_trace and connection.scalar(select(links.c.id).where(links.c.record_id == record.id, links.c.part == index)):
@@ -120,9 +120,9 @@ def link_offer(connection: Connection, record: AnyRow, index: int, part: Summary
     if is_trace:
         rears = {candidate(each): each.shot_id for each in neighbours(connection, wanted, link.modified)}
         own = owner(candidate(link), list(rears))
-        _wake(connection, [] if own is None else [rears[own]])
+        _requeue(connection, [] if own is None else [rears[own]])
     else:
-        _wake(connection, list(connection.scalars(select(links.c.shot_id).where(links.c.place == wanted))))
+        _requeue(connection, list(connection.scalars(select(links.c.shot_id).where(links.c.place == wanted))))
 
 
 def shots_wanting(connection: Connection, record: AnyRow) -> Iterator[int]:
@@ -133,7 +133,7 @@ def shots_wanting(connection: Connection, record: AnyRow) -> Iterator[int]:
         yield from connection.scalars(select(links.c.shot_id).where(links.c.place == wanted)).all()
 
 
-def wake_those_wanting(connection: Connection, refused: AnyRow) -> None:
+def requeue_shots_wanting(connection: Connection, refused: AnyRow) -> None:
     """The shots that may have waited for a file, so that they can say that it was refused."""
     folder = refused.source.removesuffix(refused.name)
     beside = (
@@ -146,6 +146,7 @@ def wake_those_wanting(connection: Connection, refused: AnyRow) -> None:
         )
     )
     wants = connection.execute(beside).all()
-    _wake(
-        connection, [each.shot_id for each in wants if may_hold(refused.name, Want(**each.detail["want"]), each.name)]
+    _requeue(
+        connection,
+        [each.shot_id for each in wants if may_be_partner(refused.name, Want(**each.detail["want"]), each.name)],
     )

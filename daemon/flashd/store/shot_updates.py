@@ -12,7 +12,7 @@ from flashd.core.text import path_of
 from flashd.measure.input_updates import with_description
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import FolderSample, describe
-from flashd.settings.shot_settings import Kept
+from flashd.settings.shot_settings import ShotSettings
 from flashd.store import raw_records, stored_settings
 from flashd.store.raw_records import AnyRow
 from flashd.store.tables import records, results, shots
@@ -53,17 +53,21 @@ def change(connection: Connection, shot: AnyRow, values: dict[str, Any], cause: 
     connection.execute(update(shots).where(shots.c.id == shot.id), values)
 
 
-def _bearing_on_result(settings: Kept) -> str:
+def _bearing_on_result(settings: ShotSettings) -> str:
     return settings.in_folder(settings.folder and settings.folder.model_copy(update={"origins": {}})).text()
 
 
 def change_settings(
-    connection: Connection, config: Config, shot_id: int, restate: Callable[[Kept], Kept], cause: str
+    connection: Connection,
+    config: Config,
+    shot_id: int,
+    update_settings: Callable[[ShotSettings], ShotSettings],
+    cause: str,
 ) -> None:
     """The shot is revised only if a value has changed."""
     shot = locked(connection, shot_id)
     old = stored_settings.of_shot(connection, config, shot, raw_records.record_by_id(connection, shot.record_id))
-    new = restate(old)
+    new = update_settings(old)
     if new.text() != old.text():
         is_revised = _bearing_on_result(new) != _bearing_on_result(old)
         change(
@@ -75,21 +79,21 @@ def change_settings(
 
 
 def describe_again(
-    connection: Connection, config: Config, file: AnyRow, said: FolderSample, is_spared: Callable[[AnyRow], bool]
+    connection: Connection, config: Config, file: AnyRow, description: FolderSample, is_spared: Callable[[AnyRow], bool]
 ) -> int:
-    """Apply what a `sample.yaml` `said` to the shots in and below its folder. Returns how many were spared.
+    """Apply what a `sample.yaml` `description` to the shots in and below its folder. Returns how many were spared.
 
     A shot whose file has left is no longer in the folder, where the description may be the next specimen's by now.
     """
     folder = file.source.removesuffix(file.name)
     below = (records.c.station == file.station, func.substr(records.c.source, 1, len(folder)) == folder)
-    said_in, spared = cache(partial(describe, top=path_of(folder), above=said)), 0
+    said_in, spared = cache(partial(describe, top=path_of(folder), above=description)), 0
     for shot in connection.execute(select(shots, records.c.source).join(records).where(*below)).all():
         if not os.path.lexists(path := path_of(shot.source)):
             continue
         if is_spared(shot):
             spared += 1
             continue
-        restate = partial(with_description, new=said_in(path.parent))
-        change_settings(connection, config, shot.id, restate, f"{file.source} was saved")
+        update_settings = partial(with_description, new=said_in(path.parent))
+        change_settings(connection, config, shot.id, update_settings, f"{file.source} was saved")
     return spared

@@ -6,7 +6,7 @@ from flashd.core.text import path_of
 from flashd.measure.input_updates import Recorded
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import FolderSample, describe
-from flashd.settings.shot_settings import Kept, read_kept
+from flashd.settings.shot_settings import ShotSettings, parse_shot_settings
 from flashd.store import earlier_releases, queries, raw_records
 from flashd.store.raw_records import AnyRow
 from flashd.store.tables import settings
@@ -28,22 +28,22 @@ def described(config: Config, source: str, origin: str) -> FolderSample | None:
     return describe(path_of(source).parent, top) if (top := config.folder_named(origin)) else None
 
 
-def present(config: Config, record: AnyRow) -> Kept:
+def present(config: Config, record: AnyRow) -> ShotSettings:
     """What a new shot in this record's place would get."""
-    configured = Kept.of(config, config.source(record.origin, record.sample))
+    configured = ShotSettings.of(config, config.source(record.origin, record.sample))
     return configured.in_folder(described(config, record.source, record.origin))
 
 
-def of_shot(connection: Connection, config: Config, shot: AnyRow, record: AnyRow) -> Kept:
+def of_shot(connection: Connection, config: Config, shot: AnyRow, record: AnyRow) -> ShotSettings:
     """A shot that was stored before settings were kept has only its last result to tell of them."""
     if text := stored_text(connection, shot.settings_digest):
-        return earlier_releases.with_origins(connection, read_kept(text), record)
-    configured = Kept.of(config, config.source(record.origin, record.sample))
+        return earlier_releases.with_origins(connection, parse_shot_settings(text), record)
+    configured = ShotSettings.of(config, config.source(record.origin, record.sample))
     last = queries.one(connection, shot.id)
     return configured.as_used_for(last) if last else configured
 
 
-def recorded_of(connection: Connection, shot: AnyRow, settings: Kept) -> Recorded:
+def recorded_of(connection: Connection, shot: AnyRow, settings: ShotSettings) -> Recorded:
     """What the shot's own files have stated."""
     recorded: Recorded | None = shot.recorded
     return earlier_releases.recorded(connection, shot.id, settings) if recorded is None else recorded

@@ -52,10 +52,10 @@ class Sockets:
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._made: list[zmq.Socket[bytes]] = []
         if self._keys:
-            doorman = self._context.socket(zmq.REP)
-            doorman.linger = 0
-            doorman.bind(_AUTHENTICATION)
-            threading.Thread(target=_admit, args=(doorman, allowed), name="authenticator", daemon=True).start()
+            authenticator = self._context.socket(zmq.REP)
+            authenticator.linger = 0
+            authenticator.bind(_AUTHENTICATION)
+            threading.Thread(target=_admit, args=(authenticator, allowed), name="authenticator", daemon=True).start()
 
     def make(self, kind: int, endpoint: str) -> "zmq.Socket[bytes]":
         socket = self._context.socket(kind)

@@ -1,1 +1,1 @@
-"""The stage after the fit: each fault, and a long lag, is fitted from a start of its own and compared."""
+"""Alternative models of a record: each fault, and a long detector lag, is fitted and compared with the main fit."""

@@ -1,4 +1,4 @@
-"""Which rivals are worth a fit, and where each is to start."""
+"""Which alternatives are worth a fit, and where each is to start."""
 
 import math
 from collections.abc import Iterator
@@ -8,19 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flashd.analysis.alternatives.faults import AMOUNT, LOOK_ALIKES, TRIGGER, Fault, fault_candidates, score_test
+from flashd.analysis.alternatives.faults import (
+    AMOUNT,
+    EFFECTS_LIKE_FAULTS,
+    TRIGGER,
+    Fault,
+    fault_candidates,
+    score_test,
+)
 from flashd.analysis.infer.autoregression import Noise
 from flashd.analysis.infer.engine import fit
-from flashd.analysis.infer.fit import Fit, Start
+from flashd.analysis.infer.fit import Fit, StartingValues
 from flashd.analysis.infer.priors import DECAY, LAG, LIGHT, LOSS, UNKNOWN, long_lags
-from flashd.analysis.infer.problem import Distortion, Point, Problem, first_guess
+from flashd.analysis.infer.problem import Distortion, FitProblem, Parameters, first_guess
 from flashd.analysis.prepare.steepness import steepness
 from flashd.core.summary import Prior
 from flashd.physics.effects import DETECTORS
 
 LONG_LAG = "long_lag"
 
-_WORTH_A_FIT = 0.01  # odds against the sound fit, below which a rival could not matter
+_WORTH_A_FIT = 0.01  # odds against the main fit, below which an alternative could not matter
 _SLOW_HUM = 4.0  # cycles in the window, up to which a sine can pass for a part of the rise
 _HINT, _LEFT = 0.25, 0.3  # of the pilot's misfit: what a fault must explain to first order, and may leave once fitted
 _ROUGH_ROUNDS = 6
@@ -28,38 +35,38 @@ _HALF_TIME_PER_LAG, _LEAST_OWN = 0.8, 0.15  # a lag adds ln 2 of itself or more,
 
 
 class Candidate(NamedTuple):
-    """A rival's prior chance, and what it adds to the sound model."""
+    """An alternative's prior chance, and what it adds to the main model."""
 
     name: str
     chance: float
     priors: tuple[Prior, ...]
     distortion: Distortion | None
-    start: Start
+    start: StartingValues
 
 
-def _faster(problem: Problem, point: Point, own_half_time: float) -> Point:
-    """For a sample that takes only this long (s), and owes the rest of its half-time to a delay."""
+def _faster(problem: FitProblem, point: Parameters, own_half_time: float) -> Parameters:
+    """Starting parameters for a sample whose own half-time (s) is only this long, and the rest a delay."""
     guess = first_guess(problem.unknown, problem.stack, own_half_time, cooling=0.0)
     return {UNKNOWN: math.log(guess / problem.priors[0].unit), LOSS: point[LOSS] * own_half_time / problem.half_time}
 
 
-def _slight_faults(sound: Fit, faults: list[Fault]) -> Iterator[Candidate]:
-    """Of each kind, the tuning that a first-order test at the sound fit favours, unless that leaves it no hope."""
-    posterior, test = sound.posterior, score_test(sound, faults)
+def _slight_faults(main_fit: Fit, faults: list[Fault]) -> Iterator[Candidate]:
+    """The likeliest fault of each kind by the score test at the main fit, unless it is too unlikely to matter."""
+    posterior, test = main_fit.posterior, score_test(main_fit, faults)
     # The test can miss half of a large gain, so the gain in χ²/2 counts twice.
-    odds = posterior.log_weights[:, None] + (test.chi_squares + test.log_occam) / sound.overdispersion
+    odds = posterior.log_weights[:, None] + (test.chi_squares + test.log_occam) / main_fit.overdispersion
     odds += np.log([each.chance for each in faults])
     for name in dict.fromkeys(each.name for each in faults):
         of_kind = np.where([each.name == name for each in faults], odds, -np.inf)
         if of_kind.max() > math.log(_WORTH_A_FIT):
             subset, place = np.unravel_index(of_kind.argmax(), odds.shape)
-            fault, start = faults[place], sound.start_at(posterior.means[subset])
+            fault, start = faults[place], main_fit.start_at(posterior.means[subset])
             point = {**start.point, **fault.point(test.amounts[subset, place])}
             yield Candidate(name, fault.chance, fault.priors, fault.distortion, start._replace(point=point))
 
 
-def _gross_faults(pilot: Fit, problem: Problem, faults: list[Fault]) -> Iterator[Candidate]:
-    """Those that explain most of what the pilot's plain slab left. It has no hum, slow noise or effect to hide them."""
+def _gross_faults(pilot: Fit, problem: FitProblem, faults: list[Fault]) -> Iterator[Candidate]:
+    """The faults that explain most of the pilot's residuals. Its plain slab has nothing that could hide them."""
     slab = replace(pilot.problem, priors=tuple(p for p in pilot.problem.priors if p.name not in (LIGHT, DECAY)))
     test, steep = score_test(pilot, faults), steepness(problem.series.time, problem.series.signal, problem.centroid)
     gains, white = test.chi_squares[0], Noise.white(problem.cells.weights, problem.series.noise)
@@ -77,43 +84,45 @@ def _gross_faults(pilot: Fit, problem: Problem, faults: list[Fault]) -> Iterator
             continue
         with suppress(ArithmeticError, ValueError):
             faulty = slab.with_priors(*fault.priors, distortion=fault.distortion)
-            rough = fit(faulty, pilot.end._replace(point=point), margin=math.inf, most_rounds=_ROUGH_ROUNDS)
+            rough = fit(faulty, pilot.end._replace(point=point), noise_margin=math.inf, most_rounds=_ROUGH_ROUNDS)
             if rough.excess_chi_square < _LEFT * pilot.excess_chi_square:
-                start = Start(problem.from_slab(rough.end.point), rough.end.height, white)
+                start = StartingValues(problem.from_slab(rough.end.point), rough.end.height, white)
                 yield Candidate(fault.name, fault.chance, fault.priors, fault.distortion, start)
 
 
-def _long_lags(sound: Fit, pilot: Fit) -> Iterator[Candidate]:
-    """With the lag and the sample's slowest mode exchanged, the curve is nearly the same and α is not."""
-    problem = sound.problem
+def _long_lags(main_fit: Fit, pilot: Fit) -> Iterator[Candidate]:
+    """A slow detector, in each range of lag. Exchanged with the sample's slowest mode, it gives nearly one curve."""
+    problem = main_fit.problem
     for prior in long_lags(problem.half_time):
         chance, log_lag = DETECTORS[problem.detector].thermal_chance * prior.probability, (prior.low + prior.high) / 2
         if chance > 0:
             own = problem.half_time * max(1 - _HALF_TIME_PER_LAG * math.exp(log_lag), _LEAST_OWN)
             point = {**_faster(problem, problem.from_slab(pilot.end.point), own), LAG: log_lag}
-            start = sound.end._replace(point=point, height=pilot.end.height)
-            if sound.mismatch.is_systematic:
-                # The sound fit's noise then holds its misfit, and would hide how much better this one is.
+            start = main_fit.end._replace(point=point, height=pilot.end.height)
+            if main_fit.mismatch.is_systematic:
+                # The main fit's noise then holds its misfit, and would hide how much better this one is.
                 start = start._replace(noise=Noise.white(problem.cells.weights, problem.series.noise))
             yield Candidate(LONG_LAG, chance, (prior.but(probability=1.0),), None, start)
 
 
-def _may_hide_a_fault(sound: Fit) -> bool:
-    if any(sound.posterior.probability(name) > 1 / 2 for name in LOOK_ALIKES):
+def _may_hide_a_fault(main_fit: Fit) -> bool:
+    """Whether the main fit has effects, a misfit or slow hum that could have absorbed a gross fault."""
+    if any(main_fit.posterior.probability(name) > 1 / 2 for name in EFFECTS_LIKE_FAULTS):
         return True
     # In white noise, a misfit that the fit has had to allow for cannot be noise.
-    if sound.end.noise.order == 0 and sound.misfit_shapes.any() and sound.overdispersion > 1:
+    if main_fit.end.noise.order == 0 and main_fit.misfit_shapes.any() and main_fit.overdispersion > 1:
         return True
-    return sound.mismatch.is_systematic or any(
-        each * np.ptp(sound.problem.cells.time) < _SLOW_HUM for each in sound.hums
+    return main_fit.mismatch.is_systematic or any(
+        each * np.ptp(main_fit.problem.cells.time) < _SLOW_HUM for each in main_fit.hums
     )
 
 
-def candidates(sound: Fit, pilot: Fit) -> list[Candidate]:
-    faults = fault_candidates(sound.problem)
-    found = list(_gross_faults(pilot, sound.problem, faults)) if _may_hide_a_fault(sound) else []
+def candidates(main_fit: Fit, pilot: Fit) -> list[Candidate]:
+    """The alternatives to fit: gross faults, slight faults, and a long lag if the lag is not known."""
+    faults = fault_candidates(main_fit.problem)
+    found = list(_gross_faults(pilot, main_fit.problem, faults)) if _may_hide_a_fault(main_fit) else []
     if untried := [fault for fault in faults if fault.name not in {each.name for each in found}]:
-        found += _slight_faults(sound, untried)
-    if sound.problem.lag_is_open:
-        found += _long_lags(sound, pilot)
+        found += _slight_faults(main_fit, untried)
+    if main_fit.problem.lag_is_unknown:
+        found += _long_lags(main_fit, pilot)
     return found

@@ -1,4 +1,4 @@
-"""Fitting each rival with the same engine as the sound model, and weighing them all by their evidence."""
+"""Fitting each alternative with the same engine as the main model, and weighing them all by their evidence."""
 
 import math
 from contextlib import suppress
@@ -8,88 +8,108 @@ from typing import NamedTuple
 import numpy as np
 
 from flashd.analysis.alternatives.candidates import LONG_LAG, Candidate, candidates
-from flashd.analysis.alternatives.faults import LOOK_ALIKES
+from flashd.analysis.alternatives.faults import EFFECTS_LIKE_FAULTS
 from flashd.analysis.infer.background import MISFIT, WANDER
 from flashd.analysis.infer.engine import fit
 from flashd.analysis.infer.fit import Fit
 from flashd.analysis.infer.inference import Inference
 from flashd.analysis.infer.mixed_model import Background
 
-SOUND = "sound"
+MAIN = "main"
 
-_KEPT = 0.1  # the chance with which an effect of the sound fit is offered to a rival too
-_QUIETER = 10.0  # in the logarithm of the likelihood, for a rival to be given a noise of its own
+_LEAST_EFFECT_CHANCE = 0.1  # the chance with which an effect of the main fit is offered to an alternative too
+_NOISE_MARGIN = 10.0  # in the logarithm of the likelihood, for an alternative to be given a noise of its own
 _MOST_ROUNDS = 12
-_ASTRAY = 10.0  # in the logarithm of the unknown: a fit that ends this far away has diverged
-_EXCUSE_CHANCE = 0.02  # that a record has wander or a misfit, and of just the size that suits it
-_LEAST_CHANCE = 0.01  # of the sound fit, even where nearly every thermal detector would lag by more
+_DIVERGED = 10.0  # in the logarithm of the unknown: a fit that ends this far away has diverged
+_DISCREPANCY_CHANCE = 0.02  # that a record has wander or a misfit, and of just the size that suits it
+_LEAST_CHANCE = 0.01  # of the main fit, even where nearly every thermal detector would lag by more
 _DECISIVE = 1e4  # the odds for a long lag with which it gives the result, where nobody said that the detector is slow
 
 
-class Rival(NamedTuple):
-    """One account of the record, and the chance that it is the right one."""
+class Alternative(NamedTuple):
+    """One model of the record, and the chance that it is the right one."""
 
     name: str
     fit: Fit
     chance: float
 
-    def error_of(self, sound: Fit) -> float:
-        """The share by which the sound fit's value is off, if this account is right."""
-        return abs(math.log(sound.value / self.fit.value))
+    def error_of(self, main_fit: Fit) -> float:
+        """The relative error of the main fit's value, if this model is the right one."""
+        return abs(math.log(main_fit.value / self.fit.value))
 
 
-def _fitted(sound: Fit, candidate: Candidate) -> Fit:
+def _fit_candidate(main_fit: Fit, candidate: Candidate) -> Fit:
+    """The fit of an alternative, with those effects of the main fit that are likely and are unlike a fault."""
     kept = []
-    for prior in sound.problem.priors:
-        is_look_alike = prior.name in LOOK_ALIKES and prior.probability < 1
-        if sound.posterior.probability(prior.name) > _KEPT and not is_look_alike:
+    for prior in main_fit.problem.priors:
+        is_look_alike = prior.name in EFFECTS_LIKE_FAULTS and prior.probability < 1
+        if main_fit.posterior.probability(prior.name) > _LEAST_EFFECT_CHANCE and not is_look_alike:
             kept.append(prior)
-    problem = replace(sound.problem, priors=tuple(kept)).with_priors(*candidate.priors, distortion=candidate.distortion)
-    margin = _QUIETER if candidate.start.noise is sound.end.noise else -math.inf
-    return fit(problem, candidate.start, margin, _MOST_ROUNDS, to_beat=sound.log_evidence + math.log(_EXCUSE_CHANCE))
+    problem = replace(main_fit.problem, priors=tuple(kept)).with_priors(
+        *candidate.priors, distortion=candidate.distortion
+    )
+    noise_margin = _NOISE_MARGIN if candidate.start.noise is main_fit.end.noise else -math.inf
+    return fit(
+        problem,
+        candidate.start,
+        noise_margin,
+        _MOST_ROUNDS,
+        least_log_evidence=main_fit.log_evidence + math.log(_DISCREPANCY_CHANCE),
+    )
 
 
-def _log_evidence(found: Fit) -> float:
-    """Without wander and misfit, or with them at their chance, whichever is the greater."""
-    groups, sizes = found.background.groups, found.background.sizes
+def _log_evidence(fitted: Fit) -> float:
+    """The greater of two: the log-evidence without wander and misfit, and with them at their prior chance."""
+    groups, sizes = fitted.background.groups, fitted.background.sizes
     needed = sizes * [each.name not in (WANDER, MISFIT) for each in groups]
     if np.array_equal(needed, sizes):
-        return found.log_evidence
-    bare = replace(found, background=Background(groups, needed, found.end.noise))
-    return found.log_evidence + max(math.log(_EXCUSE_CHANCE), bare.promised_log_evidence - found.promised_log_evidence)
+        return fitted.log_evidence
+    without_them = replace(fitted, background=Background(groups, needed, fitted.end.noise))
+    return fitted.log_evidence + max(
+        math.log(_DISCREPANCY_CHANCE), without_them.predicted_log_evidence - fitted.predicted_log_evidence
+    )
 
 
-def _log_bayes_factor(rival: Fit, sound: Fit, of_sound: float) -> float:
-    """A rival with a noise of its own must also beat the sound model under that noise."""
-    own = _log_evidence(rival)
-    if own > of_sound and rival.end.noise is not sound.end.noise:
-        alike = fit(sound.problem, sound.end._replace(noise=rival.end.noise), margin=math.inf, most_rounds=1)
-        alike.settled = True
-        return own - max(of_sound, _log_evidence(alike))
-    return own - of_sound
+def _log_bayes_factor(alternative: Fit, main_fit: Fit, of_main: float) -> float:
+    """The alternative's log-evidence less the main fit's, which is `of_main`.
+
+    An alternative with a noise model of its own must also beat the main model under that noise.
+    """
+    own = _log_evidence(alternative)
+    if own > of_main and alternative.end.noise is not main_fit.end.noise:
+        alike = fit(
+            main_fit.problem, main_fit.end._replace(noise=alternative.end.noise), noise_margin=math.inf, most_rounds=1
+        )
+        alike.converged = True
+        return own - max(of_main, _log_evidence(alike))
+    return own - of_main
 
 
-def compared(found: Inference) -> tuple[Inference, list[Rival]]:
-    """The inference with the fit that gives the result, and that fit's rivals with the likeliest first."""
-    sound, rivals = found.sound, []
-    for candidate in candidates(sound, found.pilot):
+def compare_alternatives(inference: Inference) -> tuple[Inference, list[Alternative]]:
+    """The inference with the fit that gives the result, and that fit's alternatives, likeliest first."""
+    main_fit, alternatives = inference.main_fit, []
+    for candidate in candidates(main_fit, inference.pilot):
         with suppress(ArithmeticError, ValueError):
-            fitted = _fitted(sound, candidate)
-            if abs(fitted.posterior.mean[0] - sound.posterior.mean[0]) < _ASTRAY:
-                rivals.append(Rival(candidate.name, fitted, candidate.chance))
-    if not rivals:
-        return found, []
-    of_sound = _log_evidence(sound)
-    gains = np.array([0.0, *(_log_bayes_factor(each.fit, sound, of_sound) for each in rivals)])
-    rivals.insert(0, Rival(SOUND, sound, max(1 - sum(each.chance for each in rivals), _LEAST_CHANCE)))
-    # Slow noise makes a rival's gain count for less. A fault passes for such noise, so the purest fit is to go by.
-    overdispersion = min(each.fit.overdispersion for each in rivals)
-    weights = np.minimum(gains, gains / overdispersion) + np.log([each.chance for each in rivals])
+            fitted = _fit_candidate(main_fit, candidate)
+            if abs(fitted.posterior.mean[0] - main_fit.posterior.mean[0]) < _DIVERGED:
+                alternatives.append(Alternative(candidate.name, fitted, candidate.chance))
+    if not alternatives:
+        return inference, []
+    of_main = _log_evidence(main_fit)
+    log_bayes_factors = np.array([0.0, *(_log_bayes_factor(each.fit, main_fit, of_main) for each in alternatives)])
+    alternatives.insert(
+        0, Alternative(MAIN, main_fit, max(1 - sum(each.chance for each in alternatives), _LEAST_CHANCE))
+    )
+    # Slow noise makes an alternative's gain count for less. A fault passes for such noise, so the whitest fit counts.
+    overdispersion = min(each.fit.overdispersion for each in alternatives)
+    weights = np.minimum(log_bayes_factors, log_bayes_factors / overdispersion) + np.log(
+        [each.chance for each in alternatives]
+    )
     chances = np.exp(weights - np.logaddexp.reduce(weights))
-    ranked = [rivals[place]._replace(chance=float(chances[place])) for place in np.argsort(-chances)]
+    ranked = [alternatives[place]._replace(chance=float(chances[place])) for place in np.argsort(-chances)]
 
     # A fault is never corrected for, but a long lag is a property of the rig.
-    best = next(each for each in ranked if each.name in (SOUND, LONG_LAG))
-    if sound.problem.detector != "thermal" and best.chance < _DECISIVE * chances[0]:
-        best = next(each for each in ranked if each.name == SOUND)
-    return found._replace(sound=best.fit), [each for each in ranked if each is not best]
+    best = next(each for each in ranked if each.name in (MAIN, LONG_LAG))
+    if main_fit.problem.detector != "thermal" and best.chance < _DECISIVE * chances[0]:
+        best = next(each for each in ranked if each.name == MAIN)
+    return inference._replace(main_fit=best.fit), [each for each in ranked if each is not best]

@@ -11,11 +11,12 @@ from flashd.analysis.prepare.steepness import steepness
 from flashd.shot import Trace
 
 _ENOUGH = 5000  # samples
-_FAR = 4.0  # of the rise's own half-times. Up to here the cells resolve it, and the trigger is a rival like any other.
+# In the rise's own half-times. The cells resolve a shorter delay, which is then fitted like any other fault.
+_FAR = 4.0
 
 
 def rough_delay(trace: Trace, pulse_start: float) -> float | None:
-    """In seconds after the pulse's start, from the steepness of the rise. None unless it is far from there."""
+    """The flash's delay after the pulse's start (s), from the steepness of the rise. None unless it is long."""
     if not len(trace):
         return None
     stride = 1 + len(trace) // _ENOUGH
@@ -26,11 +27,11 @@ def rough_delay(trace: Trace, pulse_start: float) -> float | None:
     return steep.delay if steep and steep.delay > _FAR * steep.half_time else None
 
 
-def remaining_delay(found: Inference) -> float | None:
-    """In seconds, for a record whose clock has been moved by the rough delay. None if it is no flash curve even so."""
-    late, pilot = trigger(), found.pilot
+def remaining_delay(inference: Inference) -> float | None:
+    """The delay (s) that is left once the rough one is taken off, by a fit. None if no flash curve fits."""
+    late, pilot = trigger(), inference.pilot
     problem = pilot.problem.with_priors(*late.priors, distortion=late.distortion)
-    moved = fit(problem, pilot.end._replace(point={**pilot.end.point, AMOUNT: 0.0}), margin=math.inf)
+    moved = fit(problem, pilot.end._replace(point={**pilot.end.point, AMOUNT: 0.0}), noise_margin=math.inf)
     # The rough delay is good to a fraction of the half-time.
     delay = moved.end.point[AMOUNT]
-    return delay * problem.half_time if moved.settled and abs(delay) < 1 / 2 else None
+    return delay * problem.half_time if moved.converged and abs(delay) < 1 / 2 else None

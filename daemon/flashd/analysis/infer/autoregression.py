@@ -13,27 +13,30 @@ from flashd.shot import Array
 
 _MOST_ORDER = 24  # a memory of one and a half half-times
 _CELLS_PER_COEFFICIENT = 10  # the usual least for a stable estimate
-_PATIENCE = 6  # orders tried beyond the best so far; looking further finds only lines, which a sine describes better
-_LENT_CELLS = 4  # of the usual noise, so that a sparse baseline of one or two cells is not taken for free of it
+_ORDERS_PAST_BEST = (
+    6  # orders tried beyond the best so far; looking further finds only lines, which a sine describes better
+)
+_PRIOR_CELLS = 4  # of the usual noise, so that a sparse baseline of one or two cells is not taken for free of it
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """Of cell means, each times `root`, the square root of its number of samples.
+    """An autoregressive model of the noise in the cell means, each scaled by `root`, the root of its sample count.
 
-    Row k of `filters` takes out what the k cells before a cell predict of it, and `sizes[k]` is the standard
-    deviation of what is left. The last row serves every cell that has enough others before it. The first `loose`
-    cells, those of a sparsely sampled baseline, are too far apart for that, and are independent with `loose_size`.
+    Row k of `filters` subtracts from a cell what the k cells before it predict, and `sizes[k]` is the standard
+    deviation of the remainder. The last row serves every cell that has enough others before it. The first
+    `sparse_baseline_count` cells are too far apart to be correlated, and have `sparse_baseline_deviation`.
     """
 
     root: Array
     filters: Array
     sizes: Array
-    loose: int = 0
-    loose_size: float = 1.0
+    sparse_baseline_count: int = 0
+    sparse_baseline_deviation: float = 1.0
 
     @classmethod
     def white(cls, weights: Array, size: float) -> "Noise":
+        """Uncorrelated noise with the standard deviation `size` in one sample. `weights` count each cell's samples."""
         return cls(np.sqrt(weights), np.ones((1, 1)), np.array([max(size, NOISE_FLOOR)]))
 
     @property
@@ -42,45 +45,54 @@ class Noise:
 
     @cached_property
     def log_scale(self) -> float:
-        """The likelihood's factor for this noise, with Schwarz's penalty for its coefficients."""
-        return -float(np.log(self._each_size).sum()) - self.order * math.log(len(self.root) - self.loose) / 2
+        """The logarithm of the likelihood's normalising factor, less Schwarz's penalty for the coefficients."""
+        return (
+            -float(np.log(self._cell_deviations).sum())
+            - self.order * math.log(len(self.root) - self.sparse_baseline_count) / 2
+        )
 
     @cached_property
-    def _each_size(self) -> Array:
-        rest = np.full(len(self.root) - self.loose - self.order, self.sizes[-1])
-        return np.concatenate([np.full(self.loose, self.loose_size), self.sizes[:-1], rest])
+    def _cell_deviations(self) -> Array:
+        rest = np.full(len(self.root) - self.sparse_baseline_count - self.order, self.sizes[-1])
+        return np.concatenate(
+            [np.full(self.sparse_baseline_count, self.sparse_baseline_deviation), self.sizes[:-1], rest]
+        )
 
     def whiten(self, rows: Array) -> Array:
         """Rows of cell means, filtered so that their noise is white and of unit variance."""
         scaled, order = rows * self.root, self.order
         if order:
-            close = scaled[:, self.loose :]
+            close = scaled[:, self.sparse_baseline_count :]
             # All rows in one pass; where the filter straddles two of them, its output is not used.
             later = np.correlate(close.ravel(), self.filters[-1], "full")[: close.size].reshape(close.shape)[:, order:]
             close[..., :order] = close[..., :order] @ self.filters[:-1, :-1].T
             close[..., order:] = later
-        return scaled / self._each_size
+        return scaled / self._cell_deviations
 
     def colour(self, influence: Array) -> Array:
-        """From each cell mean's influence on a sum, each whitened cell's. Its length is the sum's standard error."""
+        """Each whitened cell's influence on a sum, given each cell mean's. Its norm is the sum's standard error."""
         # The whitening filter is a banded matrix. This solves with its transpose.
         bands = np.zeros((self.order + 1, len(self.root)))
         bands[-1] = 1.0
-        bands[:, self.loose + self.order :] = self.filters[-1][:, None]
+        bands[:, self.sparse_baseline_count + self.order :] = self.filters[-1][:, None]
         for known in range(self.order):
-            bands[self.order - known :, self.loose + known] = self.filters[known, : known + 1]
-        return solve_banded((0, self.order), bands, (influence / self.root).T, check_finite=False).T * self._each_size
+            bands[self.order - known :, self.sparse_baseline_count + known] = self.filters[known, : known + 1]
+        return (
+            solve_banded((0, self.order), bands, (influence / self.root).T, check_finite=False).T
+            * self._cell_deviations
+        )
 
 
 def burg(rows: Array, cells: Cells, white: float, least: float = NOISE_FLOOR) -> Noise:
-    """The first row is the residuals. The others are the noise that the fit may have absorbed, one for each parameter.
+    """The autoregression that fits `rows` best, by Burg's method. `white` is the sample-to-sample noise.
 
-    Counting those too makes this restricted maximum likelihood (REML): residuals alone would understate slow noise.
-    No cell mean is taken to be more precise than `least`.
+    The first row is the residuals. The others are the noise that the fit may have absorbed, one for each parameter.
+    Counting those too makes this restricted maximum likelihood (REML), since residuals alone would understate slow
+    noise. No cell mean is taken to be more precise than `least`.
     """
-    root, loose = np.sqrt(cells.weights), cells.loose
-    scaled, count = np.ascontiguousarray((rows * root).T), len(root) - loose
-    forward = backward = scaled[loose:]
+    root, sparse_baseline_count = np.sqrt(cells.weights), cells.sparse_baseline_count
+    scaled, count = np.ascontiguousarray((rows * root).T), len(root) - sparse_baseline_count
+    forward = backward = scaled[sparse_baseline_count:]
     floor = least**2 * float(cells.weights.mean())
     variances = [float(np.vdot(forward, forward)) / count + floor]
     filters, scores, best = [np.ones(1)], [count * math.log(variances[0])], 0
@@ -94,13 +106,16 @@ def burg(rows: Array, cells: Cells, white: float, least: float = NOISE_FLOOR) ->
         filters.append(padded + reflection * padded[::-1])
         variances.append(variances[-1] * (1 - reflection**2))
         scores.append(count * math.log(variances[-1]) + order * math.log(count))
-        best = order if scores[-1] < scores[best] else best
-        if order - best >= _PATIENCE:
+        if scores[-1] < scores[best]:
+            best = order
+        if order - best >= _ORDERS_PAST_BEST:
             break
     # Noise that seems quieter at low frequencies than from sample to sample is not trusted to be so.
     sizes = np.sqrt(np.array(variances[: best + 1]) * max(1.0, filters[best].sum() ** 2 * white**2 / variances[best]))
     table = np.zeros((best + 1, best + 1))
     for order in range(best + 1):
         table[order, : order + 1] = filters[order]
-    sparse = (np.vdot(scaled[:loose], scaled[:loose]) + _LENT_CELLS * sizes[0] ** 2) / (loose + _LENT_CELLS)
-    return Noise(root, table, sizes, loose, math.sqrt(sparse))
+    sparse = (
+        np.vdot(scaled[:sparse_baseline_count], scaled[:sparse_baseline_count]) + _PRIOR_CELLS * sizes[0] ** 2
+    ) / (sparse_baseline_count + _PRIOR_CELLS)
+    return Noise(root, table, sizes, sparse_baseline_count, math.sqrt(sparse))

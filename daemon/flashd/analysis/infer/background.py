@@ -27,10 +27,10 @@ _FIRST_BUMP = 1 / 32  # half-times: half a cell
 
 
 class Group(NamedTuple):
-    """The amounts of the shapes are independent and normal, with one standard deviation: the group's size.
+    """Fixed shapes whose amounts are independent and normal, with one standard deviation: the group's size.
 
-    That is learnt from the record, between `least` and `most`, under a prior that goes as size ** −sparsity.
-    `shapes` has a row for each shape at the series' points, and `cell_shapes` has their cell means.
+    That is learnt from the record, between `least` and `most`, under a prior that goes as size ** −sparsity. `shapes`
+    has a row for each shape at the series' points, and `cell_shapes` has their cell means.
     """
 
     name: str
@@ -65,7 +65,7 @@ def light_groups(time: Array, cells: Cells, half_time: float, pulse: Pulse) -> l
     dead = int(np.searchsorted(cells.time, DEAD_TIME * half_time))
     early = range(cells.dazzled.start, min(cells.dazzled.stop, dead))
     later = range(early.stop, max(cells.dazzled.stop, dead))
-    own_cell = cells.spread_out(np.arange(len(cells.time), dtype=float))
+    own_cell = cells.at_points(np.arange(len(cells.time), dtype=float))
     groups = [group(LEAK, pulses.power(pulse, time)[None] * pulses.bulk_end(pulse), cells, 10.0, sparsity=RARE)]
     for name, chosen in ((DAZZLED, early), (BLIND, later)):
         if chosen:
@@ -81,8 +81,8 @@ def misfit_group(time: Array, cells: Cells, half_time: float, in_plane: bool) ->
 
     It is a smooth random function of the logarithm of time, made of overlapping bumps.
     """
-    ages = np.log(np.maximum(time / half_time, _FIRST_BUMP))
-    centres = np.arange(ages[0], ages[-1] + _BUMP_SPACING, _BUMP_SPACING)
-    bumps = np.exp(-(((ages - centres[:, None]) / _BUMP_SPACING) ** 2))
+    log_times = np.log(np.maximum(time / half_time, _FIRST_BUMP))
+    centres = np.arange(log_times[0], log_times[-1] + _BUMP_SPACING, _BUMP_SPACING)
+    bumps = np.exp(-(((log_times - centres[:, None]) / _BUMP_SPACING) ** 2))
     bumps *= (time > 0) / np.sqrt((bumps**2).sum(axis=0))
     return group(MISFIT, bumps, cells, most=_MOST_IN_PLANE if in_plane else _MOST_MISFIT)

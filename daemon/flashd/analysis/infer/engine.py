@@ -1,26 +1,30 @@
-"""The one fitting loop: linearise, learn the noise, weigh every subset of the effects, move to their mean, repeat."""
+"""The one fitting loop: linearise, fit the noise, weigh every subset of the effects, step to their mean, repeat."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from flashd.analysis.infer import hum
 from flashd.analysis.infer.autoregression import Noise, burg
 from flashd.analysis.infer.background import HEIGHT, MISFIT, Group
-from flashd.analysis.infer.fit import MOST_OVERDISPERSION, Fit, Start
-from flashd.analysis.infer.mixed_model import Background, learn_sizes
+from flashd.analysis.infer.fit import MOST_OVERDISPERSION, Fit, StartingValues
+from flashd.analysis.infer.mixed_model import Background, estimate_sizes
+from flashd.analysis.infer.posterior import Posterior
 from flashd.analysis.infer.priors import LOSS
-from flashd.analysis.infer.problem import Problem
+from flashd.analysis.infer.problem import FitProblem
 from flashd.analysis.prepare.series import NOISE_FLOOR
-from flashd.shot import Array
+from flashd.core.summary import Prior
+from flashd.shot import Array, Mask
 
 _MOST_ROUNDS = 25
-_LEARNING_ROUNDS = 5  # iterated to its end, the noise model would learn to excuse any misfit
-_SETTLED_STEP = 0.3  # standard errors, by which the last linear step may miss
+_MOST_NOISE_UPDATES = 5  # iterated to its end, the noise model would learn to excuse any misfit
+_CONVERGED_STEP = 0.3  # standard errors, by which the last linear step may miss
 _SAME_NOISE = 0.03  # the relative change in the noise that would leave the weights as good as they are
 # How far one linear step is trusted: a logarithm by this, and others by this share of their value or prior's width.
-_STRIDE, _LOSS_STRIDE = 0.5, 0.3
-_ROOM = 3.0  # times its rms size if it is there: what an effect is allowed while the groups are sized
+_TRUST_STEP, _LOSS_TRUST_STEP = 0.5, 0.3
+_REGROWTH = 1.5  # of a damped step, each round; less than the halving, so that a swinging fit slows down
+_EFFECT_ALLOWANCE = 3.0  # times its rms size if it is there: what an effect is allowed while the groups are sized
 _ANY_HEIGHT = 100.0  # T∞, had no heat been lost. A heavy loss makes it many times the peak, which is about one.
 # The share of an in-plane misfit that is too fine for its smooth shapes: the nugget of kriging. Without it, a very
 # quiet record with a misfit of per cents would be judged by its finest detail.
@@ -29,79 +33,143 @@ _BLOCK = 0.5  # half-times: the scale on which an effect shows
 _WHITE_BLOCKS = 1.5  # white noise's variance over some thirty blocks seldom comes out higher by more than this factor
 
 
-def slow_excess_of(problem: Problem, disturbance: Array, noise: Noise) -> float:
-    """The factor by which the cells' slow noise exceeds the white, in power. It is at least one."""
+def slow_noise_ratio_of(problem: FitProblem, disturbance: Array, noise: Noise) -> float:
+    """The power of the slow noise over that of white noise, from means over blocks. It is at least one."""
     weights = problem.cells.weights
-    block = max(1, round(_BLOCK / (problem.age[-2] - problem.age[-3])))
+    block = max(1, round(_BLOCK / (problem.reduced_time[-2] - problem.reduced_time[-3])))
     starts = np.arange(0, len(disturbance), block)
     slow = np.mean(np.add.reduceat(disturbance * weights, starts) ** 2 / np.add.reduceat(weights, starts))
     white = min(problem.series.noise, noise.sizes[-1]) ** 2 + NOISE_FLOOR**2 * block * weights.mean()
     return max(float(slow / white / _WHITE_BLOCKS), 1.0)
 
 
-def _least_noise(problem: Problem, groups: list[Group], sizes: Array) -> float:
-    """Of a cell mean."""
+def _least_noise(problem: FitProblem, groups: list[Group], sizes: Array) -> float:
+    """The smallest standard deviation that a cell mean is given, as a fraction of the rise."""
     if not problem.stack.sideways_resistance:
         return NOISE_FLOOR
     misfit = sum(size for each, size in zip(groups, sizes, strict=True) if each.name == MISFIT)
     return max(_NUGGET * misfit, NOISE_FLOOR)
 
 
-def fit(
-    problem: Problem,
-    start: Start,
-    margin: float = -math.inf,
-    most_rounds: int = _MOST_ROUNDS,
-    to_beat: float = -math.inf,
-) -> Fit:
-    """Gauss–Newton steps from the start, until the next one hardly matters or its log-evidence cannot reach `to_beat`.
+def _groups_for(problem: FitProblem, curve: Array, hums: Sequence[float]) -> list[Group]:
+    """Everything that enters the model linearly: the curve's height first, and each hum last."""
+    height = Group(HEIGHT, curve[None], curve[None], most=_ANY_HEIGHT, least=_ANY_HEIGHT, sparsity=0.0)
+    sines = [hum.hum_group(frequency, problem.series.time, problem.cells) for frequency in hums]
+    return [height, *problem.groups, *sines]
 
-    The start's noise is kept until another raises the logarithm of the likelihood by `margin`.
+
+def _with_wider_misfit(groups: list[Group], sizes: Array, slow_noise_ratio: float) -> Array:
+    """The groups' sizes, with that of the misfit widened in slow noise.
+
+    The misfit is sized on what the effects leave, yet α is misled by just the part that looks like an effect.
     """
-    (point, height, noise, hums), priors = start, problem.priors
-    is_optional, is_logarithm = np.array([(prior.probability < 1, prior.power == 0) for prior in priors]).T
-    widths = np.array([prior.width for prior in priors])
-    least_strides = np.array([_LOSS_STRIDE if prior.name == LOSS else _STRIDE * prior.width for prior in priors])
-    damping, swings, last_step, lessons, promised = 1.0, 0, np.zeros(len(priors)), 0, -math.inf
-    for _ in range(most_rounds):
-        at, (curve, slopes) = np.array([point.get(name, 0.0) for name in problem.names]), problem.linearise(point)
-        jacobian, residuals, before = height * slopes, problem.signal - height * curve, noise
-        groups = [Group(HEIGHT, curve[None], curve[None], _ANY_HEIGHT, _ANY_HEIGHT, 0.0), *problem.groups]
-        groups += [hum.hum_group(each, problem.series.time, problem.cells) for each in hums]
-        if lessons < _LEARNING_ROUNDS:
-            with_no_effects = residuals + (at * is_optional) @ jacobian
-            sizes, rows, disturbance = learn_sizes(jacobian * widths[:, None], groups, with_no_effects, noise)
-            if margin < math.inf:
-                learnt = burg(rows, problem.cells, problem.series.noise, _least_noise(problem, groups, sizes))
-                if learnt.log_scale - noise.log_scale > margin:
-                    noise, margin = learnt, -math.inf
-            slow_excess = slow_excess_of(problem, disturbance, noise)
-            # The misfit is sized on what the effects leave, yet α is misled by just the part that looks like an effect.
-            widened = np.minimum(sizes * min(slow_excess, MOST_OVERDISPERSION), [each.most for each in groups])
-            sizes = np.where([each.name == MISFIT for each in groups], widened, sizes)
-        now = Fit(problem, at, height, jacobian, residuals, Background(groups, sizes, noise), hums, slow_excess)
+    widened = sizes.copy()
+    for index, each in enumerate(groups):
+        if each.name == MISFIT:
+            widened[index] = min(sizes[index] * min(slow_noise_ratio, MOST_OVERDISPERSION), each.most)
+    return widened
 
-        step = now.posterior.mean - at
-        reach = np.max(np.abs(step) / np.where(is_logarithm, _STRIDE, np.maximum(_STRIDE * np.abs(at), least_strides)))
-        # What a linear step misses is about its length in standard errors times its share of a stride.
-        noise_change = abs(noise.log_scale - before.log_scale) / len(residuals)
-        now.settled = bool(now.move * reach < _SETTLED_STEP and noise_change < _SAME_NOISE)
-        if now.settled or (lessons and 2 * now.promised_log_evidence - promised < to_beat):
-            break
-        promised = now.promised_log_evidence
-        if reach < 1:
-            lessons += 1
-        # A step that undoes half of the last one shows that the fit is swinging to and fro.
-        step, scaled = step / max(reach, 1.0), last_step / (now.posterior.covariance.diagonal() + np.finfo(float).eps)
-        if step @ scaled < -(last_step @ scaled) / 2:
-            damping, swings = damping / 2, swings + 1
+
+def _in_trust_steps(step: Array, at: Array, priors: Sequence[Prior]) -> float:
+    """The step's length over the longest for which the linear model is trusted, in the worst parameter."""
+    lengths = []
+    for change, value, prior in zip(step.tolist(), at.tolist(), priors, strict=True):
+        if prior.power == 0:
+            trusted = _TRUST_STEP
+        elif prior.name == LOSS:
+            trusted = max(_TRUST_STEP * abs(value), _LOSS_TRUST_STEP)
+        else:
+            trusted = _TRUST_STEP * max(abs(value), prior.width)
+        lengths.append(abs(change) / trusted)
+    return max(lengths)
+
+
+def _narrowed(widths: Array, is_optional: Mask, posterior: Posterior) -> Array:
+    """The priors' widths for sizing the groups. Each optional effect gets a few times the size that it would have."""
+    size_if_present = np.sqrt(posterior.means[-1] ** 2 + posterior.covariances[-1].diagonal())
+    allowed = np.maximum(np.minimum(widths, _EFFECT_ALLOWANCE * size_if_present), _EFFECT_ALLOWANCE * posterior.mean)
+    return np.where(is_optional, allowed, widths)
+
+
+class _Damping:
+    """Shortens the steps of a fit that swings to and fro."""
+
+    def __init__(self) -> None:
+        self._factor = 1.0
+        self._swings = 0
+        self._last_step: Array | None = None
+
+    def _swings_back(self, step: Array, posterior: Posterior) -> bool:
+        """Whether the step undoes over half of the last one, with each parameter in its standard errors."""
+        if self._last_step is None:
+            return False
+        direction = self._last_step / (posterior.covariance.diagonal() + np.finfo(float).eps)
+        return bool(step @ direction < -(self._last_step @ direction) / 2)
+
+    def damped(self, step: Array, posterior: Posterior) -> Array:
+        if self._swings_back(step, posterior):
+            self._factor /= 2
+            self._swings += 1
         else:
             # After n swings the steps grow back to 1/n at most (Kesten's rule), or the fit could circle for ever.
-            damping = min(damping * 1.5, 1 / max(swings, 1))
-        last_step = step * damping
-        point, height, noise, hums = now.start_at(at + last_step)
-        if_there = np.sqrt(now.posterior.means[-1] ** 2 + now.posterior.covariances[-1].diagonal())
-        widths = np.where(
-            is_optional, np.maximum(np.minimum(widths, _ROOM * if_there), _ROOM * now.posterior.mean), widths
-        )
-    return now
+            self._factor = min(self._factor * _REGROWTH, 1 / max(self._swings, 1))
+        self._last_step = step * self._factor
+        return self._last_step
+
+
+def fit(
+    problem: FitProblem,
+    start: StartingValues,
+    noise_margin: float = -math.inf,
+    most_rounds: int = _MOST_ROUNDS,
+    least_log_evidence: float = -math.inf,
+) -> Fit:
+    """The fit at the end of Gauss–Newton steps from `start`. Its `converged` says whether they came to rest.
+
+    The steps end early once the log-evidence cannot reach `least_log_evidence`. The starting noise model is kept until
+    a new one raises the log-likelihood by `noise_margin`. An infinite margin therefore holds the noise fixed.
+    """
+    is_optional = np.array([prior.probability < 1 for prior in problem.priors])
+    widths = np.array([prior.width for prior in problem.priors])
+    damping = _Damping()
+    noise_updates = 0
+    last_predicted = -math.inf
+    for _ in range(most_rounds):
+        at = np.array([start.point.get(name, 0.0) for name in problem.names])
+        curve, slopes = problem.linearise(start.point)
+        jacobian = start.height * slopes
+        residuals = problem.signal - start.height * curve
+        groups = _groups_for(problem, curve, start.hums)
+
+        noise = start.noise
+        if noise_updates < _MOST_NOISE_UPDATES:
+            with_no_effects = residuals + (at * is_optional) @ jacobian
+            sizes, noise_rows, disturbance = estimate_sizes(jacobian * widths[:, None], groups, with_no_effects, noise)
+            if noise_margin < math.inf:
+                fitted_noise = burg(
+                    noise_rows, problem.cells, problem.series.noise, _least_noise(problem, groups, sizes)
+                )
+                if fitted_noise.log_scale - noise.log_scale > noise_margin:
+                    noise = fitted_noise
+                    noise_margin = -math.inf
+            slow_noise_ratio = slow_noise_ratio_of(problem, disturbance, noise)
+            sizes = _with_wider_misfit(groups, sizes, slow_noise_ratio)
+        background = Background(groups, sizes, noise)
+        current = Fit(problem, at, start.height, jacobian, residuals, background, start.hums, slow_noise_ratio)
+
+        # What a linear step misses is about its length in standard errors times its length in trusted steps.
+        step = current.posterior.mean - at
+        length = _in_trust_steps(step, at, problem.priors)
+        noise_change = abs(noise.log_scale - start.noise.log_scale) / len(residuals)
+        current.converged = bool(current.step_in_errors * length < _CONVERGED_STEP and noise_change < _SAME_NOISE)
+        # Even if the next round gained as much again as this one, the evidence would fall short.
+        is_hopeless = noise_updates > 0 and 2 * current.predicted_log_evidence - last_predicted < least_log_evidence
+        if current.converged or is_hopeless:
+            break
+
+        last_predicted = current.predicted_log_evidence
+        if length < 1:
+            noise_updates += 1
+        start = current.start_at(at + damping.damped(step / max(length, 1.0), current.posterior))
+        widths = _narrowed(widths, is_optional, current.posterior)
+    return current

@@ -14,22 +14,22 @@ from flashd.analysis.infer.background import BASELINE, BLIND, DAZZLED, DRIFT, HU
 from flashd.analysis.infer.mixed_model import Background
 from flashd.analysis.infer.posterior import Posterior
 from flashd.analysis.infer.priors import DECAY, LIGHT, LOSS, UNKNOWN, VIEW, value_of
-from flashd.analysis.infer.problem import Point, Problem
+from flashd.analysis.infer.problem import FitProblem, Parameters
 from flashd.analysis.prepare.mismatch import Mismatch, mismatch
 from flashd.core.summary import Summary
 from flashd.physics.stack import Stack
 from flashd.shot import Array, Mask
 
-NOT_THE_SAMPLE = (BASELINE, DRIFT, WANDER, LEAK, HUM)
-EACH_SHOTS_OWN = (UNKNOWN, LOSS, LIGHT, DECAY)
+BASELINE_GROUPS = (BASELINE, DRIFT, WANDER, LEAK, HUM)
+PER_SHOT_PARAMETERS = (UNKNOWN, LOSS, LIGHT, DECAY)
 MOST_OVERDISPERSION = 5.0  # more would let the prior outvote an effect that is plain to the eye
 _SWEEPS = 2  # over the bounds. One leaves it to their order how two effects share what they both explain.
 
 
-class Start(NamedTuple):
+class StartingValues(NamedTuple):
     """Where a fit begins. `height` is T∞ in the series' unit, and `hums` are frequencies in Hz."""
 
-    point: Point
+    point: Parameters
     height: float
     noise: Noise
     hums: Sequence[float] = ()
@@ -37,30 +37,40 @@ class Start(NamedTuple):
 
 @dataclass(eq=False)
 class Fit:
-    """`jacobian` and `residuals` are cell means at `linearised_at`. The unknown is the first parameter."""
+    """The model linearised at one point, and the posterior that follows. The unknown is the first parameter.
 
-    problem: Problem
+    `jacobian` and `residuals` are cell means at `linearised_at`. Signals are in the series' unit, in which the rise is
+    about one.
+    """
+
+    problem: FitProblem
     linearised_at: Array
     linearised_height: float
     jacobian: Array
     residuals: Array
     background: Background
     hums: Sequence[float]
-    slow_excess: float
-    settled: bool = False
+    slow_noise_ratio: float
+    converged: bool = False
 
     def __post_init__(self) -> None:
-        rows, at = np.vstack([self.jacobian, self.residuals]), self.linearised_at
+        at = self.linearised_at
+        rows = np.vstack([self.jacobian, self.residuals])
         products = self.background.products(rows, rows)
-        self.information, score, chi_square = products[:-1, :-1], products[-1, :-1], products[-1, -1]
+        score = products[-1, :-1]
+        chi_square = products[-1, -1]
+        # The likelihood in its information form: ln L = pull·θ − θ·information·θ/2, plus a constant.
+        self.information = products[:-1, :-1]
         self.pull = score + self.information @ at
         self.posterior = Posterior(
             self.problem.priors, self.information, self.pull, self.overdispersion, sweeps=_SWEEPS
         )
-        at_zero = self.background.log_scale - (chi_square + at @ (score + self.pull)) / 2
-        self.promised_log_evidence = at_zero + self.posterior.log_evidence
+
+        log_likelihood_at_zero = self.background.log_scale - (chi_square + at @ (score + self.pull)) / 2
+        self.predicted_log_evidence = log_likelihood_at_zero + self.posterior.log_evidence
         step = self.posterior.mean - at
-        self.move = math.sqrt(abs(step @ self.information @ step))  # in standard errors
+        self.step_in_errors = math.sqrt(abs(step @ self.information @ step))
+        # What would be left of χ² after that step, beyond what the sample-to-sample noise accounts for.
         white_share = (self.problem.series.noise / self.background.noise.sizes[-1]) ** 2
         self.excess_chi_square = max(chi_square - step @ score - white_share * len(self.residuals), 1.0)
 
@@ -71,28 +81,31 @@ class Fit:
         Draughts, mains and furnaces are neither Gaussian nor steady, and mimic an effect far more often than the
         autoregression expects.
         """
-        return min(self.slow_excess, MOST_OVERDISPERSION)
+        return min(self.slow_noise_ratio, MOST_OVERDISPERSION)
 
     @property
     def log_evidence(self) -> float:
-        """Of all the subsets together. What the last step promises counts only if the fit has settled."""
-        return self.promised_log_evidence - (0.0 if self.settled else self.move**2 / 2)
+        """The log-evidence of all subsets of the effects together.
+
+        The gain that the last step predicts counts only if the fit has converged.
+        """
+        return self.predicted_log_evidence - (0.0 if self.converged else self.step_in_errors**2 / 2)
 
     def amounts_at(self, parameters: Array) -> list[Array]:
-        """Of each group's shapes. The first is the change in the height."""
+        """The amounts of each group's shapes, at these parameters. The first is the change in the height."""
         return self.background.amounts(self.residuals - (parameters - self.linearised_at) @ self.jacobian)
 
-    def start_at(self, parameters: Array) -> Start:
-        """For the next round, or for another fit."""
+    def start_at(self, parameters: Array) -> StartingValues:
+        """Starting values at these parameters, with the height and the hum's frequencies updated to suit."""
         amounts = self.amounts_at(parameters)
         of_hums = zip(self.hums, amounts[len(amounts) - len(self.hums) :], strict=True)
         hums = [hum.retuned(frequency, own, self.problem.series.time) for frequency, own in of_hums]
         point = dict(zip(self.posterior.row, parameters.tolist(), strict=True))
-        return Start(point, self.linearised_height + float(amounts[0][0]), self.background.noise, hums)
+        return StartingValues(point, self.linearised_height + float(amounts[0][0]), self.background.noise, hums)
 
     @cached_property
-    def end(self) -> Start:
-        """At the posterior's mean."""
+    def end(self) -> StartingValues:
+        """The fitted values, at the posterior's mean, in the form that starts another fit."""
         return self.start_at(self.posterior.mean)
 
     @cached_property
@@ -109,12 +122,12 @@ class Fit:
 
     @cached_property
     def baseline(self) -> Array:
-        """At the series' points: all that is neither the sample's nor a stand-in for what the model lacks."""
-        return self.part(NOT_THE_SAMPLE) + self.leak
+        """The fitted baseline at the series' points, with its drift, wander, hum and the flash's light."""
+        return self.part(BASELINE_GROUPS) + self.leak
 
     @cached_property
     def leak(self) -> Array:
-        """At the series' points: the flash's light as it dies away."""
+        """The flash's own light as it dies away, at the series' points."""
         if LIGHT not in self.end.point:
             return np.zeros_like(self.problem.series.time)
         return self.end.height * self.end.point[LIGHT] * self.problem.leak_shape(self.end.point[DECAY])
@@ -126,12 +139,16 @@ class Fit:
 
     @cached_property
     def mismatch(self) -> Mismatch:
-        """Hum and wander count as noise here, and so excuse nothing unless they show before the flash too."""
+        """How far the fitted curve misses the record.
+
+        Hum and wander count as noise here, so they explain nothing unless they show before the flash too.
+        """
         residuals = self.problem.series.signal - self.curve - self.baseline + self.part([HUM, WANDER])
         return mismatch(self.problem.series, residuals, ~self.blind, self.problem.half_time)
 
     @cached_property
     def stack(self) -> Stack:
+        """The sample and the detector with the fitted values."""
         return self.problem.stack_at(self.end.point)
 
     @cached_property
@@ -141,22 +158,25 @@ class Fit:
 
     @cached_property
     def peak(self) -> float:
-        """Of the rise proper: heat absorbed in the rear face can make a taller spike at the flash."""
+        """The fitted curve's peak from the half-time on.
+
+        Heat absorbed in the rear face can make a taller spike before.
+        """
         time = self.problem.series.time
         return max(float(self.curve[time >= min(self.problem.half_time, time[-1])].max()), np.finfo(float).eps)
 
     @property
     def value(self) -> float:
-        """Of the unknown, in SI units."""
+        """The fitted value of the unknown, in SI units."""
         return value_of(self.problem.priors[0], float(self.posterior.mean[0]))
 
     def has_effect(self, name: str) -> bool:
-        """Whether it is more likely than not, or is pinned at a value."""
+        """Whether the effect is more likely than not, or is stated with a value above zero."""
         return self.posterior.probability(name) > 1 / 2 or bool(getattr(self.problem.stack, name))
 
     @property
     def best_covariance(self) -> Array:
-        """Of the parameters, in the likeliest subset of the effects."""
+        """The parameters' covariance in the likeliest subset of the effects."""
         return self.posterior.covariances[self.posterior.best]
 
     def response(self, changes: Array) -> Array:
@@ -164,7 +184,7 @@ class Fit:
         return self.best_covariance[0] @ self.background.products(self.jacobian, changes)
 
     def response_to(self, **changed: float) -> float:
-        """The same, if these fields of the stack were held at other values."""
+        """The relative change in the unknown if these fields of the stack were held at other values."""
         curve, other = self.problem.cell_forward.curves([self.stack, self.stack._replace(**changed)])  # type: ignore[arg-type]
         return float(self.response(self.end.height * (curve - other)[None])[0])
 
@@ -176,51 +196,53 @@ class Fit:
 
     @cached_property
     def uncertainty(self) -> float:
-        """Relative, and without the view's part."""
+        """The unknown's relative standard uncertainty, without the part from the detector's view."""
         return math.sqrt(max(self.posterior.covariance[0, 0] - self.view_uncertainty**2, 0.0))
 
     @cached_property
     def misfit_shapes(self) -> Array:
-        """As cell means, each times the misfit's size. A record that needs none has one row of zeros."""
-        groups = zip(self.background.groups, self.background.sizes, strict=True)
-        return next((size * each.cell_shapes for each, size in groups if each.name == MISFIT), 0 * self.jacobian[:1])
+        """The misfit's shapes as cell means, each times its size. A fit without a misfit has one row of zeros."""
+        for group, size in zip(self.background.groups, self.background.sizes, strict=True):
+            if group.name == MISFIT:
+                return size * group.cell_shapes
+        return np.zeros_like(self.jacobian[:1])
 
     @cached_property
     def misfit_uncertainty(self) -> float:
-        """The part that comes from the misfit, which repeats have in common."""
+        """The part of `uncertainty` that comes from the misfit. Repeats have it in common."""
         return float(np.linalg.norm(self.response(self.misfit_shapes)))
 
     @property
     def repeatability(self) -> float:
-        """The part that differs from shot to shot. The rest comes from the misfit and the priors."""
+        """The part of `uncertainty` that differs from shot to shot. The rest is from the misfit and the priors."""
         from_priors = np.sum((self.best_covariance[0] / [prior.width for prior in self.problem.priors]) ** 2)
         variance = self.best_covariance[0, 0] - from_priors - self.misfit_uncertainty**2
         return min(math.sqrt(max(variance, 0.0)), self.uncertainty)
 
     @property
     def noise_factor(self) -> float:
-        """By how much the noise's part is widened in slow noise, which one record pins down poorly: at most by √2."""
+        """The factor, from 1 to √2, that widens the uncertainty in slow noise, which one record measures poorly."""
         return math.sqrt(1 + (self.overdispersion - 1) / 4)
 
-    def summary(self, own_names: Collection[str] = EACH_SHOTS_OWN) -> Summary:
-        """The likelihood of the other parameters, once these are integrated out by a Schur complement.
+    def summary(self, own_names: Collection[str] = PER_SHOT_PARAMETERS) -> Summary:
+        """The likelihood of the parameters that repeats share. `own_names` are integrated out by a Schur complement.
 
         One of these that is more likely absent than present is held at zero.
         """
         priors = self.problem.priors
-        has = self.posterior.probability
-        own = [row for row, prior in enumerate(priors) if prior.name in own_names and has(prior.name) > 1 / 2]
+        chance_of = self.posterior.probability
+        own = [row for row, prior in enumerate(priors) if prior.name in own_names and chance_of(prior.name) > 1 / 2]
         shared = [row for row, prior in enumerate(priors) if prior.name not in own_names]
         covariance = np.linalg.inv(self.information[np.ix_(own, own)] + np.diag([priors[i].width ** -2 for i in own]))
-        taken_up = covariance @ self.information[np.ix_(own, shared)]
+        regression = covariance @ self.information[np.ix_(own, shared)]
         from_misfit = covariance[0] @ self.background.products(self.jacobian[own], self.misfit_shapes)
-        information = self.information[np.ix_(shared, shared)] - self.information[np.ix_(shared, own)] @ taken_up
+        information = self.information[np.ix_(shared, shared)] - self.information[np.ix_(shared, own)] @ regression
         return Summary(
             priors=tuple(priors[row] for row in shared),
             information=tuple(information.ravel().tolist()),
-            pull=tuple((self.pull[shared] - self.pull[own] @ taken_up).tolist()),
+            pull=tuple((self.pull[shared] - self.pull[own] @ regression).tolist()),
             estimate=tuple(self.posterior.mean[shared].tolist()),
-            sensitivity=tuple((-taken_up[0]).tolist()),
+            sensitivity=tuple((-regression[0]).tolist()),
             noise=self.noise_factor * math.sqrt(max(covariance[0, 0] - from_misfit @ from_misfit, 0.0)),
             common=self.misfit_uncertainty,
             overdispersion=self.overdispersion,

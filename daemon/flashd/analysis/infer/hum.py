@@ -20,7 +20,10 @@ def hum_group(frequency: float, time: Array, cells: Cells) -> Group:
 
 
 def retuned(frequency: float, amounts: Array, time: Array) -> float:
-    """Newton's step to the frequency at which the last two shapes of `hum_group` would not be needed."""
-    cosine, sine, late_cosine, late_sine = amounts
+    """A better frequency in Hz, by Newton's step to where the last two shapes of `hum_group` are not needed."""
+    cosine, sine = amounts[:2]
+    late_cosine, late_sine = amounts[2:]
     cycles = (late_cosine * sine - late_sine * cosine) / (2 * math.pi * (cosine**2 + sine**2) or 1.0)
-    return float(max(frequency * np.ptp(time) + np.clip(cycles, -_LONGEST_STEP, _LONGEST_STEP), SLOWEST) / np.ptp(time))
+    window = np.ptp(time)
+    change = np.clip(cycles, -_LONGEST_STEP, _LONGEST_STEP)
+    return float(max(frequency * window + change, SLOWEST) / window)

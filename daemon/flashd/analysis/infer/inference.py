@@ -10,7 +10,7 @@ from flashd.analysis.infer.background import BASELINE, DAZZLED, DRIFT, HUM, LEAK
 from flashd.analysis.infer.engine import fit
 from flashd.analysis.infer.fit import Fit
 from flashd.analysis.infer.priors import LOSS
-from flashd.analysis.infer.problem import Point, Problem
+from flashd.analysis.infer.problem import FitProblem, Parameters
 from flashd.analysis.prepare.cells import QUIET
 from flashd.shot import Array, Mask
 
@@ -29,41 +29,45 @@ class Pilot(NamedTuple):
 
 
 class Inference(NamedTuple):
-    """The result comes from `sound`. `pilot` is the plain slab's rough fit, and `cleaned` the signal without spikes."""
+    """The fits of one record. The result comes from `main_fit`, and `pilot` is the rough fit of a plain slab.
 
-    sound: Fit
+    `cleaned` is the signal with its `spikes` filled in.
+    """
+
+    main_fit: Fit
     pilot: Fit
     cleaned: Array
     spikes: Mask
 
 
-def _first_noise(problem: Problem, pilot: Pilot) -> Noise:
-    """Of the pilot's residuals, less all that could be wander."""
+def _first_noise(problem: FitProblem, pilot: Pilot) -> Noise:
+    """A noise model to start with, from the pilot's residuals less everything that could be wander."""
     slow = np.vstack([each.cell_shapes for each in problem.groups if each.name in (BASELINE, DRIFT, WANDER)])
     residuals = problem.cells.mean(pilot.residuals)
     residuals -= np.linalg.lstsq(slow.T, residuals)[0] @ slow
     return burg(residuals[None], problem.cells, problem.series.noise)
 
 
-def _is_dazzled(problem: Problem, pilot: Pilot) -> bool:
+def _is_dazzled(problem: FitProblem, pilot: Pilot) -> bool:
     """Whether any cell within the pulse stands clear of the plain curve, and by more than the step that stays."""
     cells = problem.cells
-    beyond = cells.mean(pilot.signal - pilot.fit.curve - pilot.fit.part([BASELINE, DRIFT, HUM]))
+    excess = cells.mean(pilot.signal - pilot.fit.curve - pilot.fit.part([BASELINE, DRIFT, HUM]))
     # A quiet record shows more of how that step sets in than any model has.
-    during, step = beyond[cells.dazzled], 0.0 if problem.series.noise < QUIET else beyond[cells.dazzled.stop]
+    during, step = excess[cells.dazzled], 0.0 if problem.series.noise < QUIET else excess[cells.dazzled.stop]
     light = during - during.clip(min(step, 0.0), max(step, 0.0))
     return bool((np.abs(light) * np.sqrt(cells.weights[cells.dazzled]) > _CLEAR * problem.series.noise).any())
 
 
-def roughly(pilot: Pilot) -> Inference:
+def from_pilot_alone(pilot: Pilot) -> Inference:
     """The pilot fit alone, for a record that is known to be ruined. It gives the operator a curve to compare with."""
     return Inference(pilot.fit, pilot.plain, pilot.signal, pilot.spikes)
 
 
-def infer(problem: Problem, point: Point, pilot: Pilot) -> Inference:
+def infer(problem: FitProblem, point: Parameters, pilot: Pilot) -> Inference:
+    """The fit of the full model, started at `point`. The pilot decides which groups are left out or surely there."""
     noise = _first_noise(problem, pilot)
     start = pilot.fit.end._replace(point=point, noise=noise)
-    # A record that the plain slab fits needs no excuse. In slow noise, wander would only be that noise again.
+    # A record that the plain slab fits needs no wander or misfit. In slow noise, wander would only be more noise.
     needless = {WANDER, MISFIT} if pilot.fit.overdispersion == 1 and not problem.stack.is_masked else set()
     if noise.filters[-1].sum() ** -2 > _NEARLY_WHITE:
         needless.add(WANDER)
@@ -77,5 +81,5 @@ def infer(problem: Problem, point: Point, pilot: Pilot) -> Inference:
         certain.add(DRIFT)
     groups = [each._replace(least=each.most) if each.name in certain else each for each in problem.groups]
     groups = [each for each in groups if each.name not in needless]
-    sound = fit(replace(problem, groups=tuple(groups), signal=problem.cells.mean(pilot.signal)), start)
-    return Inference(sound, pilot.plain, pilot.signal, pilot.spikes)
+    main_fit = fit(replace(problem, groups=tuple(groups), signal=problem.cells.mean(pilot.signal)), start)
+    return Inference(main_fit, pilot.plain, pilot.signal, pilot.spikes)

@@ -23,7 +23,7 @@ def _inverse_root(products: Array) -> Array:
     return dtrtri(root, lower=True)[0]
 
 
-def learn_sizes(free: Array, groups: Sequence[Group], residuals: Array, noise: Noise) -> tuple[Array, Array, Array]:
+def estimate_sizes(free: Array, groups: Sequence[Group], residuals: Array, noise: Noise) -> tuple[Array, Array, Array]:
     """Each group's size, by restricted maximum likelihood (REML) with MacKay's update.
 
     It also returns the rows for `burg`, and the residuals with the hum, the wander and the misfit still in them.
@@ -77,7 +77,7 @@ class Background:
         return (whitened if rows is others else self.noise.whiten(rows)) @ weighted.T
 
     def amounts(self, residuals: Array) -> list[Array]:
-        """For each group, the posterior mean of its shapes' amounts."""
+        """The posterior mean of the shapes' amounts, as one array for each group."""
         amounts = np.zeros(len(self._scale))
         amounts[self._scale > 0] = self.root.T @ (self.basis @ self.noise.whiten(residuals[None])[0])
         amounts *= self._scale

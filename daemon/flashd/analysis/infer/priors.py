@@ -6,7 +6,7 @@ from flashd.analysis.prepare.template import DEAD_TIME
 from flashd.core.choices import DetectorType
 from flashd.core.summary import Prior
 from flashd.physics import integral
-from flashd.physics.effects import DETECTORS, LONG_LAG, THERMAL_LAG, Effect, Near
+from flashd.physics.effects import DETECTORS, LONG_LAG, THERMAL_LAG, Approximate, Effect
 from flashd.physics.stack import Stack
 from flashd.physics.transfer import loss_rate_per_biot
 
@@ -25,7 +25,7 @@ _USUAL_DECAY, _LONGEST_DECAY = 0.1, 0.7  # half-times; a slower one looks like e
 
 
 def value_of(prior: Prior, parameter: float) -> float:
-    """In SI units. Only a parameter with a power of one can be negative."""
+    """A parameter's physical value, in SI units. Only a parameter with a power of one can be negative."""
     if prior.power == 0:
         return prior.unit * math.exp(parameter)
     if prior.power == 1:
@@ -34,7 +34,7 @@ def value_of(prior: Prior, parameter: float) -> float:
 
 
 def unknown(guess: float) -> Prior:
-    """It spans a factor of 20 either way, which is as good as no prior."""
+    """The prior of ln(unknown / guess). It spans a factor of 20 either way, which is as good as no prior."""
     return Prior(UNKNOWN, 0.0, width=3.0, unit=guess, power=0)
 
 
@@ -66,11 +66,11 @@ def leak(half_time: float, has_baseline: bool) -> list[Prior]:
     ]
 
 
-def effect(declared: Effect, stack: Stack, detector: DetectorType | None, guide: Near | None = None) -> Prior:
+def effect(declared: Effect, stack: Stack, detector: DetectorType | None, guide: Approximate | None = None) -> Prior:
     """The effect's strength, which is one for the typical effect. A `guide` says that it is there, and how large."""
-    half_time = integral.HALF_TIME_PER_DELAY * integral.pace(stack)
-    yardstick = {"one": 1.0, "front_layer": stack.slabs[0].thickness, "half_time": half_time}[declared.yardstick]
-    typical, most, chance = declared.typical * yardstick, declared.most * yardstick, declared.probability
+    half_time = integral.HALF_TIME_PER_DELAY * integral.effective_delay(stack)
+    relative_to = {"one": 1.0, "front_layer": stack.slabs[0].thickness, "half_time": half_time}[declared.relative_to]
+    typical, most, chance = declared.typical * relative_to, declared.most * relative_to, declared.probability
     if guide:
         return Prior(declared.name, 1.0, guide.uncertainty / guide.value, low=0.0, unit=guide.value)
     if declared.name == LAG:
@@ -87,7 +87,9 @@ def long_lags(half_time: float) -> list[Prior]:
 
     Each has as its `probability` the share of thermal detectors that lie in its range.
     """
-    shortest, longest = (math.log(each / half_time) for each in THERMAL_LAG)
+    shortest = math.log(THERMAL_LAG[0] / half_time)
+    longest = math.log(THERMAL_LAG[1] / half_time)
+    # A normal distribution with the mean and variance of one that is even between these two.
     centre, width = (shortest + longest) / 2, (longest - shortest) / math.sqrt(12)
     priors = []
     for low, high in LONG_LAG:

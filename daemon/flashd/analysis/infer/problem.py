@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from flashd.analysis.infer import background, priors
-from flashd.analysis.prepare.cells import Cells, divide
+from flashd.analysis.prepare.cells import Cells, divide_into_cells
 from flashd.analysis.prepare.detector import Reading
 from flashd.analysis.prepare.noise import running_median
 from flashd.analysis.prepare.series import SHORT_MEDIAN, Series, prepare, within
@@ -15,7 +15,7 @@ from flashd.analysis.prepare.template import DEAD_TIME
 from flashd.core.choices import DetectorType
 from flashd.core.summary import Prior
 from flashd.physics import integral, pulses
-from flashd.physics.effects import EFFECTS, Near
+from flashd.physics.effects import EFFECTS, Approximate
 from flashd.physics.forward import ForwardModel
 from flashd.physics.stack import Stack, Unknown
 from flashd.physics.transfer import loss_rate_per_biot
@@ -26,21 +26,21 @@ FEWEST_POINTS = 16
 _TALL_SPIKE = 0.3  # of the rise: enough to lead the pilot fit astray
 _LEAST_SHARE = 0.1  # of the delay, for the unknown to start with where the known layers alone take longer
 _COOLING_HASTENS = 1.5  # cooling at the rate λ brings the half-time forward by about this times λ·t½
-_NUDGE = 1e-5  # for forward differences
+_DIFFERENCE_STEP = 1e-5  # for forward differences
 # The curve is far from linear in these effects near zero, so they get a secant over the sizes that matter.
-_BENT, _EFFECT_NUDGE = ("penetration_depth", priors.LAG), 0.3
+_NON_LINEAR, _SECANT_STEP = ("penetration_depth", priors.LAG), 0.3
 
 # By an effect's name: its value in SI units, a guide to it, or None for one that is surely there but of unknown size.
-Pins = Mapping[str, float | Near | None]
+KnownEffects = Mapping[str, float | Approximate | None]
 # The parameters' values, by name. One that is lacking is zero.
-Point = Mapping[str, float]
-# What a fault makes of the sound curve, given the parameters and the times in half-times.
-Distortion = Callable[[Point, Array, Array], Array]
+Parameters = Mapping[str, float]
+# What a fault makes of a faultless curve, given the parameters and the times in half-times.
+Distortion = Callable[[Parameters, Array, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """`signal` is the record's mean in each cell. `stack` has what is known or pinned, and `priors` declare the rest.
+class FitProblem:
+    """What is to be fitted: the record as cell means (`signal`), what is known (`stack`), and the `priors`.
 
     `forward` gives the curve at the series' points, and `cell_forward` its cell means. Times are in seconds.
     """
@@ -59,34 +59,36 @@ class Problem:
     pulse: Pulse
     has_baseline: bool
     detector: DetectorType | None
-    lag_is_open: bool
+    lag_is_unknown: bool
     distortion: Distortion | None = None
 
     @cached_property
-    def age(self) -> Array:
+    def reduced_time(self) -> Array:
         """Each cell's time in half-times."""
         return self.cells.time / self.half_time
 
     @cached_property
     def dazzled_until(self) -> float:
+        """The time in seconds from which the flash's own light is taken to decay."""
         return min(pulses.bulk_end(self.pulse), DEAD_TIME * self.half_time)
 
     @cached_property
     def names(self) -> list[str]:
         return [prior.name for prior in self.priors]
 
-    def with_priors(self, *added: Prior, distortion: Distortion | None = None) -> "Problem":
-        """Each takes the place of any that has its name."""
+    def with_priors(self, *added: Prior, distortion: Distortion | None = None) -> "FitProblem":
+        """A copy with these priors added, each in place of any that has its name, and with this distortion."""
         by_name = {prior.name: prior for prior in (*self.priors, *added)}
         return replace(self, priors=tuple(by_name.values()), distortion=distortion)
 
-    def stack_at(self, point: Point) -> Stack:
+    def stack_at(self, point: Parameters) -> Stack:
+        """The sample and the detector with these values of the parameters."""
         values = {prior.name: priors.value_of(prior, point.get(prior.name, 0.0)) for prior in self.priors}
         fields = {name: value for name, value in values.items() if name in Stack._fields}
         return self.stack._replace(slabs=self.unknown.filled(values[priors.UNKNOWN]), **fields)  # type: ignore[arg-type]
 
-    def from_slab(self, point: Point) -> Point:
-        """The same cooling for this sample as the point gives a slab, which has all of its loss on the faces."""
+    def from_slab(self, point: Parameters) -> Parameters:
+        """A plain slab's parameters, with the Biot number changed to give this sample the same cooling rate."""
         slab = self.stack if self.stack.is_masked else self.stack._replace(radius=None)
         return {**point, priors.LOSS: point[priors.LOSS] * loss_rate_per_biot(slab) / loss_rate_per_biot(self.stack)}
 
@@ -95,36 +97,57 @@ class Problem:
         time, seconds = self.series.time, priors.value_of(self.priors[self.names.index(priors.DECAY)], decay)
         return np.exp(-np.maximum(time - self.dazzled_until, 0.0) / seconds) * (time >= 0)
 
-    def linearise(self, point: Point) -> tuple[Array, Array]:
+    def linearise(self, point: Parameters) -> tuple[Array, Array]:
         """The curve's cell means for a T∞ of one, and their derivative with respect to each parameter."""
-        nudges = [_EFFECT_NUDGE if prior.name in _BENT and prior.power else _NUDGE for prior in self.priors]
+        steps = [
+            _SECANT_STEP if prior.name in _NON_LINEAR and prior.power else _DIFFERENCE_STEP for prior in self.priors
+        ]
         points = [point]
-        for prior, nudge in zip(self.priors, nudges, strict=True):
-            points.append({**point, prior.name: point.get(prior.name, 0.0) + nudge})
+        for prior, step in zip(self.priors, steps, strict=True):
+            points.append({**point, prior.name: point.get(prior.name, 0.0) + step})
         curves = self.cell_forward.curves([self.stack_at(each) for each in points])
         if self.distortion:
-            curves = np.array([self.distortion(at, self.age, curve) for at, curve in zip(points, curves, strict=True)])
+            curves = np.array(
+                [self.distortion(at, self.reduced_time, curve) for at, curve in zip(points, curves, strict=True)]
+            )
         if priors.LIGHT in self.names:
             decays = [each.get(priors.DECAY, 0.0) for each in points]
             shapes = {decay: self.cells.mean(self.leak_shape(decay)) for decay in set(decays)}
             curves += [at.get(priors.LIGHT, 0.0) * shapes[decay] for at, decay in zip(points, decays, strict=True)]
-        return curves[0], (curves[1:] - curves[0]) / np.array(nudges)[:, None]
+        return curves[0], (curves[1:] - curves[0]) / np.array(steps)[:, None]
 
 
 def first_guess(unknown: Unknown, shape: Stack, half_time: float, cooling: float) -> float:
-    """The unknown that gives about this half-time (s) at this cooling rate (1/s)."""
+    """The value of the unknown, in SI units, that gives about this half-time (s) at this cooling rate (1/s)."""
     delay = half_time * (1 + _COOLING_HASTENS * cooling * half_time) / integral.HALF_TIME_PER_DELAY
     if shape.sideways_resistance and len(shape.slabs) == 1:
         across = integral.delay(shape.across) if shape.through_diffusivity else 0.0
-        return (integral.pace(shape) - across) / max(delay - across, _LEAST_SHARE * delay)
+        return (integral.effective_delay(shape) - across) / max(delay - across, _LEAST_SHARE * delay)
     guess = integral.solve(unknown, max(delay, integral.known_delay(unknown) / (1 - _LEAST_SHARE)))
     assert guess is not None
     return guess
 
 
-def pose(
-    trace: Trace, sample: Sample, pulse: Pulse, reading: Reading, pins: Pins, detector: DetectorType | None
-) -> tuple[Problem, Point] | None:
+def _effect_priors(stack: Stack, known_effects: KnownEffects, detector: DetectorType | None) -> list[Prior]:
+    """A prior for each effect whose size is not stated exactly."""
+    free = []
+    for effect in EFFECTS:
+        known = known_effects.get(effect.name)
+        if isinstance(known, float | int):
+            continue
+        prior = priors.effect(effect, stack, detector, known)
+        free.append(prior.but(probability=1.0) if effect.name in known_effects else prior)
+    return free
+
+
+def set_up_problem(
+    trace: Trace,
+    sample: Sample,
+    pulse: Pulse,
+    reading: Reading,
+    known_effects: KnownEffects,
+    detector: DetectorType | None,
+) -> tuple[FitProblem, Parameters] | None:
     """The problem that the T∞ detector's reading suggests, and where to start. None if it has too few samples."""
     assert reading.half_time is not None and reading.baseline is not None and reading.height is not None
     unknown, centroid, pulse_end = Unknown.of(sample), pulses.centroid(pulse), pulses.bulk_end(pulse)
@@ -133,7 +156,7 @@ def pose(
     if (window.time > 0).sum() < FEWEST_POINTS:
         return None
     series = prepare(window, reading.baseline, reading.height)
-    cells, time = divide(series, half_time, pulse_end, centroid), series.time
+    cells, time = divide_into_cells(series, half_time, pulse_end, centroid), series.time
     forward = ForwardModel(pulse, time, half_time)
     usual = running_median(series.signal, SHORT_MEDIAN)
     signal = cells.mean(np.where(np.abs(series.signal - usual) > _TALL_SPIKE, usual, series.signal))
@@ -142,20 +165,16 @@ def pose(
     # Under a mask the signal falls because the heat spreads, which says nothing of the loss.
     cooling = 0.0 if shape.is_masked else reading.cooling_rate
     guess = first_guess(unknown, shape, half_time, cooling)
-    exact = {name: pin for name, pin in pins.items() if isinstance(pin, float | int)}
+    exact = {name: known for name, known in known_effects.items() if isinstance(known, float | int)}
     stack = shape._replace(slabs=unknown.filled(guess), **exact)  # type: ignore[arg-type]
+    has_baseline = bool(time[0] < -half_time / 2)
     free = [priors.unknown(guess), priors.loss(stack, time[-1])]
     if sample.through_diffusivity == "unknown":
         free.append(priors.through(guess))
     if sample.diameter and sample.viewed_diameter is None and not (stack.view_inner or stack.beam.inner):
         free.append(priors.view())
-    has_baseline = bool(time[0] < -half_time / 2)
     free += priors.leak(half_time, has_baseline)
-    for each in EFFECTS:
-        pin = pins.get(each.name)
-        if not isinstance(pin, float | int):
-            prior = priors.effect(each, stack, detector, pin)
-            free.append(prior.but(probability=1.0) if each.name in pins else prior)
+    free += _effect_priors(stack, known_effects, detector)
     start = {prior.name: max(prior.centre, 0.0) for prior in free} | {priors.LOSS: cooling / loss_rate_per_biot(stack)}
 
     groups = (
@@ -163,6 +182,21 @@ def pose(
         *background.light_groups(time, cells, half_time, pulse),
         background.misfit_group(time, cells, half_time, in_plane=stack.sideways_resistance > 0),
     )
-    cell_forward = forward.averaged(cells.starts, cells.shares)
-    model = (series, cells, signal, forward, cell_forward, unknown, stack, tuple(free), groups)
-    return Problem(*model, half_time, centroid, pulse, has_baseline, detector, priors.LAG not in pins), start
+    problem = FitProblem(
+        series=series,
+        cells=cells,
+        signal=signal,
+        forward=forward,
+        cell_forward=forward.averaged(cells.starts, cells.shares),
+        unknown=unknown,
+        stack=stack,
+        priors=tuple(free),
+        groups=groups,
+        half_time=half_time,
+        centroid=centroid,
+        pulse=pulse,
+        has_baseline=has_baseline,
+        detector=detector,
+        lag_is_unknown=priors.LAG not in known_effects,
+    )
+    return problem, start

@@ -17,7 +17,7 @@ _FRACTIONS = np.array([0.25, 0.5, 0.75])  # of the peak
 _MULTIPLES = np.array(list(_COWAN))  # of the half-time
 # Of its time, either way, what a landmark is averaged over: the peak, the three crossings and Cowan's two points.
 _NEAR = np.array([0.25, 0.15, 0.15, 0.15, 0.1, 0.1])
-_NUDGE = 1e-4  # of the rise
+_DIFFERENCE_STEP = 1e-4  # of the rise
 
 
 class Classical(NamedTuple):
@@ -29,7 +29,10 @@ class Classical(NamedTuple):
 
 
 def _rates(times: Array, cooling: Array) -> dict[str, Array]:
-    """From the times to 25, 50 and 75 % of the peak, and ΔT(n·t½)/ΔT(t½). The last axis counts trials."""
+    """K/t½ in 1/s by method, from the times to 25, 50 and 75 % of the peak and from ΔT(n·t½)/ΔT(t½).
+
+    The last axis counts trials.
+    """
     quarter, half, three_quarters = times
     factors = {"parker": _PARKER, "clark_taylor": polyval(three_quarters / quarter, _CLARK_TAYLOR)}
     for multiple, ratio in zip(_COWAN, cooling, strict=False):
@@ -37,30 +40,30 @@ def _rates(times: Array, cooling: Array) -> dict[str, Array]:
     return {name: factor / half for name, factor in factors.items()}
 
 
-def classical(time: Array, rise: Array, guide: Array, weights: Array, half_time: float) -> Classical | None:
-    """Read the record at each landmark by a local mean of its departure from the smooth curve `guide`.
+def classical(time: Array, rise: Array, smooth: Array, weights: Array, half_time: float) -> Classical | None:
+    """The half-time (s), and K/t½ after Parker, Clark and Taylor, and Cowan. None if the curve has no rise.
 
-    That averages the noise without flattening the curve. `time` counts from the pulse's centroid, and
-    `half_time` need only be rough.
+    Each landmark is read as the `smooth` curve plus the local mean of the record's departure from it. That averages the
+    noise without flattening the curve. `time` counts from the pulse's centroid, and `half_time` need only be rough.
     """
     # Light that reaches the rear face at once makes a spike before the rise, which is no part of it.
-    top = int((guide * (time >= min(half_time, time[-1]))).argmax())
-    if top < 2 or guide[top] <= 0:
+    top = int((smooth * (time >= min(half_time, time[-1]))).argmax())
+    if top < 2 or smooth[top] <= 0:
         return None
-    climb = np.minimum.accumulate(guide[top::-1])[::-1]
-    crossings = np.interp(_FRACTIONS * guide[top], climb, time[: top + 1])
+    rising = np.minimum.accumulate(smooth[top::-1])[::-1]
+    crossings = np.interp(_FRACTIONS * smooth[top], rising, time[: top + 1])
     landmarks = np.concatenate([[time[top]], crossings, _MULTIPLES * crossings[1]])
     windows = weights * (np.abs(time - landmarks[:, None]) <= (_NEAR * landmarks)[:, None])
     windows /= np.maximum(windows.sum(axis=1, keepdims=True), 1.0)
 
     # The first trial is the record itself, and each of the others has one landmark a little higher.
-    excess = (windows @ (rise - guide))[:, None] + _NUDGE * np.eye(len(windows), len(windows) + 1, 1)
-    peak = guide[top] + excess[0]
-    times = np.interp(_FRACTIONS[:, None] * peak - excess[1:4], climb, time[: top + 1])
+    excess = (windows @ (rise - smooth))[:, None] + _DIFFERENCE_STEP * np.eye(len(windows), len(windows) + 1, 1)
+    peak = smooth[top] + excess[0]
+    times = np.interp(_FRACTIONS[:, None] * peak - excess[1:4], rising, time[: top + 1])
     if not 0 < times[0, 0] <= times[1, 0]:
         return None
     later = _MULTIPLES[:, None] * times[1]
-    cooling = ((np.interp(later, time, guide) + excess[4:]) / (peak / 2))[later[:, 0] <= time[-1]]
+    cooling = ((np.interp(later, time, smooth) + excess[4:]) / (peak / 2))[later[:, 0] <= time[-1]]
     rates = {name: trials for name, trials in _rates(times, cooling).items() if trials[0] > 0}
-    slopes = np.array([(trials[1:] / trials[0] - 1) / _NUDGE for trials in rates.values()])
+    slopes = np.array([(trials[1:] / trials[0] - 1) / _DIFFERENCE_STEP for trials in rates.values()])
     return Classical(float(times[1, 0]), {name: float(trials[0]) for name, trials in rates.items()}, slopes @ windows)

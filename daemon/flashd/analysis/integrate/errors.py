@@ -8,12 +8,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from flashd.analysis.infer.fit import NOT_THE_SAMPLE, Fit
+from flashd.analysis.infer.fit import BASELINE_GROUPS, Fit
 from flashd.shot import Array
 
 
 def departure_from_fit(fit: Fit, influence: Array) -> float:
-    """How far an estimate may lie from the fit's: by the noise that the fit has not absorbed, and by the misfit."""
+    """The standard deviation of an estimate about the fit's, from unabsorbed noise and from the misfit."""
     noise, basis = fit.background.noise, fit.background.basis
     coloured = noise.colour(influence)
     remaining = coloured - (basis @ coloured) @ basis
@@ -25,12 +25,12 @@ def departure_from_fit(fit: Fit, influence: Array) -> float:
 def group_errors(fit: Fit, names: Collection[str], influences: Array) -> Array:
     """For each row of influences, the error that comes from not knowing these groups exactly."""
     background = fit.background
-    spread = (influences @ background.shapes.T * np.isin(background.names, list(names))) @ background.root.T
-    through_fit = spread @ background.basis @ background.noise.whiten(fit.jacobian).T
-    return np.sqrt((spread**2).sum(axis=1) + (through_fit @ fit.best_covariance * through_fit).sum(axis=1))
+    robust_rms = (influences @ background.shapes.T * np.isin(background.names, list(names))) @ background.root.T
+    through_fit = robust_rms @ background.basis @ background.noise.whiten(fit.jacobian).T
+    return np.sqrt((robust_rms**2).sum(axis=1) + (through_fit @ fit.best_covariance * through_fit).sum(axis=1))
 
 
 def reading_errors(fit: Fit, influences: Array) -> Array:
-    """For values that are read off the record once its baseline is taken out."""
+    """The standard errors of values that are read off the record once its baseline is subtracted."""
     from_noise = np.linalg.norm(fit.background.noise.colour(influences), axis=1)
-    return np.hypot(from_noise, group_errors(fit, NOT_THE_SAMPLE, influences))
+    return np.hypot(from_noise, group_errors(fit, BASELINE_GROUPS, influences))

@@ -17,7 +17,10 @@ _TOO_UNCERTAIN = 0.05
 
 
 class Estimates(NamedTuple):
-    """`of_model` can be the headline, best first. `classical` has a value and its relative uncertainty for each."""
+    """`of_model` has the methods that can give the reported value, best first.
+
+    `classical` has a value and its relative uncertainty for each classical method. `half_time` is in seconds.
+    """
 
     of_model: dict[Method, Estimate]
     classical: dict[str, tuple[float, float]]
@@ -25,52 +28,53 @@ class Estimates(NamedTuple):
     notes: list[Reason]
 
 
-def _classical(found: Inference) -> tuple[dict[str, tuple[float, float]], float]:
-    """They hold for a single slab only. The second is the half-time (s)."""
-    fit = found.sound
+def _classical(inference: Inference) -> tuple[dict[str, tuple[float, float]], float]:
+    """Each classical α (m²/s) with its relative uncertainty, and the half-time (s). Only a single slab has such α."""
+    fit = inference.main_fit
     problem, series = fit.problem, fit.problem.series
-    weights = series.weights * ~(found.spikes | fit.blind)
-    marks = classical(
-        series.time - problem.centroid, found.cleaned - fit.baseline, fit.curve, weights, problem.half_time
+    weights = series.weights * ~(inference.spikes | fit.blind)
+    landmarks = classical(
+        series.time - problem.centroid, inference.cleaned - fit.baseline, fit.curve, weights, problem.half_time
     )
-    if marks is None:
+    if landmarks is None:
         return {}, problem.half_time
     if len(fit.stack.slabs) > 1 or fit.stack.sideways_resistance:
-        return {}, marks.half_time
-    errors = reading_errors(fit, np.add.reduceat(marks.influences, problem.cells.starts, axis=1))
+        return {}, landmarks.half_time
+    errors = reading_errors(fit, np.add.reduceat(landmarks.influences, problem.cells.starts, axis=1))
     values = {
         name: (rate * fit.stack.thickness**2, float(error))
-        for (name, rate), error in zip(marks.rates.items(), errors, strict=True)
+        for (name, rate), error in zip(landmarks.rates.items(), errors, strict=True)
     }
-    return values, marks.half_time
+    return values, landmarks.half_time
 
 
-def _why_no_plateau(found: Inference) -> str:
-    if found.sound.stack.is_masked:
+def _why_no_plateau(inference: Inference) -> str:
+    if inference.main_fit.stack.is_masked:
         return "the flash lights only a part of the face"
-    effects = (each.meaning for each in EFFECTS if found.sound.has_effect(each.name))
+    effects = (each.meaning for each in EFFECTS if inference.main_fit.has_effect(each.name))
     return next(effects, "the sample does not settle on a plateau")
 
 
-def estimates_of(found: Inference) -> Estimates:
-    """The fit is kept however uncertain it is, since the verdict speaks of that."""
-    fit, notes = found.sound, []
+def estimates_of(inference: Inference) -> Estimates:
+    """The value by every method that applies. The fit is kept however uncertain, since the verdict reports that."""
+    fit, notes = inference.main_fit, []
     of_model: dict[Method, Estimate] = {}
-    if fit.settled and fit.end.height > 0:
+    if fit.converged and fit.end.height > 0:
         of_model["fit"] = Estimate(fit.value, fit.stack, fit.uncertainty, fit.end.height)
     lossy, plain = with_loss(fit), on_plateau(fit)
     if plain is None:
         notes.append(
-            reason("no_plateau", "note", f"The plain `integral` does not apply, since {_why_no_plateau(found)}")
+            reason("no_plateau", "note", f"The plain `integral` does not apply, since {_why_no_plateau(inference)}")
         )
     if lossy and lossy.relative_uncertainty <= _TOO_UNCERTAIN:
         of_model["integral_loss"] = lossy
     else:
-        why = (
-            f"it would be uncertain by {lossy.relative_uncertainty:.0%}" if lossy else "no sample gives those integrals"
-        )
+        if lossy:
+            why = f"it would be uncertain by {lossy.relative_uncertainty:.0%}"
+        else:
+            why = "no sample gives those integrals"
         notes.append(reason("no_integral", "note", f"There is no `integral_loss`, since {why}"))
-    values, half_time = _classical(found)
+    values, half_time = _classical(inference)
     left_out = [name for name, (_, error) in values.items() if not error <= _TOO_UNCERTAIN]
     if plain and plain.relative_uncertainty <= _TOO_UNCERTAIN:
         of_model["integral"] = plain

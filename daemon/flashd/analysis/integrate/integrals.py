@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flashd.analysis.infer.fit import NOT_THE_SAMPLE, Fit
+from flashd.analysis.infer.fit import BASELINE_GROUPS, Fit
 from flashd.analysis.infer.priors import LOSS
 from flashd.analysis.integrate.errors import departure_from_fit
 from flashd.physics.effects import EFFECTS
@@ -22,11 +22,11 @@ _SETTLED, _MOST_UNSETTLED = 0.01, 0.1  # of the rise, still to come at the cut: 
 _LATEST_CUT = 0.7  # of the record; the rest is needed for T∞
 _FEWEST_CELLS = 4  # on either side of the cut
 _MOST_STEPS, _LONGEST_STEP = 25, 0.5  # the second in the logarithm of the unknown
-_NUDGE = 1e-5
+_DIFFERENCE_STEP = 1e-5
 _CONVERGED = 1e-3  # a relative step, after which what is left is of second order
 _NO_COOLING = 1e-4  # the relative change in the integral, from cooling, that does not count
 # In standard errors: cooling that is surely there, and a hint of it, which counts if it moves α by the third figure.
-_SURE_COOLING, _HINT_OF_COOLING, _MATTERS = 4.5, 1.5, 0.025
+_SURE_COOLING, _HINT_OF_COOLING, _HARMFUL_CHANGE = 4.5, 1.5, 0.025
 
 
 class Estimate(NamedTuple):
@@ -54,11 +54,12 @@ def _solve(fit: Fit, weights: Array, baseline: Array, stack: Stack) -> Estimate 
     integrals = weights @ (problem.signal - problem.cells.mean(baseline))
     value, height = fit.value, fit.end.height
     for _ in range(_MOST_STEPS):
-        nudged = [stack._replace(slabs=problem.unknown.filled(value * math.exp(_NUDGE)))]
+        perturbed = [stack._replace(slabs=problem.unknown.filled(value * math.exp(_DIFFERENCE_STEP)))]
         if len(weights) == 3:
-            nudged.append(stack._replace(biot=stack.biot + _NUDGE))
-        curve, *others = problem.cell_forward.curves([stack, *nudged])
-        slopes = weights @ np.array([curve, *(height * (each - curve) / _NUDGE for each in others)]).T
+            perturbed.append(stack._replace(biot=stack.biot + _DIFFERENCE_STEP))
+        curve, *others = problem.cell_forward.curves([stack, *perturbed])
+        derivatives = [height * (each - curve) / _DIFFERENCE_STEP for each in others]
+        slopes = weights @ np.array([curve, *derivatives]).T
         step = np.linalg.solve(slopes, integrals - height * weights @ curve)
         step /= max(1.0, abs(step[1]) / _LONGEST_STEP)
         height, value = height + step[0], value * math.exp(step[1])
@@ -74,20 +75,22 @@ def _solve(fit: Fit, weights: Array, baseline: Array, stack: Stack) -> Estimate 
 
 
 def with_loss(fit: Fit) -> Estimate | None:
-    """From ∫ T·exp(−st) dt = T∞·Q(s)·H(s) at three values of s. None if no sample gives those three integrals."""
-    weights = np.exp(-np.outer(_RATES, fit.problem.age.clip(0.0))) * _spans(fit)
+    """The unknown from ∫ T·exp(−st) dt = T∞·Q(s)·H(s) at three s. None if no sample gives those three integrals."""
+    weights = np.exp(-np.outer(_RATES, fit.problem.reduced_time.clip(0.0))) * _spans(fit)
     return _solve(fit, weights, fit.baseline, fit.stack)
 
 
 def on_plateau(fit: Fit) -> Estimate | None:
-    """The paper's integral. None unless the sample shows no effect and loses no heat that matters."""
+    """The unknown by Carr and Wood's integral. None if the sample shows an effect, or loses heat that matters."""
     problem, posterior, row = fit.problem, fit.posterior, fit.posterior.row[LOSS]
     if fit.stack.is_masked or any(fit.has_effect(each.name) for each in EFFECTS):
         return None
     mean, covariance = posterior.means[0], posterior.covariances[0]
-    moves = abs(mean[row]) * loss_rate_per_biot(fit.stack) * problem.series.time[-1] ** 2 / problem.half_time
-    cooling = abs(mean[row]) / math.sqrt(covariance[row, row]) if moves > _NO_COOLING else 0.0
-    if cooling > _SURE_COOLING:
+    change_from_cooling = (
+        abs(mean[row]) * loss_rate_per_biot(fit.stack) * problem.series.time[-1] ** 2 / problem.half_time
+    )
+    cooling_in_errors = abs(mean[row]) / math.sqrt(covariance[row, row]) if change_from_cooling > _NO_COOLING else 0.0
+    if cooling_in_errors > _SURE_COOLING:
         return None
     # The integral runs only to where the rise still to come is lost in the noise. The rest of the record gives T∞.
     insulated, time = Stack(fit.stack.slabs), problem.cells.time
@@ -99,8 +102,8 @@ def on_plateau(fit: Fit) -> Estimate | None:
         return None
     before_cut = np.arange(len(time)) < cut
     # The baseline as it would have been fitted with no loss at all.
-    baseline = fit.part(NOT_THE_SAMPLE, fit.amounts_at(mean - covariance[row] * mean[row] / covariance[row, row]))
-    found = _solve(fit, np.array([before_cut, ~before_cut]) * _spans(fit), baseline, insulated)
-    if found and cooling > _HINT_OF_COOLING and abs(found.value / fit.value - 1) > _MATTERS:
+    baseline = fit.part(BASELINE_GROUPS, fit.amounts_at(mean - covariance[row] * mean[row] / covariance[row, row]))
+    estimate = _solve(fit, np.array([before_cut, ~before_cut]) * _spans(fit), baseline, insulated)
+    if estimate and cooling_in_errors > _HINT_OF_COOLING and abs(estimate.value / fit.value - 1) > _HARMFUL_CHANGE:
         return None
-    return found
+    return estimate

@@ -25,7 +25,7 @@ def _is_clear(fit: Fit, names: list[str], part: Array, shapes: int = 1) -> bool:
     return bool((means @ means / error) ** 2 > _CLEAR**2 + 2 * (shapes - 1))
 
 
-def _fitted(fit: Fit) -> Iterator[Repair]:
+def _fitted_repairs(fit: Fit) -> Iterator[Repair]:
     time, peak, done = fit.problem.series.time, fit.peak, []
     blind_cells = int(fit.blind[fit.problem.cells.starts].sum())
     if _is_clear(fit, [DAZZLED, BLIND], fit.part([DAZZLED, BLIND]), shapes=blind_cells):
@@ -44,16 +44,17 @@ def _fitted(fit: Fit) -> Iterator[Repair]:
             yield Repair("hum", f"Hum at {hertz:.3g} Hz, {np.ptp(wave) / 2 / peak:.1%} of the rise, fitted.")
 
 
-def repairs(found: Inference, trace: Trace, half_time: float) -> Iterator[Repair]:
-    sound = found.sound
-    series, peak = sound.problem.series, sound.peak
+def repairs(inference: Inference, trace: Trace, half_time: float) -> Iterator[Repair]:
+    """What was left out of the record or fitted along with it, in words for the operator."""
+    main_fit = inference.main_fit
+    series, peak = main_fit.problem.series, main_fit.peak
     if series.scale < 0:
         yield Repair("inverted", "The signal falls as the sample warms, and was turned upright.")
     if trace.time[0] >= 0:
         yield Repair("no_baseline", "Nothing was recorded before the flash, so the baseline was fitted.")
-    if count := int((found.spikes & ~sound.blind).sum()) + len(series.spike_times):
+    if count := int((inference.spikes & ~main_fit.blind).sum()) + len(series.spike_times):
         yield Repair("spikes", f"{count} outlying {'points' if count > 1 else 'point'} left out.")
-    yield from _fitted(sound)
+    yield from _fitted_repairs(main_fit)
     if series.step > _COARSE * peak:
         steps = f"{series.step / peak:.1%} of the rise"
         yield Repair("quantised", f"The digitiser's steps are {steps}, and were allowed for.")

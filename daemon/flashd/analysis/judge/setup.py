@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from flashd.analysis.alternatives.faults import score_test, trigger
-from flashd.analysis.check import HARMLESS
+from flashd.analysis.check import TOLERATED_ERROR
 from flashd.analysis.infer.background import LEAK
 from flashd.analysis.infer.fit import Fit
 from flashd.analysis.infer.priors import LAG
-from flashd.analysis.judge.consequences import graded, in_ms
+from flashd.analysis.judge.consequences import graded, graded_below, time_text
 from flashd.analysis.prepare.template import DEAD_TIME
 from flashd.core.reasons import Reason, reason
 from flashd.physics import integral, pulses
@@ -30,63 +30,65 @@ _FEWEST_DARK = 16  # samples before the flash, which give the level to a quarter
 _VISIBLE_LEAK, _VISIBLE_JUMP = 0.01, 0.02  # of the rise
 
 
-def _record_reasons(sound: Fit, half_time: float, end: float) -> Iterator[Reason]:
-    problem = sound.problem
-    length, age = (end - problem.centroid) / half_time, (problem.series.time - problem.centroid) / half_time
+def _record_reasons(main_fit: Fit, half_time: float, end: float) -> Iterator[Reason]:
+    problem = main_fit.problem
+    length, reduced_time = (end - problem.centroid) / half_time, (problem.series.time - problem.centroid) / half_time
     finding = f"The record ends {length:.1f} half-times after the flash"
-    yield from graded("record_too_short", -length, -_SHORTEST[0], -_SHORTEST[1], finding)
+    yield from graded_below("record_too_short", length, *_SHORTEST, finding)
     if length > _SHORTEST[1]:
-        count = int(((age > _RISE[0]) & (age < _RISE[1])).sum())
+        count = int(((reduced_time > _RISE[0]) & (reduced_time < _RISE[1])).sum())
         finding = f"Only {count} samples fall on the rise"
-        yield from graded("undersampled", -count, -_FEWEST_ON_RISE[0], -_FEWEST_ON_RISE[1], finding)
+        yield from graded_below("undersampled", count, *_FEWEST_ON_RISE, finding)
 
 
-def _pulse_reasons(sound: Fit, pulse: Pulse | None, half_time: float, share: float) -> Iterator[Reason]:
-    problem = sound.problem
+def _pulse_reasons(main_fit: Fit, pulse: Pulse | None, half_time: float, share: float) -> Iterator[Reason]:
+    """Reasons for a pulse that is unknown, late or too long. `share` is the unknown's part of the delay."""
+    problem = main_fit.problem
     # A thermal detector is known to lag, so that its lag is no sign of anything else.
-    is_unexplained = sound.posterior.probability(LAG) > 1 / 2 and problem.detector != "thermal"
-    lag = sound.stack.detector_lag if is_unexplained else 0.0
+    is_unexplained = main_fit.posterior.probability(LAG) > 1 / 2 and problem.detector != "thermal"
+    lag = main_fit.stack.detector_lag if is_unexplained else 0.0
     if pulse is None:
         # The longest delay of the flash that the curve's shape leaves room for, at two standard errors.
-        test = score_test(sound, [trigger()])
-        unseen = float((test.amounts + 2 * test.errors)[sound.posterior.best, 0]) * problem.half_time
-        if (room := (min(unseen, _LATEST_USUAL_CENTROID) + lag) / half_time / share) > HARMLESS:
-            finding = f"No pulse is given, and at a half-time of {in_ms(half_time)} it could be worth {room:.1%}"
+        test = score_test(main_fit, [trigger()])
+        hidden_delay = float((test.amounts + 2 * test.errors)[main_fit.posterior.best, 0]) * problem.half_time
+        if (possible_error := (min(hidden_delay, _LATEST_USUAL_CENTROID) + lag) / half_time / share) > TOLERATED_ERROR:
+            finding = f"No pulse is given, and at a half-time of {time_text(half_time)} "
+            finding += f"it could be worth {possible_error:.1%}"
             yield reason("pulse_unknown", "warn", finding)
         return
-    finding = f"The rise lags by {in_ms(lag)}, from a slow detector, a late trigger or a long flash"
-    yield from graded("slow_response", lag / integral.pace(sound.stack), _LONGEST_LAG, math.inf, finding)
+    finding = f"The rise lags by {time_text(lag)}, from a slow detector, a late trigger or a long flash"
+    yield from graded("slow_response", lag / integral.effective_delay(main_fit.stack), _LONGEST_LAG, math.inf, finding)
     # The length of the rectangular pulse with the same variance.
     lit = np.linspace(*pulses.span(pulse), 200)
     power = pulses.power(pulse, lit)
     width = math.sqrt(max(float(power @ (lit - problem.centroid) ** 2 / (power.sum() or 1.0)), 0.0) * 12)
-    finding = f"The pulse lasts about {in_ms(width)} and the half-time is {in_ms(half_time)}"
+    finding = f"The pulse lasts about {time_text(width)} and the half-time is {time_text(half_time)}"
     # A measured pulse is known in full, so it may be twice as long as one whose shape is taken on trust.
     yield from graded("pulse_too_long", width / half_time / (2 if pulse.trace else 1), *_LONGEST_PULSE, finding)
 
 
-def _light_reasons(sound: Fit, half_time: float) -> Iterator[Reason]:
-    """The flash's own light is repaired as long as it leaves the rise, and some baseline, in clear view."""
-    problem = sound.problem
-    age = (problem.series.time - problem.centroid) / half_time
-    leak = sound.leak + sound.part([LEAK])
-    if leak[age >= 1].max(initial=0.0) > _VISIBLE_LEAK * sound.peak:
+def _light_reasons(main_fit: Fit, half_time: float) -> Iterator[Reason]:
+    """Reasons if the flash's own light hides the rise or the baseline. Less light than that is repaired."""
+    problem = main_fit.problem
+    reduced_time = (problem.series.time - problem.centroid) / half_time
+    leak = main_fit.leak + main_fit.part([LEAK])
+    if leak[reduced_time >= 1].max(initial=0.0) > _VISIBLE_LEAK * main_fit.peak:
         yield reason("lingering_flash", "warn", "The flash's own light is still in the signal while the sample warms")
     # With no baseline the level rests on the curve's shape alone, which is safe only if pure noise is left.
-    early = (leak + sound.curve)[(age > DEAD_TIME / 5) & (age < DEAD_TIME)]
+    early = (leak + main_fit.curve)[(reduced_time > DEAD_TIME / 5) & (reduced_time < DEAD_TIME)]
     falls = early.mean() - early.min() if len(early) else 0.0
     has_level = problem.has_baseline or problem.series.weights[problem.series.time < 0].sum() >= _FEWEST_DARK
-    is_white = sound.end.noise.order == 0 and sound.overdispersion == 1
-    if falls > _VISIBLE_JUMP * sound.peak and not (has_level or is_white):
+    is_white = main_fit.end.noise.order == 0 and main_fit.overdispersion == 1
+    if falls > _VISIBLE_JUMP * main_fit.peak and not (has_level or is_white):
         yield reason("baseline_hidden", "warn", "The signal jumps at the flash and there is no baseline before it")
 
 
-def setup_reasons(sound: Fit, pulse: Pulse | None, half_time: float, end: float) -> Iterator[Reason]:
-    """`end` is the record's last time."""
-    share = integral.sensitivity(sound.problem.unknown, sound.value)
-    yield from _record_reasons(sound, half_time, end)
-    yield from _pulse_reasons(sound, pulse, half_time, share)
-    least = _LEAST_SHARE_IF_NOISY if sound.uncertainty > HARMLESS / 2 else _LEAST_SHARE[0]
+def setup_reasons(main_fit: Fit, pulse: Pulse | None, half_time: float, end: float) -> Iterator[Reason]:
+    """Reasons from the record's length, the pulse, the layers and stray light. `end` is its last time (s)."""
+    share = integral.sensitivity(main_fit.problem.unknown, main_fit.value)
+    yield from _record_reasons(main_fit, half_time, end)
+    yield from _pulse_reasons(main_fit, pulse, half_time, share)
+    least = _LEAST_SHARE_IF_NOISY if main_fit.uncertainty > TOLERATED_ERROR / 2 else _LEAST_SHARE[0]
     finding = f"The unknown accounts for only {share:.1%} of the time that heat takes to cross the sample"
-    yield from graded("insensitive", -share, -least, -_LEAST_SHARE[1], finding)
-    yield from _light_reasons(sound, half_time)
+    yield from graded_below("insensitive", share, least, _LEAST_SHARE[1], finding)
+    yield from _light_reasons(main_fit, half_time)

@@ -7,64 +7,66 @@ from typing import NamedTuple
 import numpy as np
 
 from flashd.analysis.infer.inference import Pilot
-from flashd.analysis.infer.problem import Point, Problem
+from flashd.analysis.infer.problem import FitProblem, Parameters
 from flashd.analysis.pilot.quantisation import rounding_error
 from flashd.analysis.pilot.slab import pilot_of
 from flashd.analysis.prepare.detector import Reading
 
-_MISLED = 1.5  # the factor by which a reading may be off before another is taken
+_MOST_READING_ERROR = 1.5  # the factor by which a reading may be off before another is taken
 _USUAL_LENGTH = 10  # half-times, of a record
 
-Pose = Callable[[Reading], tuple[Problem, Point] | None]
+SetUpProblem = Callable[[Reading], tuple[FitProblem, Parameters] | None]
 
 
-class FirstLook(NamedTuple):
+class InitialFit(NamedTuple):
     """`point` is where the pilot ended, as a start for the whole problem."""
 
-    problem: Problem
-    point: Point
+    problem: FitProblem
+    point: Parameters
     pilot: Pilot
 
     @property
     def scatter(self) -> float:
-        """Of the pilot's residuals, in the signal's unit."""
+        """The standard deviation of the pilot's residuals, in the signal's unit."""
         return float(np.std(self.pilot.residuals) * abs(self.problem.series.scale))
 
 
-def _look(pose: Pose, reading: Reading) -> FirstLook | None:
-    posed = pose(reading)
-    if posed is None:
+def _fit_from(set_up: SetUpProblem, reading: Reading) -> InitialFit | None:
+    problem_and_start = set_up(reading)
+    if problem_and_start is None:
         return None
-    problem, point = posed
+    problem, point = problem_and_start
     pilot = pilot_of(problem, point)
-    return FirstLook(problem, problem.from_slab({**point, **pilot.fit.end.point}), pilot)
+    return InitialFit(problem, problem.from_slab({**point, **pilot.fit.end.point}), pilot)
 
 
-def _as_fitted(reading: Reading, look: FirstLook) -> Reading | None:
-    """With the half-time, the height and the sign of the pilot's curve. None if they are about those of the reading."""
-    problem, curve = look.problem, look.pilot.fit.curve
+def _reading_from_fit(reading: Reading, initial: InitialFit) -> Reading | None:
+    """The reading with the pilot's half-time, height and sign. None if they are about the same as before."""
+    problem, curve = initial.problem, initial.pilot.fit.curve
     height = float(curve[np.abs(curve).argmax()])
     half_time = float(problem.series.time[(np.abs(curve) >= abs(height) / 2).argmax()])
     ratios = ((half_time - problem.centroid) / problem.half_time, height)
-    if ratios[0] <= 0 or not height or all(1 / _MISLED < each < _MISLED for each in ratios):
+    if ratios[0] <= 0 or not height or all(1 / _MOST_READING_ERROR < each < _MOST_READING_ERROR for each in ratios):
         return None
     return replace(reading, half_time=half_time, height=problem.series.scale * height)
 
 
-def first_look(pose: Pose, reading: Reading) -> FirstLook | None:
-    """None if the window holds too few samples to fit."""
-    look = _look(pose, reading)
-    if look is None:
+def initial_fit(set_up: SetUpProblem, reading: Reading) -> InitialFit | None:
+    """The problem and its pilot fit, from the reading or a better one. None if the window has too few samples."""
+    initial = _fit_from(set_up, reading)
+    if initial is None:
         return None
     if reading.state == "rising":
         # A rise that seems to outlast the record may be a drift, with the true rise upon it.
-        usual = replace(reading, half_time=float(look.problem.series.time[-1]) / _USUAL_LENGTH, cooling_rate=0.0)
-        other = _look(pose, usual)
-        if other and _MISLED * other.scatter < look.scatter:
-            look, reading = other, usual
-    better = _as_fitted(reading, look)
-    problem, point, pilot = (_look(pose, better) if better else None) or look
-    if problem.series.stepped:
+        usual = replace(reading, half_time=float(initial.problem.series.time[-1]) / _USUAL_LENGTH, cooling_rate=0.0)
+        other = _fit_from(set_up, usual)
+        if other and _MOST_READING_ERROR * other.scatter < initial.scatter:
+            initial, reading = other, usual
+    better = _reading_from_fit(reading, initial)
+    if better:
+        initial = _fit_from(set_up, better) or initial
+    problem, point, pilot = initial
+    if problem.series.is_quantised:
         start = pilot.fit.end._replace(point=point)
         pilot = pilot._replace(signal=pilot.signal - rounding_error(problem, start, pilot.spikes))
-    return FirstLook(problem, point, pilot)
+    return InitialFit(problem, point, pilot)

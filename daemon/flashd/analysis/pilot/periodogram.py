@@ -6,7 +6,7 @@ import numpy as np
 
 from flashd.analysis.infer.hum import SLOWEST
 from flashd.analysis.prepare.cells import Cells
-from flashd.analysis.prepare.noise import middle
+from flashd.analysis.prepare.noise import quantile
 from flashd.shot import Array
 
 _USUAL_WANDER = 0.06  # the size of a wander, whose cosine of k half-cycles is this over k²
@@ -16,8 +16,8 @@ _CLEAR = 16.0  # times the median power of the noise, which it exceeds at one fr
 
 
 def tallest_line(time: Array, residuals: Array, cells: Cells) -> float | None:
-    """Of the residuals' periodogram, as far as it survives the averaging into cells. None if it could be noise."""
-    spacing = middle(np.diff(time[time > 0]))
+    """The frequency (Hz) of the periodogram's tallest line that survives averaging into cells. None for noise."""
+    spacing = quantile(np.diff(time[time > 0]))
     places = np.round((time - time[0]) / spacing).astype(int)
     size = 1 << math.ceil(math.log2(_PADDING * (places[-1] + 1)))
     power = np.abs(np.fft.rfft(np.bincount(places, residuals), size)) ** 2
@@ -25,5 +25,5 @@ def tallest_line(time: Array, residuals: Array, cells: Cells) -> float | None:
     cycles, cell = frequency * np.ptp(time), cells.time[-1] - cells.time[-2]
     is_wander = (cycles < SLOWEST) | (2 * np.sqrt(power) / len(time) * (2 * cycles) ** 2 < _USUAL_WANDER)
     line = int((power * np.sinc(frequency * cell) ** 2 * ~is_wander).argmax())
-    noise = middle(power[np.abs(cycles - cycles[line]) < _NEIGHBOURS])
+    noise = quantile(power[np.abs(cycles - cycles[line]) < _NEIGHBOURS])
     return float(frequency[line]) if power[line] > _CLEAR * noise else None

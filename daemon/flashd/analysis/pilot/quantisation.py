@@ -14,8 +14,8 @@ from scipy.special import ndtr
 from flashd.analysis.infer.autoregression import Noise
 from flashd.analysis.infer.background import BLIND, DAZZLED, MISFIT, WANDER
 from flashd.analysis.infer.engine import fit
-from flashd.analysis.infer.fit import Fit, Start
-from flashd.analysis.infer.problem import Problem
+from flashd.analysis.infer.fit import Fit, StartingValues
+from flashd.analysis.infer.problem import FitProblem
 from flashd.analysis.prepare.series import Series
 from flashd.shot import Array, Mask
 
@@ -47,8 +47,8 @@ class _Comparison(NamedTuple):
     miss: float
 
 
-def _compared(found: Fit, used: Mask) -> _Comparison:
-    """With the noise that suits the record best."""
+def _through_digitiser(found: Fit, used: Mask) -> _Comparison:
+    """The fit as the digitiser would record it, with the noise level that suits the record best."""
     series, true = found.problem.series, found.curve + found.baseline
     comparisons = []
     for blur in _BLURS:
@@ -58,22 +58,27 @@ def _compared(found: Fit, used: Mask) -> _Comparison:
     return min(comparisons, key=lambda each: each.miss)
 
 
-def rounding_error(problem: Problem, start: Start, spikes: Mask) -> Array:
-    """At the series' points, by iteratively reweighted least squares with the digitiser as the link function."""
+def rounding_error(problem: FitProblem, start: StartingValues, spikes: Mask) -> Array:
+    """The digitiser's mean error at the series' points, in the series' unit.
+
+    It is found by iteratively reweighted least squares, with the digitiser as the link function.
+    """
     series, cells = problem.series, problem.cells
     # The rounding error is a sawtooth, which can pass for faint hum or for wander.
     problem = replace(problem, groups=tuple(each for each in problem.groups if each.name not in (WANDER, MISFIT)))
     noise = Noise.white(cells.weights, series.step * np.sqrt(cells.weights[-1]) / 2)
-    found = fit(problem, start._replace(noise=noise), margin=math.inf)
+    found = fit(problem, start._replace(noise=noise), noise_margin=math.inf)
     used = ~(spikes | found.blind)
-    best, damping = _compared(found, used), 1.0
+    best, damping = _through_digitiser(found, used), 1.0
     for _ in range(_ROUNDS):
         slope = np.maximum(cells.mean(best.slope), _LEAST_SLOPE)
         noise = Noise.white(cells.weights * slope**2 / (cells.mean(best.variance) + _LEAST_VARIANCE), series.step)
         linear = cells.mean(best.true + best.fit.part([DAZZLED, BLIND]))
         linear += damping * cells.mean((series.signal - best.mean) * used) / slope
         start = best.fit.end._replace(noise=noise)
-        trial = _compared(fit(replace(problem, signal=linear), start, margin=math.inf, most_rounds=1), used)
+        trial = _through_digitiser(
+            fit(replace(problem, signal=linear), start, noise_margin=math.inf, most_rounds=1), used
+        )
         # Where the curve is flat a whole step can overshoot onto the next level, and run away from there.
         if trial.miss < best.miss:
             best = trial

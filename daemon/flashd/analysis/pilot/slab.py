@@ -7,11 +7,11 @@ import numpy as np
 
 from flashd.analysis.infer.autoregression import Noise, burg
 from flashd.analysis.infer.background import DRIFT, MISFIT, WANDER
-from flashd.analysis.infer.engine import fit, slow_excess_of
-from flashd.analysis.infer.fit import MOST_OVERDISPERSION, Fit, Start
+from flashd.analysis.infer.engine import fit, slow_noise_ratio_of
+from flashd.analysis.infer.fit import MOST_OVERDISPERSION, Fit, StartingValues
 from flashd.analysis.infer.inference import Pilot
 from flashd.analysis.infer.priors import LIGHT, VIEW
-from flashd.analysis.infer.problem import Point, Problem
+from flashd.analysis.infer.problem import FitProblem, Parameters
 from flashd.analysis.pilot.periodogram import tallest_line
 from flashd.analysis.prepare.outliers import cleaned
 from flashd.shot import Array, Mask
@@ -21,33 +21,37 @@ _MOST_HUMS = 3
 _STEADY_LINE = 4.0  # the logarithm of the likelihood that a sine must gain, to pay for the choice of its frequency
 
 
-def _residuals(found: Fit, signal: Array) -> Array:
-    """At the series' points, and bridged where the detector is blind."""
-    time, seen = found.problem.series.time, ~found.blind
-    return np.interp(time, time[seen], (signal - found.baseline - found.curve)[seen])
+def _residuals(current: Fit, signal: Array) -> Array:
+    """The record less the fit at the series' points, interpolated where the detector is blind."""
+    time, seen = current.problem.series.time, ~current.blind
+    return np.interp(time, time[seen], (signal - current.baseline - current.curve)[seen])
 
 
-def _with_hum(found: Fit, signal: Array) -> Fit | None:
-    """With one more sine. None unless that does better than an autoregression, which suits a ripple that wavers."""
-    problem, cells = found.problem, found.problem.cells
-    residuals = _residuals(found, signal)
+def _with_hum(current: Fit, signal: Array) -> Fit | None:
+    """The fit with one more sine. None unless that beats an autoregression, which suits an unsteady ripple."""
+    problem, cells = current.problem, current.problem.cells
+    residuals = _residuals(current, signal)
     line = tallest_line(problem.series.time, residuals, cells)
     if line is None:
         return None
-    larger = fit(problem, found.end._replace(hums=[*found.end.hums, line]), margin=math.inf)
-    left = cells.mean(_residuals(larger, signal))
-    before, after = (burg(each[None], cells, problem.series.noise) for each in (cells.mean(residuals), left))
-    overdispersion = min(slow_excess_of(problem, left, after), MOST_OVERDISPERSION)
-    return larger if after.log_scale - before.log_scale > _STEADY_LINE * overdispersion else None
+    with_sine = fit(problem, current.end._replace(hums=[*current.end.hums, line]), noise_margin=math.inf)
+    left = cells.mean(_residuals(with_sine, signal))
+    before = burg(cells.mean(residuals)[None], cells, problem.series.noise)
+    after = burg(left[None], cells, problem.series.noise)
+    overdispersion = min(slow_noise_ratio_of(problem, left, after), MOST_OVERDISPERSION)
+    return with_sine if after.log_scale - before.log_scale > _STEADY_LINE * overdispersion else None
 
 
-def _cleaned(found: Fit) -> tuple[Array, Mask]:
-    problem = found.problem
-    return cleaned(problem.series, found.baseline + found.curve, found.blind, problem.pulse, problem.half_time)
+def _cleaned(current: Fit) -> tuple[Array, Mask]:
+    problem = current.problem
+    return cleaned(problem.series, current.baseline + current.curve, current.blind, problem.pulse, problem.half_time)
 
 
-def pilot_of(problem: Problem, point: Point) -> Pilot:
-    """The flash's light and a drift are given all the room that they may need, so that they cannot mislead it."""
+def pilot_of(problem: FitProblem, point: Parameters) -> Pilot:
+    """The rough fit of a plain slab, with the hum and the spikes that it reveals.
+
+    The flash's light and a drift are left free, so that they cannot mislead it.
+    """
     left_out = {WANDER, MISFIT} if problem.has_baseline else {WANDER, MISFIT, DRIFT}
     slab = replace(
         problem,
@@ -57,11 +61,11 @@ def pilot_of(problem: Problem, point: Point) -> Pilot:
     )
     weights = problem.cells.weights
     rough = Noise.white(weights, max(problem.series.noise, _ROUGH * math.sqrt(weights[-1])))
-    found = plain = fit(slab, Start(point, 1.0, rough), margin=math.inf)
-    signal, spikes = _cleaned(found)
-    while len(found.hums) < _MOST_HUMS and (larger := _with_hum(found, signal)):
-        found = larger
-    if found.hums:
+    current = plain = fit(slab, StartingValues(point, 1.0, rough), noise_margin=math.inf)
+    signal, spikes = _cleaned(current)
+    while len(current.hums) < _MOST_HUMS and (with_sine := _with_hum(current, signal)):
+        current = with_sine
+    if current.hums:
         # The hum may have hidden some spikes.
-        signal, spikes = _cleaned(found)
-    return Pilot(plain, found, signal, spikes, _residuals(found, signal))
+        signal, spikes = _cleaned(current)
+    return Pilot(plain, current, signal, spikes, _residuals(current, signal))

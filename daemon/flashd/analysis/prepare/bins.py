@@ -6,6 +6,7 @@ import numpy as np
 
 from flashd.shot import Array
 
+_CHUNK = 1 << 16  # samples at a time, which stay in the processor's cache
 _GROWTH = 16  # a bin holds one sample for every sixteen before it
 
 
@@ -25,10 +26,12 @@ ROUGHNESS, MEAN_NOISE = 0.42, 1.11
 
 
 def _median_of_five(signal: Array) -> Array:
-    """It removes spikes of any height, and leaves a rising curve exactly as it is."""
-    a, b, c, d, e = (signal[i : len(signal) - 4 + i] for i in range(5))
+    """The running median of five samples. It removes spikes, and leaves a rising curve exactly as it is."""
+    a, b = signal[:-4], signal[1:-3]
+    centre = signal[2:-2]
+    d, e = signal[3:-1], signal[4:]
     low, high = np.maximum(np.minimum(a, b), np.minimum(d, e)), np.minimum(np.maximum(a, b), np.maximum(d, e))
-    return np.clip(c, np.minimum(low, high), np.maximum(low, high))
+    return np.clip(centre, np.minimum(low, high), np.maximum(low, high))
 
 
 class Binned(NamedTuple):
@@ -53,8 +56,8 @@ class GrowingBins:
         return len(self._marks) - 1
 
     def add(self, time: Array, signal: Array) -> None:
-        for start in range(0, len(time), 1 << 16):
-            self._add(time[start : start + (1 << 16)], signal[start : start + (1 << 16)])
+        for start in range(0, len(time), _CHUNK):
+            self._add(time[start : start + _CHUNK], signal[start : start + _CHUNK])
 
     def _add(self, time: Array, signal: Array) -> None:
         time, signal = joined = np.concatenate([self._recent, [time, signal]], axis=1)
@@ -64,7 +67,10 @@ class GrowingBins:
         smooth = _median_of_five(signal)
         sums = np.empty((4, len(time) - 5))
         sums[:, 0] = self._total
-        sums[0, 1:], sums[1, 1:], sums[2, 1:], sums[3, 1:] = 1.0, time[3:-3], smooth[1:-1], np.abs(np.diff(smooth, 2))
+        sums[0, 1:] = 1.0
+        sums[1, 1:] = time[3:-3]
+        sums[2, 1:] = smooth[1:-1]
+        sums[3, 1:] = np.abs(np.diff(smooth, 2))
         np.cumsum(sums, axis=1, out=sums)
         reached = _EDGES[len(self._marks) : np.searchsorted(_EDGES, sums[0, -1], side="right")]
         self._marks += list(sums[:, (reached - self._total[0]).astype(int)].T)
@@ -72,5 +78,7 @@ class GrowingBins:
 
     def means(self, with_open_bin: bool) -> Binned:
         unfinished = with_open_bin and self._total[0] > self._marks[-1][0]
-        samples, *sums = np.diff([*self._marks, self._total] if unfinished else self._marks, axis=0).T
-        return Binned(samples, *(total / samples for total in sums))
+        marks = [*self._marks, self._total] if unfinished else self._marks
+        sums = np.diff(marks, axis=0).T
+        samples = sums[0]
+        return Binned(samples, time=sums[1] / samples, signal=sums[2] / samples, roughness=sums[3] / samples)

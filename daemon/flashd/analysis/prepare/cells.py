@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from flashd.analysis.prepare.noise import middle
+from flashd.analysis.prepare.noise import quantile
 from flashd.analysis.prepare.series import Series
 from flashd.shot import Array
 
@@ -25,7 +25,7 @@ _FEWEST = 100  # after the flash, so that a record of few half-times still shows
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Each runs from one of `starts` in the series to the next, and averages `weights` samples.
+    """Stretches of the series. Each runs from one of `starts` to the next, and averages `weights` samples.
 
     `shares` is each point's part in its cell's mean. The flash's own light may reach the cells `dazzled`.
     """
@@ -37,31 +37,31 @@ class Cells:
     dazzled: range
 
     @cached_property
-    def loose(self) -> int:
+    def sparse_baseline_count(self) -> int:
         """How many cells lie before the flash, if those are sampled more sparsely than the rest."""
         before = int(np.searchsorted(self.time, 0.0))
         steps = np.diff(self.time)
-        return before if before and middle(steps[:before]) > _SPARSE * middle(steps[before - 1 :]) else 0
+        return before if before and quantile(steps[:before]) > _SPARSE * quantile(steps[before - 1 :]) else 0
 
     def mean(self, values: Array) -> Array:
-        """Along the last axis."""
+        """The mean in each cell, along the last axis of values at the series' points."""
         return np.add.reduceat(values * self.shares, self.starts, axis=-1)
 
-    def spread_out(self, means: Array) -> Array:
+    def at_points(self, means: Array) -> Array:
         """Each cell's value at each of its points."""
         return np.repeat(means, np.diff(self.starts, append=len(self.shares)))
 
 
-def divide(series: Series, half_time: float, pulse_end: float, centroid: float) -> Cells:
-    """One cell starts as soon as the pulse is over."""
-    lit = series.time[series.time >= 0]
-    spacing = middle(np.diff(lit))
+def divide_into_cells(series: Series, half_time: float, pulse_end: float, centroid: float) -> Cells:
+    """Cells of equal length, one of which starts as soon as the pulse is over. Times are in seconds."""
+    after_flash = series.time[series.time >= 0]
+    spacing = quantile(np.diff(after_flash))
     # A whole number of points a cell: a count that came and went would turn slow noise into fast.
     per_half_time = _FINE if series.noise < QUIET else _PER_HALF_TIME
-    count = max(1, round(min(half_time / per_half_time, lit[-1] / _FEWEST) / spacing))
-    over, latest = np.searchsorted(series.time, [pulse_end, centroid + LATEST_BLIND * half_time], side="right")
-    clear = series.time[min(over + _RINGING, latest, len(series.time) - 1)]
-    index = np.floor(((series.time - clear) / spacing + 0.5) / count)
+    count = max(1, round(min(half_time / per_half_time, after_flash[-1] / _FEWEST) / spacing))
+    pulse_over, latest = np.searchsorted(series.time, [pulse_end, centroid + LATEST_BLIND * half_time], side="right")
+    clear_time = series.time[min(pulse_over + _RINGING, latest, len(series.time) - 1)]
+    index = np.floor(((series.time - clear_time) / spacing + 0.5) / count)
     _, starts, counts = np.unique(index, return_index=True, return_counts=True)
     whole = np.ones(len(starts), dtype=bool)
     if len(starts) > 2:
@@ -71,5 +71,5 @@ def divide(series: Series, half_time: float, pulse_end: float, centroid: float) 
     weights, counts = np.add.reduceat(counted, starts), np.diff(starts, append=len(counted))
     shares = counted / np.repeat(weights, counts)
     ends = series.time[starts + counts - 1]
-    dazzled = range(*np.searchsorted(ends, [-(_RINGING + 1) * spacing, clear]))
+    dazzled = range(*np.searchsorted(ends, [-(_RINGING + 1) * spacing, clear_time]))
     return Cells(starts, shares, weights, np.add.reduceat(series.time * shares, starts), dazzled)

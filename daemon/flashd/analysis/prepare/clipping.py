@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from flashd.analysis.prepare.noise import middle, quantisation_step, white_noise
+from flashd.analysis.prepare.noise import quantile, quantisation_step, white_noise
 from flashd.shot import Array, Trace
 
 Rail = Literal["top", "bottom"]
@@ -32,8 +32,12 @@ def _longest_stay(on_rail: Array) -> float:
 
 
 def _third_differences(times: Array, blocks: Array) -> Array:
-    """Newton's divided ones, scaled to keep the noise's size. On an uneven clock, plain ones take a slope for noise."""
-    t, y = (sliding_window_view(each, 4, axis=1) for each in (times, blocks))
+    """Newton's divided third differences, scaled so that they have the size of the noise.
+
+    On an uneven clock, plain differences would take a slope for noise.
+    """
+    t = sliding_window_view(times, 4, axis=1)
+    y = sliding_window_view(blocks, 4, axis=1)
     t = (t - t[..., :1]) / (t[..., 3:] - t[..., :1])
     weights = 1 / (t[..., :, None] - t[..., None, :] + np.eye(4)).prod(axis=-1)
     return (weights * (y - y[..., :1])).sum(axis=-1) / np.linalg.norm(weights, axis=-1)
@@ -56,7 +60,7 @@ def clipped_rail(window: Trace, height: float) -> Rail | None:
     for rail, extreme, shelf in rails:
         near = np.abs(level - shelf) < _NEAR * abs(height)
         free = blocks[~near & (blocks != extreme).all(axis=1)].ravel()
-        noise = middle(roughness[~near]) if (~near).any() else 0.0
+        noise = quantile(roughness[~near]) if (~near).any() else 0.0
         # A quiet or coarsely quantised record rests on one value quite properly; there the fit has to tell.
         if noise < max(_UNDITHERED * step, _QUIET * abs(height)):
             continue
@@ -73,6 +77,6 @@ def clipped_rail(window: Trace, height: float) -> Rail | None:
         at_rest = roughness[np.abs(level - (level.min() if height > 0 else level.max())) < _NEAR * abs(height)]
         if is_peak and near.sum() >= _SHELF_BLOCKS:
             quietest = np.convolve(roughness[near], np.ones(_SHELF_BLOCKS) / _SHELF_BLOCKS, "valid")
-            if middle(quietest, _SHELF_SHARE) < _COLLAPSED * size / _BLOCK * min(noise, middle(at_rest)):
+            if quantile(quietest, _SHELF_SHARE) < _COLLAPSED * size / _BLOCK * min(noise, quantile(at_rest)):
                 return rail
     return None

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from flashd.analysis.prepare.bins import MEAN_NOISE, ROUGHNESS, Binned, GrowingBins
-from flashd.analysis.prepare.noise import middle
+from flashd.analysis.prepare.noise import quantile
 from flashd.analysis.prepare.template import DEAD_TIME, Match, best_match
 from flashd.shot import Array
 
@@ -48,15 +48,16 @@ class Reading:
 
 
 class Detector:
-    """Feed it the rear trace chunk by chunk. A chunk costs its own length, plus a look at a few hundred bins.
+    """Detects T∞ in a rear trace that is fed to it chunk by chunk.
 
-    The reading is a function of the samples alone, whatever chunks they came in.
+    A chunk costs its own length, plus a look at a few hundred bins. The reading depends on the samples alone, whatever
+    chunks they came in.
     """
 
     def __init__(self, pulse_centroid: float = 0.0) -> None:
         self._pulse_centroid = pulse_centroid
         self._before, self._after = GrowingBins(), GrowingBins()
-        self._reading, self._read_at = Reading(), (0, 0)
+        self._reading, self._curve_at = Reading(), (0, 0)
 
     def feed(self, time: Array, signal: Array) -> None:
         trigger = np.searchsorted(time, 0.0)
@@ -66,8 +67,8 @@ class Detector:
     def reading(self) -> Reading:
         """The state as of the last full bin, which is at most 6 % of the record behind."""
         position = (self._before.closed, self._after.closed)
-        if position != self._read_at:
-            self._reading, self._read_at = self._read(final=False), position
+        if position != self._curve_at:
+            self._reading, self._curve_at = self._read(final=False), position
         return self._reading
 
     def finish(self) -> Reading:
@@ -82,28 +83,36 @@ class Detector:
         bins = self.bins(final)
         if len(bins.time) < _FEWEST_BINS:
             return Reading()
-        noise = middle(bins.roughness[bins.samples >= middle(bins.samples)]) / ROUGHNESS
-        quiet = Reading("waiting", middle(bins.signal[: max(_FEWEST_BINS, int((bins.time < 0).sum()))]), noise)
+        noise = quantile(bins.roughness[bins.samples >= quantile(bins.samples)]) / ROUGHNESS
+        quiet = Reading("waiting", quantile(bins.signal[: max(_FEWEST_BINS, int((bins.time < 0).sum()))]), noise)
         if (bins.time > 0).sum() < _FEWEST_BINS:
             return quiet
         match = best_match(bins, noise, earliest=self._pulse_centroid)
         if abs(match.height) <= max(_RISE_SIGNIFICANCE * match.error, _ROUNDING * abs(match.baseline)):
             return quiet
         rising = Reading(
-            "rising", match.baseline, noise, match.height, match.half_time, match.cooling_rate, match.drift
+            state="rising",
+            baseline=match.baseline,
+            noise=noise,
+            height=match.height,
+            half_time=match.half_time,
+            cooling_rate=match.cooling_rate,
+            drift=match.drift,
         )
         return _judge_tail(bins, match, noise, rising)
 
 
 def _judge_tail(bins: Binned, match: Match, noise: float, rising: Reading) -> Reading:
-    """Fit a line to the settled part of the curve: level is a plateau, falling is cooling."""
-    age = bins.time / match.half_time
+    """The reading with its state, from a line fitted to the curve's tail: level is a plateau, falling is cooling."""
+    reduced_time = bins.time / match.half_time
     # A quiet record shows the last of the rise for longer.
     visible = math.log(2 * abs(match.height) / max(match.error, _FINEST * abs(match.height))) / _FADING
-    chosen = (age >= min(max(_SETTLED, visible), (1 - _LEAST_TAIL) * age[-1])) & (age <= _LAST)
-    if age[-1] < _SETTLED or chosen.sum() < _FEWEST_BINS / 2:
+    chosen = (reduced_time >= min(max(_SETTLED, visible), (1 - _LEAST_TAIL) * reduced_time[-1])) & (
+        reduced_time <= _LAST
+    )
+    if reduced_time[-1] < _SETTLED or chosen.sum() < _FEWEST_BINS / 2:
         return rising
-    dark = age < (0.0 if bins.samples[age < 0].sum() >= _FEWEST_BINS else DEAD_TIME)
+    dark = reduced_time < (0.0 if bins.samples[reduced_time < 0].sum() >= _FEWEST_BINS else DEAD_TIME)
     dark_samples = bins.samples[dark].sum()
     baseline = float(bins.samples[dark] @ bins.signal[dark] / dark_samples) if dark_samples else match.baseline
     samples, rise = bins.samples[chosen], bins.signal[chosen] - baseline
@@ -116,7 +125,7 @@ def _judge_tail(bins: Binned, match: Match, noise: float, rising: Reading) -> Re
     climb = slope * math.copysign(1.0, match.height)
     if climb < -allowed or level / match.height < 0.5:
         return replace(rising, state="cooling")
-    if climb > allowed or age[-1] < _DECIDED:
+    if climb > allowed or reduced_time[-1] < _DECIDED:
         return rising
     uncertainty = math.hypot(scatter * math.sqrt(1 / samples.sum() + 1 / max(dark_samples, 1)), slope * length / 4)
     return replace(rising, state="plateau", baseline=baseline, t_inf=level, t_inf_uncertainty=uncertainty)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flashd.analysis.prepare.noise import spread
+from flashd.analysis.prepare.noise import robust_rms
 from flashd.analysis.prepare.series import Series
 from flashd.shot import Array, Mask
 
@@ -24,7 +24,7 @@ class Mismatch(NamedTuple):
 
     @property
     def rms(self) -> float:
-        """Of what the noise does not account for."""
+        """The rms of the part that the noise does not account for."""
         return math.sqrt(max(self.power - self.from_noise, 0.0))
 
     @property
@@ -34,21 +34,24 @@ class Mismatch(NamedTuple):
 
 
 def mismatch(series: Series, residuals: Array, used: Mask, half_time: float) -> Mismatch:
-    """In the series' unit. The noise is measured where a misfit of the rise cannot add to it, and with no model."""
+    """The residuals' slow part beside the noise's, in the series' unit.
+
+    The noise is measured with no model, and where a misfit of the rise cannot add to it.
+    """
     time, weights, residuals = series.time[used], series.weights[used], residuals[used]
     starts = np.flatnonzero(np.diff(np.floor(time * _BLOCKS_PER_HALF_TIME / half_time), prepend=-np.inf))
     mass, lit = np.add.reduceat(weights, starts), time[starts] >= 0
     means = np.add.reduceat(weights * residuals, starts) / mass
     after = means[lit]
-    noises = [spread(np.diff(residuals * np.sqrt(weights)), series.step) ** 2 / 2 * np.mean(1 / mass[lit])]
+    noises = [robust_rms(np.diff(residuals * np.sqrt(weights)), series.step) ** 2 / 2 * np.mean(1 / mass[lit])]
     # Noise slower than a sample shows in how the blocks jump about, which a smooth misfit hardly adds to.
     if len(after) >= _FEWEST_BLOCKS:
-        noises.append(spread(np.diff(after, 2)) ** 2 / 6)
+        noises.append(robust_rms(np.diff(after, 2)) ** 2 / 6)
     # Slower still, it shows before the flash or else in the tail.
     quiet = means[~lit] if (~lit).sum() >= _FEWEST_BLOCKS else after[_RISE_BLOCKS:]
     if len(quiet) >= _FEWEST_BLOCKS:
         sparseness = min(1.0, float(np.mean(mass[~lit]) / np.mean(mass[lit]))) if (~lit).any() else 1.0
-        noises.append(spread(quiet - quiet.mean()) ** 2 * sparseness)
-    from_rounding = series.step**2 / 12 if series.stepped else 0.0
+        noises.append(robust_rms(quiet - quiet.mean()) ** 2 * sparseness)
+    from_rounding = series.step**2 / 12 if series.is_quantised else 0.0
     # The rise is where α is read, and a long quiet tail must not water down a misfit there.
     return Mismatch(float(max(np.var(after), np.var(after[:_RISE_BLOCKS]))), float(max(noises) + from_rounding))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flashd.analysis.prepare.noise import HAMPEL, running_median, spread
+from flashd.analysis.prepare.noise import HAMPEL, robust_rms, running_median
 from flashd.analysis.prepare.series import LEAST_SPIKE, LEAST_SPIKE_STEPS, Series
 from flashd.physics import pulses
 from flashd.shot import Array, Mask, Pulse
@@ -18,9 +18,10 @@ def cleaned(series: Series, fitted: Array, blind: Mask, pulse: Pulse, half_time:
     `fitted` is a rough fit, which need not hold where the detector is `blind`.
     """
     residuals = series.signal - fitted
-    scatter = spread((residuals * np.sqrt(series.weights))[~blind])
+    scatter = robust_rms((residuals * np.sqrt(series.weights))[~blind])
     first, last = np.searchsorted(series.time, [0.0, min(pulses.bulk_end(pulse), half_time / 2)], side="right")
-    first -= int(series.time[first - 1] == 0)
+    if series.time[first - 1] == 0:
+        first -= 1
     per_half_time = (len(series.time) - first) * half_time / series.time[-1]
     width = int(np.clip(per_half_time / 2, _NARROWEST, _WIDEST))
     # The flash may bring a true jump, so no window reaches across it. Its own light is no spike, however brief.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flashd.analysis.prepare.noise import middle, quantisation_step, spread, white_noise
+from flashd.analysis.prepare.noise import quantile, quantisation_step, robust_rms, white_noise
 from flashd.shot import Array, Pulse, Trace
 
 _MOST_KNOTS = 256  # finer than any lamp's structure
@@ -19,7 +19,7 @@ _FEWEST = 32  # samples to measure a noise by
 _NOISELESS = 1e-4  # of the peak; below it, "noise" is only the pulse's own curvature
 _AT_REST = 1e-3  # of the peak; a sample below it that has not risen is no part of a flank
 _COARSE = 0.2  # of the trace's range: a larger step is the edge of a drawn pulse, not a digitiser's
-_LENT = 0.15  # of a trace that stops soon after its pulse, which must lend the end of its flank to the offset
+_BORROWED_SHARE = 0.15  # of a trace that stops soon after its pulse, which must lend the end of its flank to the offset
 _MOST_ROUNDS, _SETTLED = 6, 0.05  # for the offset; the second is in standard deviations
 _APART = 3  # lengths of the longest lobe, which part two flashes
 
@@ -39,8 +39,9 @@ class CleanPulse(NamedTuple):
 
 
 def _resting_level(trace: Trace) -> float:
+    """A first guess of the trace's offset, from its two ends."""
     ends = max(1, int(len(trace) * _END_SHARE))
-    head, tail = middle(trace.signal[:ends]), middle(trace.signal[-ends:])
+    head, tail = quantile(trace.signal[:ends]), quantile(trace.signal[-ends:])
     # A trace that begins or ends in mid-pulse rests at whichever end is nearer zero.
     return min(head, tail, key=abs) if abs(head - tail) > _IN_MID_PULSE * np.ptp(trace.signal) else (head + tail) / 2
 
@@ -56,15 +57,15 @@ def _lobes(power: Array, noise: float) -> Array:
     return runs[kept].astype(np.float64)
 
 
-def _reach(power: Array, lobe_end: int, noise: float, wander: float) -> int:
-    """Where the last flank ends. It sinks into the noise before that, so its fall from half height is doubled."""
+def _flank_end(power: Array, lobe_end: int, noise: float, wander: float) -> int:
+    """The index at which the last flank ends. It sinks into the noise earlier, so its visible fall is doubled."""
     below = np.flatnonzero(power[lobe_end:] <= wander)
     crossing = lobe_end + int(below[0]) if len(below) else len(power)
     half_height = int(np.flatnonzero(power[:lobe_end] >= power[:lobe_end].max() / 2)[-1]) + 1
     return min(len(power), crossing + 1 + (crossing - half_height if noise > 0 else 0))
 
 
-def _foot(power: Array, rise: int, jitter: float) -> int:
+def _flank_start(power: Array, rise: int, jitter: float) -> int:
     """The last sample before a quiet trace's flank. Its baseline may lie a little above the resting level for long."""
     before = power[:rise]
     is_at_rest = (np.diff(before) <= jitter) & (before[1:] < _AT_REST * power.max())
@@ -72,7 +73,8 @@ def _foot(power: Array, rise: int, jitter: float) -> int:
 
 
 def _offset(outside: Array, noise: float, step: float) -> float:
-    centre = middle(outside)
+    """The trace's resting level, in its own unit, from the samples `outside` the pulse."""
+    centre = quantile(outside)
     if not noise:
         # Without noise the trace either rests on one value or is still falling towards it.
         return centre if (outside == centre).sum() > max(2, len(outside) / 4) else float(outside.min())
@@ -81,7 +83,7 @@ def _offset(outside: Array, noise: float, step: float) -> float:
     return level if abs(level) > _REAL * noise / math.sqrt(len(outside)) else 0.0
 
 
-def _thin(time: Array, power: Array) -> tuple[Array, Array]:
+def _fewer_knots(time: Array, power: Array) -> tuple[Array, Array]:
     """Fewer knots with the same shape and centroid: each sample is shared between the two knots beside it."""
     knots = np.linspace(time[0], time[-1], _MOST_KNOTS)
     width = np.convolve(np.diff(time), [0.5, 0.5])
@@ -94,33 +96,39 @@ def _thin(time: Array, power: Array) -> tuple[Array, Array]:
 
 
 def clean_pulse(trace: Trace) -> CleanPulse | None:
-    """Remove the offset, turn the pulse upright and cut away the noise around it. None if no pulse stands out."""
+    """The pulse without its offset, upright, and cut free of the noise around it. None if no pulse stands out."""
     if len(trace) < 3 or np.ptp(trace.signal) == 0:
         return None
     level = _resting_level(trace)
     sign = 1.0 if trace.signal.max() - level >= level - trace.signal.min() else -1.0
     signal, level = sign * trace.signal, sign * level
     step = quantisation_step(signal)
-    noise = white_noise(signal, step if step < _COARSE * np.ptp(signal) else 0.0) if len(signal) >= _FEWEST else 0.0
+    noise = 0.0
+    if len(signal) >= _FEWEST:
+        noise = white_noise(signal, step if step < _COARSE * np.ptp(signal) else 0.0)
     if signal.max() - level < _PEAK * noise:
         return None
     jitter = _CLEAR * noise
-    noise = noise if noise > _NOISELESS * (signal.max() - level) else 0.0
+    if noise <= _NOISELESS * (signal.max() - level):
+        noise = 0.0
     lobes = _lobes(signal - level, noise).astype(int)
     if not len(lobes):
         return None
     rise, fall = lobes[0, 0], lobes[-1, 1]
     # A quiet channel may wander for longer than its noise hides, and then never comes back to its resting level.
     before = signal[: max(2 * rise - fall, 0)] - level
-    wander = _CLEAR * spread(before) if len(before) >= _FEWEST and spread(before) > 2 * noise else 0.0
+    wander = _CLEAR * robust_rms(before) if len(before) >= _FEWEST and robust_rms(before) > 2 * noise else 0.0
+    # The offset is measured outside the pulse, whose extent depends on the offset. So the two are found in turn.
     for _ in range(_MOST_ROUNDS):
-        first = len(signal) - _reach(signal[::-1] - level, len(signal) - rise, noise, wander)
-        last = _reach(signal - level, fall, noise, wander)
+        first = len(signal) - _flank_end(signal[::-1] - level, len(signal) - rise, noise, wander)
+        last = _flank_end(signal - level, fall, noise, wander)
         if not noise:
-            first = max(first, _foot(signal - level, rise, jitter))
+            first = max(first, _flank_start(signal - level, rise, jitter))
             # A tail falls by less than the jitter from sample to sample, and is followed until it stops falling.
-            last = min(last, len(signal) - _foot(signal[::-1] - level, len(signal) - fall, 0.0))
-        rest = min(last - 1, max(fall + (fall - rise) // 2, int(len(signal) * (1 - _LENT)))) if noise else last - 1
+            last = min(last, len(signal) - _flank_start(signal[::-1] - level, len(signal) - fall, 0.0))
+        rest = last - 1
+        if noise:
+            rest = min(rest, max(fall + (fall - rise) // 2, int(len(signal) * (1 - _BORROWED_SHARE))))
         outside = np.concatenate([signal[: first + 1], signal[rest:]])
         outside = outside[outside < level + _LIT * (signal.max() - level)]
         if not len(outside):
@@ -132,14 +140,16 @@ def clean_pulse(trace: Trace) -> CleanPulse | None:
     if len(time) < 2 or np.trapezoid(power, time) <= 0:
         return None
     # Hum or wander on a dead channel is as large outside the supposed pulse as within it.
-    if len(outside) > 4 and power.max() < _CLEAR * spread(outside - level):
+    if len(outside) > 4 and power.max() < _CLEAR * robust_rms(outside - level):
         return None
     widths = np.convolve(np.diff(time), [0.5, 0.5])
     lever = widths * (time - (widths * power) @ time / (widths @ power)) / (widths @ power)
-    timing_error = noise * math.sqrt(lever @ lever + bool(level) * lever.sum() ** 2 / max(len(outside), 1))
+    # Each sample's noise moves the centroid by its lever, and so does the error in an offset that was estimated.
+    from_offset = lever.sum() ** 2 / max(len(outside), 1) if level else 0.0
+    timing_error = noise * math.sqrt(lever @ lever + from_offset)
     area = float(np.trapezoid(power, time))
     if len(time) > _MOST_KNOTS:
-        time, power = _thin(time, power)
+        time, power = _fewer_knots(time, power)
     gaps = lobes[1:, 0] - lobes[:-1, 1]
     flashes = 1 + int((gaps > _APART * np.diff(lobes).max()).sum())
     return CleanPulse(

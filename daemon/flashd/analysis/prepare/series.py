@@ -36,12 +36,13 @@ class Series:
     spike_times: Array
 
     @property
-    def stepped(self) -> bool:
+    def is_quantised(self) -> bool:
         """Whether the noise is too small to dither the digitiser, so that the record is a staircase."""
         return self.step > _HARMLESS_STEP and self.noise < _DITHER * self.step
 
 
 def within(trace: Trace, start: float, end: float) -> Trace:
+    """The samples from `start` to `end`, in seconds and both included."""
     chosen = slice(np.searchsorted(trace.time, start), np.searchsorted(trace.time, end, side="right"))
     return Trace(trace.time[chosen], trace.signal[chosen])
 
@@ -58,6 +59,7 @@ def _averaged(time: Array, signal: Array, floor: float, width: float) -> tuple[A
 
 
 def prepare(window: Trace, zero: float, scale: float) -> Series:
+    """The window as a series: less `zero`, divided by `scale`, and averaged down if it has too many samples."""
     time, signal = window.time, (window.signal - zero) / scale
     step = quantisation_step(signal)
     noise = white_noise(signal, step)

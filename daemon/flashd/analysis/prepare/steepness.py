@@ -20,7 +20,7 @@ class Steepness(NamedTuple):
 
 
 def steepness(time: Array, signal: Array, centroid: float) -> Steepness | None:
-    """In seconds, for a pulse with this centroid. None if the record shows no rise after time zero."""
+    """The half-time and delay (s) from the time between 25 and 75 % of the rise. None if there is no rise."""
     time, signal = time[time > 0], signal[time > 0]
     if len(time) < SHORT_MEDIAN:
         return None

@@ -23,10 +23,11 @@ _SHAPES /= _SHAPES.max(axis=1, keepdims=True)
 _HALF_TIMES = _AT[(_SHAPES >= 0.5).argmax(axis=1)]
 _BY_TIME = _SHAPES.T.copy()
 _TIME_STEP = 0.18  # between the bank's time scales, as a logarithm
-_WIDEST_SPAN = 1e5  # record lengths to a half-time
-_NO_SAY = 1e-3  # the weight of the dead time, and the penalty on drift
+_LONGEST_SCALE = 1.5  # record lengths, so that a rise which has only begun is matched too
+_WIDEST_SPAN = 1e5  # half-times in a record, at most
+_TOKEN_WEIGHT = 1e-3  # the weight of the dead time, and the penalty on drift
 _NEAR_PEAK = 0.7  # of the peak: up to where a shape falls below it, samples are not yet taken for cooling
-_CROWDING = 0.75  # the power of a bin's samples that is its weight, so that a long tail cannot outvote the rise
+_WEIGHT_EXPONENT = 0.75  # the power of a bin's samples that is its weight, so that a long tail cannot outvote the rise
 _COARSENESS = 0.01  # of the signal's range: the bank has no shape closer than this, so smaller misses prove nothing
 DEAD_TIME = 0.25  # half-times after the flash, in which an opaque sample's rear face has not yet warmed
 
@@ -53,45 +54,40 @@ def _half_time(bins: Binned, rise: Array, shape: Array) -> float | None:
 
 
 def best_match(bins: Binned, noise: float, earliest: float) -> Match:
-    """Fit baseline + drift + height × shape for every shape, and keep the closest.
+    """The ideal rise that is closest to the bins, from a fit of baseline + drift + height × shape for each.
 
-    Misses count by their square root, so that a tall, brief leak weighs less than a low, lasting rise.
-    No shape has a half-time under `earliest`.
+    Deviations count by their square root, so that a tall, brief leak weighs less than a low, lasting rise. No shape has
+    a half-time under `earliest` (s).
     """
-    lit = bins.time[bins.time > 0]
-    scales = np.exp(
-        np.arange(
-            math.log(max(lit[1], lit[-1] / _WIDEST_SPAN, min(earliest, lit[-1]))), math.log(lit[-1] * 1.5), _TIME_STEP
-        )
-    )
+    after_flash = bins.time[bins.time > 0]
+    shortest = max(after_flash[1], after_flash[-1] / _WIDEST_SPAN, min(earliest, after_flash[-1]))
+    scales = np.exp(np.arange(math.log(shortest), math.log(after_flash[-1] * _LONGEST_SCALE), _TIME_STEP))
     ratio = np.maximum(bins.time, 1e-300) / scales[:, None]
     shapes = _BY_TIME.take(((np.log(ratio) + 3) * _STEPS_PER_E).astype(int), axis=0, mode="clip")
     centre = float(bins.signal[0])
     signal = bins.signal - centre
 
     # The flash can leak into the detector during each shape's dead time, so that stretch has no say in its fit.
-    weights = bins.samples * np.where((bins.time >= 0) & (ratio < DEAD_TIME), _NO_SAY, 1.0)
-    line = np.stack([np.ones_like(signal), bins.time / lit[-1]], axis=1)
+    weights = bins.samples * np.where((bins.time >= 0) & (ratio < DEAD_TIME), _TOKEN_WEIGHT, 1.0)
+    line = np.stack([np.ones_like(signal), bins.time / after_flash[-1]], axis=1)
     columns = np.column_stack([line, signal])
     weighted = (weights[:, :, None] * columns).transpose(0, 2, 1)
-    own, cross = weighted @ columns, weighted @ shapes
+    normal, with_shapes = weighted @ columns, weighted @ shapes
     # A slight penalty on drift keeps it from standing in for the rise of a record that ends early.
-    own[:, 1, 1] += _NO_SAY * own[:, 0, 0]
-    inverse = np.linalg.inv(own[:, :2, :2])
-    signal_line, shape_line = inverse @ own[:, :2, 2:], inverse @ cross[:, :2]
-    power = (weights[:, None, :] @ shapes**2)[:, 0] - (cross[:, :2] * shape_line).sum(axis=1) + 1e-9
-    height = (cross[:, 2] - (cross[:, :2] * signal_line).sum(axis=1)) / power
+    normal[:, 1, 1] += _TOKEN_WEIGHT * normal[:, 0, 0]
+    inverse = np.linalg.inv(normal[:, :2, :2])
+    signal_line, shape_line = inverse @ normal[:, :2, 2:], inverse @ with_shapes[:, :2]
+    power = (weights[:, None, :] @ shapes**2)[:, 0] - (with_shapes[:, :2] * shape_line).sum(axis=1) + 1e-9
+    height = (with_shapes[:, 2] - (with_shapes[:, :2] * signal_line).sum(axis=1)) / power
     offsets = signal_line - shape_line * height[:, None, :]
     # In place: these are the largest arrays of the whole analysis.
-    misses = line @ offsets
-    misses += shapes * height[:, None, :]
-    misses -= signal[:, None]
-    np.abs(misses, out=misses)
-    misses += (
-        noise / np.sqrt(bins.samples)
-        + _COARSENESS * np.ptp(np.sort(signal)[len(signal) // 20 : -1 - len(signal) // 20])
-    )[:, None]
-    cost = bins.samples**_CROWDING @ np.sqrt(misses, out=misses)
+    deviations = line @ offsets
+    deviations += shapes * height[:, None, :]
+    deviations -= signal[:, None]
+    np.abs(deviations, out=deviations)
+    signal_range = np.ptp(np.sort(signal)[len(signal) // 20 : -1 - len(signal) // 20])
+    deviations += (noise / np.sqrt(bins.samples) + _COARSENESS * signal_range)[:, None]
+    cost = bins.samples**_WEIGHT_EXPONENT @ np.sqrt(deviations, out=deviations)
     scale, cooling = np.unravel_index(cost.argmin(), cost.shape)
     rise = (signal - line @ offsets[scale, :, cooling]) / (height[scale, cooling] or 1.0)
     return Match(
@@ -100,5 +96,5 @@ def best_match(bins: Binned, noise: float, earliest: float) -> Match:
         error=noise / math.sqrt(power[scale, cooling]),
         half_time=_half_time(bins, rise, shapes[scale, :, cooling]) or float(scales[scale] * _HALF_TIMES[cooling]),
         cooling_rate=float(_COOLING[cooling] / scales[scale]),
-        drift=float(offsets[scale, 1, cooling] / lit[-1]),
+        drift=float(offsets[scale, 1, cooling] / after_flash[-1]),
     )
