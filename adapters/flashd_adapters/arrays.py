@@ -61,7 +61,9 @@ def _columns(place: tuple[str, ...], name: str, array: NDArray[Any]) -> Iterator
         if array.ndim == 1:
             yield Column(place, name, name, array)
         elif min(array.shape) <= _MOST_COLUMNS:
-            yield from (Column(place, name, "", each) for each in (array.T if len(array) > array.shape[1] else array))
+            by_column = array.T if len(array) > array.shape[1] else array
+            for values in by_column:
+                yield Column(place, name, "", values)
 
 
 def _part(name: str, columns: list[Column], layout: Layout) -> Part:

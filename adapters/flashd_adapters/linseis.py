@@ -42,18 +42,13 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     trace, dropped = timed_trace(table, required_unit(column_names(table)[0], layout))
     stem = name.rpartition(".")[0] or name
     numbered = re.fullmatch(r"(.*?)[_\- ]?(\d{1,9})", stem)
+    row_key = int(numbered[2]) if numbered else stem.lower()
     wants = (
         Want(f"lfr:{stem.lower()}", "*.lfr", "its row in a .lfr sheet", "note", shared=True),
-        Want(
-            f"met:{int(numbered[2]) if numbered else stem.lower()}",
-            "*.met",
-            "its row in a .met sheet",
-            "note",
-            shared=True,
-        ),
+        Want(f"met:{row_key}", "*.met", "its row in a .met sheet", "note", shared=True),
         Want("met:any", "*.met", "a .met sheet", shared=True),
     )
-    metadata = Metadata(sample=numbered[1] or None if numbered else None)
+    metadata = Metadata(sample=numbered[1] if numbered and numbered[1] else None)
     return [Part(trace, metadata=metadata, wants=wants, dropped_lines=dropped, detector="photon")]
 
 
@@ -62,15 +57,17 @@ def _rows(text: str) -> Iterator[tuple[str, list[str]]]:
         raise RecordError(f"the sheet has more than the limit of {_MOST_SHEET_ROWS:,} rows. Start a new one")
     # A mark that only ever has three digits after it groups thousands, if the other is the sheet's decimal mark.
     decimal = [mark for mark in ".," if re.search(rf"\d[{mark}](?:\d{{1,2}}|\d{{4,}})(?![\d.,])", text)]
-    grouping = {".": ",", ",": "."}[decimal[0]] if len(decimal) == 1 else None
-    grouped = re.compile(rf"[1-9]\d{{0,2}}(?:[{grouping}]\d{{3}})+(?:[.,]\d+)?") if grouping else None
+    thousands = {".": ",", ",": "."}[decimal[0]] if len(decimal) == 1 else None
+
+    def ungrouped(cell: str) -> str:
+        if thousands and re.fullmatch(rf"[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+(?:[.,]\d+)?", cell):
+            return cell.replace(thousands, "")
+        return cell
+
     delimiter = next((mark for mark in "\t;|," if text.count(mark, 0, 4096) > text.count("\n", 0, 4096) / 2), None)
     for line in islice(lines_of(text), _MOST_SHEET_ROWS + 1):
         if any(cells := split(line.text, delimiter)):
-            yield (
-                f"line {line.number}",
-                [c.replace(grouping or "", "") if grouped and grouped.fullmatch(c) else c for c in cells],
-            )
+            yield f"line {line.number}", [ungrouped(cell) for cell in cells]
 
 
 def _plain(heading: str) -> str:
@@ -139,7 +136,9 @@ def _with_row(part: Part, row: _Row) -> Part:
     }
     metadata = replace(part.metadata, **{key: value for key, value in stated.items() if value is not None})
     # These three bear only on a specific heat, which says so if it lacks them.
-    gain, energy, iris = (positive(row.cell(key)) for key in ("detectorgain", "laserenergy", "detectoriris"))
+    gain = positive(row.cell("detectorgain"))
+    energy = positive(row.cell("laserenergy"))
+    iris = positive(row.cell("detectoriris"))
     return replace(
         part,
         metadata=metadata,

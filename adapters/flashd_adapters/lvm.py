@@ -24,6 +24,7 @@ def match(name: str, head: bytes) -> int:
 
 
 def _clock(header: dict[str, list[str]], column: int, label: str) -> tuple[float, float] | None:
+    """A column's start and step, in seconds. None if it has no real timing."""
     start, step = number(stated(header, "x0", column, "0")), number(stated(header, "delta_x", column))
     unit = unit_factor(label, TIME)
     # LabVIEW writes a step of exactly 1 for an array that had no clock.
@@ -41,7 +42,9 @@ def _part(name: str, text: str, layout: Layout) -> Part:
     delimiter = delimiter_of(names[0])
     table = replace(Table.find("\n" * text.count("\n", 0, names.end()) + body), delimiter=delimiter)
     header, headings = header_of(text[: names.start()], delimiter), split(names[0], delimiter)
-    label = stated(header, "x_unit_label") or "s" * (stated(header, "x_dimension", 1, "time").lower() == "time")
+    label = stated(header, "x_unit_label")
+    if not label and stated(header, "x_dimension", 1, "time").lower() == "time":
+        label = "s"
     clocks = [index for index, cell in enumerate(headings) if cell.lower() == "x_value"]
     columns = Columns.of(table, [f"time {label}" if i in clocks else cell for i, cell in enumerate(headings)])
     if 0 in columns.numeric or layout.sample_rate or layout.time_column:
@@ -67,6 +70,8 @@ def pieces_of(path: Path) -> Iterator[Piece]:
     # Latin-1 passes the bytes of UTF-8 or any code page through unchanged.
     with suppress(UnicodeError):
         shots = shots_in(decode(content.decode(encoding).encode()))
-        for key, text in shots.items() if len(shots) > 1 else ():
+        if len(shots) < 2:
+            return
+        for key, text in shots.items():
             own = text.encode(encoding)
             yield Piece(key, hashlib.sha256(own).hexdigest(), own.__bytes__)

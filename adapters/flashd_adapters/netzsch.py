@@ -59,18 +59,22 @@ class _Header:
         return next((self._entries[key][0] for key in keys if key in self._entries), None)
 
     def quantity(self, dimension: Dimension, *keys: str) -> float | None:
-        for value, unit, line in (self._entries[key] for key in keys if key in self._entries):
+        for key in keys:
+            if key not in self._entries:
+                continue
+            value, unit, line = self._entries[key]
             # Proteus writes zero for what was not entered.
             if number(value) == 0 and dimension is not TEMPERATURE:
                 continue
             # A wrong code page can only have spoilt the degree sign.
-            unit = "C" if dimension is TEMPERATURE and unit.upper().endswith(("C", "℃")) else unit
+            if dimension is TEMPERATURE and unit.upper().endswith(("C", "℃")):
+                unit = "C"
             return quantity(value, unit, dimension, f"line {line}")
         return None
 
 
 def _layer(header: _Header, is_known: bool) -> dict[str, str]:
-    """In the form of the configuration."""
+    """A layer's stated properties, in the form of the configuration."""
     keys = {
         "thickness": (LENGTH, ["thicknesst", "thicknessrt", "thickness"]),
         "density": (DENSITY, ["densityt", "densityrt", "refdensity", "density"]),
@@ -82,7 +86,7 @@ def _layer(header: _Header, is_known: bool) -> dict[str, str]:
 
 
 def _description(header: _Header) -> dict[str, object]:
-    """The unknown layer takes the place that the known ones leave free."""
+    """The sample's settings, in the configuration's form. The unknown layer takes the place that is left free."""
     spot = header.quantity(LENGTH, "spotsize")
     stated: dict[str, object] = {"viewed_diameter": write_quantity(spot, LENGTH)} if spot else {}
     if not header.layers:
@@ -120,12 +124,12 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     if not 0 < len(sections) < 3:
         raise RecordError("it needs one ##Detector_data or ##Laser_pulse_data section. Export each shot by itself")
     header = _Header(text[: sections[0].start()])
-    found: dict[bool, Trace] = {}
+    traces: dict[str, Trace] = {}
     dropped: list[int] = []
     for section, end in zip(sections, [*(later.start() for later in sections[1:]), len(text)], strict=True):
         table = Table.find(text[:end], text.count("\n", 0, section.start()) + 1)
         trace, lost = timed_trace(table, required_unit(column_names(table)[0], layout))
-        found[section[1].lower() == "detector"] = trace
+        traces["rear" if section[1].lower() == "detector" else "pulse"] = trace
         dropped += lost
     metadata = _metadata(header)
     # The filter may also be written as `off`.
@@ -133,8 +137,8 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     tags = {key: value.lower() for key in ("material", "sample", "samplename") if (value := header.text(key))}
     key = "netzsch:" + (metadata.shot or re.sub(r"detector|laser|pulse|[\W_]", "", name.lower()))
     part = Part(
-        found.get(True),
-        found.get(False),
+        traces.get("rear"),
+        traces.get("pulse"),
         metadata,
         tags=tags,
         dropped_lines=dropped,

@@ -23,7 +23,7 @@ def match(name: str, head: bytes) -> int:
 
 
 def _beside_settings(text: str) -> Columns | None:
-    """Older Tektronix models put their settings in the first three columns, beside the data."""
+    """The columns of an older Tektronix file, which has its settings in the first three. None for any other."""
     first = next(
         (line for line in lines_of(text[:4096]) if line.text.lstrip('" ').lower().startswith("record length")), None
     )
@@ -33,8 +33,15 @@ def _beside_settings(text: str) -> Columns | None:
         return None
     # Each further channel repeats the whole block of six columns.
     channels = [index for index in range(4, len(cells), 6) if number(cells[index]) is not None]
-    names = ["time s" if index == 3 else f"CH{index // 6 + 1}" * (index in channels) for index in range(len(cells))]
+    names = len(cells) * [""]
+    names[3] = "time s"
+    for index in channels:
+        names[index] = f"CH{index // 6 + 1}"
     return Columns(names, [3, *channels], Table(text, [], first, delimiter).read)
+
+
+def _number_in(cells: list[str], index: int) -> float | None:
+    return number(cells[index]) if index < len(cells) else None
 
 
 def _under_header(text: str, layout: Layout) -> Columns:
@@ -42,7 +49,8 @@ def _under_header(text: str, layout: Layout) -> Columns:
     above = [split(line.lower(), table.delimiter) for line in table.preamble]
     if labels := next((cells for cells in above if "start" in cells and "increment" in cells), None):
         # Rigol numbers its rows, and gives the clock in the second line.
-        start, step = (number("".join(above[-1][labels.index(key) :][:1])) for key in ("start", "increment"))
+        start = _number_in(above[-1], labels.index("start"))
+        step = _number_in(above[-1], labels.index("increment"))
         if start is None or step is None or step <= 0:
             raise RecordError("line 2 should give the clock's start and increment. Save the waveform again")
         columns = Columns.of(table, ["index", *labels[1 : labels.index("start")]])
@@ -52,7 +60,7 @@ def _under_header(text: str, layout: Layout) -> Columns:
 
 
 def _with_start_and_step(text: str) -> Columns | None:
-    """Newer Rigol models save no clock, only its start and step after the channels' names."""
+    """The columns of a newer Rigol file, which states only its clock's start and step. None for any other."""
     header = _START_AND_STEP.search(text, 0, 2048)
     if header is None:
         return None
@@ -65,11 +73,5 @@ def _with_start_and_step(text: str) -> Columns | None:
 
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     text = decode(content, layout.encoding)
-    return [
-        to_part(
-            name,
-            _beside_settings(text) or _with_start_and_step(text) or _under_header(text, layout),
-            layout,
-            Metadata(),
-        )
-    ]
+    columns = _beside_settings(text) or _with_start_and_step(text) or _under_header(text, layout)
+    return [to_part(name, columns, layout, Metadata())]

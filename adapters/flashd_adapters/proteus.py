@@ -45,7 +45,7 @@ def match(name: str, head: bytes) -> int:
 
 
 def _sqlite_tables(content: bytes) -> dict[str, list[Row]]:
-    """The bytes are opened in memory, where a database cannot be in WAL mode."""
+    """The rows of Proteus's tables. The bytes are opened in memory, where a database cannot be in WAL mode."""
     try:
         with closing(sqlite3.connect(":memory:")) as database:
             database.deserialize(content[:18] + _ROLLBACK_JOURNAL + content[20:])
@@ -82,7 +82,7 @@ def _trace(blob: object) -> Trace:
 
 
 def _property(blob: object, unit: str) -> str | list[list[str]] | None:
-    """As a setting's value. A lone row at 0 °C is what Proteus starts a new material with."""
+    """A material's property in the form of a setting. A lone row at 0 °C is Proteus's placeholder, and gives None."""
     rows = _pairs(blob, "<f8").tolist()
     if len(rows) == 1:
         return f"{rows[0][1]!r} {unit}" if rows[0][0] else None
@@ -90,7 +90,7 @@ def _property(blob: object, unit: str) -> str | list[list[str]] | None:
 
 
 def _mask(sample: Row) -> Row:
-    """Of an in-plane or a slit holder. What is measured in either is seldom isotropic."""
+    """The settings that describe an in-plane or a slit holder. What is measured in either is seldom isotropic."""
     shape = sample.get("ShapeType", _DISC)
     columns = _MASKS.get(shape)
     if not columns or not all(_positive(sample, each) for each in (*columns.values(), _WHOLE[shape])):
@@ -100,7 +100,7 @@ def _mask(sample: Row) -> Row:
 
 
 def _rig_settings(shot: Row, step: Row, run: Row) -> dict[str, float]:
-    """The signal does follow the preamplifier's gain, but the real shots do not show that it is in proportion."""
+    """The settings that scale the signal by an unknown factor. Real shots do not show `PreGain` to be linear."""
     stated = {
         "preamplifier gain": _number(shot, "PreGain"),
         "orifice": _number(shot, "OrificeArea"),
@@ -161,11 +161,11 @@ class _Campaign(RowIndex):
         return self._descriptions[run.get("Id")]
 
     def _name_of(self, run: Row) -> str:
-        """Where the operator gave none, the start of its id tells it from the sample's other runs."""
+        """The run's name. Where the operator gave none, the start of its id tells it from the other runs."""
         return str(self.row("Descriptions", run.get("DescriptionId")).get("Identity") or str(run.get("Id"))[:8])
 
     def part(self, shot: Row) -> Part | None:
-        """None for a shot that was never recorded."""
+        """A row of `Shots` with its traces and its description. None for a shot that was never recorded."""
         blobs = {row.get("Type"): row.get("Data") for row in self.rows("ShotsPoints", "IdShot", shot.get("Id"))}
         if DETECTOR not in blobs:
             return None

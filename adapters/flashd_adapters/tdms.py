@@ -29,6 +29,7 @@ def match(name: str, head: bytes) -> int:
 
 
 def _clock(channel: Any) -> tuple[float, float] | None:
+    """A waveform's start and step, in seconds. None if it has no real timing."""
     properties = channel.properties
     unit = unit_factor(str(properties.get("wf_xunit_string") or "s"), TIME) or 0.0
     step = float(properties.get("wf_increment", 1.0)) * unit
@@ -54,7 +55,7 @@ def _open(source: Any) -> Any:
 
 
 def _shots(file: Any, size: int) -> dict[str, list[Any]]:
-    """The channels of each, by its key."""
+    """The channels of each shot, by its key."""
     numeric = [each for group in file.groups() for each in group.channels() if each.dtype.kind in "fiu"]
     length = max(map(len, numeric), default=0)
     if not 1 < length <= min(MOST_SAMPLES, size) or sum(map(len, numeric)) > size:
@@ -96,9 +97,8 @@ def _part(name: str, file: Any, channels: list[Any], layout: Layout) -> Part:
 
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     with refusing_library_errors("tdms", _CURE), _open(io.BytesIO(content)) as file:
-        return numbered(
-            name, {key: _part(name, file, each, layout) for key, each in _shots(file, len(content)).items()}
-        )
+        shots = _shots(file, len(content))
+        return numbered(name, {key: _part(name, file, channels, layout) for key, channels in shots.items()})
 
 
 def _extract(file: Any, channels: list[Any]) -> bytes:
@@ -114,7 +114,9 @@ def _extract(file: Any, channels: list[Any]) -> bytes:
 def pieces_of(path: Path) -> Iterator[Piece]:
     with _open(io.BufferedReader(OpenForEachRead(path), _READ_AT_ONCE)) as file:
         shots = _shots(file, path.stat().st_size)
-        for key, channels in shots.items() if len(shots) > 1 else ():
+        if len(shots) < 2:
+            return
+        for key, channels in shots.items():
             described = (file.properties, file[channels[0].group_name].properties)
             mark = repr([*described, *((len(each), each.properties, each[0], each[-1]) for each in channels)])
             yield Piece(key, hashlib.sha256(mark.encode()).hexdigest(), partial(_extract, file, channels))

@@ -27,12 +27,13 @@ def _stated(read: Callable[[str], T | None], given: object, key: str, unread_key
     except ValueError as error:
         unread_keys.append(f"`{key}` in the `begin` message ({error})")
         return None
-    unread_keys += [f"`{key}` in the `begin` message"] * (value is None and given is not None)
+    if value is None and given is not None:
+        unread_keys.append(f"`{key}` in the `begin` message")
     return value
 
 
 def _metadata(rig: str, header: Header, unread_keys: list[str]) -> Metadata:
-    hot = header.temperature if header.temperature_k is None else f"{header.temperature_k} K"
+    temperature = header.temperature if header.temperature_k is None else f"{header.temperature_k} K"
     settings = dict(header.sample) if isinstance(header.sample, dict) else None
     name = header.sample if settings is None else settings.pop("name", None)
     return Metadata(
@@ -41,7 +42,7 @@ def _metadata(rig: str, header: Header, unread_keys: list[str]) -> Metadata:
         sample=None if name is None else str(name),
         sample_settings=settings or None,
         acquired_at=_stated(parse_date, header.acquired_at, "acquired_at", unread_keys),
-        temperature=_stated(lambda text: parse_quantity(text, TEMPERATURE), hot, "temperature", unread_keys),
+        temperature=_stated(lambda text: parse_quantity(text, TEMPERATURE), temperature, "temperature", unread_keys),
         pulse=_stated(parse_pulse, header.pulse, "pulse", unread_keys),
     )
 
@@ -62,10 +63,19 @@ def _trace(messages: list[Message], kind: str) -> tuple[Trace | None, list[int]]
 
 
 def _missing(messages: list[Message]) -> str | None:
+    """Which messages the shot lacks, in words. None if it has them all."""
     first, last = messages[0].header, messages[-1].header
-    gaps = last.seq - first.seq + 1 - len(messages) + max(first.seq - (first.kind != "begin"), 0)
-    lacks = ["its `begin`"] * (first.kind != "begin") + [f"{gaps} message(s) of its sequence"] * (gaps > 0)
-    return " and ".join(lacks + ["its `end`"] * (last.kind != "end")) or None
+    lacks = []
+    before_first = first.seq
+    if first.kind != "begin":
+        lacks.append("its `begin`")
+        before_first = max(first.seq - 1, 0)
+    gaps = before_first + last.seq - first.seq + 1 - len(messages)
+    if gaps > 0:
+        lacks.append(f"{gaps} message(s) of its sequence")
+    if last.kind != "end":
+        lacks.append("its `end`")
+    return " and ".join(lacks) or None
 
 
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:

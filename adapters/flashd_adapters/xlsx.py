@@ -44,7 +44,9 @@ def _text_of(sheet: Any) -> str:
 
 
 def _cell(value: object) -> str:
-    return re.sub(r"[\t\r\n]", " ", value[:64]) if isinstance(value, str) else "" if value is None else str(value)
+    if isinstance(value, str):
+        return re.sub(r"[\t\r\n]", " ", value[:64])
+    return "" if value is None else str(value)
 
 
 def _is_shot(text: str, layout: Layout) -> bool:

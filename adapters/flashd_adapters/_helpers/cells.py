@@ -10,11 +10,12 @@ from flashd.record import RecordError
 
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?", re.ASCII)
 _MISSING = {"", "nan", "-nan", "inf", "+inf", "-inf", "infinity", "-infinity", "n/a", "na", "#n/a", "null", "none", "-"}
+_DELIMITERS = (";", "\t", "|", ",", None)  # of two that do equally well, the earlier is taken
 MOST_LINE_LENGTH = 100_000
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
-    """With no delimiter, cells are parted by white space."""
+    """A line's cells, without their quotes. With no delimiter, white space separates them."""
     if delimiter is None:
         cells = re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.split()
     elif '"' in line and "\0" not in line:
@@ -29,12 +30,12 @@ def is_missing(cell: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    """A spreadsheet's #N/A or #DIV/0! is a cell, not a comment."""
+    """Whether the line starts with #. A spreadsheet's #N/A or #DIV/0! is a cell, not a comment."""
     return bool(re.match(r"\s*#(?!N/A|[A-Z/0]+[!?])", line))
 
 
 def number(cell: str) -> float | None:
-    """With either decimal mark, and with thousands grouped where the grouping cannot be a decimal mark."""
+    """The cell's value, or None. It may have either decimal mark, and grouped thousands where that is unambiguous."""
     if len(cell) > 64:
         return None
     cell = cell.replace("−", "-")
@@ -43,6 +44,8 @@ def number(cell: str) -> float | None:
 
 
 class Shape(NamedTuple):
+    """How many cells of a row are numbers, and how many are words."""
+
     numbers: int
     words: int
 
@@ -52,17 +55,26 @@ class Shape(NamedTuple):
         numbers = sum(number(cell) is not None for cell in cells)
         return cls(numbers, len(cells) - numbers)
 
+    @property
+    def badness(self) -> tuple[bool, int]:
+        """For comparing two splits of one row. Having no numbers is worst, and then having more words."""
+        return not self.numbers, self.words
+
 
 def find_delimiter(lines: list[str]) -> tuple[str | None, Shape]:
     """The delimiter that leaves fewest words in these lines of data, and the shape of their usual row."""
-    options = []
-    for rank, delimiter in enumerate((";", "\t", "|", ",", None)):
-        if delimiter is None or sum(delimiter in line for line in lines) > len(lines) / 2:
-            usual = Counter(Shape.of(line, delimiter) for line in lines).most_common(1)[0][0]
-            options.append(((not usual.numbers, usual.words, rank), delimiter, usual))
-            if usual.numbers and not usual.words:
-                break
-    _, delimiter, usual = min(options, key=lambda option: option[0])
+    best: tuple[str | None, Shape] | None = None
+    for delimiter in _DELIMITERS:
+        if delimiter is not None and sum(delimiter in line for line in lines) <= len(lines) / 2:
+            continue
+        usual = Counter(Shape.of(line, delimiter) for line in lines).most_common(1)[0][0]
+        if best is None or usual.badness < best[1].badness:
+            best = delimiter, usual
+        if usual.numbers and not usual.words:
+            break
+    assert best is not None
+    delimiter, usual = best
+
     # No program writes a whole number as 007, so such commas are decimal marks.
     if delimiter == "," and not any("." in line or '"' in line for line in lines):
         padded = [line for line in lines if re.search(r"\d,0\d", line)]

@@ -53,7 +53,7 @@ def is_rear(name: str) -> bool:
 
 
 def seconds_per_unit(name: str) -> float | None:
-    """From a header such as `time_s`, `t_in_ms`, `Time (µs)` or `#Time/ms`. None for `Time (10 ms)` and the like."""
+    """The unit in a heading such as `time_s`, `Time (µs)` or `#Time/ms`, in seconds. None for `Time (10 ms)`."""
     words = _words(name)
     return unit_factor(words[-1], TIME) if words and not any(word[0].isdigit() for word in words) else None
 
@@ -69,8 +69,13 @@ def _header_cells(line: str, table: Table) -> list[str]:
     return cells if len(table.first_row()) > 1 else [line]
 
 
+def _padded(names: list[str], count: int) -> list[str]:
+    """With this many empty names after them."""
+    return names + count * [""]
+
+
 def column_names(table: Table) -> list[str]:
-    """From the header, with a row of units beneath it joined on. Empty names where there is no header."""
+    """Each column's heading, with its unit from a row beneath. A column with no heading has an empty name."""
     width = 1 + max([index for index, cell in enumerate(table.first_row()) if cell] + table.numeric_columns())
     rows = [_header_cells(line, table) for line in table.preamble[-6:] if re.search(r"\w", line)]
     rows = [cells for cells in rows if sum(map(bool, cells)) >= min(2, width) or seconds_per_unit(cells[0])]
@@ -79,10 +84,10 @@ def column_names(table: Table) -> list[str]:
         all(_UNIT.fullmatch(cell) or unit_factor(cell, TIME) for cell in names)
         or any(unit_factor(cell, TIME) and is_time(above) for above, cell in zip(rows[-2], names, strict=False))
     ):
-        names = [f"{above} {unit}".strip() for above, unit in zip(rows[-2], [*names, *[""] * width], strict=False)]
+        names = [f"{above} {unit}".strip() for above, unit in zip(rows[-2], _padded(names, width), strict=False)]
     if table.delimiter == "," and 2 <= 2 * sum(map(bool, names)) <= width and "." not in table.start.text:
         raise RecordError(f"line {table.start.number} has more columns than the header. Look there for a decimal comma")
-    return [*names, *[""] * width][:width]
+    return _padded(names, width)[:width]
 
 
 def traces(time: Array, signals: Sequence[Array], rows: Rows) -> tuple[list[Trace], list[int]]:
@@ -94,20 +99,20 @@ def traces(time: Array, signals: Sequence[Array], rows: Rows) -> tuple[list[Trac
         raise RecordError(f"line {line}: a value beyond 1e30 marks an overload, not a reading. Lower the gain")
     step = np.diff(time)
     if (step < 0).any():
-        at = int((step < 0).argmax()) + 1
+        row = int((step < 0).argmax()) + 1
         raise RecordError(
-            f"line {rows.lines[at]}: time runs backwards, from {time[at - 1]:g} s to {time[at]:g} s. "
+            f"line {rows.lines[row]}: time runs backwards, from {time[row - 1]:g} s to {time[row]:g} s. "
             "Keep one shot a file in the order recorded, and check which column is the time"
         )
     if step.all():
         return [Trace(time, signal) for signal in signals], rows.dropped_lines
-    fresh = np.append(True, step > 0)
-    dropped = sorted([*rows.dropped_lines, *rows.lines[~fresh].tolist()])
-    return [Trace(time[fresh], signal[fresh]) for signal in signals], dropped
+    is_new_time = np.append(True, step > 0)
+    dropped = sorted([*rows.dropped_lines, *rows.lines[~is_new_time].tolist()])
+    return [Trace(time[is_new_time], signal[is_new_time]) for signal in signals], dropped
 
 
 def timed_trace(table: Table, unit: float) -> tuple[Trace, list[int]]:
-    """The first two columns, as time and signal."""
+    """The first two columns as a trace, and the lines that were dropped. `unit` is the time's, in seconds."""
     rows = table.read([0, 1])
     (trace,), dropped = traces(in_seconds(rows.values[0], unit), [rows.values[1]], rows)
     return trace, dropped
@@ -119,6 +124,7 @@ def in_seconds(time: Array, unit: float) -> Array:
 
 
 def required_unit(name: str, layout: Layout) -> float:
+    """The time column's unit in seconds, from its heading or the layout. Raises RecordError if neither has it."""
     unit = seconds_per_unit(name) or layout.seconds_per_unit
     if unit is None:
         raise RecordError(
@@ -147,15 +153,18 @@ class Columns:
         return cls(names, [index for index in table.numeric_columns() if index < len(names)], table.read)
 
     def chosen(self, choice: str | None, setting: str) -> int | None:
+        """The index of the column that a setting names: by number, by its whole name, or by its first words."""
         if choice is None:
             return None
-        wanted = _words(choice)
         if choice.isdigit() and 0 < int(choice) <= len(self.names):
             return int(choice) - 1
-        for exact in (True, False):
-            for index, name in enumerate(self.names):
-                if _words(name)[: None if exact else len(wanted)] == wanted:
-                    return index
+        wanted = _words(choice)
+        headings = [_words(name) for name in self.names]
+        if wanted in headings:
+            return headings.index(wanted)
+        for index, words in enumerate(headings):
+            if words[: len(wanted)] == wanted:
+                return index
         raise RecordError(f"it has no column {choice!r}. Set `{setting}` to one of {self.listing()}")
 
     def listing(self) -> str:
@@ -163,6 +172,7 @@ class Columns:
 
 
 def _time_column(columns: Columns, layout: Layout, free: list[int]) -> int | None:
+    """The index of the time column. None if the file's header or the sample rate gives the clock."""
     stated = columns.chosen(layout.time_column, "time_column")
     if stated is not None or columns.clock:
         return stated
@@ -171,8 +181,10 @@ def _time_column(columns: Columns, layout: Layout, free: list[int]) -> int | Non
         named is None or not (seconds_per_unit(columns.names[named]) or layout.seconds_per_unit)
     ):
         return None
-    if named is None and (worded := next(filter(seconds_per_unit, filter(is_time, columns.names)), None)):
-        raise RecordError(f"the column {worded[:40]!r} does not hold plain numbers. Save it as numbers, like -0.001")
+    if named is None and (unreadable := next(filter(seconds_per_unit, filter(is_time, columns.names)), None)):
+        raise RecordError(
+            f"the column {unreadable[:40]!r} does not hold plain numbers. Save it as numbers, like -0.001"
+        )
     if named is None and len(free) < 2:
         raise RecordError("it has no time column. Set `sample_rate`, or name the column with `time_column`")
     return free[0] if named is None else named
@@ -187,7 +199,7 @@ def _duty_cycle(signal: Array) -> float:
 
 
 def rear_and_pulse(two: Sequence[Trace]) -> list[Trace]:
-    """In that order. Empty if neither looks like a pulse."""
+    """The two traces with the rear face first, told apart by their duty cycles. Empty if neither is a pulse."""
     rear, pulse = sorted(two, key=lambda trace: -_duty_cycle(trace.signal))
     return [rear, pulse] if _duty_cycle(pulse.signal) <= _duty_cycle(rear.signal) / 3 else []
 
@@ -201,12 +213,17 @@ def _signal_columns(columns: Columns, layout: Layout, free: list[int], is_pulse_
     if not free:
         raise RecordError("it has no signal column beside the time. Save time and signal side by side")
     if is_pulse_file:
-        return [free[0] if named(_PULSE) is None else named(_PULSE) or 0], True
-    rear, pulse = columns.chosen(layout.rear_column, "rear_column"), columns.chosen(layout.pulse_column, "pulse_column")
+        pulse = named(_PULSE)
+        return [free[0] if pulse is None else pulse], True
+
+    rear = columns.chosen(layout.rear_column, "rear_column")
+    pulse = columns.chosen(layout.pulse_column, "pulse_column")
     free = [index for index in free if index not in (rear, pulse)]
-    pulse = named(_PULSE) if pulse is None and (rear is not None or len(free) > 1) else pulse
+    if pulse is None and (rear is not None or len(free) > 1):
+        pulse = named(_PULSE)
     free = [index for index in free if index != pulse]
-    rear = rear if rear is not None else free[0] if len(free) == 1 else named(_REAR)
+    if rear is None:
+        rear = free[0] if len(free) == 1 else named(_REAR)
     if rear is not None:
         return [rear] if pulse is None else [rear, pulse], True
     if len(free) == 2 and pulse is None:
@@ -214,15 +231,17 @@ def _signal_columns(columns: Columns, layout: Layout, free: list[int], is_pulse_
     raise RecordError(f"it is not clear which column is the rear face. Set `rear_column` to one of {columns.listing()}")
 
 
-def _together(columns: Columns, chosen: list[int], at: int | None, layout: Layout) -> tuple[list[Trace], list[int]]:
-    unit = None if at is None else required_unit(columns.names[at], layout)
-    rows = columns.read(chosen if at is None else [*chosen, at])
+def _traces_on_one_clock(
+    columns: Columns, chosen: list[int], time_index: int | None, layout: Layout
+) -> tuple[list[Trace], list[int]]:
+    """The chosen columns as traces, and the lines that were dropped."""
+    unit = None if time_index is None else required_unit(columns.names[time_index], layout)
+    rows = columns.read(chosen if time_index is None else [*chosen, time_index])
     if unit is None:
         # Counting the dropped rows too keeps the clock right after them.
         start, step = columns.clock or (0.0, 1 / (layout.sample_rate or 1.0))
-        time = start + in_seconds(
-            np.arange(len(rows.lines)) + np.searchsorted(rows.dropped_lines, rows.lines) + 0.0, step
-        )
+        row_numbers = np.arange(len(rows.lines)) + np.searchsorted(rows.dropped_lines, rows.lines)
+        time = start + in_seconds(row_numbers.astype(np.float64), step)
     else:
         time = in_seconds(rows.values[-1], unit)
     if columns.separate and len(rows.lines):
@@ -230,23 +249,25 @@ def _together(columns: Columns, chosen: list[int], at: int | None, layout: Layou
     return traces(time - layout.trigger_time, list(rows.values[: len(chosen)]), rows)
 
 
-def _read(columns: Columns, chosen: list[int], at: int | None, layout: Layout) -> tuple[list[Trace], list[int]]:
+def _read(columns: Columns, chosen: list[int], time_index: int | None, layout: Layout) -> tuple[list[Trace], list[int]]:
     if not columns.separate:
-        return _together(columns, chosen, at, layout)
+        return _traces_on_one_clock(columns, chosen, time_index, layout)
     found, dropped = [], set()
     for index in chosen:
         own = None if layout.time_column else columns.separate.get(index)
         if isinstance(own, tuple):
-            traces, lines = _together(replace(columns, clock=own), [index], None, layout)
+            traces, lines = _traces_on_one_clock(replace(columns, clock=own), [index], None, layout)
         else:
-            traces, lines = _together(columns, [index], at if own is None or at is None else own, layout)
+            traces, lines = _traces_on_one_clock(
+                columns, [index], time_index if own is None or time_index is None else own, layout
+            )
         found += traces
         dropped.update(lines)
     return found, sorted(dropped)
 
 
 def each_shot(shots: Mapping[str, T], read: Callable[[T], Part]) -> dict[str, Part]:
-    """By the same keys. The refusal of any shot but the first says which one it is."""
+    """The part that `read` makes of each shot, by the same keys. A refusal names any shot but the first."""
     parts = {}
     for key, shot in shots.items():
         try:
@@ -259,14 +280,16 @@ def each_shot(shots: Mapping[str, T], read: Callable[[T], Part]) -> dict[str, Pa
 def numbered(name: str, parts: Mapping[str, Part]) -> list[Part]:
     """The shots of one file, by their keys. Each is named after the file and its key, and the first has no key."""
     stem = name.rpartition(".")[0] or name
-    return [
-        replace(part, metadata=replace(part.metadata, shot=f"{stem} {key}")) if key and not part.metadata.shot else part
-        for key, part in parts.items()
-    ]
+    named = []
+    for key, part in parts.items():
+        if key and not part.metadata.shot:
+            part = replace(part, metadata=replace(part.metadata, shot=f"{stem} {key}"))
+        named.append(part)
+    return named
 
 
 def _is_property_table(columns: Columns, layout: Layout) -> bool:
-    """One that a `sample.yaml` names often lies among the shots. A table that has a clock of any kind is none."""
+    """Whether it tabulates a material's property. Such a file often lies among the shots, and has no clock."""
     if columns.clock or layout.time_column or layout.seconds_per_unit or layout.sample_rate:
         return False
     is_shot = any(is_time(each) or is_rear(each) or seconds_per_unit(each) for each in columns.names)
@@ -274,24 +297,24 @@ def _is_property_table(columns: Columns, layout: Layout) -> bool:
 
 
 def to_part(name: str, columns: Columns, layout: Layout, metadata: Metadata) -> Part:
-    """`NAME.pulse.csv` becomes the partner of `NAME.csv`; any other file is a shot."""
+    """The columns as a shot, or for `NAME.pulse.csv` as the partner of `NAME.csv`."""
     free = [index for index in columns.numeric if " ".join(_words(columns.names[index])) not in _COUNTER]
     if not layout.rear_column and not any(map(is_rear, columns.names)) and any(map(is_result, columns.names)):
         raise NotAShot(RESULTS)
     if _is_property_table(columns, layout):
         raise NotAShot("it is a table of a material's property, not a shot. Name it in the sample's description")
-    at = _time_column(columns, layout, free)
-    free = [index for index in free if index != at and not is_time(columns.names[index])]
-    of_shot = _PULSE_FILE.fullmatch(name)
-    chosen, known = _signal_columns(columns, layout, free, of_shot is not None)
-    found, dropped = _read(columns, chosen, at, layout)
-    if of_shot:
-        return Part(pulse_trace=found[0], key=f"pulse:{of_shot[1].lower()}", dropped_lines=dropped)
-    if not known:
+    time_index = _time_column(columns, layout, free)
+    free = [index for index in free if index != time_index and not is_time(columns.names[index])]
+    pulse_file = _PULSE_FILE.fullmatch(name)
+    chosen, is_rear_known = _signal_columns(columns, layout, free, pulse_file is not None)
+    found, dropped = _read(columns, chosen, time_index, layout)
+    if pulse_file:
+        return Part(pulse_trace=found[0], key=f"pulse:{pulse_file[1].lower()}", dropped_lines=dropped)
+    if not is_rear_known:
         found = rear_and_pulse(found)
         if not found:
             raise RecordError(f"neither column looks like a pulse. Set `rear_column` to one of {columns.listing()}")
-    unit = _words(columns.names[chosen[0]])[1:][-1:] if known else []
+    unit = _words(columns.names[chosen[0]])[1:][-1:] if is_rear_known else []
     part = Part(found[0], metadata=metadata, dropped_lines=dropped, in_kelvin=bool(_KELVIN & set(unit)))
     if len(found) > 1:
         return replace(part, pulse_trace=found[1])

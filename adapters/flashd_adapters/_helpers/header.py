@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from flashd.core.text import parse_date
 from flashd.core.units import ENERGY, LENGTH, TEMPERATURE, Dimension, parse_pulse, parse_quantity
@@ -33,7 +33,7 @@ _AROUND_A_KEY = {
 
 
 def quantity(cell: str, unit: str, dimension: Dimension, where: str) -> float:
-    """A cell whose unit the format or its heading gives. Instrument software never groups thousands."""
+    """A cell's value in SI units, where the format or a heading gives its unit. Instruments never group thousands."""
     value = number(cell)
     try:
         return parse_quantity(f"{cell if value is None else value} {unit}", dimension)
@@ -47,33 +47,43 @@ def positive(cell: str | None) -> float | None:
     return value if value and 0 < value < math.inf else None
 
 
-def _entries(lines: Iterable[str]) -> Iterator[tuple[str, str, str, str]]:
-    """Each line that gives a key a value, with the key in lower case, the unit in its brackets and the value."""
+class _Entry(NamedTuple):
+    """A line that gives a key a value. The key is in lower case, and `unit` is what stood in brackets after it."""
+
+    line: str
+    key: str
+    unit: str
+    value: str
+
+
+def _entries(lines: Iterable[str]) -> Iterator[_Entry]:
     for line in lines:
-        if entry := _ENTRY.fullmatch(line[:300]):
-            yield line, entry[1].lower().replace("_", " "), entry[2] or "", entry[3].strip(" \t,;\"'")
+        if found := _ENTRY.fullmatch(line[:300]):
+            yield _Entry(line, found[1].lower().replace("_", " "), found[2] or "", found[3].strip(" \t,;\"'"))
 
 
 def with_stated_scale(part: Part, lines: Iterable[str]) -> Part:
-    """From lines such as `# gain: 100` and `Pulse energy (J);12`. A gain in dB is not taken."""
-    for _, key, unit, value in _entries(lines):
-        if _GAIN.fullmatch(key) and not unit:
-            part = replace(part, gain=positive(value))
-        elif energy := _ENERGY.fullmatch(key):
+    """The part with the gain and energy from lines such as `# gain: 100` and `Pulse energy (J);12`, but not in dB."""
+    for entry in _entries(lines):
+        if _GAIN.fullmatch(entry.key) and not entry.unit:
+            part = replace(part, gain=positive(entry.value))
+        elif energy := _ENERGY.fullmatch(entry.key):
             with suppress(ValueError):
-                part = replace(part, pulse_energy=parse_quantity(f"{value} {unit or energy[1] or ''}", ENERGY) or None)
+                joules = parse_quantity(f"{entry.value} {entry.unit or energy[1] or ''}", ENERGY)
+                part = replace(part, pulse_energy=joules or None)
     return part
 
 
 def stated_metadata(lines: Iterable[str]) -> Metadata:
-    """Lines such as `# thickness: 2 mm` or `Temperature (°C);400`. A title is free text, so the rest is let be."""
+    """The metadata in lines such as `# thickness: 2 mm` or `Temperature (°C);400`. Other lines are ignored."""
     found: dict[str, Any] = {}
-    for line, whole_key, in_brackets, value in _entries(lines):
-        words = re.split(" +", whole_key)
-        telling = [word for word in words if word not in _AROUND_A_KEY] or words[:1]
+    for entry in _entries(lines):
+        value = entry.value
+        words = re.split(" +", entry.key)
+        key_words = [word for word in words if word not in _AROUND_A_KEY] or words[:1]
         # As in `thickness_mm`.
-        key, unit = telling[0], in_brackets or " ".join(telling[1:])
-        if len(telling) > 1 and (in_brackets or key not in ("thickness", "diameter", "temperature")):
+        key, unit = key_words[0], entry.unit or " ".join(key_words[1:])
+        if len(key_words) > 1 and (entry.unit or key not in ("thickness", "diameter", "temperature")):
             continue
         with suppress(ValueError):
             if key in ("thickness", "diameter", "temperature"):
@@ -87,7 +97,7 @@ def stated_metadata(lines: Iterable[str]) -> Metadata:
             elif (
                 key in ("sample", "specimen", "shot")
                 and set(words[1:]) <= {"name", "id", "number"}
-                and line.lstrip('"').startswith("#")
+                and entry.line.lstrip('"').startswith("#")
             ):
                 found[key.replace("specimen", "sample")] = value or None
     return Metadata(**found)

@@ -33,24 +33,28 @@ class Tables:
         self.present = {name for (name,) in listed}
 
     def rows(self, table: str, column: str | None = None, value: object = None) -> list[Row]:
-        """All of them, or those with this value. None if the table or the column is lacking."""
+        """All of a table's rows, or those with this value in the column. Empty if table or column is lacking."""
         if table not in self.present:
             return []
         names = [each[1] for each in self.connection.execute(f"PRAGMA table_info({table})")]
         if column not in (None, *names):
             return []
-        query = f"SELECT {', '.join(map(_quoted, names))} FROM {table}" + f" WHERE {column} = ?" * bool(column)
-        return [dict(zip(names, row, strict=True)) for row in self.connection.execute(query, [value] * bool(column))]
+        query = f"SELECT {', '.join(map(_quoted, names))} FROM {table}"
+        if column:
+            found = self.connection.execute(f"{query} WHERE {column} = ?", [value])
+        else:
+            found = self.connection.execute(query)
+        return [dict(zip(names, row, strict=True)) for row in found]
 
 
 def _stated_size(header: bytes) -> int:
-    """In bytes. The header is written at the commit, so a larger file holds pages of an open transaction."""
+    """The file's size in bytes as of the last commit. A larger file holds pages of an open transaction."""
     page_size = int.from_bytes(header[_PAGE_SIZE], "big")
     return (65536 if page_size == 1 else page_size) * int.from_bytes(header[_PAGE_COUNT], "big")
 
 
 class Snapshot:
-    """Raises BlockingIOError while the rig is writing."""
+    """A database as it is between two commits. Its methods raise BlockingIOError while the rig is writing."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -81,7 +85,7 @@ class Snapshot:
 
     @property
     def change_count(self) -> int:
-        """SQLite adds one with each transaction that writes."""
+        """SQLite's change counter, which each transaction that writes raises by one."""
         return int.from_bytes(self._state[0], "big")
 
     def connect(self) -> sqlite3.Connection:
@@ -95,6 +99,7 @@ class Snapshot:
 
 
 def small_database(tables: Mapping[str, list[Row]]) -> bytes:
+    """The bytes of a new SQLite database with just these rows."""
     with closing(sqlite3.connect(":memory:")) as made:
         made.execute("PRAGMA page_size=512")
         for table, rows in tables.items():

@@ -31,6 +31,7 @@ def header_of(text: str, delimiter: str | None) -> dict[str, list[str]]:
 
 
 def stated(header: dict[str, list[str]], key: str, column: int = 1, default: str = "") -> str:
+    """The header's value of a key for this column, or else for the first column, or else the default."""
     cells = header.get(key, [])
     return "".join(cells[column : column + 1]) or "".join(cells[1:2]) or default
 
@@ -61,7 +62,7 @@ def _rises_again(before: str, rows: str) -> bool:
 
 
 def shots_in(text: str) -> dict[str, str]:
-    """Each as a file of its own, by its key. A segment whose clock starts over begins a new shot.
+    """The text of each shot as a file of its own, by key. A segment whose clock starts over begins a new shot.
 
     Some programs give every segment of a long acquisition the start 0. Only the signal can tell then.
     """
@@ -78,11 +79,16 @@ def shots_in(text: str) -> dict[str, str]:
         if began is None or (time <= began and (first or time or began or _rises_again(before, rows))):
             starts.append(segment.start())
             before = ""
-        began, before = time, (before + rows if len(before) < _MOST_COMPARED else before)
+        began = time
+        if len(before) < _MOST_COMPARED:
+            before += rows
     found, file_header = {}, text[: max(text.find("Channels", starts[0]), 0)]
     for place, (start, end) in enumerate(zip([0, *starts[1:]], [*starts[1:], len(text)], strict=True), 1):
         own = text[start:end]
-        if place > 1 and not NAMES.search(own, 0, 4096):
+        if place == 1:
+            found[""] = own
+            continue
+        if not NAMES.search(own, 0, 4096):
             own = re.sub(r"(?m)^(?=[\t;, ]*[-+]?\d)", lambda _: f"{names[0]}\n", own, count=1)
-        found[str(place) if place > 1 else ""] = file_header * (place > 1) + own
+        found[str(place)] = file_header + own
     return found

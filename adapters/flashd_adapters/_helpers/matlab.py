@@ -25,11 +25,20 @@ def _elements(data: memoryview) -> Iterator[tuple[int, memoryview]]:
     offset = 0
     while offset < len(data):
         kind, size = struct.unpack_from("<II", data, offset)
-        start, kind, size = (offset + 4, kind & 0xFFFF, kind >> 16) if kind >> 16 else (offset + 8, kind, size)
+        start = offset + 8
+        if kind >> 16:
+            # A small element: the size is in the upper half of the type's word, and the data follows that word.
+            start = offset + 4
+            size = kind >> 16
+            kind &= 0xFFFF
         if start + size > len(data):
             raise EOFError("an array runs past the end")
         yield kind, data[start : start + size]
-        offset = start + size if kind == _COMPRESSED else max(offset + 8, start + size + (offset - start - size) % 8)
+        if kind == _COMPRESSED:
+            offset = start + size
+        else:
+            padding = (offset - start - size) % 8
+            offset = max(offset + 8, start + size + padding)
 
 
 def _matrix(data: memoryview, place: tuple[str, ...] = (), name: str = "") -> Iterator[Placed]:

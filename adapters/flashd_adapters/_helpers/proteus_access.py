@@ -43,7 +43,7 @@ def is_access(content: bytes) -> bool:
 
 
 def _rows(table: str, columns: Mapping[str, list[object]]) -> list[Row]:
-    """The library gives a list for each column, and leaves out of it what it could not parse."""
+    """A table's rows. The library gives a list for each column, and leaves out of it what it could not parse."""
     if len({len(values) for values in columns.values()}) > 1:
         raise RecordError(f"its table {table} is damaged. {_CURE}")
     names = [_TYPE_PREFIX.sub("", name) for name in columns]
@@ -51,7 +51,7 @@ def _rows(table: str, columns: Mapping[str, list[object]]) -> list[Row]:
 
 
 def _columns_of(table: Any) -> dict[str, list[object]]:
-    """A long value is a chain of records, which the library would follow for ever if damage had made a loop of it."""
+    """A table's columns. A long value is a chain of records, and a loop in a damaged one is refused."""
     follow, seen = table._get_overflow_record, set()
 
     def follow_once(pointer: int) -> Any:
@@ -85,7 +85,7 @@ def _parse(content: bytes) -> dict[str, list[Row]]:
 
 
 def _local_time(days: object) -> str:
-    """As the newer versions write it, but with no zone. The text beside it is in the PC's locale, so is not used."""
+    """An Access date as the newer versions write it, but with no zone. The text beside it depends on the locale."""
     if not isinstance(days, float):
         return ""
     try:
@@ -95,7 +95,7 @@ def _local_time(days: object) -> str:
 
 
 def with_new_names(old: Mapping[str, list[Row]]) -> dict[str, list[Row]]:
-    """Deleted shots and runs stay in the file, and are set apart here as `DeletedShots`."""
+    """The tables under their newer names. Deleted shots stay in the file, and go to `DeletedShots` here."""
     tables = {new: [dict(row) for row in old.get(name, [])] for name, new in _TABLES.items()}
     deleted_runs = {run.get("Id") for run in tables["Measurements"] if run.get("Deleted")}
     deleted_steps = {step.get("Id") for step in tables["TempSteps"] if step.get("IdMment") in deleted_runs}

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 from flashd.core.rig_files import RefusedUnread, head_of, read_shared, side_file_state
 from flashd.record import MOST_FILE_BYTES, NotAShot, Piece, RecordError
@@ -13,24 +14,32 @@ from flashd_adapters._helpers.database_rows import Row, RowIndex
 from flashd_adapters._helpers.live_sqlite import Snapshot, Tables, small_database
 from flashd_adapters._helpers.proteus_access import access_tables, is_access
 
-# A table, and its column that matches a column of an earlier table.
-_Joins = tuple[tuple[str, str, str, str], ...]
-_OF_SHOT: _Joins = (
-    ("ShotsPoints", "IdShot", "Shots", "Id"),
-    ("SubSteps", "Id", "Shots", "IdSubstep"),
-    ("TempSteps", "Id", "SubSteps", "IdTempStep"),
+
+class _Join(NamedTuple):
+    """The rows of `table` whose `column` has a value that `earlier_column` has in the rows of an earlier table."""
+
+    table: str
+    column: str
+    earlier_table: str
+    earlier_column: str
+
+
+_OF_SHOT = (
+    _Join("ShotsPoints", "IdShot", "Shots", "Id"),
+    _Join("SubSteps", "Id", "Shots", "IdSubstep"),
+    _Join("TempSteps", "Id", "SubSteps", "IdTempStep"),
 )
-_OF_RUN: _Joins = (
-    ("Descriptions", "Id", "Measurements", "DescriptionId"),
-    ("Measurements_Lfa467", "MmentId", "Measurements", "Id"),
-    ("Measurements_Lfa457", "MmentId", "Measurements", "Id"),
-    ("Samples", "Id", "Measurements", "IdSample"),
-    ("SamplesLayers", "IdSample", "Samples", "Id"),
-    ("Materials", "Id", "SamplesLayers", "IdMaterial"),
-    ("MaterialToProperties", "IdMaterial", "SamplesLayers", "IdMaterial"),
-    ("MaterialsProperties", "Id", "MaterialToProperties", "IdProperties"),
+_OF_RUN = (
+    _Join("Descriptions", "Id", "Measurements", "DescriptionId"),
+    _Join("Measurements_Lfa467", "MmentId", "Measurements", "Id"),
+    _Join("Measurements_Lfa457", "MmentId", "Measurements", "Id"),
+    _Join("Samples", "Id", "Measurements", "IdSample"),
+    _Join("SamplesLayers", "IdSample", "Samples", "Id"),
+    _Join("Materials", "Id", "SamplesLayers", "IdMaterial"),
+    _Join("MaterialToProperties", "IdMaterial", "SamplesLayers", "IdMaterial"),
+    _Join("MaterialsProperties", "Id", "MaterialToProperties", "IdProperties"),
 )
-TABLES = ("Shots", "Measurements", *(join[0] for join in (*_OF_SHOT, *_OF_RUN)))
+TABLES = ("Shots", "Measurements", *(join.table for join in (*_OF_SHOT, *_OF_RUN)))
 DETECTOR = 2  # the type of a shot's points
 _NEEDED = ("Shots", "ShotsPoints", "SubSteps", "TempSteps", "Measurements", "Samples")
 # The recorded shots, with all of each that may change later. No trace is read for this.
@@ -60,11 +69,11 @@ def require_proteus(tables: Tables) -> None:
         raise RecordError(f"it looks like a Proteus database, but has no table {lacking[0]}. Export its shots")
 
 
-def _joined(tables: Tables | RowIndex, first: str, key: object, joins: _Joins) -> dict[str, list[Row]]:
+def _joined(tables: Tables | RowIndex, first: str, key: object, joins: tuple[_Join, ...]) -> dict[str, list[Row]]:
     found = {first: tables.rows(first, "Id", key)}
-    for table, column, earlier, own in joins:
-        values = dict.fromkeys(row.get(own) for row in found[earlier])
-        found[table] = [row for value in values for row in tables.rows(table, column, value)]
+    for join in joins:
+        values = dict.fromkeys(row.get(join.earlier_column) for row in found[join.earlier_table])
+        found[join.table] = [row for value in values for row in tables.rows(join.table, join.column, value)]
     return found
 
 
@@ -148,10 +157,10 @@ def _is_access(path: Path) -> bool:
 
 
 def change_count(path: Path) -> int | None:
-    """None for an Access database, in which nothing shows that a change is complete. It has to settle."""
+    """SQLite's change counter. None for an Access database, which does not show when a change is complete."""
     return None if _is_access(path) else Snapshot(path).change_count
 
 
 def pieces_of(path: Path) -> Iterator[Piece]:
-    """The file is open for the listing and for each extraction, and not in between."""
+    """A piece for each shot. The file is open for the listing and for each extraction, and not in between."""
     yield from _access_pieces(path) if _is_access(path) else _sqlite_pieces(path)

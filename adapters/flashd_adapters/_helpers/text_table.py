@@ -23,7 +23,8 @@ from flashd_adapters._helpers.cells import (
 
 _MOST_HEADER_LINES = 2000
 _MOST_FOOTER_LINES = 200
-_BLOCK = 1 << 18
+_ENOUGH_ROWS = 24  # that start with a number, to find the delimiter well below any header
+_BLOCK = 1 << 18  # characters that are parsed at once
 _PADDED = "it is padded with NUL bytes, as a writer that was interrupted leaves it. Copy it again once it is finished"
 _NO_VALUE = re.compile(r"(?<![^\n\t,;| ])(?:#?n/a|na|null|none|-)(?![^\n\t,;| ])", re.IGNORECASE)
 _DIGIT_FIRST = re.compile(r"[\s\"',;|]*[-+−]?[.,]?\d")
@@ -72,9 +73,15 @@ def _follows_damaged_row(lines: list[str], delimiter: str | None) -> bool:
     """Whether the line above the last of these is a row of data with one bad cell, and so not a header."""
     if len(lines) < 2 or is_comment(lines[-2]) or len(split(lines[-2], delimiter)) != len(split(lines[-1], delimiter)):
         return False
-    *header, suspect, good = (Shape.of(line, delimiter) for line in lines)
-    under_header = bool(header) and not header[0].numbers and header[0].words >= good.numbers
-    return suspect.numbers == good.numbers - 1 > 0 and suspect.words <= good.words + under_header
+    suspect = Shape.of(lines[-2], delimiter)
+    good = Shape.of(lines[-1], delimiter)
+    most_words = good.words
+    if len(lines) > 2:
+        above = Shape.of(lines[0], delimiter)
+        # Under a header, a row may have one word and still be data.
+        if not above.numbers and above.words >= good.numbers:
+            most_words += 1
+    return suspect.numbers == good.numbers - 1 > 0 and suspect.words <= most_words
 
 
 @dataclass(frozen=True)
@@ -88,6 +95,7 @@ class Table:
 
     @classmethod
     def find(cls, text: str, skip_rows: int = 0) -> "Table":
+        """The first block of numbers in the text, after `skip_rows` lines. Raises RecordError if there is none."""
         if text.count("\n") > MOST_SAMPLES + _MOST_HEADER_LINES:
             raise RecordError(f"it has more than the limit of {MOST_SAMPLES:,} rows. Record less, or more slowly")
         head: list[Line] = []
@@ -95,15 +103,17 @@ class Table:
         for line in islice(lines_of(text), skip_rows, skip_rows + _MOST_HEADER_LINES):
             if not _is_blank(line.text):
                 head.append(line)
-                data += [line.text] * bool(_DIGIT_FIRST.match(line.text))
-            if len(data) >= 24:
+                if _DIGIT_FIRST.match(line.text):
+                    data.append(line.text)
+            if len(data) >= _ENOUGH_ROWS:
                 break
         body = data or [line.text for line in head]
         delimiter, usual = find_delimiter(body[len(body) // 2 :][-9:]) if body else (None, Shape(0, 0))
         for index, line in enumerate(head if usual.numbers else []):
             shape = Shape.of(line.text, delimiter)
             if shape.numbers >= min(2, usual.numbers) and shape.words <= usual.words and not is_comment(line.text):
-                index -= _follows_damaged_row([each.text for each in head[max(index - 2, 0) : index + 1]], delimiter)
+                if _follows_damaged_row([each.text for each in head[max(index - 2, 0) : index + 1]], delimiter):
+                    index -= 1
                 return cls(text, [above.text for above in head[:index]], head[index], delimiter)
         if text.endswith("\0" * 8):
             raise RecordError(_PADDED)
@@ -119,12 +129,15 @@ class Table:
         return split(self.start.text, self.delimiter)
 
     def numeric_columns(self) -> list[int]:
-        """Those with a number in any of the first rows."""
+        """The indices of the columns with a number in any of the first rows."""
         rows = (split(line.text, self.delimiter) for line in islice(lines_of(self.text, self.start.offset), 4))
         return sorted({index for row in rows for index, cell in enumerate(row) if number(cell) is not None})
 
     def read(self, columns: Sequence[int]) -> Rows:
-        """Rows with an empty or non-finite value are dropped; text amid the numbers is refused."""
+        """These columns' values.
+
+        Rows with an empty or non-finite value are dropped; text amid the numbers is refused.
+        """
         reader = _Reader(self, list(columns))
         offset, first = self.start.offset, self.start.number
         while offset < len(self.text):
@@ -142,7 +155,7 @@ class _Reader:
     def __init__(self, table: Table, columns: list[int]) -> None:
         self._delimiter, self._columns = table.delimiter, columns
         self._width = len(table.first_row())
-        self._mark: str | None = None
+        self._decimal_mark: str | None = None
         self._text_at: tuple[int, str] | None = None
         self.values: list[Array] = []
         self.lines: list[NDArray[np.int32]] = []
@@ -162,14 +175,19 @@ class _Reader:
         return block[1:-1]
 
     def read_quickly(self, block: str, first: int) -> bool:
+        """Parse a block with NumPy. False, with nothing added, if it is not clean enough for that."""
         if not block.strip():
             return True
         commas = self._delimiter != "," and "," in block
-        mark = "," if commas else "." if "." in block else self._mark
-        if self._text_at or (commas and "." in block) or self._mark not in (None, mark) or not block.isascii():
+        mark = self._decimal_mark
+        if commas:
+            mark = ","
+        elif "." in block:
+            mark = "."
+        if self._text_at or (commas and "." in block) or self._decimal_mark not in (None, mark) or not block.isascii():
             return False
         lines = (block.replace(",", ".") if commas else block).split("\n")
-        count = len(lines) - (not lines[-1])
+        count = len(lines) if lines[-1] else len(lines) - 1
         filled = np.flatnonzero(list(map(len, lines))) if "\n\n" in block or not lines[0] else np.arange(count)
         # A row with extra commas may be a decimal comma, which would shift every cell after it.
         if self._delimiter == "," and block.count(",") != len(filled) * (self._width - 1):
@@ -182,7 +200,7 @@ class _Reader:
             return False
         if len(values) != len(filled):
             return False
-        self._mark = mark
+        self._decimal_mark = mark
         self.values.append(values.T.copy())
         self.lines.append(filled.astype(np.int32) + first)
         return True
@@ -222,6 +240,6 @@ class _Reader:
             raise RecordError(f"line {line.number} has more columns than the first row. Look there for a decimal comma")
         for cell in wanted:
             mark = max(".,", key=cell.rfind) if "." in cell or "," in cell else None
-            if mark and self._mark not in (None, mark):
+            if mark and self._decimal_mark not in (None, mark):
                 raise RecordError(f"line {line.number}: {cell!r} mixes decimal points and commas. Use one of them only")
-            self._mark = self._mark or mark
+            self._decimal_mark = self._decimal_mark or mark

@@ -20,7 +20,7 @@ class Column(NamedTuple):
 
 
 def _places_of_shots(columns: Sequence[Column]) -> list[tuple[str, ...]]:
-    """Those of the signal: the field that is named like one, or else the one that the most structs have."""
+    """The structs that hold the signal: the field named like one, or else the field that most structs have."""
     clock_lengths = {len(each.values) for each in columns if is_time(each.title)}
     places: dict[str, dict[tuple[str, ...], None]] = defaultdict(dict)
     for each in columns:
@@ -35,7 +35,7 @@ def _shared_depth(one: tuple[str, ...], other: tuple[str, ...]) -> int:
 
 
 def shots_in(columns: Sequence[Column]) -> dict[str, list[Column]]:
-    """By their keys; the first has none. A column goes to the shots nearest to it, so a clock may be shared."""
+    """Each shot's columns by its key, which is empty for the first. A column goes to the shots nearest to it."""
     places = _places_of_shots(columns)
     if len(places) < 2:
         return {"": list(columns)}
