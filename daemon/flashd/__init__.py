@@ -14,10 +14,16 @@ if TYPE_CHECKING:
     from flashd.publisher import Publisher
 
 __all__ = ["History", "Publisher", "__version__", "analyse", "analyse_files"]
+_MODULES = {
+    "History": "flashd.history",
+    "Publisher": "flashd.publisher",
+    "analyse": "flashd.api",
+    "analyse_files": "flashd.api",
+}
 
 
 def __getattr__(name: str) -> object:
     """Each is imported on first use: a rig that only publishes does not load the database code."""
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(f"module 'flashd' has no attribute {name!r}")
-    return getattr(import_module("flashd.api" if name.startswith("analyse") else f"flashd.{name.lower()}"), name)
+    return getattr(import_module(_MODULES[name]), name)

@@ -63,7 +63,10 @@ def analyse(
 
     Raises ValueError if a setting is wrong or lacking. A poor record raises nothing: read its `verdict`.
     """
-    nominal, measured = (pulse, None) if pulse is None or isinstance(pulse, str) else (None, _trace(*pulse))
+    if pulse is None or isinstance(pulse, str):
+        nominal, measured = pulse, None
+    else:
+        nominal, measured = None, _trace(*pulse)
     override = _sample(sample, settings | {"pulse": nominal}, Layout())
     record = Record("arrays", datetime.now(UTC), NamedPart("trace", Part(_trace(time, signal), measured)))
     analysis_settings = AnalysisSettings(
@@ -90,8 +93,12 @@ def analyse_files(
     stated = _sample(sample, settings, flags.layout)
     override = stated if stated.model_fields_set else None
     named = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(each) for each in paths]
-    configured, results, causes = Config.load(Path(config)) if config else Config.defaults(), [], []
-    for job in shots_with_settings(named, configured, flags, override, _name(sample)) if named else ():
+    configured = Config.load(Path(config)) if config else Config.defaults()
+    if not named:
+        return []
+    results = []
+    causes = []
+    for job in shots_with_settings(named, configured, flags, override, _name(sample)):
         outcome = attempt(measure_record, job)
         if isinstance(outcome, Refusal):
             causes.append(f"{outcome.source}: {outcome.cause}")

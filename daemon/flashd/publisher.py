@@ -75,7 +75,11 @@ class Publisher:
     ) -> None:
         if (secret_key is None) != (server_key is None):
             raise ValueError("CURVE needs both `secret_key` and `server_key`")
-        keys = secret_key and server_key and (*load_keys(Path(secret_key), True), load_keys(Path(server_key), False)[0])
+        keys = None
+        if secret_key and server_key:
+            own_public, own_secret = load_keys(Path(secret_key), need_secret=True)
+            server_public, _ = load_keys(Path(server_key), need_secret=False)
+            keys = own_public, own_secret, server_public
         self._topic, self._timeout = TOPIC + rig.encode(), timeout
         self._copy_to = None if copy_to is None else Path(copy_to)
         self._subscriptions: set[bytes] = set()
@@ -98,7 +102,10 @@ class Publisher:
         while True:
             while self._socket.poll(0):
                 change = self._socket.recv()
-                (self._subscriptions.add if change[:1] == b"\x01" else self._subscriptions.discard)(change[1:])
+                if change[:1] == b"\x01":
+                    self._subscriptions.add(change[1:])
+                else:
+                    self._subscriptions.discard(change[1:])
             if any(map(self._topic.startswith, self._subscriptions)):
                 return True
             if not self._socket.poll(int(max(deadline - time.monotonic(), 0) * 1000)):

@@ -34,7 +34,7 @@ def _rounded(values: Array, binary_digits: int) -> Array:
 
 
 def _unpacked(packed_steps: Array, grids: Array) -> list[Array]:
-    """The curves as release 0.2 stored them.
+    """The curves from the packed form in which release 0.2 stored them.
 
     Each row is a run of 32-bit steps along its grid, or of single-precision values where it has no grid. The bytes of
     all steps are sorted by their rank. `grids` has each row's length, lowest value and step.
@@ -53,7 +53,7 @@ def _empty() -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Each is a row of times (s, from the pulse's start) above a row of values in the signal's unit."""
+    """Each curve is a row of times (s, from the pulse's start) above a row of values in the signal's unit."""
 
     record: Array
     simulation: Array = field(default_factory=_empty)

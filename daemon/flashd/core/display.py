@@ -36,7 +36,10 @@ def words(name: str) -> str:
 
 
 def plain(message: str) -> str:
-    """For a page or a report. Methods go by their words; a setting keeps the spelling in which it has to be typed."""
+    """A message for a page or a report, without backticks.
+
+    Methods get their display names, and settings keep theirs.
+    """
     return re.sub(r"`([^`]*)`", lambda quoted: _WORDS.get(quoted[1], quoted[1]), message)
 
 
@@ -66,17 +69,17 @@ def with_uncertainty(value: float | None, uncertainty: float | None = None, scal
 
 
 def per_cent(fraction: float) -> str:
-    """To two figures."""
+    """A fraction in per cent, to two significant figures."""
     return f"{_to_places(100 * fraction, _places(max(100 * fraction, _FINEST)))} %"
 
 
 def unit_of(unknown: str) -> str:
-    """Both unknowns are shown a million times their SI value."""
+    """The unit in which the unknown is shown. Both are a millionth of the SI unit."""
     return "mm²/s" if unknown == "diffusivity" else "mm²K/W"
 
 
 def along(direction: str) -> str:
-    """What follows a unit. Through the thickness goes without saying."""
+    """The words that follow a unit to give the direction. Through the thickness there are none."""
     return " in-plane" if direction == "in_plane" else ""
 
 
@@ -112,6 +115,7 @@ def value_text(result: Result) -> str:
 
 
 def headline(result: Result) -> str:
+    """The value ± U with its unit, or "no value"."""
     value, _, combined = measured(result)
     return quantity(value, _expanded(combined), result.unknown, result.direction)
 
@@ -123,8 +127,13 @@ def conductivity(result: Result) -> str:
 
 
 def marks(result: Result) -> list[str]:
-    by_vendor = any(each.code == "left_out_by_vendor" for each in result.reasons)
-    return [f"(left out: {result.excluded})"] * (result.excluded is not None) + ["(left out by the vendor)"] * by_vendor
+    """The remarks that say that a shot is left out, here or in the vendor's software."""
+    remarks = []
+    if result.excluded is not None:
+        remarks.append(f"(left out: {result.excluded})")
+    if any(each.code == "left_out_by_vendor" for each in result.reasons):
+        remarks.append("(left out by the vendor)")
+    return remarks
 
 
 def celsius(temperature: float | None) -> str:
@@ -146,7 +155,10 @@ def against(deviation: float | None, error: float | None) -> str:
     """A deviation from a reference, with its normalised error."""
     if deviation is None:
         return NOTHING
-    return f"{deviation:+.1%}" + ("" if error is None else f" (En {error:+.1f}{', out of limits' * (abs(error) > 1)})")
+    if error is None:
+        return f"{deviation:+.1%}"
+    limits = ", out of limits" if abs(error) > 1 else ""
+    return f"{deviation:+.1%} (En {error:+.1f}{limits})"
 
 
 def local_time(moment: datetime) -> str:
@@ -173,29 +185,45 @@ def estimate(result: Result, method: str) -> str:
     return with_uncertainty(result.estimates[method], _expanded(standard), 1e6)
 
 
+def _facts_of_analysis(result: Result) -> list[tuple[str, str]]:
+    rows = []
+    if result.method:
+        rows.append(("Method", f"{words(result.method)}; {words(result.model or '')}"))
+    rows.append(("Detector", result.detection.state))
+    if result.t_inf:
+        rows.append(("T∞", with_uncertainty(result.t_inf)))
+    if result.half_time_s:
+        rows.append(("Half-time", duration(result.half_time_s)))
+    if result.biot is not None:
+        rows.append(("Biot number", f"{result.biot:.3f}"))
+    for name, each in result.effects.items():
+        if size := effect(name, each):
+            rows.append((name.replace("_", " ").capitalize(), size))
+    if window := result.window_s:
+        rows.append(("Window", f"{duration(window[0])} to {duration(window[1])}"))
+    if check := result.check:
+        text = f"mismatch {check.mismatch:.2%}, residuals {check.rms:.2%}, noise {check.noise:.2%} of the rise"
+        rows.append(("Check", text))
+    return rows
+
+
 def facts(result: Result) -> list[tuple[str, str]]:
     """What a person wants to know of a result beside its headline, as labels and values."""
+    rows = []
     value, _, combined = measured(result)
-    check, window, through = result.check, result.window_s, result.through_uncertainty_m2_s
-    shares = ", ".join(f"{name.replace('_', ' ')} {per_cent(share)}" for name, share in result.budget.items())
-    rows = {
-        "Uncertainty": value
-        and combined
-        and f"the ± is for 95 %, and twice the standard uncertainty of {per_cent(combined / value)} ({shares})",
-        "Conductivity": result.conductivity_w_m_k and f"{conductivity(result)} W/m/K",
-        "Through the plane": result.through_diffusivity_m2_s
-        and f"{with_uncertainty(result.through_diffusivity_m2_s, _expanded(through), 1e6)} mm²/s",
-        "Effective temperature": result.effective_temperature_k and celsius(result.effective_temperature_k),
-        "To the reference": result.reference and against(result.reference.deviation, result.reference.normalised_error),
-        "Left out of means": result.excluded,
-        "Method": result.method and f"{words(result.method)}; {words(result.model or '')}",
-        "Detector": result.detection.state,
-        "T∞": result.t_inf and with_uncertainty(result.t_inf),
-        "Half-time": result.half_time_s and duration(result.half_time_s),
-        "Biot number": None if result.biot is None else f"{result.biot:.3f}",
-        **{name.replace("_", " ").capitalize(): effect(name, each) for name, each in result.effects.items()},
-        "Window": window and f"{duration(window[0])} to {duration(window[1])}",
-        "Check": check
-        and f"mismatch {check.mismatch:.2%}, residuals {check.rms:.2%}, noise {check.noise:.2%} of the rise",
-    }
-    return [(label, text) for label, text in rows.items() if isinstance(text, str)]
+    if value and combined:
+        shares = ", ".join(f"{name.replace('_', ' ')} {per_cent(share)}" for name, share in result.budget.items())
+        standard = per_cent(combined / value)
+        rows.append(("Uncertainty", f"the ± is for 95 %, and twice the standard uncertainty of {standard} ({shares})"))
+    if result.conductivity_w_m_k:
+        rows.append(("Conductivity", f"{conductivity(result)} W/m/K"))
+    if result.through_diffusivity_m2_s:
+        through = with_uncertainty(result.through_diffusivity_m2_s, _expanded(result.through_uncertainty_m2_s), 1e6)
+        rows.append(("Through the plane", f"{through} mm²/s"))
+    if result.effective_temperature_k:
+        rows.append(("Effective temperature", celsius(result.effective_temperature_k)))
+    if result.reference:
+        rows.append(("To the reference", against(result.reference.deviation, result.reference.normalised_error)))
+    if result.excluded is not None:
+        rows.append(("Left out of means", result.excluded))
+    return rows + _facts_of_analysis(result)

@@ -24,7 +24,7 @@ _FIGURES = 5  # a thickness to a tenth of a micrometre
 
 
 def number(value: float, figures: int = _FIGURES) -> str:
-    """To at most so many significant figures, and never with an exponent."""
+    """The value as text, to at most so many significant figures, and never with an exponent."""
     return np.format_float_positional(value, figures, unique=False, fractional=False, trim="-")
 
 
@@ -88,14 +88,16 @@ def values_row(name: str, values: Collection[Any]) -> tuple[str, str]:
 
 
 def change_text(change: InputChange) -> str:
-    """As in "thickness from 2 mm to 3 mm"."""
+    """A change in words, as in "thickness from 2 mm to 3 mm"."""
     name, before, after = change.name, change.before, change.after
     label = input_row(name, after if before is None else before)[0]
-    was, now = ("not stated" if value is None else input_row(name, value)[1] for value in (before, after))
+    was = "not stated" if before is None else input_row(name, before)[1]
+    now = "not stated" if after is None else input_row(name, after)[1]
     return f"{label} from {was} to {now}"
 
 
 def why_revised(result: Result) -> str:
+    """A sentence that says which inputs a revision changed, and why it was made."""
     changes = ", ".join(map(change_text, result.changed_inputs))
     if changes:
         return f"Changed {changes}, because {result.revision_cause}"

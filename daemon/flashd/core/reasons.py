@@ -68,7 +68,9 @@ def reason(code: str, severity: Severity, finding: str) -> Reason:
 
 def verdict(reasons: Iterable[Reason]) -> Verdict:
     severities = {found.severity for found in reasons}
-    return "fail" if "fail" in severities else "warn" if "warn" in severities else "pass"
+    if "fail" in severities:
+        return "fail"
+    return "warn" if "warn" in severities else "pass"
 
 
 def gravest_first(reasons: Iterable[Reason]) -> list[Reason]:

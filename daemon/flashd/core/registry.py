@@ -95,12 +95,12 @@ def forget_large_files() -> None:
 
 
 def adapter_of(path: Path) -> Adapter | None:
-    """By its name and its head. Raises OSError."""
+    """The adapter for a file, from its name and its first bytes. None for an unrelated one. Raises OSError."""
     return adapters().get(identify(path.name, head_of(path)) or "")
 
 
 def read_file(path: Path, layout: Layout) -> tuple[str, Sequence[Part]]:
-    """Only the head of an unrelated or oversized file is read."""
+    """The adapter's name and the file's parts. Of an unrelated or oversized file, only the start is read."""
     try:
         if adapter_of(path) is None:
             raise UnrelatedFile

@@ -15,6 +15,7 @@ COVERAGE = 2.0  # k of an expanded uncertainty for 95 %, where the degrees of fr
 
 
 def run_of(source: str) -> str:
+    """The run of a shot whose rig names none: its file's folder, or its stream's address."""
     return source if "://" in source else re.sub(r"[\\/]?[^\\/]*$", "", source, count=1)
 
 
@@ -135,16 +136,16 @@ class Result(_Frozen):
 
     @property
     def thickness(self) -> float:
-        """Of all the layers together, as used."""
+        """The thickness of all layers together as it was used, in m."""
         return float(sum(each.value for name, each in self.inputs.items() if name.endswith("thickness_m")))
 
     @property
     def run(self) -> str:
-        """As the rig names it, or else the folder or the stream that the shot came from."""
+        """The run's name as the rig gives it, or else the folder or the stream that the shot came from."""
         return str(self.inputs["run"].value) if "run" in self.inputs else run_of(self.source)
 
     def changes_since(self, earlier: "Result") -> list[InputChange]:
-        """Of the inputs, the sample's name and the rig. Numbers are compared to six figures."""
+        """The changes to the inputs, the sample's name and the rig. Numbers are compared to six figures."""
         before, after = _input_values(earlier), _input_values(self)
         changes = []
         for name in before | after:
@@ -154,7 +155,7 @@ class Result(_Frozen):
         return changes
 
     def to_json(self) -> str:
-        """On one line and in ASCII, so that it survives any terminal's encoding."""
+        """The result as one line of ASCII, so that it survives any terminal's encoding."""
         return json.dumps(json.loads(self.model_dump_json()))
 
 

@@ -28,7 +28,7 @@ _SIDE_FILE_ENDINGS = ("-journal", "-wal", "-shm", ".ldb", ".laccdb")
 
 
 class RefusedUnread(RecordError):
-    """The cause lies beside the file, so a copy of its bytes would be of no use."""
+    """A refusal whose cause lies outside the file, so that a copy of its bytes would be of no use."""
 
 
 def is_side_file(name: str) -> bool:
@@ -42,7 +42,7 @@ def state_of(path: str) -> os.stat_result:
 
 
 def side_file_state(database: str | Path, ending: str) -> os.stat_result | None:
-    """None if it is absent or empty."""
+    """The state of a database's journal or log, without opening it. None if it is absent or empty."""
     try:
         found = state_of(f"{database}{ending}")
     except OSError:
@@ -56,7 +56,7 @@ def last_touched(path: Path) -> float:
 
 
 def open_shared(path: str | Path) -> IO[bytes]:
-    """For reading, while others may still write to the file, rename it or delete it."""
+    """The file, opened for reading so that others may still write to it, rename it or delete it."""
     if is_side_file(Path(path).name):
         raise PermissionError("the journal or the lock of a database is never opened")
     return open(os.fspath(path), "rb", opener=_descriptor)
@@ -101,7 +101,7 @@ class OpenForEachRead(io.RawIOBase):
 
 
 def exists_as_spelled(path: Path, below: Path) -> bool:
-    """Windows finds `a.csv` even after it was renamed to `A.csv`, so each name under `below` is looked up."""
+    """Whether the path exists in this very case. Windows finds `a.csv` even after it was renamed to `A.csv`."""
     try:
         path.lstat()
         for each in (path, *path.parents)[: len(path.relative_to(below).parts)]:

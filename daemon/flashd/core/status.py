@@ -15,7 +15,7 @@ from flashd.shot import Array
 
 _log = logging.getLogger(__name__)
 RECENT = 12
-_STALE = 30.0
+_STALE = 30.0  # seconds without samples, after which a streaming shot leaves the live page
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,17 @@ class LiveTrace:
     level: float | None
 
 
+class LiveState(NamedTuple):
+    """The streaming shot, its provisional result, the latest results, and the refusal since the last of them."""
+
+    trace: LiveTrace | None
+    provisional: Result | None
+    recent: list[Result]
+    refusal: str | None
+
+
 class Backlog(NamedTuple):
-    """Of the shots that fell due together, as after a corrected `sample.yaml`."""
+    """The progress through the shots that were queued together, as after a corrected `sample.yaml`."""
 
     done: int
     total: int
@@ -79,11 +88,12 @@ class Status:
         self._refusal: str | None = None
 
     def report(self, name: str, ok: bool, detail: str, vital: bool = True) -> None:
-        """A change between working and not is logged, once."""
+        """Set a component's health. A change between working and not working is logged, once."""
         name, now = printable(name), Component(ok, printable(detail), vital)
         with self._lock:
             before, self._components[name] = self._components.get(name), now
-            self.version += now != before
+            if now != before:
+                self.version += 1
         self.metrics.up.labels(name).set(ok)
         if before is None or before.ok != ok:
             _log.log(logging.INFO if ok or not vital else logging.ERROR, "%s: %s", name, detail)
@@ -129,9 +139,10 @@ class Status:
             "components": {name: asdict(each) for name, each in components.items()},
         }
 
-    def live(self) -> tuple[LiveTrace | None, Result | None, list[Result], str | None]:
-        """The streaming shot, its provisional result, the latest results, and the refusal since the last of them."""
+    def live(self) -> LiveState:
         with self._lock:
-            trace, early = self._trace if time.monotonic() - self._traced_at < _STALE else None, self._provisional
-            its_own = trace and early and (early.rig, early.shot) == (trace.rig, trace.shot)
-            return trace, early if its_own else None, list(self._recent), self._refusal
+            trace = self._trace if time.monotonic() - self._traced_at < _STALE else None
+            provisional = self._provisional
+            if not (trace and provisional and (provisional.rig, provisional.shot) == (trace.rig, trace.shot)):
+                provisional = None
+            return LiveState(trace, provisional, list(self._recent), self._refusal)

@@ -28,6 +28,7 @@ class Prior:
     power: int = 1
 
     def but(self, **changes: Any) -> Self:
+        """A copy with these fields changed."""
         return replace(self, **changes)
 
 

@@ -29,7 +29,7 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _likely_code_page(content: bytes) -> str:
-    """Where a PC's code page is East Asian, a rig writes ℃ as one character, whose bytes tell which page that is."""
+    """The East Asian code page whose bytes for ℃ are in the header, or else Windows-1252."""
     for page in _EAST_ASIAN_PAGES:
         if re.search(rb"[\d /(\[]" + re.escape("℃".encode(page)) + rb"(?![A-Za-z])", content[:_HEADER_BYTES]):
             return page
@@ -56,12 +56,12 @@ def ungrouped(number: str) -> str | None:
 
 
 def printable(text: str) -> str:
-    """With control characters and stray surrogates escaped, so that it cannot forge a log line or upset a database."""
+    """The text with control characters and stray surrogates escaped, so that it is safe in a log or a database."""
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def path_of(source: str) -> Path:
-    """Of a stored source. It undoes what `printable` does to the bytes of a name that is not UTF-8."""
+    """The path of a stored source. It undoes what `printable` does to the bytes of a name that is not UTF-8."""
     return Path(re.sub(r"\\u(dc[89a-f][0-9a-f])", lambda escape: chr(int(escape[1], 16)), source))
 
 
@@ -70,7 +70,12 @@ def parse_date(text: str) -> datetime | None:
     from dateutil import parser
 
     text = re.sub(r"(?<=:\d\d),(?=\d)", ".", text.strip())[:80]
-    day_first = [False] if re.match(r"\d{4}", text) else [True] if re.match(r"\d\d?\.\d\d?\.", text) else [True, False]
+    if re.match(r"\d{4}", text):
+        day_first = [False]
+    elif re.match(r"\d\d?\.\d\d?\.", text):
+        day_first = [True]
+    else:
+        day_first = [True, False]
     # Two different defaults expose any part of the date that the text leaves out.
     defaults = (datetime(2000, 1, 1), datetime(2001, 2, 2))
     try:

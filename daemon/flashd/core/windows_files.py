@@ -30,6 +30,10 @@ class _BasicInfo(ctypes.Structure):
     _fields_ = (*((name, ctypes.c_int64) for name in ("made", "read", "written", "changed")), ("flags", wintypes.DWORD))
 
 
+def _ticks(time: wintypes.FILETIME) -> int:
+    return time.dwHighDateTime << 32 | time.dwLowDateTime
+
+
 def _nanoseconds(ticks: int) -> int:
     return (ticks - _TICKS_BEFORE_1970) * 100
 
@@ -42,28 +46,27 @@ def _handle(path: str, access: int) -> int:
 
 
 def descriptor(path: str, flags: int) -> int:
-    """For reading. Unlike `os.open`, it shares deletion and renaming."""
+    """A file descriptor for reading. Unlike one from `os.open`, it lets others delete and rename the file."""
     import msvcrt
 
     return msvcrt.open_osfhandle(_handle(path, _GENERIC_READ), flags)
 
 
 def state_of(path: str) -> os.stat_result:
-    """With no inode. `os.stat` opens a handle for that, and a file that is deleted meanwhile cannot be made anew."""
+    """The file's size and times, with no inode. `os.stat` opens a handle for that, which can block a writer."""
     found = _Attributes()
     if not _kernel.GetFileAttributesExW(path, 0, ctypes.byref(found)):
         raise ctypes.WinError(ctypes.get_last_error())
     if found.flags & (stat.FILE_ATTRIBUTE_REPARSE_POINT | stat.FILE_ATTRIBUTE_DIRECTORY):
         return os.stat(path)  # noqa: PTH116
-    made, written = (
-        _nanoseconds(each.dwHighDateTime << 32 | each.dwLowDateTime) for each in (found.made, found.written)
-    )
+    made = _nanoseconds(_ticks(found.made))
+    written = _nanoseconds(_ticks(found.written))
     times = {"st_mtime": written / 1e9, "st_mtime_ns": written, "st_ctime": made / 1e9, "st_ctime_ns": made}
     return os.stat_result((stat.S_IFREG, 0, 0, 1, 0, 0, found.size_high << 32 | found.size_low, 0, 0, 0), times)
 
 
 def status_changed_at(path: str) -> float:
-    """In seconds since 1970. `st_ctime` is when the file was made, which a move leaves as it was."""
+    """When the file was last made, changed or moved, in seconds since 1970. `st_ctime` misses a move."""
     handle, found = wintypes.HANDLE(_handle(path, _READ_ATTRIBUTES)), _BasicInfo()
     _kernel.GetFileInformationByHandleEx(handle, 0, ctypes.byref(found), ctypes.sizeof(found))
     _kernel.CloseHandle(handle)

@@ -23,7 +23,10 @@ from flashd.settings.yaml_file import SettingsError, load_yaml
 
 
 def beside_settings(name: object, info: ValidationInfo) -> Path:
-    """Settings that came over the wire have no folder, and may not name files."""
+    """The path of a file that a setting names, relative to the settings' own file.
+
+    Raises ValueError for settings that came over the wire, which may not name files.
+    """
     folder = (info.context or {}).get("folder")
     if folder is None:
         raise ValueError(f"{str(name)[:60]!r} is not a value with a unit, and no file can be named here")
@@ -78,10 +81,10 @@ class Settings(BaseModel):
         tidy = {tidy_key(key): value for key, value in given.items()}
         if len(tidy) < len(given):
             raise ValueError("a key is given twice, in different spellings")
-        for key in tidy.keys() - cls.model_fields.keys():
-            close = difflib.get_close_matches(key, cls.model_fields, 1)
+        if unknown := [key for key in tidy if key not in cls.model_fields]:
+            close = difflib.get_close_matches(unknown[0], cls.model_fields, 1)
             hint = f"Did you mean `{close[0]}`?" if close else f"The keys here are {', '.join(cls.model_fields)}"
-            raise ValueError(f"unknown key `{key[:60]}`. {hint}")
+            raise ValueError(f"unknown key `{unknown[0][:60]}`. {hint}")
         return tidy
 
     @classmethod

@@ -31,7 +31,7 @@ UNNAMED_RIG = "rig"
 
 
 def _from_environment(text: Any) -> Any:
-    """`${NAME}` is replaced from the environment, which keeps a secret out of the file."""
+    """The text with `${NAME}` replaced from the environment, which keeps a secret out of the file."""
 
     def look_up(match: re.Match[str]) -> str:
         if match[1] not in os.environ:
@@ -46,7 +46,9 @@ def _or_off(given: Any) -> Any:
 
 
 def _listed(given: Any) -> Any:
-    return [] if _or_off(given) is None else given if isinstance(given, list | tuple) else [given]
+    if _or_off(given) is None:
+        return []
+    return given if isinstance(given, list | tuple) else [given]
 
 
 def _endpoint(text: str) -> str:
@@ -98,8 +100,16 @@ class Source(Settings):
 
     @property
     def layout(self) -> Layout:
-        columns = (self.time_column, self.rear_column, self.pulse_column)
-        return Layout(*columns, self.time_unit, self.sample_rate, self.trigger_time, self.skip_rows, self.encoding)
+        return Layout(
+            time_column=self.time_column,
+            rear_column=self.rear_column,
+            pulse_column=self.pulse_column,
+            seconds_per_unit=self.time_unit,
+            sample_rate=self.sample_rate,
+            trigger_time=self.trigger_time,
+            skip_rows=self.skip_rows,
+            encoding=self.encoding,
+        )
 
 
 class Watch(Source):
@@ -239,7 +249,7 @@ class Config(Settings):
         return Path(os.path.normpath(self._folder / Path(watch.path).expanduser()))
 
     def folder_named(self, origin: str) -> Path | None:
-        """Of the watched path that a record came from, if it is still configured."""
+        """The folder of the watched path that a record came from. None if that is no longer configured."""
         return next((self.folder_of(each) for each in self.watch if each.path == origin), None)
 
     def source(self, origin: str, sample: str | None = None) -> Source:
@@ -251,7 +261,7 @@ class Config(Settings):
         return Source.model_construct(sample=sample)
 
     def reference(self, sample: str) -> Property | None:
-        """A sample that the records name and the configuration does not is described by `default`."""
+        """A sample's reference diffusivity. One that the configuration does not list takes that of `default`."""
         settings = self.samples.get(sample) or self.samples.get("default")
         return settings.reference if settings else None
 

@@ -14,7 +14,7 @@ class Correction:
 
     @classmethod
     def typed(cls, sample: SampleSettings | None, name: str | None) -> "Correction":
-        """A blank name corrects nothing."""
+        """A correction from what a person typed. A blank name corrects nothing."""
         return cls(sample, as_sample_name((name or "").strip()) or None)
 
     @classmethod
@@ -29,5 +29,8 @@ class Correction:
         return stated | {"name": self.name} if self.name else stated
 
     def overlaid(self, later: "Correction") -> "Correction":
-        sample = self.sample.overlaid(later.sample) if self.sample and later.sample else later.sample or self.sample
+        """This correction, with what the later one states in place of its own."""
+        sample = later.sample or self.sample
+        if self.sample and later.sample:
+            sample = self.sample.overlaid(later.sample)
         return Correction(sample, later.name or self.name)

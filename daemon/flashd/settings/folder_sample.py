@@ -33,7 +33,7 @@ class Origin(Settings):
 
 
 class OtherThickness(Settings):
-    """What a file says that does not count, in m."""
+    """A thickness (m) that is stated in a file which is not used."""
 
     file: str
     thickness: float
@@ -63,9 +63,10 @@ def is_description(name: str) -> bool:
 
 
 def descriptions_in(folder: Path) -> list[Path]:
-    """The one that counts comes first. Each name is tried, since listing a large folder is slow."""
+    """A folder's description files, with the one that counts first. Names are tried, since listing is slow."""
     found: list[Path] = []
-    for path in (folder / name for name in _NAMES):
+    for name in _NAMES:
+        path = folder / name
         with suppress(OSError):
             # Windows finds one file under all of its spellings.
             if os.path.isfile(path) and not any(map(path.samefile, found)):  # noqa: PTH113
@@ -81,9 +82,10 @@ def _read(path: Path) -> tuple[str | None, SampleSettings]:
     """The sample's name, and the sample."""
     given = copy.copy(_parsed(path, read_small(path)))
     name = None
-    for key in list(given) if isinstance(given, dict) else ():
-        if tidy_key(key) == "name":
-            name = given.pop(key)
+    if isinstance(given, dict):
+        for key in list(given):
+            if tidy_key(key) == "name":
+                name = given.pop(key)
     try:
         return str(name) if name else None, SampleSettings.parse(given, str(path), path.parent)
     except (OSError, RuntimeError) as error:
@@ -108,7 +110,7 @@ def _other_thickness(spare_files: list[Path]) -> OtherThickness | None:
 
 
 def _with_file(above: FolderSample | None, path: Path, spare_files: list[Path]) -> FolderSample:
-    """What is said from this file's folder down. `above` is what is said in the folder above."""
+    """The description that holds from this file's folder down. `above` is the one that holds in the folder above."""
     origin, folder_name = Origin(file=printable(str(path)), steps_up=0), as_sample_name(path.parent.name)
     above = above or FolderSample(name=folder_name)
     inherited = above.sample or SampleSettings()
@@ -136,7 +138,7 @@ def _with_file(above: FolderSample | None, path: Path, spare_files: list[Path]) 
 
 
 def describe(folder: Path, top: Path | None = None, above: FolderSample | None = None) -> FolderSample | None:
-    """From the files in this folder and those above it, up to `top`. A nearer file overrules a farther one.
+    """The description from the files in this folder and those above it, up to `top`. The nearer file wins.
 
     If `above` is given, it is what `top` says, and only the folders below that are read.
     """
@@ -169,7 +171,7 @@ def problem_of(path: Path) -> str | None:
 
 
 def keys_in(path: Path, content: bytes) -> set[str]:
-    """Of a stored version of a description."""
+    """The keys in a stored version of a description."""
     given = _parsed(path, content)
     return {tidy_key(key) for key in given} if isinstance(given, dict) else set()
 

@@ -56,7 +56,10 @@ class Property:
         return abs(self.values[-1] - self.values[0]) * distance / (self.temperatures[-1] - self.temperatures[0])
 
     def at(self, temperature: float | None) -> float:
-        """Straight between rows, and held at the nearer end beyond them: callers ask `covers` first."""
+        """The value in SI units, interpolated linearly.
+
+        Beyond the table it is the nearer end's, so ask `covers` first.
+        """
         if not self.temperatures or temperature is None:
             return self.values[0]
         return float(np.interp(temperature, self.temperatures, self.values))
@@ -99,7 +102,7 @@ def _split(lines: list[str]) -> Iterator[list[str]]:
 
 
 def _without_thousands(rows: list[list[str]]) -> list[list[str]]:
-    """`1,200` or `1.200` alone could be a decimal, but not in a file whose other numbers have the other mark."""
+    """The rows without marks between thousands. `1,200` has one if the file's decimals use the other mark."""
     rows = [[ungrouped(cell) or cell for cell in row] for row in rows]
     numbers = [cell for row in rows for cell in row if re.fullmatch(_NUMBER, cell) and not _UNSURE.fullmatch(cell)]
     decimal_marks = [mark for mark in ".," if any(mark in each for each in numbers)]
@@ -119,8 +122,13 @@ def _file_rows(path: Path, dimensions: tuple[Dimension, ...]) -> Iterator[list[s
         columns = [(0, "K"), (1, next(iter(dimensions[0].units)))]
     else:
         columns = _columns(rows[first - 1] if first else [], dimensions)
-    for row in (row for row in rows[first:] if not row[0].startswith("#")):
-        if len(row) <= max(columns)[0] or (first and len(row) > len(rows[first - 1]) + (not row[-1]) > 1):
+    headings = len(rows[first - 1]) if first else 0
+    for row in rows[first:]:
+        if row[0].startswith("#"):
+            continue
+        # A delimiter at the end of a row makes one more cell, which is empty.
+        most_cells = headings if row[-1] else headings + 1
+        if len(row) <= max(columns)[0] or (headings and len(row) > most_cells > 1):
             raise ValueError(f"the row {' '.join(row)[:40]!r} does not match the headings")
         if any(_FORMULA_ERROR.fullmatch(row[column]) for column, _ in columns):
             _log.warning("%s: the row %r is left out of the %s", path, " ".join(row)[:40], dimensions[0].name)

@@ -34,7 +34,7 @@ WIDTHS = ("beam_width", "viewed_inner_width", "viewed_width")
 
 
 def as_sample_name(text: str) -> str:
-    """Fit to be stored and shown."""
+    """The text made printable, and cut to the length of a name."""
     return printable(text)[:_LONGEST_NAME]
 
 
@@ -68,9 +68,11 @@ def _read_direction(given: object) -> str:
 
 
 def _read_contact(given: object) -> float | str:
-    return (
-        "unknown" if _is_unknown(given) else 0.0 if str(given) == "0" else units.parse_quantity(given, units.RESISTANCE)
-    )
+    if _is_unknown(given):
+        return "unknown"
+    if str(given) == "0":
+        return 0.0
+    return units.parse_quantity(given, units.RESISTANCE)
 
 
 def _write_contact(value: float | str) -> str:
@@ -177,12 +179,12 @@ class SampleSettings(LayerSettings):
 
     @property
     def stated_keys(self) -> set[str]:
-        """Those that were given a value. A key that was left blank is not among them."""
+        """The keys that were given a value. One that was left blank is not among them."""
         return {key for key in self.model_fields_set if getattr(self, key) not in (None, ())}
 
     @property
     def total_thickness(self) -> float | None:
-        """Of all the layers, in m."""
+        """The thickness of all layers together, in m. None if none is stated."""
         return sum(layer.thickness or 0.0 for layer in self.stack) or None
 
     @property
@@ -191,12 +193,14 @@ class SampleSettings(LayerSettings):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        for key in self.model_fields_set & LayerSettings.model_fields.keys() if self.layers else ():
-            raise ValueError(f"with `layers`, `{key}` belongs to a layer")
-        for position, layer in enumerate(self.layers if len(self.layers) > 1 else (), 1):
-            for key in ("thickness", "density", "specific_heat"):
-                if getattr(layer, key) is None:
-                    raise ValueError(f"layer {position} needs its `{key}`")
+        misplaced = self.model_fields_set & LayerSettings.model_fields.keys()
+        if self.layers and misplaced:
+            raise ValueError(f"with `layers`, `{min(misplaced)}` belongs to a layer")
+        if len(self.layers) > 1:
+            for position, layer in enumerate(self.layers, 1):
+                for key in ("thickness", "density", "specific_heat"):
+                    if getattr(layer, key) is None:
+                        raise ValueError(f"layer {position} needs its `{key}`")
         if self.stack[0].contact_resistance != 0:
             raise ValueError("`contact_resistance` is to the layer in front, so the first layer takes none")
         if self.stated_keys & {*DIAMETERS} and self.stated_keys & {*WIDTHS}:
@@ -208,7 +212,7 @@ class SampleSettings(LayerSettings):
         return self
 
     def written(self) -> dict[str, Any]:
-        """In the form that `parse` reads, with every table in place."""
+        """The settings in the form that `parse` reads, with every table written out."""
         return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
     def without(self, keys: Collection[str]) -> "SampleSettings":
@@ -216,7 +220,7 @@ class SampleSettings(LayerSettings):
         return SampleSettings.model_construct(None, **kept)
 
     def overlaid(self, other: "SampleSettings") -> "SampleSettings":
-        """With what `other` states in place of this one's."""
+        """A copy in which what `other` states replaces this one's values, and those that it excludes."""
         stated = {key: getattr(other, key) for key in other.model_fields_set if getattr(other, key) is not None}
         kept = {key: getattr(self, key) for key in self.model_fields_set}
         for one, other_kind in ((DIAMETERS, WIDTHS), (WIDTHS, DIAMETERS)):

@@ -1,4 +1,4 @@
-"""The settings that a shot keeps from the moment it is taken in, so that the next specimen's cannot reach it."""
+"""The settings that a shot keeps from its arrival on, so that those of the next specimen cannot change it."""
 
 import json
 from collections.abc import Mapping
@@ -27,10 +27,10 @@ _UNITS = {
 
 
 class ShotSettings(Settings):
-    """All the samples are kept, since a later name or partner file may choose another of them.
+    """One shot's own copy of the settings. It has all the samples, since a later file may choose another.
 
-    `carried` are the keys of `source` that came along from a watched folder which the shot has left, or that were
-    given for it by hand.
+    `carried` are the keys of `source` that came along from a watched folder which the shot has left, or that were given
+    for it by hand.
     """
 
     rig: str
@@ -48,7 +48,7 @@ class ShotSettings(Settings):
         return cls.model_construct(rig=config.rig, source=own, samples=config.samples, **choices)
 
     def text(self) -> str:
-        """As JSON in the configuration's form, with every table in place."""
+        """The settings as JSON in the configuration's form, with every table written out."""
         samples = {name: each.written() for name, each in self.samples.items()}
         source = self.source.model_dump(mode="json", exclude_defaults=True)
         stated: dict[str, Any] = {"rig": self.rig, "source": source, "samples": samples}
@@ -63,7 +63,7 @@ class ShotSettings(Settings):
         return self.model_copy(update={"folder": folder})
 
     def as_used_for(self, result: Result) -> "ShotSettings":
-        """For a shot from before settings were kept: these, but with its sample as its result says that it was."""
+        """These settings with the sample as a result of release 0.1 says it was. That stored no settings."""
         used = {name: each for name, each in result.inputs.items() if each.origin.startswith("sample ")}
         name = result.sample if result.sample in self.samples else self.source.sample or "default"
         name = next((each.origin.removeprefix("sample ").removesuffix(", expanded") for each in used.values()), name)
@@ -91,7 +91,8 @@ def _described(used: Mapping[str, Input], result: Result) -> SampleSettings:
             stated["pulse"] = each.value
     if layers and result.unknown == "contact_resistance":
         layers[result.layer]["contact_resistance"] = "unknown"
-    stated |= {"layers": [layers[number] for number in sorted(layers)]} if layers else {}
+    if layers:
+        stated["layers"] = [layers[number] for number in sorted(layers)]
     return SampleSettings.parse(stated, "its last result")
 
 

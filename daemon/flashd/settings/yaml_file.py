@@ -84,7 +84,8 @@ class _Builder:
                 )
             if key == "<<":
                 for other in reversed(value if isinstance(value, list) else [value]):
-                    inherited |= other if isinstance(other, dict) else {}
+                    if isinstance(other, dict):
+                        inherited |= other
             elif node.flow_style and value is None and key[:1].isdigit() and last and isinstance(own[last], str):
                 # Inside braces YAML splits `2,0 mm` at its comma.
                 own[last] += f",{key}"

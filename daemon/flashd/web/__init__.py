@@ -1,1 +1,1 @@
-"""The read-only HTTP API, and the pages."""
+"""The HTTP API, the pages, and the routes through which the pages edit."""

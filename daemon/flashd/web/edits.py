@@ -116,7 +116,7 @@ async def state(site: TheSite, id: int) -> dict[str, Any]:
 
 @router.get("/run/{id}")
 def run_of(reader: Reader, id: int) -> dict[str, Any]:
-    """The shots of this one's run, this one first. None if they are too many for one edit."""
+    """The ids of the shots in this one's run, this one first. The list is empty if they are too many for one edit."""
     shots = queries.of_same_run(reader, found(queries.one(reader, id)), _MOST_SHOTS + 1)
     days = dict.fromkeys(display.local_time(when)[:10] for _, when in (shots[0], shots[-1]))
     ids = sorted((each for each, _ in shots), key=lambda each: each != id)

@@ -50,7 +50,7 @@ class _Token:
         return self.is_in_header(request) or _same(request.cookies.get(self._cookie_name, ""), self._cookie)
 
     def welcome(self, request: Request) -> Response | None:
-        """If the token is in the address: on to the same page without it, with the cookie."""
+        """If the token is in the address, a redirect to the same page without it, which sets the cookie."""
         if self.is_in_header(request) or not _same(request.query_params.get("token", ""), self._token):
             return None
         url = request.url.remove_query_params("token")
@@ -60,7 +60,7 @@ class _Token:
 
 
 def _is_from_another_site(request: Request) -> bool:
-    """Browsers say where a request comes from. One that did not could still not send JSON to another site unasked."""
+    """Whether the browser says so. One that says nothing still cannot send JSON to another site unasked."""
     headers = request.headers
     own_origins = [f"{scheme}://{headers.get('host')}" for scheme in ("http", "https")]
     return (

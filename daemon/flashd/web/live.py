@@ -44,12 +44,13 @@ def _card(result: Result) -> dict[str, Any]:
 
 
 def snapshot(status: Status) -> dict[str, Any]:
-    trace, provisional, recent, refusal = status.live()
+    """Everything that the live page shows, as JSON."""
+    live = status.live()
     return {
-        "trace": trace and vars(trace) | {"points": trace.points.tolist()},
-        "provisional": provisional and _card(provisional),
-        "recent": [_card(result) for result in recent],
-        "refusal": refusal and display.plain(refusal),
+        "trace": vars(live.trace) | {"points": live.trace.points.tolist()} if live.trace else None,
+        "provisional": _card(live.provisional) if live.provisional else None,
+        "recent": [_card(result) for result in live.recent],
+        "refusal": display.plain(live.refusal) if live.refusal else None,
         "health": status.health(),
     }
 
@@ -71,9 +72,11 @@ async def events(site: TheSite) -> StreamingResponse:
 
 @router.get("/progress")
 async def progress(site: TheSite) -> dict[str, Any]:
-    """Of an edit from a page, or else of the shots that await analysis. `work` is null while there is neither."""
+    """The progress of an edit, or else of the shots that await analysis. `work` is null while there is neither."""
     edit = site.editor.latest if site.editor else None
     backlog = site.status.backlog
     if edit and not edit.is_finished and not edit.is_preview:
         return {"work": {"title": edit.title, "done": edit.done, "total": edit.total}}
-    return {"work": backlog and {"title": "Analysing shots", "done": backlog.done, "total": backlog.total}}
+    if backlog:
+        return {"work": {"title": "Analysing shots", "done": backlog.done, "total": backlog.total}}
+    return {"work": None}

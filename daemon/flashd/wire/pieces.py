@@ -12,7 +12,7 @@ def _messages(content: bytes) -> Iterable[Message]:
 
 
 def thread_of(content: bytes) -> str | None:
-    """The same for all pieces of a shot. Without a token, also for the other shots that have its id."""
+    """A key that all pieces of a streamed shot share. Without a token, other shots with its id have it too."""
     try:
         first = next(iter(_messages(content)), None)
     except RecordError:
@@ -28,13 +28,17 @@ def joined(earlier: bytes, later: bytes, may_be_same: bool) -> bytes | None:
     With no token to say so, `later` must also repeat `earlier` or take up after it, and it must be soon enough that it
     `may_be_same`.
     """
-    old, new = ({each.header.seq: each for each in _messages(content)} for content in (earlier, later))
+    old = {each.header.seq: each for each in _messages(earlier)}
+    new = {each.header.seq: each for each in _messages(later)}
     if any(list(old[seq].frames) != list(new[seq].frames) for seq in old.keys() & new.keys()):
         return None
     both = old | new
     if any(each.header.kind == "end" and seq < max(both) for seq, each in both.items()):
         return None
-    if not old[min(old)].header.token and not (may_be_same and (0 not in new or old.keys() & new.keys() - {0})):
-        return None
+    if not old[min(old)].header.token:
+        continues = 0 not in new
+        repeats_more_than_begin = bool((old.keys() & new.keys()) - {0})
+        if not (may_be_same and (continues or repeats_more_than_begin)):
+            return None
     content = FILE_MAGIC + b"".join(pack(both[seq].frames) for seq in sorted(both))
     return content if len(content) <= MOST_SHOT_BYTES and len(both) <= MOST_SHOT_MESSAGES else None

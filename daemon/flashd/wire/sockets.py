@@ -12,7 +12,7 @@ _AUTHENTICATION = "inproc://zeromq.zap.01"  # where libzmq asks whether to admit
 
 
 def prepare_for(socket: "zmq.Socket[bytes]", endpoint: str) -> None:
-    """To be called before it binds or connects there."""
+    """Set a socket's keepalive and IP version. Call it before the socket binds or connects to the endpoint."""
     # Left alone, a peer that lost power looks connected for hours. TCP's own probes find it within 20 s. ZeroMQ's
     # heartbeats would too, but libzmq 4.1 does not answer them, and would be dropped every few seconds.
     socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = 1, 5, 3, 4
@@ -35,7 +35,10 @@ def _admit(socket: "zmq.Socket[bytes]", allowed: set[bytes]) -> None:
     """Answer libzmq until the context ends. pyzmq's own authenticator needs an event loop that Windows lacks."""
     with socket, suppress(zmq.ContextTerminated):
         while True:
-            version, request, _, _, _, mechanism, *credentials = socket.recv_multipart()
+            # A request has its version, id, domain, address, identity and mechanism, and then the credentials.
+            frames = socket.recv_multipart()
+            version, request = frames[:2]
+            mechanism, *credentials = frames[5:]
             known = mechanism == b"CURVE" and z85.encode(credentials[0]) in allowed
             status = (b"200", b"OK") if known else (b"400", b"unknown key")
             socket.send_multipart([version, request, *status, b"", b""])
