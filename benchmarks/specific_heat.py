@@ -41,8 +41,8 @@ def real_scatters(name):
     for sample, heights in sorted(samples.items()):
         for points in clusters(heights):
             shots = [heights[each] for each in points]
-            view = np.argmax(np.sum([each.seen.log_evidence for each in shots], axis=0))
+            view = np.argmax(np.sum([each.by_view.log_evidence for each in shots], axis=0))
             plain = np.array([each.rise for each in points])
-            compared = np.array([each.seen.heights[view] / each.result.gain / each.energy.value for each in shots])
+            compared = np.array([each.by_view.heights[view] / each.result.gain / each.energy.value for each in shots])
             celsius = round(np.mean([each.temperature_k for each in points]) - 273.15)
             yield sample, celsius, len(shots), *(100 * each.std(ddof=1) / each.mean() for each in (plain, compared))

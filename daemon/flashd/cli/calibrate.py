@@ -92,7 +92,7 @@ def calibrate(
                 common.complain(f"{outcome.source}: {outcome.cause}")
                 continue
             inputs, _, _, analysis = outcome
-            rigs.add(inputs.stated_value("rig") or inputs.analysis_settings.rig)
+            rigs.add(inputs.stated_value("rig") or inputs.settings.rig)
             if out:
                 description.add(inputs)
             if analysis.inference and not any(r.code in _USELESS and r.severity == "fail" for r in analysis.reasons):

@@ -36,7 +36,7 @@ class SharedDescription:
 
     def add(self, inputs: "Inputs") -> None:
         own = inputs.description().written()
-        if (folder := inputs.analysis_settings.folder) and folder.is_named:
+        if (folder := inputs.settings.folder) and folder.is_named:
             own = {"name": folder.name} | own
         shared = own if self._stated is None else self._stated
         self.differing |= {key for key in shared | own if shared.get(key) != own.get(key)}

@@ -37,7 +37,7 @@ class Height:
 
     result: Result
     recorded_name: str | None
-    seen: HeightsByView
+    by_view: HeightsByView
     thickness: Stated
     density: Stated | str
     specific_heat: Stated | str

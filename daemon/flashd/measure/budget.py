@@ -45,7 +45,8 @@ def _effects(unknown: Unknown, value: float, settings: SampleSettings) -> Iterat
             perturbed = slab._replace(**{scaled: getattr(slab, scaled) * (1 + _DIFFERENCE_STEP)})
             known = (*unknown.known[:index], perturbed, *unknown.known[index + 1 :])
             name = key if len(known) == 1 else f"layer_{index + 1}_{key}"
-            own_capacity = relative * (index == unknown.layer and scaled == "heat_capacity")
+            is_own_capacity = index == unknown.layer and scaled == "heat_capacity"
+            own_capacity = relative if is_own_capacity else 0.0
             yield name, response(replace(unknown, known=known), delay) * relative, own_capacity
 
 
@@ -67,7 +68,9 @@ def budget(analysis: Analysis, settings: SampleSettings) -> tuple[dict[str, floa
     for name, own, capacity in _effects(analysis.unknown, analysis.value, settings):
         if name == "pulse_timing" and settings.direction == "in_plane":
             own = (settings.pulse_timing_uncertainty or 0.0) / (analysis.half_time or math.inf)
-        effects.append((name, own * (analysis.across_share if name == "thickness" else 1.0), capacity))
+        if name == "thickness":
+            own *= analysis.across_share
+        effects.append((name, own, capacity))
     for name in ("trigger_delay", *(each.name for each in EFFECTS)):
         stated = getattr(settings, f"{name}_uncertainty")
         if analysis.inference and stated and getattr(settings, name) is not None:

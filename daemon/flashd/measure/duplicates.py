@@ -29,7 +29,7 @@ def _state_of_database(path: Path) -> tuple[int, set[str]] | None:
 
 
 def before_their_backups(paths: Sequence[Path]) -> Iterator[Path]:
-    """In their order, but with each database ahead of its earlier states. A path may come twice."""
+    """The paths in their order, but with each database ahead of its earlier states. One may come twice."""
     states = {path: state for path in paths if len(paths) > 1 and (state := _state_of_database(path))}
     for path in paths:
         if path in states:
@@ -54,7 +54,7 @@ class DuplicateFilter:
         self._reported: set[str] = set()
 
     def deduplicate(self, record: Record, analysis_settings: AnalysisSettings) -> Record | None:
-        """None for a mere copy. The same samples in a file of another form are analysed, but left out of means."""
+        """The record, or None for a mere copy. The same samples in another form are left out of means."""
         part = record.rear.part
         try:
             inputs = Inputs(record, analysis_settings)

@@ -26,8 +26,9 @@ from flashd.physics.stack import Slab, Stack
 from flashd.record import RecordError
 from flashd.shot import Array, Layer, Pulse, Sample, Shot, Trace
 
-_SHOWN = 2400
-_MANY_DROPPED = 0.02
+_SHOWN = 2400  # points of a stored curve, which is more than a screen is wide
+_MANY_DROPPED = 0.02  # of the rows; fewer are only noted
+_LISTED_LINES = 5
 _EFFECTIVE_RISE = 1.6  # times the rear face's rise is what Parker found the value to belong to
 _LARGE_WARMING, _ROOM = 0.03, 293.15  # of the absolute temperature; α often goes as its inverse
 
@@ -40,7 +41,7 @@ class Analysed(NamedTuple):
 
 
 def analyse_record(record: Record, analysis_settings: AnalysisSettings) -> Analysed:
-    """Raises RecordError if something that the analysis needs is not known."""
+    """The record's analysis, with what went into it. Raises RecordError if a needed input is not known."""
     try:
         inputs = Inputs(record, analysis_settings)
         specimen = resolve_specimen(inputs)
@@ -57,18 +58,21 @@ def analyse_record(record: Record, analysis_settings: AnalysisSettings) -> Analy
 
 def _choices(inputs: Inputs) -> tuple[MethodChoice, ModelChoice]:
     return (
-        inputs.sample.method or inputs.analysis_settings.method,
-        inputs.sample.model or inputs.analysis_settings.model,
+        inputs.sample.method or inputs.settings.method,
+        inputs.sample.model or inputs.settings.model,
     )
 
 
 def measure_record(record: Record, analysis_settings: AnalysisSettings, provisional: bool = False) -> Measurement:
+    """The record's result and curves. Every command and the daemon get theirs from here."""
     return measurement_of(analyse_record(record, analysis_settings), provisional)
 
 
 def measurement_of(analysed: Analysed, provisional: bool = False) -> Measurement:
-    inputs, specimen, shot, analysis = analysed
-    record, analysis_settings = inputs.record, inputs.analysis_settings
+    """The result and its curves, with the inputs that were used and the reasons that the record's files give."""
+    inputs, specimen = analysed.inputs, analysed.specimen
+    shot, analysis = analysed.shot, analysed.analysis
+    record, analysis_settings = inputs.record, inputs.settings
     method, model = _choices(inputs)
     for name, choice in (("method", method), ("model", model)):
         if choice != "auto":
@@ -124,12 +128,12 @@ def measurement_of(analysed: Analysed, provisional: bool = False) -> Measurement
 
 
 def use_one_thread() -> None:
-    """On matrices this small, more BLAS threads only wait for each other."""
+    """Hold BLAS to one thread. On matrices this small, more threads only wait for each other."""
     threadpool_limits(1)
 
 
 def warm_up() -> None:
-    """Load all that a first shot would."""
+    """Analyse a small simulated shot, so that the first real one does not wait for libraries to load."""
     use_one_thread()
     time = np.linspace(-0.2, 2.0, 200)
     rise = simulate(Stack((Slab(1e-3, 1e-6, 1e6),), 0.1), Pulse(), time, nodes=16)
@@ -152,13 +156,15 @@ def _record_reasons(inputs: Inputs, provisional: bool) -> Iterator[Reason]:
             yield reason("unread_metadata", "warn", f"The shot was analysed without {' and '.join(part.unread)}")
         if count := len(part.dropped_lines):
             many = count > _MANY_DROPPED * len(part.rear_trace or part.pulse_trace or ()) + 3
-            lines = ", ".join(map(str, part.dropped_lines[:5])) + ", …" * (count > 5)
+            lines = ", ".join(map(str, part.dropped_lines[:_LISTED_LINES]))
+            if count > _LISTED_LINES:
+                lines += ", …"
             finding = f"{count} row(s) of {name} had no value or repeated a time, and were dropped (line {lines})"
             yield reason("rows_dropped", "warn" if many else "note", finding)
 
 
 def _pulse_curve(given: Pulse | None, analysis: Analysis) -> Array:
-    """Scaled to a peak of 1; a measured pulse is shown as it was used, without its offset."""
+    """The pulse for display, scaled to a peak of 1. A measured one is shown as used, without its offset."""
     pulse = analysis.pulse
     if pulse.kind == "instantaneous":
         return np.array([[0.0, 0.0, 0.0], [0.0, 1.0, 0.0]]) if given else np.empty((2, 0))
@@ -173,11 +179,13 @@ def _curves(trace: Trace, given: Pulse | None, analysis: Analysis) -> Curves:
     if points is None:
         return Curves(thin(trace.time, trace.signal, _SHOWN), pulse=pulse)
     # The window gets most of the points, however long the record runs on.
-    cuts = [0, *np.searchsorted(trace.time, points.time[[0, -1]]), len(trace)]
-    stretches = zip(cuts[:-1], cuts[1:], (_SHOWN // 8, _SHOWN, _SHOWN // 4), strict=True)
+    start, end = np.searchsorted(trace.time, points.time[[0, -1]])
+    before = thin(trace.time[:start], trace.signal[:start], _SHOWN // 8)
+    window = thin(trace.time[start:end], trace.signal[start:end], _SHOWN)
+    after = thin(trace.time[end:], trace.signal[end:], _SHOWN // 4)
     masked = np.sort(np.append(points.time[~points.used], points.spike_times))
     return Curves(
-        record=np.concatenate([thin(trace.time[a:b], trace.signal[a:b], most) for a, b, most in stretches], axis=1),
+        record=np.concatenate([before, window, after], axis=1),
         simulation=np.array([points.time, points.simulated]),
         residuals=np.array([points.time, points.signal - points.simulated])[:, points.used],
         masked=thin(masked, np.interp(masked, trace.time, trace.signal), _SHOWN // 4),

@@ -23,7 +23,10 @@ def shots_with_settings(
     skip: Path | None = None,
     progress: Progress | None = None,
 ) -> Iterator[tuple[Record, AnalysisSettings] | Refusal]:
-    """`flags` and `override` beat the configuration, and `name` is what the sample is to be called."""
+    """Each flash once with its settings, or why a file is refused.
+
+    `flags` and `override` beat the configuration, and `name` is what the sample is to be called.
+    """
 
     def source_of(path: Path) -> Source:
         own = next((each for each in config.watch if path.absolute().is_relative_to(config.folder_of(each))), flags)

@@ -1,4 +1,4 @@
-"""Gathering records straight from files and folders, for analysis without the daemon."""
+"""Finding the shots in files and folders, for analysis without the daemon."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -27,7 +27,7 @@ class Refusal:
 
 
 def is_transient(name: str) -> bool:
-    """Hidden files, and those that a program writes before it renames them."""
+    """Whether it is a hidden file, or one that a program writes before it renames it."""
     return name.startswith((".", "~")) or name.lower().endswith(
         (".tmp", ".part", ".partial", ".crdownload", ".swp", "~")
     )
@@ -114,7 +114,7 @@ class Progress:
 
 
 def _records_in(path: Path, folder: _Folder, progress: Progress) -> Iterator[Record | Refusal]:
-    """Raises RecordError if the whole file is of no use. A database is read a shot at a time."""
+    """A file's shots. Raises RecordError if the whole file is of no use. A database is read a shot at a time."""
     pieces = pieces_in(path)
     if not pieces:
         parts = [each for each in enumerate(folder.read(path.name)) if each[1].rear_trace is not None]

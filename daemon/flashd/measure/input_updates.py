@@ -1,11 +1,11 @@
-"""What was said of a shot stays said.
+"""How the inputs of a stored shot are updated.
 
-A stated value is replaced only by another stated value, from a source as near to the shot or nearer. Absence replaces
-nothing, and a default never replaces what was stated.
+A stated value is replaced only by another stated value, from a source as near to the shot or nearer. A missing value
+replaces nothing, and a default never replaces a stated value.
 
 From near to far, the sources are the command line, the shot's own files, each `sample.yaml` from its folder upwards,
-and the configuration. A shot keeps what each of them has said, and `Inputs` takes the nearest. The functions here say
-what becomes of that when a source speaks again. Nothing else changes it.
+and the configuration. A shot keeps what each of them has stated, and `Inputs` takes the nearest. The functions here
+update that when a source changes. Nothing else does.
 """
 
 from collections.abc import Mapping
@@ -47,7 +47,7 @@ Recorded = Mapping[str, RecordedValue]
 
 
 def recorded_values(statements: list[Statement]) -> dict[str, RecordedValue]:
-    """By the names in `Metadata`. The first statement of each counts."""
+    """The stated values as JSON, by their names in `Metadata`. The first statement of each counts."""
     values: dict[str, RecordedValue] = {}
     for origin, metadata, version in reversed(statements):
         for key in _REMEMBERED:
@@ -63,6 +63,7 @@ def recorded_values(statements: list[Statement]) -> dict[str, RecordedValue]:
 
 
 def with_recorded(earlier: Recorded, now: Recorded) -> dict[str, RecordedValue]:
+    """The earlier values, updated with those stated now. Either kind of thickness replaces both kinds."""
     if any(key in now for key in _THICKNESSES):
         earlier = {key: each for key, each in earlier.items() if key not in _THICKNESSES}
     return {**earlier, **now}
@@ -96,7 +97,10 @@ def earlier_statements(earlier: Recorded, now: list[Statement]) -> list[Statemen
 
 
 def _is_as_near(new: Origin, old: Origin | None) -> bool:
-    """By the folders between the shot and the file. One that was overruled stays so when the shot is moved aside."""
+    """Whether the new file may replace the old one's value, by the count of folders between it and the shot.
+
+    A file that was overruled stays overruled when the shot is moved aside.
+    """
     if old is None or new.steps_up == 0 or new.folder.is_relative_to(old.folder):
         return True
     return new.steps_up <= old.steps_up and not old.folder.is_relative_to(new.folder)
@@ -108,7 +112,7 @@ def _thickness_origin(description: FolderSample) -> Origin | None:
 
 
 def _updated_sample(old: FolderSample, new: FolderSample) -> dict[str, Any]:
-    """The fields `sample`, `origins` and `other_thickness`."""
+    """The fields `sample`, `origins` and `other_thickness` of `old`, with what `new` may replace of them."""
     sample, offered = old.sample or SampleSettings(), new.sample or SampleSettings()
     taken = {}
     for key in offered.stated_keys:
@@ -174,7 +178,7 @@ def _source_with_carried_keys(new: Source, old: Source, keys: set[str]) -> dict[
 
 
 def after_move(settings: ShotSettings, present: ShotSettings, to_other_watch: bool) -> ShotSettings:
-    """For a shot whose file is now elsewhere or named otherwise. A new shot there would get `present`.
+    """The settings of a shot whose file was moved or renamed. A new shot there would get `present`.
 
     The samples that it knows stay as they were, since the configuration may describe the next specimen by now.
     """
@@ -185,7 +189,7 @@ def after_move(settings: ShotSettings, present: ShotSettings, to_other_watch: bo
 
 
 def reconfigured(settings: ShotSettings, present: ShotSettings) -> ShotSettings:
-    """For a shot that someone has asked to be analysed with the present configuration and descriptions."""
+    """A shot's settings once someone has asked for the present configuration and descriptions."""
     changes = _source_with_carried_keys(present.source, settings.source, {"sample", *settings.carried})
     changes["samples"] = {**settings.samples, **present.samples}
     updated = with_description(present.model_copy(update=changes).in_folder(settings.folder), present.folder)
@@ -198,7 +202,7 @@ def reconfigured(settings: ShotSettings, present: ShotSettings) -> ShotSettings:
 
 
 def with_layout(settings: ShotSettings, stated: Source) -> ShotSettings:
-    """For a shot whose table someone has explained. That stays with it until the configuration says otherwise."""
+    """A shot's settings with a layout that someone gave by hand. It stays until the configuration states another."""
     keys = stated.model_fields_set
     source = settings.source.model_copy(update={key: getattr(stated, key) for key in keys})
     return settings.model_copy(update={"source": source, "carried": tuple(sorted({*settings.carried, *keys}))})

@@ -1,6 +1,5 @@
 """Deciding each input: the command line beats the record, which beats sample.yaml and the configured sample."""
 
-from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -29,7 +28,7 @@ class _Description(dict[str, Any]):
 
 @lru_cache(maxsize=8)
 def _described(description: _Description) -> SampleSettings:
-    """All the shots of a run come with the same tables, which may have a thousand rows."""
+    """A record's description of its sample, parsed. It is cached, since a run's shots repeat the same long tables."""
     described = SampleSettings.parse(description, "its `sample`")
     if len(described.layers) > 1 and not described.unknowns:
         raise SettingsError("it gives every layer a diffusivity, and does not say which of them is the unknown")
@@ -41,42 +40,34 @@ class Inputs:
     """Looks each value up in order of precedence, and notes in `used` what was taken and from where."""
 
     record: Record
-    analysis_settings: AnalysisSettings
+    settings: AnalysisSettings
     used: dict[str, Input] = field(default_factory=dict)
     reasons: list[Reason] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         rear = self.record.rear
-        now, earlier = self.record.statements(self.analysis_settings.source)
+        now, earlier = self.record.statements(self.settings.source)
         self.stated = [(each.origin, each.metadata) for each in now]
         self.stated += [(f"{each.origin}, earlier", each.metadata) for each in earlier]
         if rear.part.counted:
-            origin, rate = self.from_record("sample_rate") or ("settings", self.analysis_settings.source.sample_rate)
+            origin, rate = self.from_record("sample_rate") or ("settings", self.settings.source.sample_rate)
             self.note("sample_rate_hz", rate, origin)
         if rear.part.run:
             self.note("run", printable(rear.part.run)[:200], printable(rear.name))
         label, configured = self._configured()
-        corrected = self._listed_as(self.analysis_settings.corrected_name) or self.analysis_settings.corrected_name
-        self.sample_name = self.analysis_settings.override_name or corrected or label
-        self.is_listed = label in self.analysis_settings.samples or self.sample_name in self.analysis_settings.samples
-        self._levels = [(f"sample {configured}", self.analysis_settings.samples.get(configured, SampleSettings()))]
-        if (folder := self.analysis_settings.folder) and folder.fault:
+        corrected = self._listed_as(self.settings.corrected_name) or self.settings.corrected_name
+        self.sample_name = self.settings.override_name or corrected or label
+        self.is_listed = label in self.settings.samples or self.sample_name in self.settings.samples
+        # Each description of the sample with its origin, from the weakest to the strongest.
+        self._levels = [(f"sample {configured}", self.settings.samples.get(configured, SampleSettings()))]
+        if (folder := self.settings.folder) and folder.fault:
             raise RecordError(f"its sample's description cannot be read. {folder.fault}")
         if folder and folder.sample:
             self._levels.append((FILE_NAME, folder.sample))
         try:
-            if described := self.from_record("sample_settings"):
-                # A description that cannot be read must not stand in the way of the one that corrects it.
-                is_corrected = self.analysis_settings.override is not None
-                if "layers" in described[1]:
-                    is_corrected = any(
-                        each and each.layers
-                        for each in (self.analysis_settings.override, *(level for _, level in self._levels))
-                    )
-                with suppress(SettingsError) if is_corrected else nullcontext():
-                    self._levels.append((described[0], _described(_Description(described[1]))))
-            if self.analysis_settings.override:
-                self._levels.append((COMMAND_LINE, self.analysis_settings.override))
+            self._add_records_description()
+            if self.settings.override:
+                self._levels.append((COMMAND_LINE, self.settings.override))
             self.sample = self._levels[0][1]
             for _, level in self._levels[1:]:
                 self.sample = self.sample.overlaid(level)
@@ -84,6 +75,22 @@ class Inputs:
             is_of_stack = isinstance(error, SettingsError) and "layers" in self.stated_value("sample_settings")
             cure = ". Describe the whole stack under `layers` (--sample)" if is_of_stack else ""
             raise RecordError(f"{error}{cure}") from None
+
+    def _add_records_description(self) -> None:
+        """One that cannot be read raises SettingsError, unless the user has given another that corrects it."""
+        found = self.from_record("sample_settings")
+        if found is None:
+            return
+        origin, description = found
+        override = self.settings.override
+        is_corrected = override is not None
+        if "layers" in description:
+            is_corrected = bool(override and override.layers) or any(level.layers for _, level in self._levels)
+        try:
+            self._levels.append((origin, _described(_Description(description))))
+        except SettingsError:
+            if not is_corrected:
+                raise
 
     def description(self) -> SampleSettings:
         """What the user has stated of the sample, but for what the record overrules; and the thickness in use."""
@@ -107,44 +114,49 @@ class Inputs:
         """What the record's own description and `sample.yaml` give, nearest first. Each has its origin, and is in m."""
         described = [each for each in reversed(self._levels[1:]) if each[0] != COMMAND_LINE]
         found = [(origin, level.total_thickness) for origin, level in described if level.total_thickness]
-        if other := self.analysis_settings.folder and self.analysis_settings.folder.other_thickness:
+        if other := self.settings.folder and self.settings.folder.other_thickness:
             found.append((other.file, other.thickness))
         return found
 
     def _listed_as(self, name: str | None) -> str | None:
         """The configured sample of this name, whatever its case."""
-        samples = self.analysis_settings.samples
+        samples = self.settings.samples
         if name is None or name in samples:
             return name
         return next((each for each in samples if each.lower() == name.lower()), None)
 
     def _configured(self) -> tuple[str, str]:
         """The name that the shot's sources give its sample, and the configured sample that describes it."""
-        samples, of_source = self.analysis_settings.samples, self.analysis_settings.source.sample
+        samples, of_source = self.settings.samples, self.settings.source.sample
         own = self.stated_value("sample")
-        known = self._listed_as(self.analysis_settings.corrected_name) or self._listed_as(own)
+        known = self._listed_as(self.settings.corrected_name) or self._listed_as(own)
         if of_source is not None and of_source not in samples and known is None:
             raise RecordError(f"its sample `{of_source}` is no longer configured. Put it back under `samples`")
         chosen = known or of_source or "default"
         label = known or (own if of_source in (None, "default") else None) or chosen
         # The folder's name stands in only where the record gives none.
-        if (folder := self.analysis_settings.folder) and (folder.is_named or own is None):
+        if (folder := self.settings.folder) and (folder.is_named or own is None):
             label = folder.name
         return label, chosen
 
     def from_record(self, key: str) -> tuple[str, Any] | None:
-        return next(((name, getattr(said, key)) for name, said in self.stated if getattr(said, key) is not None), None)
+        """The origin and value of a field of `Metadata`, from the most specific file that states it."""
+        for origin, metadata in self.stated:
+            if (value := getattr(metadata, key)) is not None:
+                return origin, value
+        return None
 
     def stated_value(self, key: str) -> Any:
-        return (self.from_record(key) or (None, None))[1]
+        found = self.from_record(key)
+        return found[1] if found else None
 
     def origin(self, key: str) -> str:
-        """Of a setting, or of the same key in the sample's layers."""
+        """The origin of a setting, or of the same key in the sample's layers."""
         stating = (name for name, level in reversed(self._levels) if level.layers or key in level.model_fields_set)
         return next(stating, self._levels[0][0])
 
     def choose(self, key: str, setting: Any) -> tuple[str, Any] | None:
-        """Between a setting's value and what the record says of the same thing."""
+        """The origin and value that win, of a setting and of what the record says of the same thing."""
         origin = next((name for name, level in reversed(self._levels) if getattr(level, key) is not None), None)
         origin = origin or self.origin(key)
         recorded = self.from_record(key) if key in Metadata.__dataclass_fields__ else None
@@ -153,6 +165,7 @@ class Inputs:
         return recorded
 
     def take(self, key: str, unit: str) -> Any:
+        """The winning value of a setting, in SI units. It is noted in `used`, with `unit` after its name."""
         found = self.choose(key, getattr(self.sample, key))
         if found is None:
             return None
@@ -160,19 +173,19 @@ class Inputs:
         return found[1]
 
     def effects(self) -> dict[str, float]:
-        """Those that the settings pin, the trigger's time and delay, and the rig's filter."""
+        """The stated effects, the trigger's time and delay, and the rig's filter, by name and in SI units."""
         units = {"trigger_delay": "_s"} | {each.name: each.unit_suffix for each in EFFECTS}
         stated = {name: value for name, unit in units.items() if (value := self.take(name, unit)) is not None}
         name, rear, _ = self.record.rear
         if rear.filter_time and "detector_lag" not in stated:
             stated["filter_time"] = rear.filter_time
             self.note("filter_time_s", rear.filter_time, printable(name))
-        if trigger_time := self.analysis_settings.source.trigger_time:
+        if trigger_time := self.settings.source.trigger_time:
             stated["trigger_time"] = trigger_time
         return stated
 
     def detector(self) -> DetectorType | None:
-        """An adapter knows only what its make of rig usually has, so any setting beats it."""
+        """The kind of detector. An adapter knows only what its make of rig usually has, so any setting wins."""
         name, rear, _ = self.record.rear
         if self.sample.detector is None and rear.detector:
             self.note("detector", rear.detector, printable(name))
@@ -183,7 +196,7 @@ class Inputs:
         self.used[name] = Input(value=value, origin=origin)
 
     def is_pulse_from_settings(self) -> bool:
-        """Whether the one that `pulses` chose is what the user has stated, and not what the record says."""
+        """Whether the pulse that `pulses` chose is the user's, and not the record's."""
         return "pulse" in self.used and self.used["pulse"].origin not in [origin for origin, _ in self.stated]
 
     def pulses(self) -> tuple[Pulse | None, Pulse | None]:
@@ -191,7 +204,7 @@ class Inputs:
         setting = self.sample.pulse
         traces = [
             (printable(name), Pulse("measured", trace=trace))
-            for name, trace in self.record.pulse_traces(self.analysis_settings.source)
+            for name, trace in self.record.pulse_traces(self.settings.source)
         ]
         nominal = self.choose("pulse", setting)
         if nominal and setting and setting.trace:
@@ -204,4 +217,4 @@ class Inputs:
         if traces:
             self.note("pulse", "measured", traces[0][0])
         chosen = traces[0] if traces else nominal
-        return chosen and chosen[1], nominal and nominal[1]
+        return (chosen[1] if chosen else None), (nominal[1] if nominal else None)

@@ -43,13 +43,24 @@ class PartSummary:
         if part.rear_trace is None and part.pulse_trace is not None:
             digest.update(part.pulse_trace.time.data)
             digest.update(part.pulse_trace.signal.data)
-        samples, is_shot = len(part.rear_trace or part.pulse_trace or ()), part.rear_trace is not None
-        facts = (part.metadata.rig, part.identity, part.missing is None, part.metadata.pulse is not None)
-        # The description is left out, since its tables are large and nothing here needs them.
-        own = (signature(part), replace(part.metadata, sample_settings=None), part.deleted)
-        stated = (part.gain, part.pulse_energy, part.rig_settings)
-        scale = repr(stated) if any(stated) else ""
-        return cls(part.key, part.wants, part.tags, samples, is_shot, digest.hexdigest(), *facts, *own, scale)
+        scale = (part.gain, part.pulse_energy, part.rig_settings)
+        return cls(
+            key=part.key,
+            wants=part.wants,
+            tags=part.tags,
+            samples=len(part.rear_trace or part.pulse_trace or ()),
+            is_shot=part.rear_trace is not None,
+            fingerprint=digest.hexdigest(),
+            rig=part.metadata.rig,
+            identity=part.identity,
+            complete=part.missing is None,
+            states_pulse=part.metadata.pulse is not None,
+            signature=signature(part),
+            # The description is left out, since its tables are large and nothing here needs them.
+            metadata=replace(part.metadata, sample_settings=None),
+            is_deleted=part.deleted,
+            scale=repr(scale) if any(scale) else "",
+        )
 
 
 @dataclass(frozen=True)
@@ -78,12 +89,12 @@ def _nearest_first(to: Candidate, others: Sequence[Candidate]) -> list[Candidate
 
 
 def owner(offer: Candidate, rears: Sequence[Candidate]) -> Candidate | None:
-    """A pulse trace is of one flash: of the rear trace most like it in name, and then nearest in time."""
+    """The rear trace that a pulse trace belongs to: the one most like it in name, and then nearest in time."""
     return next(iter(_nearest_first(offer, rears)), None)
 
 
 def partners(rear: Candidate, rears: Sequence[Candidate], offers: Sequence[Candidate]) -> list[Candidate]:
-    """`rears` all want one key, and `offers` all have it.
+    """The offers that belong to `rear`. All `rears` want one key, and all `offers` have it.
 
     A sheet serves many shots, each by its newest version. Once a rig has reused a shot's file name, though, newer
     sheets speak of the newer shot, and the old one keeps the version nearest to it in time.
@@ -93,7 +104,8 @@ def partners(rear: Candidate, rears: Sequence[Candidate], offers: Sequence[Candi
     sheets = [each for each in ranked if not each.is_trace]
     if not any(each.name == rear.name and each.ref > rear.ref for each in rears):
         sheets.sort(key=lambda each: -each.ref)
-    return traces[:1] + list({each.name: each for each in reversed(sheets)}.values())[::-1]
+    one_for_each_name = {each.name: each for each in reversed(sheets)}
+    return traces[:1] + list(reversed(one_for_each_name.values()))
 
 
 def find_partners(wants: Sequence[Want], look_up: Callable[[Want], list[T]]) -> tuple[list[T], list[Want]]:
@@ -118,11 +130,13 @@ def may_be_partner(name: str, want: Want, rear_name: str) -> bool:
 
 
 def with_refusals(missing: Sequence[Want], rear_name: str, refused: Mapping[str, str]) -> list[Want]:
-    """A partner that is there but was refused earns a warning, even an optional one. `refused` has causes by name."""
+    """The missing partners, with a warning for each that is there but was refused. `refused` has causes by name."""
     wants, told = [], set()
     for want in missing:
         name = next((name for name in refused if name not in told and may_be_partner(name, want, rear_name)), None)
-        told.add(name)
-        why = f"{want.description}, since {name} was refused ({refused[name].partition('. ')[0]})" if name else None
-        wants.append(replace(want, description=why, if_missing="warn", is_only_the_pulse=False) if why else want)
+        if name:
+            told.add(name)
+            description = f"{want.description}, since {name} was refused ({refused[name].partition('. ')[0]})"
+            want = replace(want, description=description, if_missing="warn", is_only_the_pulse=False)
+        wants.append(want)
     return wants

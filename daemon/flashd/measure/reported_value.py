@@ -16,6 +16,7 @@ _MARGIN = 10.0  # K beyond a table's end, as for a table from 25 °C and a room 
 def _reference(
     value: float, uncertainty: float, specimen: Specimen, settings: SampleSettings
 ) -> ReferenceResult | None:
+    """The comparison with the sample's reference. None if it has none, or that does not cover the temperature."""
     table, at = settings.reference, specimen.temperature
     if table is None or not any(table.covers(at and at + by) for by in (0.0, -_MARGIN, _MARGIN)):
         return None
@@ -31,6 +32,7 @@ def _reference(
 
 
 def reported_value(analysis: Analysis, specimen: Specimen, settings: SampleSettings) -> dict[str, Any]:
+    """The fields of a `Result` that hold the value, its uncertainties, its conductivity and its reference."""
     value, unknown = analysis.value, analysis.unknown
     if value is None:
         return {}

@@ -30,7 +30,7 @@ def _between_commits(read: Callable[[], T]) -> T:
 
 
 def database_adapter(path: Path) -> Any:
-    """None for any other file. One that cannot be opened is reported when it is read."""
+    """The adapter of a database that is read shot by shot. None for any other file, or one that is unreadable."""
     with suppress(OSError):
         adapter = registry.adapter_of(path)
         if getattr(adapter, "SHOT_BY_SHOT", False):
@@ -39,7 +39,7 @@ def database_adapter(path: Path) -> Any:
 
 
 def pieces_in(path: Path) -> list[Piece]:
-    """None of any other file."""
+    """A database's shots. The list is empty for any other file."""
     adapter = database_adapter(path)
     return _between_commits(lambda: list(adapter.pieces_of(path))) if adapter else []
 

@@ -34,7 +34,7 @@ def _stated(value: float | str, uncertainty: float | None) -> Stated | str:
 
 
 def _energy(analysed: Analysed) -> Energy | None:
-    """A trace that the settings name stands for every shot, so it says nothing of this one's energy."""
+    """The pulse's energy, as stated or from its own trace. A trace from the settings says nothing of one shot's."""
     inputs, area = analysed.inputs, analysed.analysis.pulse_area
     if joules := inputs.record.stated("pulse_energy"):
         return Energy(joules, "as stated")
@@ -44,6 +44,7 @@ def _energy(analysed: Analysed) -> Energy | None:
 
 
 def measure_height(record: Record, analysis_settings: AnalysisSettings) -> Height:
+    """The shot's result, with its T∞ and everything that sets it. Raises RecordError if it is no single disc."""
     analysed = analyse_record(record, analysis_settings)
     inputs, sample, temperature = analysed.inputs, analysed.specimen.sample, analysed.specimen.temperature
     if len(sample.layers) > 1 or sample.direction != "through":
@@ -57,7 +58,7 @@ def measure_height(record: Record, analysis_settings: AnalysisSettings) -> Heigh
     return Height(
         result=measurement_of(analysed).result,
         recorded_name=inputs.stated_value("sample"),
-        seen=viewed_height(analysed.analysis),
+        by_view=viewed_height(analysed.analysis),
         thickness=Stated(sample.thickness, of_thickness),
         density=_stated(density, layer.density_uncertainty),
         specific_heat=_stated(

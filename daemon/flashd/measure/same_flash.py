@@ -22,7 +22,10 @@ _MOST_DECIMALS = 12
 
 
 def signature(part: Part) -> str | None:
-    """Of the signal alone: its clock depends on settings. None for a flat line, which could be any dead shot's."""
+    """A hash of the signal, without its clock, which depends on settings.
+
+    None for a flat line, which any dead shot has.
+    """
     if part.rear_trace is None or not len(part.rear_trace) or not np.ptp(part.rear_trace.signal):
         return None
     digest = hashlib.sha256(part.rear_trace.signal.data)
@@ -33,7 +36,7 @@ def signature(part: Part) -> str | None:
 
 
 def _written(trace: Trace) -> Trace:
-    """Without the padding of a file that was made at its full size, or a last number that may be cut short."""
+    """The trace without the padding of a file that was made at full size, or a last number that may be cut short."""
     end = np.flatnonzero(np.diff(trace.signal)).max(initial=-1) + 1
     return Trace(trace.time[:end], trace.signal[:end])
 

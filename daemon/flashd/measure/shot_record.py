@@ -54,10 +54,11 @@ class Record:
         return now, earlier_statements(self.recorded, now)
 
     def stated(self, field_of_part: Literal["gain", "pulse_energy", "rig_settings"]) -> Any:
-        """By the most specific file that does."""
+        """This field's value from the most specific file that states it, or None."""
         return next(filter(None, (getattr(each.part, field_of_part) for each in (self.rear, *self.partners))), None)
 
     def awaited(self) -> str:
+        """A sentence that names the partner files which the shot lacks. It is empty if there are none."""
         wanted = [want.description for want in self.missing if want.if_missing]
         return f" It lacks {' and '.join(wanted)}." if wanted else ""
 
@@ -76,7 +77,7 @@ class Record:
         return self._timed(self.rear.part.rear_trace, self.rear.part.counted, source)
 
     def pulse_traces(self, source: Source) -> list[tuple[str, Trace]]:
-        """Each with the name of its file."""
+        """Each measured pulse with the name of its file, with its times in seconds."""
         files = (self.rear, *self.partners)
         return [
             (name, self._timed(part.pulse_trace, part.counted, source)) for name, part, _ in files if part.pulse_trace

@@ -30,7 +30,7 @@ class Specimen:
 
 
 def volume_expansion(density: Property, strain: float | None) -> float:
-    """What to divide a stated density by. A single one is that at room temperature; a table has the expansion in it."""
+    """What to divide a stated density by. A single value holds at room temperature, and a table needs nothing."""
     return 1.0 if density.temperatures else (1 + (strain or 0.0)) ** 3
 
 
@@ -42,27 +42,34 @@ class _LayerReader:
         self.heat_capacity_known = False
 
     def _value(self, key: str, bears_on_result: bool) -> float | None:
-        """Beyond its table, a value that the result needs is held at the end and flagged; any other is left out."""
+        """A layer's property at the shot's temperature, in SI units.
+
+        Beyond its table, a value that the result needs is held at the end and flagged. Any other is None.
+        """
         table: Property | None = getattr(self._settings, key)
         if table is None:
             return None
-        at, name = self._temperature, (self._prefix + key).replace("_", " ")
-        if not table.covers(at) or (table.dimension is EXPANSIVITY and at is None):
-            if at is None and bears_on_result:
+        temperature, name = self._temperature, (self._prefix + key).replace("_", " ")
+        if not table.covers(temperature) or (table.dimension is EXPANSIVITY and temperature is None):
+            if temperature is None and bears_on_result:
                 raise RecordError(f"the {name} depends on temperature, which it does not give. Set `temperature`")
-            done = "its nearest value was used" if bears_on_result else "no conductivity is given"
-            whole = 1.0 if table.dimension is STRAIN else abs(table.at(at))
-            matters = bears_on_result and table.beyond(at or _ROOM) > _HARMLESS * whole
+            consequence = "its nearest value was used" if bears_on_result else "no conductivity is given"
+            whole = 1.0 if table.dimension is STRAIN else abs(table.at(temperature))
+            matters = bears_on_result and table.beyond(temperature or _ROOM) > _HARMLESS * whole
             severity: Severity = "warn" if matters else "note"
-            finding = f"The table of {name} covers {table.temperatures[0]:g} to {table.temperatures[-1]:g} K, so {done}"
+            covered = f"{table.temperatures[0]:g} to {table.temperatures[-1]:g} K"
+            finding = f"The table of {name} covers {covered}, so {consequence}"
             self._inputs.reasons.append(reason("outside_table", severity, finding))
             if not bears_on_result:
                 return None
-        value = table.at(at) * ((at or _ROOM) - _ROOM if table.dimension is EXPANSIVITY else 1.0)
+        value = table.at(temperature)
+        if table.dimension is EXPANSIVITY:
+            value *= (temperature or _ROOM) - _ROOM
         self._inputs.note(self._prefix + key + _UNITS[key], value, self._inputs.origin(key))
         return value
 
     def _thickness(self, strain: float | None) -> float:
+        """The layer's thickness at the shot's temperature, in m."""
         inputs, setting = self._inputs, self._settings.thickness
         found = inputs.choose("thickness", setting) if self._alone else (inputs.origin("thickness"), setting)
         hot = inputs.from_record("hot_thickness") if self._alone else None
@@ -80,7 +87,8 @@ class _LayerReader:
         settings = self._settings
         strain = self._value("expansion", bears_on_result=True)
         thickness = self._thickness(strain)
-        density, specific_heat = (self._value(key, not self._alone) for key in ("density", "specific_heat"))
+        density = self._value("density", bears_on_result=not self._alone)
+        specific_heat = self._value("specific_heat", bears_on_result=not self._alone)
         diffusivity = self._value("diffusivity", bears_on_result=True)
         contact = None if isinstance(settings.contact_resistance, str) else settings.contact_resistance
         if contact:
@@ -94,8 +102,8 @@ class _LayerReader:
 
 
 def _check_not_blank(inputs: Inputs) -> None:
-    """Where `sample.yaml` leaves the thickness open, one from farther away is unlikely to be this specimen's."""
-    folder = inputs.analysis_settings.folder
+    """Raise RecordError if `sample.yaml` leaves the thickness blank. One from farther away is another specimen's."""
+    folder = inputs.settings.folder
     if folder is None or folder.blank is None or inputs.from_record("thickness") or inputs.from_record("hot_thickness"):
         return
     origin = inputs.origin("thickness")
@@ -104,7 +112,7 @@ def _check_not_blank(inputs: Inputs) -> None:
 
 
 def _disagreements(inputs: Inputs, sample: Sample) -> Iterator[str]:
-    """Between the sources that speak of this very specimen. The configured sample is only what they fall back on."""
+    """A finding for each conflict between sources about this very specimen. The configured sample is no such source."""
     recorded = [(name, said.thickness) for name, said in inputs.stated if said.thickness]
     described = inputs.described_thicknesses()
     if len(sample.layers) > 1:
@@ -129,11 +137,12 @@ def _conflicts(inputs: Inputs, sample: Sample) -> None:
         # A rig that names its sample means one of the configured ones, unless there is only the default.
         named = inputs.record.rear.part.metadata
         unlisted = named.rig and named.sample and not inputs.is_listed
-        if unlisted and used.origin.startswith("sample ") and len(inputs.analysis_settings.samples) > 1:
+        if unlisted and used.origin.startswith("sample ") and len(inputs.settings.samples) > 1:
             findings.append(
                 f"The sample `{inputs.sample_name}` is not configured, so the thickness is that of {used.origin}"
             )
-    inputs.reasons += [reason("conflicting_inputs", "warn", finding) for finding in findings[:1]]
+    if findings:
+        inputs.reasons.append(reason("conflicting_inputs", "warn", findings[0]))
 
 
 def _through(inputs: Inputs, temperature: float | None) -> float | Literal["unknown"] | None:
@@ -152,6 +161,7 @@ def _through(inputs: Inputs, temperature: float | None) -> float | Literal["unkn
 
 
 def resolve_specimen(inputs: Inputs) -> Specimen:
+    """The sample at the shot's temperature, in SI units. Raises RecordError if its thickness is not known."""
     _check_not_blank(inputs)
     temperature = inputs.take("temperature", "_k")
     readers = [_LayerReader(inputs, each, i, temperature) for i, each in enumerate(inputs.sample.stack, 1)]

@@ -56,7 +56,10 @@ class Revision(NamedTuple):
 def inspect(
     name: str, content: bytes, layout: Layout, before: RawPart | None = None, is_same_file: bool = True
 ) -> Inspection | None:
-    """None for an unrelated file. `before` is an earlier version of it, or another file that it may be a copy of."""
+    """A summary of each part of a file, or None for an unrelated one.
+
+    `before` is an earlier version of the file, or another file that it may be a copy of.
+    """
     try:
         adapter, parts = registry.read(name, content, layout)
     except NotAShot:
@@ -79,11 +82,13 @@ def _named(raw: RawPart, layout: Layout) -> NamedPart:
 
 
 def parse_raw(raw: RawRecord, layout: Layout) -> Record:
-    rear, *partners = (_named(each, layout) for each in (raw.rear, *raw.partners))
+    rear = _named(raw.rear, layout)
+    partners = [_named(each, layout) for each in raw.partners]
     return Record(raw.source, raw.modified_at, rear, partners, raw.missing, raw.piece, raw.recorded)
 
 
 def measure_raw(raw: RawRecord, analysis_settings: AnalysisSettings, provisional: bool = False) -> Revision:
+    """A stored record's result and curves, with all that its files have stated."""
     from flashd.measure.evaluate import measure_record
 
     record = parse_raw(raw, analysis_settings.source.layout)

@@ -14,11 +14,28 @@ from flashd.shot import Trace
 
 Traces = Callable[[Result], dict[str, Trace]]
 _FIELDS = (
-    *("id", "revision", "rig", "shot", "sample", "acquired_at", "temperature_k", "verdict"),
-    *("diffusivity_m2_s", "uncertainty_m2_s", "combined_uncertainty_m2_s"),
-    *("conductivity_w_m_k", "conductivity_uncertainty_w_m_k"),
-    *("contact_resistance_m2k_w", "contact_resistance_uncertainty_m2k_w"),
-    *("method", "model", "t_inf", "half_time_s", "biot", "source", "version"),
+    "id",
+    "revision",
+    "rig",
+    "shot",
+    "sample",
+    "acquired_at",
+    "temperature_k",
+    "verdict",
+    "diffusivity_m2_s",
+    "uncertainty_m2_s",
+    "combined_uncertainty_m2_s",
+    "conductivity_w_m_k",
+    "conductivity_uncertainty_w_m_k",
+    "contact_resistance_m2k_w",
+    "contact_resistance_uncertainty_m2k_w",
+    "method",
+    "model",
+    "t_inf",
+    "half_time_s",
+    "biot",
+    "source",
+    "version",
 )
 _METHODS = (*ESTIMATES, "vendor")
 HEADER = (*_FIELDS, "thickness_m", "reasons", "repairs", *(f"{name}_m2_s" for name in _METHODS))
@@ -28,7 +45,7 @@ HEADER += ("reference_deviation", "normalised_error", *(f"{name}_uncertainty_m2_
 
 
 def _as_text(cell: Any) -> Any:
-    """A spreadsheet runs a cell that starts like a formula; an apostrophe in front makes it text."""
+    """The cell, with an apostrophe before text that a spreadsheet would run as a formula."""
     if not isinstance(cell, str):
         return cell
     # Where the list separator is a semicolon, a spreadsheet starts a new cell there.
@@ -69,7 +86,7 @@ def _samples(result: Result, traces: Traces) -> Iterator[tuple[Any, ...]]:
 
 
 def write_table(results: Iterable[Result], table: Table, traces: tuple[Traces, Table] | None = None) -> int:
-    """The samples, if wanted, go in a second table with a row for each. Returns the count of shots."""
+    """Write a row for each result, and return their count. Any samples go in a second table, a row each."""
     table.writerows([HEADER])
     if traces:
         traces[1].writerows([("id", "trace", "time_s", "signal")])

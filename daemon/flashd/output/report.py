@@ -165,7 +165,7 @@ def write_report(
     target: Path | IO[bytes],
     by_run: bool = False,
 ) -> None:
-    """Of stored results. Each sample, and each direction of it, gets pages of its own."""
+    """Write stored results as a PDF. Each sample, and each direction of it, gets pages of its own."""
     sections = defaultdict(list)
     for result in results:
         sections[result.sample, result.direction != "through"].append(result)

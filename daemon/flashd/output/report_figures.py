@@ -18,7 +18,7 @@ _Row = tuple[float | None, float | None, float | None]  # a temperature in K, a 
 
 
 def _with_error_bars(document: Document, rows: Sequence[_Row], scale: float, label: str) -> Axes | None:
-    """None if there is nothing to draw."""
+    """New axes with the values against temperature. None if there is nothing to draw."""
     known = [(at - ZERO_CELSIUS, value * scale, (bar or 0.0) * scale) for at, value, bar in rows if at and value]
     if not known:
         return None

@@ -30,7 +30,8 @@ def specimen(results: Sequence[Result]) -> list[Row]:
             if not name.startswith(_OF_ONE_SHOT):
                 values[name].add(used.value)
     moments = sorted(result.acquired_at for result in results)
-    first, last = (f"{each.astimezone():%Y-%m-%d %H:%M}" for each in (moments[0], moments[-1]))
+    first = f"{moments[0].astimezone():%Y-%m-%d %H:%M}"
+    last = f"{moments[-1].astimezone():%Y-%m-%d %H:%M}"
     rows: list[Row] = [("measured", first if first == last else f"{first} to {last}")]
     if (rigs := {result.rig for result in results}) != {UNNAMED_RIG}:
         rows.append(("rig", ", ".join(sorted(rigs))))
@@ -60,21 +61,31 @@ def values(groups: Sequence[SetPoint], reference: Property | None) -> dict[str, 
 
 
 def integral_beside_fit(group: SetPoint, shots: Sequence[Result]) -> Row:
-    """The means of the two, over those of the set point's shots that have both."""
+    """A row with the means of the fit and of the integral, over the set point's shots that have both."""
     pairs = []
-    for estimates in (each.estimates for each in shots):
+    for shot in shots:
+        estimates = shot.estimates
         fit, integral = estimates.get("fit"), estimates.get("integral_loss") or estimates.get("integral")
         if fit and integral:
             pairs.append((fit, integral))
     if not pairs:
         return where(group), display.NOTHING, display.NOTHING, display.NOTHING, "0"
-    fit, integral = map(statistics.fmean, zip(*pairs, strict=True))
-    both = (display.to_match(each, group.expanded_uncertainty, 1e6) for each in (fit, integral))
-    return where(group), *both, f"{integral / fit - 1:+.1%}", str(len(pairs))
+    fit = statistics.fmean(fit for fit, _ in pairs)
+    integral = statistics.fmean(integral for _, integral in pairs)
+    return (
+        where(group),
+        display.to_match(fit, group.expanded_uncertainty, 1e6),
+        display.to_match(integral, group.expanded_uncertainty, 1e6),
+        f"{integral / fit - 1:+.1%}",
+        str(len(pairs)),
+    )
 
 
 def effects(group: SetPoint, shots: Sequence[Result]) -> Row:
-    """Those that the repeats share. Where they share none, those of the shot that is in the middle by its loss."""
+    """A row with the effects that the repeats share.
+
+    If they share none, they are those of the shot with the median loss.
+    """
     ordered = sorted(shots, key=lambda each: each.biot or 0.0)
     middle = ordered[len(ordered) // 2]
     found = middle.effects | {name: EffectResult(**each) for name, each in group.effects.items()}

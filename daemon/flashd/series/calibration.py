@@ -28,7 +28,10 @@ _MOST_CORRELATION = 0.9  # a correlation
 
 @dataclass(frozen=True)
 class Calibration:
-    """`found` are the constants of the likeliest account. `entangled` are pairs that the shots cannot separate."""
+    """A rig's constants.
+
+    `found` are those of the likeliest model, and `entangled` are pairs that cannot be separated.
+    """
 
     constants: dict[str, EffectEstimate]
     found: list[str]
@@ -36,7 +39,7 @@ class Calibration:
 
 
 def _with_constants_held(problem: FitProblem, earlier: Sequence[Summary]) -> FitProblem:
-    """With the constants that the earlier shots have found."""
+    """The problem with narrow priors on the constants that the earlier shots have found."""
     so_far = _cached_calibration(tuple(earlier[:_ENOUGH])) if earlier else Calibration({}, [], [])
     held = [
         prior.but(
@@ -56,7 +59,9 @@ def summary_of(analysis: Analysis, earlier: Sequence[Summary], with_trigger: boo
     assert analysis.inference is not None
     problem, start = analysis.inference.main_fit.problem, analysis.inference.main_fit.end
     if with_trigger:
-        late, delay, start = trigger(), _DELAY.but(name=AMOUNT), start._replace(point={**start.point, AMOUNT: 0.0})
+        late = trigger()
+        delay = _DELAY.but(name=AMOUNT)
+        start = start._replace(point={**start.point, AMOUNT: 0.0})
         # The model is linearised where the shot puts the flash, if it shows that by itself.
         for alternative in analysis.alternatives:
             if alternative.name == TRIGGER and alternative.chance > 1 / 2:
@@ -69,7 +74,10 @@ def summary_of(analysis: Analysis, earlier: Sequence[Summary], with_trigger: boo
 
 
 def calibrate(summaries: Sequence[Summary]) -> Calibration:
-    """A constant that the settings pin, or rule out for any of the shots, is left as it is."""
+    """The constants that the shots share, from the sum of their likelihoods.
+
+    One that the settings state, or rule out for any of the shots, is not estimated.
+    """
     shots = likelihoods(summaries)
     rows = {prior.name: row for row, prior in enumerate(shots.priors)}
     names = [name for name in (*(each.name for each in EFFECTS), _DELAY.name) if name in rows]

@@ -9,8 +9,10 @@ from flashd.core.result import Result
 from flashd.physics.effects import EFFECTS
 
 _DECISIVE = math.log(100)  # Jeffreys's term for such a Bayes factor
-_MOST_SAY = 0.9  # a shot's chance counts up to this, so that no single one decides
+_MOST_CHANCE = 0.9  # a shot's chance counts up to this, so that no single one decides
 _FEWEST_SHOTS = 3
+# Exchange changes with temperature, so it is no constant to calibrate.
+_CONSTANTS = [each for each in EFFECTS if each.name != "exchange"]
 
 
 def _log_odds(chance: float) -> float:
@@ -18,16 +20,15 @@ def _log_odds(chance: float) -> float:
 
 
 def calibration_hints(results: Iterable[Result]) -> Iterator[str]:
-    """Each shot's Bayes factor is its odds over the prior's, and their product is the evidence of all."""
+    """A hint for each sample whose shots together show an effect, by the product of their Bayes factors."""
     samples = defaultdict(list)
     for result in results:
         if result.verdict != "fail" and result.excluded is None:
             samples[result.sample].append(result.effects)
     for sample, shots in samples.items():
-        # Exchange changes with temperature, so it is no constant to calibrate.
-        for effect in (each for each in EFFECTS if each.name != "exchange"):
+        for effect in _CONSTANTS:
             found = [each[effect.name] for each in shots if effect.name in each]
-            chances = [min(max(each.probability, 1e-4), _MOST_SAY) for each in found if each.uncertainty]
+            chances = [min(max(each.probability, 1e-4), _MOST_CHANCE) for each in found if each.uncertainty]
             evidence = sum(_log_odds(chance) - _log_odds(effect.probability) for chance in chances)
             if len(chances) >= _FEWEST_SHOTS and evidence > _DECISIVE and statistics.median(chances) < 1 / 2:
                 yield (

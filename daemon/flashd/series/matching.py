@@ -34,7 +34,7 @@ def _differs(what: str, own: str | None, other: str | None) -> str:
 
 
 def _differences(shot: Height, other: Height, by_energy: bool) -> Iterator[str]:
-    """In all but the temperature."""
+    """Each way in which two shots were not fired alike, in words. The temperature is not compared."""
     pair = (shot, other)
     if shot.result.rig != other.result.rig:
         yield _differs("rig", shot.result.rig, other.result.rig)

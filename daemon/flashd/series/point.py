@@ -2,7 +2,7 @@
 
 import math
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from flashd.core.result import Result, run_of
 
@@ -37,13 +37,17 @@ class Point(NamedTuple):
 
     @classmethod
     def of(cls, result: Result) -> "Point":
-        reference, summary = result.reference, result.summary
-        own: list[Any] = [getattr(result, name) for name in cls._fields[:-3]]
-        own += [reference.deviation, reference.uncertainty] if reference else [None, None]
-        return cls._make([*own, summary.to_json() if summary else None])
+        reference = result.reference
+        derived = {
+            "reference_deviation": reference.deviation if reference else None,
+            "reference_uncertainty": reference.uncertainty if reference else None,
+            "summary": result.summary.to_json() if result.summary else None,
+        }
+        return cls._make(derived[name] if name in derived else getattr(result, name) for name in cls._fields)
 
     @property
     def counts(self) -> bool:
+        """Whether it counts in means: it has a value, has not failed and is not excluded."""
         return self.verdict != "fail" and self.value is not None and self.excluded is None
 
     @property
@@ -56,18 +60,20 @@ class Point(NamedTuple):
         return self.run or run_of(self.source)
 
     def split_uncertainty(self) -> tuple[float, float]:
-        """Relative: the part that differs from shot to shot, and the part that repeats share."""
+        """The relative standard uncertainty in two parts: what differs from shot to shot, and what repeats share."""
         record = (self.uncertainty or 0.0) / (self.value or 1.0)
         combined = (self.combined_uncertainty_m2_s or 0.0) / (self.value or 1.0)
-        # Release 0.1 stored no shared part, so there it is that of the stated inputs.
-        shared = (
-            math.sqrt(max(combined**2 - record**2, 0.0)) if self.shared_uncertainty is None else self.shared_uncertainty
-        )
-        return (math.sqrt(max(combined**2 - shared**2, 0.0)) if combined else record), shared
+        shared = self.shared_uncertainty
+        if shared is None:
+            # Release 0.1 stored no shared part, so there it is that of the stated inputs.
+            shared = math.sqrt(max(combined**2 - record**2, 0.0))
+        if not combined:
+            return record, shared
+        return math.sqrt(max(combined**2 - shared**2, 0.0)), shared
 
     @property
     def heat_capacity_uncertainty(self) -> float | None:
-        """Relative: what ρ·c adds to the uncertainty of the conductivity, if there is one."""
+        """What ρ·c adds to the conductivity's relative uncertainty. None without a conductivity."""
         if not self.conductivity_w_m_k or not self.value:
             return None
         of_conductivity = (self.conductivity_uncertainty_w_m_k or 0.0) / self.conductivity_w_m_k

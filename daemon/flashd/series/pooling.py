@@ -37,35 +37,53 @@ class Pooled(NamedTuple):
     effects: dict[str, EffectEstimate]
 
 
-def _in_units_of(priors: list[Prior], summary: Summary) -> tuple[Array, Array, Array, Array]:
-    """Its information, pull, estimate and sensitivity. Any other parameter is held at the shot's own estimate."""
-    rows = [[own.name for own in summary.priors].index(prior.name) for prior in priors]
-    count, estimate = len(summary.priors), np.array(summary.estimate)
-    information = np.reshape(summary.information, (count, count)) / summary.overdispersion
+class _ShotLikelihood(NamedTuple):
+    """One shot's row of `Likelihoods`."""
+
+    information: Array
+    pull: Array
+    estimate: Array
+    sensitivity: Array
+
+
+def _in_units_of(priors: list[Prior], summary: Summary) -> _ShotLikelihood:
+    """A summary in the units of these priors. Any other parameter is held at the shot's own estimate."""
+    names = [own.name for own in summary.priors]
+    rows = [names.index(prior.name) for prior in priors]
+    estimate = np.array(summary.estimate)
+    information = np.reshape(summary.information, (len(names), len(names))) / summary.overdispersion
     score = np.array(summary.pull) / summary.overdispersion - information @ estimate
+
+    # The common parameter is the shot's own times `scale`, plus a constant if it is a logarithm.
     ratios = np.array([summary.priors[row].unit / prior.unit for row, prior in zip(rows, priors, strict=True)])
     powers = np.array([prior.power for prior in priors])
-    # The common parameter is the shot's own times `scale`, plus a constant if it is a logarithm.
     scale = ratios**powers
     estimate = estimate[rows] * scale + np.where(powers == 0, np.log(ratios), 0.0)
     information = information[np.ix_(rows, rows)] / np.outer(scale, scale)
-    return (
-        information,
-        score[rows] / scale + information @ estimate,
-        estimate,
-        np.take(summary.sensitivity, rows) / scale,
+    return _ShotLikelihood(
+        information=information,
+        pull=score[rows] / scale + information @ estimate,
+        estimate=estimate,
+        sensitivity=np.take(summary.sensitivity, rows) / scale,
     )
 
 
 def likelihoods(summaries: Sequence[Summary]) -> Likelihoods:
-    """Of the parameters that all of the summaries have. Each of those takes the prior that has the median unit."""
+    """The summaries for the parameters that all of them have. Each takes the prior that has the median unit."""
     versions: dict[tuple[str, int], list[Prior]] = {}
-    for prior in (prior for summary in summaries for prior in summary.priors):
-        versions.setdefault((prior.name, prior.power), []).append(prior)
+    for summary in summaries:
+        for prior in summary.priors:
+            versions.setdefault((prior.name, prior.power), []).append(prior)
     common = [own for own in versions.values() if len(own) == len(summaries)]
     priors = [sorted(own, key=lambda prior: prior.unit)[len(own) // 2] for own in common]
-    columns = zip(*(_in_units_of(priors, each) for each in summaries), strict=True)
-    return Likelihoods(priors, *(np.array(column) for column in columns))
+    shots = [_in_units_of(priors, each) for each in summaries]
+    return Likelihoods(
+        priors=priors,
+        information=np.array([each.information for each in shots]),
+        pull=np.array([each.pull for each in shots]),
+        estimate=np.array([each.estimate for each in shots]),
+        sensitivity=np.array([each.sensitivity for each in shots]),
+    )
 
 
 def _chi_squares(shots: Likelihoods, chosen: Mask) -> Array:
@@ -84,7 +102,7 @@ def _chi_squares(shots: Likelihoods, chosen: Mask) -> Array:
 
 
 def _agreeing(shots: Likelihoods) -> Mask:
-    """The farthest are set apart in turn. Of two that disagree neither can be preferred, so both are."""
+    """Which shots agree on the effects, by likelihood-ratio tests. Of just two that disagree, neither does."""
     agree = np.ones(len(shots.pull), dtype=bool)
     while agree.sum() > 1:
         chi_squares, limit = _chi_squares(shots, agree), chdtri(len(shots.priors), _FALSE_ALARMS / agree.sum())
@@ -96,7 +114,7 @@ def _agreeing(shots: Likelihoods) -> Mask:
 
 
 def pool(summaries: Sequence[Summary]) -> Pooled:
-    """Of two or more shots, which have at least one parameter in common."""
+    """The shared effects of two or more shots, and the factor by which they change each shot's value."""
     shots = likelihoods(summaries)
     agree = _agreeing(shots)
     if not agree.any():
@@ -110,4 +128,4 @@ def pool(summaries: Sequence[Summary]) -> Pooled:
         added = max(posterior.mean[row] - shots.estimate[agree, row].mean(), 0.0)
         from_effects = math.hypot(from_effects, EARLY_RISE_DOUBT * sensitivity[row] * added)
     effects = {prior.name: posterior.estimate(prior.name) for prior in shots.priors}
-    return Pooled(np.exp(shifts * agree), agree, from_effects, effects)
+    return Pooled(np.where(agree, np.exp(shifts), 1.0), agree, from_effects, effects)

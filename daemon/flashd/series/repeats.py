@@ -1,4 +1,4 @@
-"""The statistics of repeats: their mean, its coverage factor, a trend with the pulse's energy, and the odd one out."""
+"""The statistics of repeats: their mean, its coverage factor, a trend with the pulse's energy, and outliers."""
 
 import math
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ def values_of(points: Sequence[Point]) -> tuple[Array, Array]:
 
 
 def standard_error(values: Array, errors: Array) -> float:
-    """Of the mean: from the scatter or from the shots' own noise, whichever is larger."""
+    """The mean's standard error, from the scatter or from the shots' own noise, whichever is larger."""
     scatter = values.var(ddof=1) if len(values) > 1 else 0.0
     return math.sqrt(max(scatter, np.mean(errors**2)) / len(values))
 
@@ -55,7 +55,7 @@ def welch_satterthwaite(from_scatter: Sequence[tuple[float, float]], combined: f
 
 
 def coverage_factor(values: Array, combined: float) -> float:
-    """Of the `combined` uncertainty of the mean of these values."""
+    """The factor k for 95 %, for the `combined` uncertainty of the mean of these values."""
     if len(values) < 2:
         return COVERAGE
     return welch_satterthwaite([(float(values.std(ddof=1)) / math.sqrt(len(values)), len(values) - 1)], combined)
@@ -78,7 +78,7 @@ def trend(points: Sequence[Point], values: Array, errors: Array) -> ZeroRiseLine
 
 
 def outlier_indices(values: Array, errors: Array) -> list[int]:
-    """By place. Each in turn is tested against the others, as in Grubbs's test, the farthest first."""
+    """The indices of the outliers. The farthest value is tested against the others in turn, as in Grubbs's test."""
     left, odd = list(range(len(values))), []
     while len(left) >= 3:
         centre = np.median(values[left])

@@ -11,7 +11,7 @@ def headline(group: SetPoint) -> str:
 
 
 def conductivity(group: SetPoint) -> str:
-    """In W/m/K."""
+    """The conductivity ± U, in W/m/K."""
     return display.with_uncertainty(group.conductivity_w_m_k, group.conductivity_expanded_uncertainty_w_m_k)
 
 
@@ -24,7 +24,8 @@ def parts(group: SetPoint) -> str:
     """What U is made of."""
     if not group.value or group.uncertainty is None or group.shared_uncertainty is None:
         return display.NOTHING
-    noise, shared = (display.per_cent(each / group.value) for each in (group.uncertainty, group.shared_uncertainty))
+    noise = display.per_cent(group.uncertainty / group.value)
+    shared = display.per_cent(group.shared_uncertainty / group.value)
     return f"noise {noise}, shared {shared}, k = {group.coverage_factor:.1f}"
 
 

@@ -3,8 +3,9 @@
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from flashd.core.result import normalised_error
 from flashd.series.point import Point
@@ -62,12 +63,22 @@ class SetPoint:
     conductivity_expanded_uncertainty_w_m_k: float | None = None
 
 
+class _Series(NamedTuple):
+    """What the shots of one curve against temperature have in common."""
+
+    sample: str
+    unknown: str
+    direction: str
+    run: str
+
+
 def _mean(values: Iterable[float | None]) -> float | None:
     known = [value for value in values if value is not None]
     return statistics.fmean(known) if known else None
 
 
 def summarise(group: list[Point], run: str | None = None, leg: str | None = None) -> SetPoint:
+    """The set point of these repeats, with their effects pooled."""
     good = [point for point in group if point.counts]
     first, temperature = (good or group)[0], _mean(point.temperature_k for point in good or group)
     counted = SetPoint(first.sample, first.unknown, temperature, len(good), len(group) - len(good))
@@ -80,7 +91,7 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
     from_noise, shared = standard_error(values, errors), value * float(repeats.shared.mean())
     combined = math.hypot(from_noise, shared)
     factor, line = coverage_factor(values, combined), trend(good, values, errors)
-    odd = [
+    outliers = [
         good[place] for place in sorted({*outlier_indices(line.residuals if line else values, errors), *repeats.apart})
     ]
     # What follows from a shot's value moves with it.
@@ -88,9 +99,10 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
     conductivity = conductivity and conductivity * value / mean
     of_heat_capacity = _mean(point.heat_capacity_uncertainty for point in good) or 0.0
     of_conductivity = math.hypot(combined / value, of_heat_capacity)
-    apart, known_to = (_mean(getattr(p, f"reference_{name}") for p in good) for name in ("deviation", "uncertainty"))
-    if apart is not None:
-        apart = (1 + apart) * value / mean - 1
+    reference_deviation = _mean(point.reference_deviation for point in good)
+    reference_uncertainty = _mean(point.reference_uncertainty for point in good)
+    if reference_deviation is not None:
+        reference_deviation = (1 + reference_deviation) * value / mean - 1
     return replace(
         counted,
         value=value,
@@ -111,29 +123,33 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
         zero_rise=line and line.at_zero,
         zero_rise_uncertainty=line and math.hypot(line.uncertainty, shared),
         effective_temperature_k=_mean(point.effective_temperature_k for point in good),
-        reference_deviation=apart,
-        normalised_error=None if apart is None else normalised_error(apart, combined / value, known_to, factor),
-        outliers=[point.shot for point in odd],
-        outlier_ids=[point.id for point in odd if point.id],
+        reference_deviation=reference_deviation,
+        normalised_error=None
+        if reference_deviation is None
+        else normalised_error(reference_deviation, combined / value, reference_uncertainty, factor),
+        outliers=[point.shot for point in outliers],
+        outlier_ids=[point.id for point in outliers if point.id],
     )
 
 
-def clusters(points: Iterable[Point]) -> Iterator[list[Point]]:
-    """By set point, coolest first."""
-    group: list[Point] = []
-    for point in sorted(points, key=lambda each: each.temperature_k or -math.inf):
-        first, last, now = (
-            (each.temperature_k or -1e9) for each in (*(group or [point])[:1], *(group or [point])[-1:], point)
-        )
-        if now - last > _GAP or now - first > _SPAN:
-            yield group
-            group = []
-        group.append(point)
-    yield group
+def clusters(points: Iterable[Point]) -> list[list[Point]]:
+    """The points grouped by set point, coolest first. Those with no temperature form a group of their own, ahead."""
+    everything = list(points)
+    groups = [[each for each in everything if not each.temperature_k]]
+    coolest = previous = -math.inf
+    for point in sorted(everything, key=lambda each: each.temperature_k or 0.0):
+        if not point.temperature_k:
+            continue
+        if point.temperature_k - previous > _GAP or point.temperature_k - coolest > _SPAN:
+            groups.append([])
+            coolest = point.temperature_k
+        groups[-1].append(point)
+        previous = point.temperature_k
+    return [group for group in groups if group]
 
 
 def _with_distinct_runs(points: list[Point]) -> list[Point]:
-    """Runs that share a name get the start of their id after it. Results from before ids were stored have none."""
+    """The points, where runs that share a name have the start of their id after it."""
     ids_by_name = defaultdict(set)
     for point in points:
         if point.run_id:
@@ -151,38 +167,45 @@ def _with_distinct_runs(points: list[Point]) -> list[Point]:
 
 
 def _cooling_shots(groups: list[list[Point]]) -> set[Point]:
-    """The shots at a set point that their run came to from a hotter one."""
-    levels = sorted(((p.acquired_at, level, p) for level, own in enumerate(groups) for p in own), key=lambda x: x[:2])
-    cooled, last = set(), dict[str, tuple[int, bool]]()
-    for _, level, point in levels:
-        before, is_cooling = last.get(point.run_name, (level, False))
-        last[point.run_name] = level, is_cooling if level == before else level < before
-        cooled.update([point] * last[point.run_name][1])
+    """The shots at a set point that their run reached from a hotter one. `groups` are the set points, coolest first."""
+    levels = [(level, point) for level, group in enumerate(groups) for point in group]
+    last_level: dict[str, int] = {}
+    is_cooling: dict[str, bool] = defaultdict(bool)
+    cooled = set()
+    for level, point in sorted(levels, key=lambda each: each[1].acquired_at):
+        run = point.run_name
+        if level != last_level.get(run, level):
+            is_cooling[run] = level < last_level[run]
+        last_level[run] = level
+        if is_cooling[run]:
+            cooled.add(point)
     return cooled
 
 
 def _heating_and_cooling(group: list[Point], cooled: set[Point]) -> dict[str | None, list[Point]]:
-    """Heating and cooling apart, if they differ by more than chance."""
-    legs = {name: [p for p in group if (p in cooled) == (name == "cooling")] for name in ("heating", "cooling")}
-    good = [[point for point in each if point.counts] for each in legs.values()]
-    if all(good):
-        up, down = map(values_of, good)
-        if abs(up[0].mean() - down[0].mean()) > _LEGS_DIFFER * math.hypot(standard_error(*up), standard_error(*down)):
-            return {name: each for name, each in legs.items()}  # noqa: C416
+    """A set point's shots by leg, if heating and cooling differ by more than chance. Otherwise all are under None."""
+    heating = [point for point in group if point not in cooled]
+    cooling = [point for point in group if point in cooled]
+    up, up_errors = values_of([point for point in heating if point.counts])
+    down, down_errors = values_of([point for point in cooling if point.counts])
+    if len(up) and len(down):
+        error = math.hypot(standard_error(up, up_errors), standard_error(down, down_errors))
+        if abs(up.mean() - down.mean()) > _LEGS_DIFFER * error:
+            return {"heating": heating, "cooling": cooling}
     return {None: group}
 
 
 def set_points(points: Iterable[Point], by_run: bool = False) -> list[SetPoint]:
-    """By sample, direction and perhaps run, then by rising temperature. Shots with no temperature form one group."""
+    """The set points, by sample, direction and perhaps run, and then by rising temperature."""
     series = defaultdict(list)
     for point in _with_distinct_runs(list(points)):
-        series[point.sample, point.unknown, point.direction, point.run_name * by_run].append(point)
+        run = point.run_name if by_run else ""
+        series[_Series(point.sample, point.unknown, point.direction, run)].append(point)
     found = []
-    for (*_, run), own in sorted(series.items()):
-        cooled = _cooling_shots(groups := list(clusters(own)))
-        found += [
-            summarise(shots, run or None, leg)
-            for each in groups
-            for leg, shots in _heating_and_cooling(each, cooled).items()
-        ]
+    for key in sorted(series):
+        groups = clusters(series[key])
+        cooled = _cooling_shots(groups)
+        for group in groups:
+            for leg, shots in _heating_and_cooling(group, cooled).items():
+                found.append(summarise(shots, key.run or None, leg))
     return found

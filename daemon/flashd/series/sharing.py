@@ -36,7 +36,7 @@ class Repeats:
 
 @lru_cache(maxsize=_REMEMBERED)
 def _pooled(summaries: tuple[Summary, ...]) -> "Pooled | None":
-    """None if the summaries give no finite answer. SciPy is loaded only once there are repeats."""
+    """The pooled summaries, or None if they give no finite answer. SciPy is loaded only once there are repeats."""
     from flashd.series.pooling import pool
 
     try:
@@ -47,7 +47,10 @@ def _pooled(summaries: tuple[Summary, ...]) -> "Pooled | None":
 
 
 def pooled_repeats(points: Sequence[Point]) -> Repeats:
-    """Shots share them if they are from one rig and leave the same ones open. Any other shot keeps its own value."""
+    """The shots' values and uncertainties with their effects shared.
+
+    Shots share them if they are from one rig and have the same effects unstated. Any other shot keeps its own value.
+    """
     noise, shared = np.array([each.split_uncertainty() for each in points]).T
     repeats = Repeats(np.array([each.value for each in points], dtype=float), noise, shared, [], {})
     alike: dict[object, dict[int, Summary]] = defaultdict(dict)

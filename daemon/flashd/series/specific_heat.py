@@ -68,28 +68,31 @@ def _known(shots: Sequence[Height], key: Literal["thickness", "density", "specif
 
 
 def _chances_of_views(pair: Match) -> Array:
-    """Both discs are seen through one view, so each view is weighed by the evidence of all their shots together."""
-    log_evidence = np.sum([each.seen.log_evidence for each in (*pair.sample, *pair.reference)], axis=0)
+    """Each view's posterior chance. Both discs are seen through one view, so all their shots count together."""
+    log_evidence = np.sum([each.by_view.log_evidence for each in (*pair.sample, *pair.reference)], axis=0)
     chances: Array = np.exp(log_evidence - np.logaddexp.reduce(log_evidence))
     return chances
 
 
 def _of_view(pair: Match, chances: Array) -> float:
     """The relative uncertainty that the view leaves in the ratio of the heights."""
-    own, other = (np.log([each.seen.heights for each in side]).mean(axis=0) for side in (pair.sample, pair.reference))
-    log_ratios = other - own
+    of_sample = np.log([each.by_view.heights for each in pair.sample]).mean(axis=0)
+    of_reference = np.log([each.by_view.heights for each in pair.reference]).mean(axis=0)
+    log_ratios = of_reference - of_sample
     return round(math.sqrt(chances @ (log_ratios - chances @ log_ratios) ** 2), _PLACES)
 
 
 def _diffusivity(of_set_point: float, pair: Match, chances: Array) -> float:
-    """Where the view is not stated, that under the view which the heights have."""
-    for_each_view = [each.seen.diffusivities for each in pair.sample if each.seen.diffusivities is not None]
+    """The sample's α in m²/s. Where the view is not stated, it is averaged over the views as the heights are."""
+    for_each_view = [each.by_view.diffusivities for each in pair.sample if each.by_view.diffusivities is not None]
     return float(np.mean(for_each_view, axis=0) @ chances) if for_each_view else of_set_point
 
 
 def _heat_per_flash(shots: Sequence[Height], chances: Array, side: _Side, by_energy: bool) -> Array:
     """For each shot ρ·L·T∞/(gain · energy), and for the reference's c times that."""
-    heat = np.array([each.seen.heights @ chances * each.thickness.value / (each.result.gain or 1.0) for each in shots])
+    heat = np.array(
+        [each.by_view.heights @ chances * each.thickness.value / (each.result.gain or 1.0) for each in shots]
+    )
     heat *= [each.value for each in _known(shots, "density", side)]
     if side == "reference":
         heat *= [each.value for each in _known(shots, "specific_heat", side)]
@@ -106,7 +109,7 @@ def _of_repeats(heat: Array) -> tuple[float, float]:
 
 
 def _of_stated(pair: Match) -> dict[str, float | None]:
-    """None for an uncertainty that is not stated. Of shots that state different ones, the largest counts."""
+    """The stated relative uncertainties by source, or None. Where shots state different ones, the largest counts."""
     sources = {
         "reference_specific_heat": _known(pair.reference, "specific_heat", "reference"),
         "reference_thickness": _known(pair.reference, "thickness", "reference"),
@@ -127,19 +130,21 @@ def _sensitivity_slope(temperature: float) -> float:
 
 
 def _of_differences(pair: Match) -> dict[str, float]:
-    """What is left of the differences between the two. A correction would depend on detector and holder."""
-    sides, shares = (pair.sample, pair.reference), {"temperature": 0.0, "diameter": 0.0}
+    """The relative uncertainties from unequal temperatures and diameters. A correction would depend on the rig."""
+    shares = {"temperature": 0.0, "diameter": 0.0}
     if pair.sample[0].result.temperature_k and not pair.sample[0].in_kelvin:
-        own, other = (statistics.fmean(each.result.temperature_k or 0.0 for each in side) for side in sides)
+        own = statistics.fmean(each.result.temperature_k or 0.0 for each in pair.sample)
+        other = statistics.fmean(each.result.temperature_k or 0.0 for each in pair.reference)
         shares["temperature"] = abs(own - other) * _sensitivity_slope(own)
     if "diameter" in pair.sample[0].sizes:
         # Where the holder's opening sets the energy, that spreads over the whole disc.
-        own, other = (statistics.fmean(each.sizes["diameter"] for each in side) for side in sides)
+        own = statistics.fmean(each.sizes["diameter"] for each in pair.sample)
+        other = statistics.fmean(each.sizes["diameter"] for each in pair.reference)
         shares["diameter"] = abs((own / other) ** 2 - 1)
     return shares
 
 
-def _odd(shots: Sequence[Height], heat: Array) -> list[Height]:
+def _outliers(shots: Sequence[Height], heat: Array) -> list[Height]:
     return [shots[place] for place in outlier_indices(heat, _FLASH_TO_FLASH * heat)]
 
 
@@ -148,7 +153,10 @@ def _expanded(combined: float, repeats: dict[str, tuple[float, float]]) -> float
 
 
 def _compare(group: SetPoint, shots: dict[Point, Height], reference: Sequence[Height], coatings: float) -> SpecificHeat:
-    """`shots` are all of the set point's, and `reference` all of the reference's that count. Raises Mismatch."""
+    """One set point's specific heat and conductivity. Raises Mismatch.
+
+    `shots` are all of the set point's, and `reference` are all of the reference's that count.
+    """
     if group.value is None or group.combined_uncertainty is None:
         raise Mismatch("every shot of the sample has failed")
     counted = [each for point, each in shots.items() if point.counts]
@@ -172,9 +180,13 @@ def _compare(group: SetPoint, shots: dict[Point, Height], reference: Sequence[He
     of_conductivity = math.hypot(of_alpha, *(share for name, share in budget.items() if name != "sample_density"))
 
     unstated = [name for name, share in stated.items() if share is None]
-    odd = _odd(pair.sample, own) + _odd(pair.reference, other)
+    outliers = _outliers(pair.sample, own) + _outliers(pair.reference, other)
     failed = [each for each in shots.values() if each.result.verdict == "fail"]
-    notes = [*assumptions(pair, reference, unstated), *unlike_absorption(pair), *on_shots(pair, reference, odd, failed)]
+    notes = [
+        *assumptions(pair, reference, unstated),
+        *unlike_absorption(pair),
+        *on_shots(pair, reference, outliers, failed),
+    ]
     return SpecificHeat(
         sample=group.sample,
         reference=reference[0].result.sample,
@@ -199,9 +211,10 @@ def _compare(group: SetPoint, shots: dict[Point, Height], reference: Sequence[He
 def specific_heats(
     samples: Sequence[Height], reference: Sequence[Height], coatings: float
 ) -> Iterator[SpecificHeat | Refused]:
-    """By sample, and then by rising temperature. Failed and excluded shots are left out.
+    """Each set point's specific heat or why it has none, by sample and rising temperature.
 
-    `coatings` is the relative standard uncertainty that is allowed for a difference between the two coatings.
+    Failed and excluded shots are left out. `coatings` is the relative standard uncertainty that is allowed for a
+    difference between the two coatings.
     """
     sound_reference = [each for each in reference if Point.of(each.result).counts]
     by_name: dict[str, dict[Point, Height]] = defaultdict(dict)

@@ -13,11 +13,11 @@ _OF_ABSORPTION = ("penetration_depth", "rear_absorption", "beam_unevenness")
 
 
 def _has_several_set_points(shots: Sequence[Height]) -> bool:
-    return len(list(clusters(Point.of(each.result) for each in shots))) > 1
+    return len(clusters(Point.of(each.result) for each in shots)) > 1
 
 
 def assumptions(pair: Match, whole_reference: Sequence[Height], unstated: Sequence[str]) -> Iterator[str]:
-    """`unstated` are the sources in the budget that have no uncertainty."""
+    """A note for each thing that was assumed. `unstated` are the sources in the budget that have no uncertainty."""
     first = pair.sample[0]
     if first.result.gain is None and not first.in_kelvin:
         yield "The records state no gain, so it is taken to be the same for sample and reference."
@@ -48,14 +48,14 @@ def unlike_absorption(pair: Match) -> Iterator[str]:
 
 
 def on_shots(
-    pair: Match, whole_reference: Sequence[Height], odd: Sequence[Height], failed: Sequence[Height]
+    pair: Match, whole_reference: Sequence[Height], outliers: Sequence[Height], failed: Sequence[Height]
 ) -> Iterator[str]:
-    """`odd` are those whose height disagrees with that of their repeats."""
+    """Notes that name the shots to look at. `outliers` are those whose height disagrees with their repeats'."""
     warned = [each for each in (*pair.sample, *pair.reference) if each.result.verdict == "warn"]
     lists = {
         "Left out, having failed": failed,
         "Left out, as not fired like the others": pair.unlike,
-        "Counted, though unlike its repeats in height": odd,
+        "Counted, though unlike its repeats in height": outliers,
         "Counted, with a warning": warned,
     }
     for what, shots in lists.items():

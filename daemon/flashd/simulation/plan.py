@@ -45,7 +45,7 @@ def try_sample(
     recording: Recording,
     seed: int | None,
 ) -> Trial:
-    """`truths` gives the unknown's true value, by the name of its quantity.
+    """A simulated shot and its result. `truths` gives the unknown's true value, by the name of its quantity.
 
     The shot has the `effects` as well as those in `settings`, but the analysis is told of the latter only.
     """
@@ -58,15 +58,18 @@ def try_sample(
         raise ValueError(f"give the true value of the sample's unknown with --{unknown.quantity.replace('_', '-')}")
     true = settings.overlaid(effects)
     present = {each.name: getattr(true, each.name) or 0.0 for each in EFFECTS}
-    for each in (each for each in EFFECTS if each.needs_diameter and present[each.name] and not sample.diameter):
-        raise ValueError(f"`{each.name}` needs the sample's --diameter")
+    for each in EFFECTS:
+        if each.needs_diameter and present[each.name] and not sample.diameter:
+            raise ValueError(f"`{each.name}` needs the sample's --diameter")
     stack = Stack(unknown.filled(truths[unknown.quantity]), biot, **present)  # type: ignore[arg-type]
     seen = sample.diameter if sample.viewed_diameter is None else sample.viewed_diameter
     stack = stack.shaped_like(replace(sample, viewed_diameter=seen))
     if sample.through_diffusivity == "unknown":
         stack = stack._replace(through_diffusivity=truths.get("through_diffusivity", truths[unknown.quantity]))
     stack = stack._replace(biot=biot * stack.path_resistance / stack.resistance)
-    share = 1 - integral.delay(stack.across) / integral.effective_delay(stack) * bool(stack.through_diffusivity)
+    share = 1.0
+    if stack.through_diffusivity:
+        share -= integral.delay(stack.across) / integral.effective_delay(stack)
     pulse = settings.pulse or Pulse()
     if pulse.trace is not None:
         cleaned = clean_pulse(pulse.trace)

@@ -28,6 +28,7 @@ class Recording:
 
 
 def simulate_trace(stack: Stack, pulse: Pulse, recording: Recording, rng: np.random.Generator) -> Trace:
+    """A noisy record of this sample, by finite volumes, in which an insulated sample would rise by one."""
     length = recording.length or pulses.bulk_end(pulse) + 12 * integral.HALF_TIME_PER_DELAY * integral.effective_delay(
         stack
     )
@@ -37,7 +38,7 @@ def simulate_trace(stack: Stack, pulse: Pulse, recording: Recording, rng: np.ran
 
 
 def write_csv(path: Path, trace: Trace, stated: Mapping[str, str]) -> None:
-    """As a plain table, under a temporary name until it is whole."""
+    """Write the trace as a plain table, under a temporary name until it is whole."""
     header = "".join(f"# {key}: {value}\n" for key, value in stated.items()) + "time_s,signal"
     unfinished = path.with_name(f"{path.name}.part")
     np.savetxt(
