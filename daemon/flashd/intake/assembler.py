@@ -19,15 +19,16 @@ _log = logging.getLogger(__name__)
 USUAL_OPEN_SHOTS, _SHORT_SILENCE, MOST_OPEN_SHOTS = 64, 2.0, 256
 _REMEMBERED_SHOTS, _REMEMBERED_MESSAGES = 64, 200_000
 _WAIT_AFTER_END = 1.0  # seconds to wait after `end` for a gap to fill
-_FRAME_TIME = 0.09
+_FRAME_TIME = 0.09  # seconds between updates of the live page
 _BAD_BURST, _BAD_PER_SECOND = 100.0, 1.0
 _KEPT_OF_A_BAD_FRAME = 1 << 16
 
 
 class ShotAssembler:
-    """`decided` is called with a shot whose detector has reached its plateau or its peak.
+    """Sorts messages into open shots, and writes each to the spool as it comes.
 
-    `settings_text` gives the text of the settings that its shots are to keep.
+    `decided` is called with a shot whose detector has reached its plateau or its peak. `settings_text` gives the
+    settings that its shots are to keep.
     """
 
     def __init__(
@@ -71,16 +72,15 @@ class ShotAssembler:
             return
         if stream and received and received.is_of_another_shot(message):
             self._close(key)
-        opening = (
-            []
-            if key in self._open or not received
-            else [received.repeats[seq] for seq in sorted(received.repeats) if seq < message.header.seq]
-        )
-        for each in (*opening, message):
-            self._add(key, each)
+        if received and key not in self._open:
+            # A new shot under an old id has begun. What looked like repeats were its first messages.
+            for seq, earlier in sorted(received.repeats.items()):
+                if seq < message.header.seq:
+                    self._add(key, earlier)
+        self._add(key, message)
 
     def refuse(self, cause: str, frames: Sequence[bytes] = ()) -> None:
-        """Each bad message is recorded, unless there is a flood of them; they are always counted."""
+        """Count a bad message, and record it unless there is a flood of them."""
         self._status.metrics.bad_messages.inc()
         now = time.monotonic()
         self._bad_message_allowance = min(
@@ -110,7 +110,8 @@ class ShotAssembler:
             if len(self._open) >= MOST_OPEN_SHOTS:
                 self._close(next(iter(self._open)))
             arrival = self._arrival()
-            self._open[key], packed = OpenShot(message, arrival, self._spool.open(arrival)), FILE_MAGIC + packed
+            self._open[key] = OpenShot(message, arrival, self._spool.open(arrival))
+            packed = FILE_MAGIC + packed
             self._status.metrics.open_shots.inc()
         self._open.move_to_end(key)
         stream = self._open[key]
@@ -131,8 +132,9 @@ class ShotAssembler:
         """Bring the live page up to date, at a screen's pace and not the rig's."""
         if time.monotonic() - self._shown_at > _FRAME_TIME:
             self._shown_at = time.monotonic()
-            for stream in (each for each in self._open.values() if each.unshown):
-                self._status.streaming(stream.live())
+            for stream in self._open.values():
+                if stream.unshown:
+                    self._status.streaming(stream.live())
 
     def _close(self, key: tuple[str, str]) -> None:
         stream = self._open.pop(key)

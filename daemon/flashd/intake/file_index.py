@@ -28,7 +28,10 @@ def version_of(stat: os.stat_result) -> str:
 
 
 def version_at(path: str) -> str | None:
-    """None for what is no plain file. A folder's listing will not do: NTFS leaves it stale while a file is open."""
+    """A text that changes whenever the file does. None for anything but a plain file.
+
+    The folder's listing is not used, since NTFS leaves it stale while a file is open.
+    """
     found = state_of(path)
     if not S_ISREG(found.st_mode):
         return None
@@ -51,7 +54,7 @@ def piece_key(piece: str) -> bytes:
 
 
 class FileIndex:
-    """`rescan_requests` counts the times that files were marked to be read again, which calls for a scan."""
+    """The index of files. `rescan_requests` counts the times that files were marked to be read again."""
 
     def __init__(self, path: Path, adapters: str) -> None:
         self._file = StateFile(path)
@@ -64,7 +67,7 @@ class FileIndex:
             self._run("INSERT INTO adapters VALUES (?)", adapters)
 
     def versions_in(self, folder: str) -> dict[bytes, str]:
-        """By encoded name, of the files that were there when last seen. One to be read again has no version."""
+        """The version of each file that was last seen there, by encoded name. It is empty if a read is due."""
         rows = self._run("SELECT name, version, state FROM files WHERE folder = ?", os.fsencode(folder))
         return {name: "" if state else version for name, version, state in rows if state != "gone"}
 
@@ -72,7 +75,7 @@ class FileIndex:
         return [os.fsdecode(row[0]) for row in self._run("SELECT DISTINCT folder FROM files")]
 
     def has(self, path: str, version: str) -> bool:
-        """A file that is back as it was, like those on a share that was away, need not be read again."""
+        """Whether this version was taken in. That holds too for a file that is back, as after a share was away."""
         row = self._run(f"SELECT version, state FROM files WHERE {_FILE}", *_key(path))
         if row == [(version, "gone")]:
             self._run(f"UPDATE files SET state = NULL WHERE {_FILE}", *_key(path))
@@ -80,9 +83,9 @@ class FileIndex:
 
     def earlier_path(self, path: str, stat: os.stat_result) -> str | None:
         """Where the same file was before it was renamed."""
-        rows = (
-            self._run("SELECT folder, name FROM files WHERE inode = ? LIMIT 8", str(stat.st_ino)) if stat.st_ino else []
-        )
+        if not stat.st_ino:
+            return None
+        rows = self._run("SELECT folder, name FROM files WHERE inode = ? LIMIT 8", str(stat.st_ino))
         paths = (Path(os.fsdecode(folder), os.fsdecode(name)) for folder, name in rows)
         for each in paths:
             # After a change of case alone, Windows still finds the file under its old name.
@@ -91,7 +94,7 @@ class FileIndex:
         return None
 
     def settings_of(self, path: str, digest: str) -> str | None:
-        """Those with which release 0.2 took in this very file. It kept them by the file, and not by the shot."""
+        """The settings with which release 0.2 took in this very file. It kept them by file, not by shot."""
         for table in ("files", "pieces"):
             own = f"SELECT settings FROM {table} WHERE {_FILE} AND digest = ?"
             if rows := self._run(f"SELECT document FROM settings WHERE digest = ({own})", *_key(path), digest):
@@ -99,7 +102,7 @@ class FileIndex:
         return None
 
     def add(self, path: str, stat: os.stat_result, version: str, digest: str | None) -> None:
-        """`digest` is None for a file that was passed over, or taken in as pieces."""
+        """Note a file's version. `digest` is None for a file that was passed over, or taken in as pieces."""
         # Its shots follow it here, so it must not be taken for known if it is moved back.
         if earlier := self.earlier_path(path, stat):
             self._run(f"UPDATE files SET version = '0' WHERE {_FILE}", *_key(earlier))
@@ -115,7 +118,7 @@ class FileIndex:
     # Files with many shots
 
     def marks(self, path: str) -> dict[bytes, str]:
-        """Of the pieces that were in a file when it was last read, by their `piece_key`."""
+        """The mark of each piece that was in a file when it was last read, by its `piece_key`."""
         return dict(self._run(f"SELECT key, mark FROM pieces WHERE {_FILE} AND state IS NULL", *_key(path)))
 
     def add_piece(self, path: str, key: bytes, mark: str, digest: str) -> None:
@@ -144,7 +147,7 @@ class FileIndex:
         self.rescan_requests += 1
 
     def note_copy(self, path: str, digest: str, originals: Iterable[str], is_only_a_copy: bool) -> None:
-        """Of a file or one of its pieces, which may be a copy of none."""
+        """Note which `originals` a file or one of its pieces is a copy of. There may be none."""
         with self._file.if_writable():
             self._run(f"DELETE FROM copies WHERE {_FILE} AND digest = ?", *_key(path), digest)
             for original in originals:
@@ -155,17 +158,17 @@ class FileIndex:
         return bool(self._run(f"SELECT 1 FROM copies WHERE {_FILE} LIMIT 1", *_key(path)))
 
     def note_name_reused(self, original: str) -> None:
-        """Its copies may be all that is left of their shots."""
+        """Note that a file now holds other shots. Its copies may be all that is left of the earlier ones."""
         with self._file.if_writable():
             self._run("UPDATE copies SET is_only_a_copy = 0 WHERE original = ?", original)
 
     def release_copies(self, original: str, wait: float) -> None:
-        """Its shots may follow a copy, unless it turns up elsewhere within `wait` seconds."""
+        """Have a file's copies read again in `wait` seconds. Its shots move to one if it stays away."""
         with self._file.if_writable():
             self._run("UPDATE copies SET due = ? WHERE original = ?", time.time() + wait, printable(original))
 
     def read_released_copies(self) -> None:
-        """To be called once all that has arrived is stored."""
+        """Mark the copies whose wait is over to be read. Call it once all arrivals are stored."""
         if due := self._run("SELECT folder, name, digest FROM copies WHERE due <= ?", time.time()):
             with self._file.if_writable():
                 for copy in due:
@@ -173,7 +176,8 @@ class FileIndex:
                     self._run(f"UPDATE copies SET due = NULL WHERE {_FILE} AND digest = ?", *copy)
 
     def vanished(self, folder: str, names: Iterable[bytes], wait: float) -> None:
-        for key in ((os.fsencode(folder), name) for name in names):
+        for name in names:
+            key = (os.fsencode(folder), name)
             self._run(f"UPDATE files SET state = 'gone' WHERE {_FILE}", *key)
             self._run(f"UPDATE pieces SET mark = '' WHERE {_FILE}", *key)
             # Copies that an earlier release took in are known only by their bytes.

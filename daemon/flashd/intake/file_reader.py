@@ -40,7 +40,10 @@ class FileReader:
         return self._settle_times.get(path, self._settle)
 
     def _database_adapter(self, path: str) -> Any:
-        """Of a file that has not settled. It is looked into once, if it is named like a database or was one."""
+        """The adapter of an unsettled file, if it is a database.
+
+        The file is opened once for that, and only if it is named like a database or was one before.
+        """
         by_name = registry.adapters().get(registry.identify(Path(path).name, b"") or "")
         if by_name:
             return by_name if is_transactional(by_name) else None
@@ -85,7 +88,7 @@ class FileReader:
             return False
 
     def _whole_content(self, path: str, found: os.stat_result) -> bytes | None:
-        """None for a file that was taken in pieces. Raises NotAShot for an unrelated one."""
+        """The file's bytes, or None if it was taken in pieces. Raises NotAShot for an unrelated one."""
         if not is_description(Path(path).name):
             adapter = _adapter_of(path)
             if is_transactional(adapter):
@@ -99,16 +102,16 @@ class FileReader:
             return read_shared(path, found.st_size)
 
     def take(self, path: str, version: str) -> bool:
-        """Of a file that has settled in this version. False while it has a backlog."""
+        """Spool a file that has settled in this version. False while some of its shots are still waiting."""
         with as_not_readable():
             found = Path(path).stat()
         if self.pieces.has_backlog(path, found):
             return False
-        rest, refusal = self._settle, None
+        settle_time, refusal = self._settle, None
         try:
             content = self._whole_content(path, found)
         except NotAShot:
-            content, rest = None, max(min(2 * self.settle_time_of(path), _LONGEST_SETTLE_TIME), self._settle)
+            content, settle_time = None, max(min(2 * self.settle_time_of(path), _LONGEST_SETTLE_TIME), self._settle)
             if path in self._databases:
                 self._databases[path] = None
         except RecordError as error:
@@ -119,10 +122,10 @@ class FileReader:
         with as_not_readable():
             if version_at(path) != version:
                 raise NotReadable("it is being written")
-        if rest == self._settle:
+        if settle_time == self._settle:
             self._settle_times.pop(path, None)
         else:
-            self._settle_times[path] = rest
+            self._settle_times[path] = settle_time
         if content is None:
             self._index.add(path, found, version, None)
             return True

@@ -30,7 +30,7 @@ def as_not_readable() -> Iterator[None]:
 
 
 class FileSpooler:
-    """`settings_text` gives the text of the configured settings that new shots are to keep."""
+    """Spools one folder's files. `settings_text` gives the configured settings that new shots are to keep."""
 
     def __init__(
         self, folder: Path, watch: Watch, spool: Spool, index: FileIndex, settings_text: Callable[[], str]
@@ -41,7 +41,7 @@ class FileSpooler:
         self.move_wait = 2 * watch.settle
 
     def settings(self, path: str) -> str:
-        """With the folder's description as it is now, since a record may wait long for the database."""
+        """A new shot's settings as text, with the folder's description as it is now, before any wait."""
         described = describe(Path(path).parent, self._folder)
         return (
             parse_shot_settings(self._settings_text()).in_folder(described).text()
@@ -50,14 +50,23 @@ class FileSpooler:
         )
 
     def put(self, path: str, found: os.stat_result, content: bytes, settings: str, **more: Any) -> str:
-        """Returns the content's digest. `more` are further fields of its `Arrival`."""
+        """Spool the content, and return its digest. `more` are further fields of its `Arrival`."""
         digest, watch = hashlib.sha256(content).hexdigest(), self._watch
         if first := self.index.settings_of(path, digest):
             settings = with_description(parse_shot_settings(first), parse_shot_settings(settings).folder).text()
-        facts = (found.st_mtime, time.time(), watch.sample, self.index.earlier_path(path, found))
-        self._spool.put(
-            Arrival("file", path, watch.path, *facts, settings=settings, is_described=True, **more), content
+        arrival = Arrival(
+            route="file",
+            source=path,
+            origin=watch.path,
+            modified=found.st_mtime,
+            received=time.time(),
+            sample=watch.sample,
+            earlier_source=self.index.earlier_path(path, found),
+            settings=settings,
+            is_described=True,
+            **more,
         )
+        self._spool.put(arrival, content)
         return digest
 
     def put_deletion(self, path: str, found: os.stat_result, piece: str) -> None:

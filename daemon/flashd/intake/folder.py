@@ -18,17 +18,17 @@ from flashd.intake.spool import Spool
 from flashd.measure.find_shots import is_transient
 from flashd.settings.config import Watch
 
-_LONGEST_HELD_OPEN = 10.0
-_UNREADABLE_AFTER = 30.0
-_POLL = 1.0
+_LONGEST_HELD_OPEN = 10.0  # seconds; some programs never close a finished file
+_UNREADABLE_AFTER = 30.0  # seconds for which a file may be locked before that is reported
+_POLL = 1.0  # seconds
 # The wait between scans is at least this many times what a scan costs, so that a huge folder cannot eat the CPU.
 _EVENT_IDLE_RATIO, _POLL_IDLE_RATIO = 200, 10
 
 
 class FolderWatcher:
-    """`own_paths` are flashd's state and database, which may lie in the watched folder and are left alone.
+    """Watches one folder. `settings_text` gives the settings that its shots are to keep.
 
-    `settings_text` gives the text of the settings that its shots are to keep.
+    `own_paths` are flashd's state and database, which may lie in the watched folder and are left alone.
     """
 
     def __init__(
@@ -84,7 +84,7 @@ class FolderWatcher:
         self._status.report(name, not self._problems, next(iter(self._problems.values()), fine))
 
     def _attach(self) -> None:
-        """A folder that was deleted and made again, or remounted, is another folder and needs a new observer."""
+        """Start an observer if there is none, or if the folder was made anew or remounted."""
         found = self._folder.stat()
         if (found.st_dev, found.st_ino) != self._identity or not (self._polling or self._events.running):
             self._identity, self._next_scan = (found.st_dev, found.st_ino), 0.0
@@ -127,7 +127,7 @@ class FolderWatcher:
         return changed
 
     def _changed_in(self, folder: str, listed: set[str]) -> Iterator[str]:
-        """It adds each folder that it lists to `listed`."""
+        """The changed files in and below this folder. Each folder that is listed is added to `listed`."""
         known, below = self._index.versions_in(folder), []
         with os.scandir(folder) as entries:
             for entry in entries:
@@ -142,7 +142,9 @@ class FolderWatcher:
                     continue
         listed.add(folder)
         self._index.vanished(folder, known, self._spooler.move_wait)
-        for path in filter(self._is_watched, below) if self._watch.recursive else ():
+        if not self._watch.recursive:
+            return
+        for path in filter(self._is_watched, below):
             try:
                 yield from self._changed_in(path, listed)
                 self._problems.pop(path, None)

@@ -52,7 +52,7 @@ class FolderEvents(FileSystemEventHandler):
         return self._observer is not None and all(emitter.is_alive() for emitter in self._observer.emitters)
 
     def start(self, folder: Path, recursive: bool) -> bool:
-        """False if the folder has to be polled."""
+        """Start to observe the folder. False if it has to be polled instead."""
         # There watchdog looks at each file that it hears of. Its look at a journal fails the commit that deletes it.
         if os.name == "nt":
             return False

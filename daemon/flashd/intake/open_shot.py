@@ -51,7 +51,8 @@ class ReceivedMessages:
 
     def add(self, message: Message) -> None:
         self.fingerprints[message.header.seq] = _fingerprint(message)
-        self.end = message.header.seq if message.header.kind == "end" else self.end
+        if message.header.kind == "end":
+            self.end = message.header.seq
 
     @property
     def is_whole(self) -> bool:
@@ -84,7 +85,8 @@ class OpenShot:
         self.unshown.append(samples.T)
         with np.errstate(all="ignore"):
             due = self._latest >= self._next_try and self._detector.reading().decided
-        self._next_try = 2 * self._latest if due else self._next_try
+        if due:
+            self._next_try = 2 * self._latest
         return bool(due)
 
     def live(self) -> LiveTrace:

@@ -62,7 +62,7 @@ class PieceReader:
         self._backlogs: dict[str, _Backlog] = {}
 
     def has_backlog(self, path: str, found: os.stat_result) -> bool:
-        """Of the file in this very state."""
+        """Whether shots of this very version of the file are still waiting."""
         return path in self._backlogs and self._backlogs[path].version == version_of(found)
 
     def _put(self, path: str, found: os.stat_result, piece: Piece, settings: str) -> None:
@@ -73,7 +73,7 @@ class PieceReader:
             self._index.add_piece(path, piece_key(piece.key), piece.mark, digest)
 
     def take(self, adapter: Any, path: str, found: os.stat_result) -> bool:
-        """Whether the file has any pieces. A shot that was added since the last look goes ahead of the backlog."""
+        """Spool the file's newest changes, ahead of its backlog. Returns whether the file has any pieces."""
         marks, count = self._index.marks(path), change_count(adapter, path)
         waiting = self._backlogs[path].keys if path in self._backlogs else set()
         listed, postponed, taken, settings = set[bytes](), set[bytes](), 0, None
@@ -99,9 +99,10 @@ class PieceReader:
     def _account_for_missing(
         self, path: str, found: os.stat_result, before: set[bytes], listed: set[bytes], count: int | None
     ) -> None:
-        """Shots that a file has lost were deleted only if it is a later state of the same database.
+        """Mark the shots that a file has lost as deleted, or as merely absent.
 
-        An older backup has had fewer changes, and another database has none of the same shots.
+        They were deleted only if it is a later state of the same database. An older backup has had fewer changes, and
+        another database has none of the same shots.
         """
         known_as = path
         if not before and (renamed_from := self._index.earlier_path(path, found)):
@@ -123,7 +124,7 @@ class PieceReader:
         self._backlogs.pop(path, None)
 
     def take_from_backlog(self) -> bool:
-        """A few pieces of the file that has waited longest. False if there is nothing to take just now."""
+        """Spool a few pieces of the file that has waited longest. False if there are none just now."""
         for path, backlog in list(self._backlogs.items()):
             try:
                 found = Path(path).stat()

@@ -1,4 +1,4 @@
-"""What was said of each shot from a file, kept in the state folder as well as in the database.
+"""A backup in the state folder of each shot's settings and stated values.
 
 A file can be read again after a restore, but not a `sample.yaml` that it has left, nor last month's configuration.
 """
@@ -44,7 +44,7 @@ class ShotBackups:
         ]
 
     def find(self, identity: str, signature: str | None) -> ShotBackup | None:
-        """By its identity, or by the signature of any version that it has had."""
+        """The shot with this identity, or with this signature in any version that it has had."""
         has_had = "identity IN (?, (SELECT identity FROM signatures WHERE signatures.signature = ?))"
         return next(iter(self._where(has_had, identity, signature)), None)
 
@@ -52,6 +52,6 @@ class ShotBackups:
         return self._where("rig = ? AND identity = ?", rig, identity)[0]
 
     def change_times(self) -> dict[tuple[str, str], datetime | None]:
-        """By rig and identity. None for a shot that has not changed since an earlier release stored it."""
+        """When each shot last changed, by rig and identity. None if not since an earlier release."""
         rows = self._file.run("SELECT rig, identity, changed_at FROM shots")
         return {(rig, identity): _time(changed_at) for rig, identity, changed_at in rows}

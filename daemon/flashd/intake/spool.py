@@ -24,7 +24,7 @@ MOST_HELD = 64
 
 
 def sync_folder(folder: Path) -> None:
-    """Makes a rename durable. Windows cannot open a folder, and journals the rename by itself."""
+    """Make a rename in this folder durable. Windows cannot open a folder, and journals the rename by itself."""
     with suppress(PermissionError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -48,9 +48,10 @@ def read_entry(entry: "Path | Writer") -> tuple[Arrival, bytes]:
 
 
 class Writer:
-    """Appends reach the operating system at once, and so survive a kill. What a full disk refuses waits in memory.
+    """Writes one entry. Appends reach the operating system at once, and so survive a kill.
 
-    The file stays open, so that what it holds is not lost if the state folder is deleted.
+    What a full disk refuses waits in memory. The file stays open, so that its content is not lost if the state folder
+    is deleted.
     """
 
     def __init__(self, path: Path, arrival: Arrival) -> None:
@@ -99,10 +100,9 @@ class Writer:
 
 
 class Spool:
-    """Entries that the disk will not take are `held` in memory, and go to the database from there.
+    """The queue of entries. Those that the disk refuses are `held` in memory, and go to the database from there.
 
-    `lost` counts the entries that are beyond saving. Whoever reads the entries says that it `is_backed_up` while it
-    has work in hand.
+    `lost` counts the entries that could not be saved. The pipeline sets `is_backed_up` while it has work in hand.
     """
 
     def __init__(self, folder: Path, arrived: threading.Event) -> None:
@@ -117,7 +117,7 @@ class Spool:
             self._recover(path)
 
     def _recover(self, path: Path) -> None:
-        """An interrupted stream is a partial shot. An interrupted copy of a file is dropped: the file is read again."""
+        """Admit an interrupted stream as a partial shot. Drop an interrupted copy of a file, which is read again."""
         with suppress(ValueError, TypeError):
             arrival, content = read_entry(path)
             if arrival.route == "stream" and content:
@@ -134,7 +134,7 @@ class Spool:
             return Writer(self._folder / f"{self._last:020d}{_OPEN}", arrival)
 
     def put(self, arrival: Arrival, content: bytes) -> None:
-        """For what can be had again: if the disk will not take it, that is the caller's to deal with."""
+        """Add an entry that can be read again from its source. Raises OSError if the disk refuses it."""
         writer = self.open(arrival)
         try:
             writer.append(content)
@@ -145,7 +145,7 @@ class Spool:
             raise
 
     def commit(self, writer: Writer) -> None:
-        """For what cannot be had again. Raises OSError if it has to be held."""
+        """Add an entry that has no other copy. If the disk refuses it, it is held and OSError is raised."""
         try:
             writer.finish()
         except OSError:
@@ -160,7 +160,7 @@ class Spool:
         self._admit_stream(writer.path)
 
     def write_held(self) -> None:
-        """Called by whoever reads the entries. Those that the disk takes by now are safe from a kill again."""
+        """Write the held entries that the disk now takes, which makes them safe from a kill again."""
         with suppress(OSError):
             while self.held:
                 self.held[0].finish()
@@ -171,7 +171,7 @@ class Spool:
         _log.error("a record is lost, unless it is a file that is still in its folder: %s", cause)
 
     def _admit_stream(self, path: Path) -> None:
-        """A virus scanner may keep the entry from being renamed. A stream's is as safe under its first name."""
+        """Queue a stream's entry, under its first name if a virus scanner keeps it from being renamed."""
         try:
             path = path.replace(path.with_suffix(_READY))
         except OSError as error:
@@ -185,11 +185,16 @@ class Spool:
         sync_folder(self._folder)
 
     def oldest(self) -> Path | Writer | None:
-        """What is only in memory goes first."""
-        return self.held[0] if self.held else self._ready[0] if self._ready else None
+        """The next entry to store. Those that are only in memory go first."""
+        if self.held:
+            return self.held[0]
+        return self._ready[0] if self._ready else None
 
     def oldest_that_may_overtake(self, slow: Path | Writer) -> Path | Writer | None:
-        """Not a later state of the same file, a description that may bear on it, or what may be a copy of it."""
+        """The oldest entry that may be stored before a slow one.
+
+        That excludes a later state of the same file, a description that may bear on it, and what may be a copy of it.
+        """
         if isinstance(slow, Writer):
             return None
         if self.held:
@@ -216,7 +221,7 @@ class Spool:
             self._ready.remove(entry)
 
     def set_aside(self, entry: Path | Writer) -> Path:
-        """For an entry that can be neither read nor stored. It is kept for a person to look at."""
+        """Move an entry that can be neither read nor stored to where a person can look at it. Returns that path."""
         kept = self._folder.with_name("set-aside") / (entry if isinstance(entry, Path) else entry.path).name
         kept.parent.mkdir(parents=True, exist_ok=True)
         if isinstance(entry, Writer):

@@ -42,7 +42,7 @@ _LATER_COLUMNS = {"files": ("digest", "settings", "state"), "pieces": ("state",)
 
 
 class StateFile:
-    """One that is damaged is made anew."""
+    """The open file. One that is damaged is made anew."""
 
     def __init__(self, path: Path) -> None:
         self.lock = threading.RLock()
@@ -59,7 +59,9 @@ class StateFile:
         self._db.executescript(_SCHEMA)
         for table, columns in _LATER_COLUMNS.items():
             present = {column[1] for column in self.run(f"PRAGMA table_info({table})")}
-            for column in (each for each in columns if each not in present):
+            for column in columns:
+                if column in present:
+                    continue
                 self.run(f"ALTER TABLE {table} ADD COLUMN {column} TEXT")
                 # That release noted less of a database, and passed over more files, so those are looked at again.
                 self.run("DELETE FROM files WHERE NOT taken")

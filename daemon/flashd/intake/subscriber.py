@@ -51,7 +51,7 @@ class Subscriber:
             self._socket.close(0)
 
     def _receive(self, longest: float) -> bool:
-        """True once nothing is waiting. Only then can a shot be said to have gone quiet."""
+        """Receive for at most `longest` seconds. True if no message is left waiting."""
         deadline = time.monotonic() + longest
         while time.monotonic() < deadline:
             try:

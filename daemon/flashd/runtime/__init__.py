@@ -1,1 +1,1 @@
-"""The running daemon: its pipeline, worker process, outlets and logs."""
+"""The running daemon: its pipeline, worker processes, notifications and logs."""

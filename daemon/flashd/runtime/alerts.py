@@ -30,7 +30,7 @@ _SAME_SET_POINT = 10.0  # K
 
 
 class _PostAgain(urllib.request.HTTPRedirectHandler):
-    """urllib would follow a redirect with an empty GET. An alert may hold a password, so it stays with its host."""
+    """Follows a redirect with the same POST, and only on the same host, since an alert may hold a password."""
 
     def redirect_request(
         self, req: urllib.request.Request, fp: Any, code: int, msg: str, headers: Any, newurl: str
@@ -47,26 +47,26 @@ class Alerter:
     def __init__(self, settings: Alerts, station: str) -> None:
         self._settings, self._station = settings, station
         self._queue: queue.Queue[dict[str, Any]] = queue.Queue(100)
-        self._told: deque[object] = deque(maxlen=1000)
+        self._alerted: deque[object] = deque(maxlen=1000)
         # Until a rig has spoken, the station itself is what may be silent.
-        self._heard: dict[str | None, float] = {None: time.monotonic()}
+        self._last_shot_at: dict[str | None, float] = {None: time.monotonic()}
 
     def _post_later(self, event: str, rig: str, text: str, **more: Any) -> None:
         with suppress(queue.Full):
             self._queue.put_nowait({"event": event, "rig": rig, "text": f"flashd {rig}: {text}", **more})
 
     def shot(self, result: Result) -> None:
-        if result.revision == 1 and len(self._heard) < _MOST_RIGS:
-            self._heard.pop(None, None)
-            self._heard[result.rig] = time.monotonic()
+        if result.revision == 1 and len(self._last_shot_at) < _MOST_RIGS:
+            self._last_shot_at.pop(None, None)
+            self._last_shot_at[result.rig] = time.monotonic()
         if result.verdict == "fail":
             self._post_later("shot_failed", result.rig, one_line(result), result=result.model_dump(mode="json"))
 
     def out_of_limits(self, rig: str, group: SetPoint) -> None:
-        """Once a day for each set point."""
+        """Alert to a reference that is out of limits, once a day for each set point."""
         key = (rig, group.sample, round((group.temperature_k or 0.0) / _SAME_SET_POINT), date.today())
-        if key not in self._told:
-            self._told.append(key)
+        if key not in self._alerted:
+            self._alerted.append(key)
             apart = against(group.reference_deviation, group.normalised_error)
             value = headline(group)
             text = f"{group.sample} at {celsius(group.temperature_k)} is {apart} from its reference, at {value}"
@@ -76,11 +76,13 @@ class Alerter:
         self._post_later("record_refused", self._station, f"refused {source}: {cause}")
 
     def check_silence(self) -> None:
-        """One alert for each silence."""
+        """Alert to each rig that has fallen silent, once."""
         longest = self._settings.silence
-        for rig, heard in list(self._heard.items()) if longest else ():
-            if longest and time.monotonic() - heard > longest:
-                del self._heard[rig]
+        if not longest:
+            return
+        for rig, last_shot_at in list(self._last_shot_at.items()):
+            if time.monotonic() - last_shot_at > longest:
+                del self._last_shot_at[rig]
                 self._post_later("rig_silent", rig or self._station, f"no shot for {longest / 60:.3g} minutes")
 
     def _request(self, alert: dict[str, Any]) -> urllib.request.Request:

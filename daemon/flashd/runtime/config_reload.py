@@ -22,7 +22,10 @@ def _version(path: Path) -> tuple[int, int, int] | None:
 
 
 def _merged(old: Config, new: Config) -> Config:
-    """All that describes shots is taken from `new`. What is watched and bound stays as it is until a restart."""
+    """The old configuration with all that describes shots from the new.
+
+    Folders and sockets change at a restart only.
+    """
     watches, streams = {each.path: each for each in new.watch}, {each.endpoint: each for each in new.subscribe}
     watch = [
         each.model_copy(update={key: getattr(watches.get(each.path, each), key) for key in Source.model_fields})
@@ -34,11 +37,11 @@ def _merged(old: Config, new: Config) -> Config:
 
 
 class LiveConfig:
-    """`followers` are called with each new configuration."""
+    """The configuration in force. Its `listeners` are called with each new one."""
 
     def __init__(self, config: Config, status: Status) -> None:
         self.config, self._status = config, status
-        self.followers: list[Callable[[Config], None]] = []
+        self.listeners: list[Callable[[Config], None]] = []
         self._settings_text: dict[str, str] = {}
         # Unknown at first, in case the file changed while the daemon was starting.
         self._taken: object = "unknown"
@@ -52,7 +55,7 @@ class LiveConfig:
         return texts[origin]
 
     def check(self) -> None:
-        """A change counts once the file has been the same twice running, so that half a save is not read."""
+        """Take up a changed file, once it has been the same twice running, so that half a save is not read."""
         if (path := self.config.file) is None:
             return
         before, self._seen = self._seen, _version(path)
@@ -68,8 +71,8 @@ class LiveConfig:
             return
         self.config = _merged(self.config, new)
         self._settings_text = {}
-        for follower in self.followers:
-            follower(self.config)
+        for listener in self.listeners:
+            listener(self.config)
         waiting = [
             key
             for key in Config.model_fields

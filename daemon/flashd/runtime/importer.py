@@ -1,4 +1,4 @@
-"""From a spooled arrival to a stored record, and keeping the database abreast of the watched folders."""
+"""From a spooled arrival to a stored record, and keeping the database in step with the watched folders."""
 
 import logging
 import os
@@ -56,21 +56,21 @@ class RecordImporter:
         self._index.shots.note(found)
 
     def _sync_backups(self) -> None:
-        """Before anything new is stored, so that a restored shot has its last settings when it is next changed."""
+        """Bring the shots and their backups into step, before anything new is stored."""
         listed, unlisted = self._index.shots.change_times(), []
         with self._database.reading() as connection:
             stored = shot_backups.change_times(connection, self.station)
-        for shot_id, rig, identity, changed_at in stored:
-            if (rig, identity) not in listed:
-                unlisted.append(shot_id)
-            elif shot_backups.is_later(listed[rig, identity], changed_at):
+        for shot in stored:
+            if (shot.rig, shot.identity) not in listed:
+                unlisted.append(shot.id)
+            elif shot_backups.is_later(listed[shot.rig, shot.identity], shot.changed_at):
                 with self._database.writing() as connection:
-                    shot_backups.catch_up(connection, shot_id, self._index.shots.get(rig, identity))
+                    shot_backups.catch_up(connection, shot.id, self._index.shots.get(shot.rig, shot.identity))
         for start in range(0, len(unlisted), _BACKUPS_AT_ONCE):
             self.back_up(unlisted[start : start + _BACKUPS_AT_ONCE])
 
     def reconcile(self) -> None:
-        """The database is the truth. Whatever file it lacks is read again, with its shots' last settings."""
+        """Have every file that the database lacks read again, with its shots' last settings."""
         with self._database.reading() as connection:
             lacking = self._index.keep_only(raw_records.stored_files(connection, self.station))
         if lacking:
@@ -119,7 +119,7 @@ class RecordImporter:
         return found
 
     def _settings_of(self, arrival: Arrival) -> str:
-        """Those that it came with. An entry that an earlier release spooled may lack them, or its description."""
+        """The settings that an arrival came with. An earlier release's entry may lack some of them."""
         text = (
             arrival.settings or ShotSettings.of(self.config, self.config.source(arrival.origin, arrival.sample)).text()
         )
@@ -132,7 +132,7 @@ class RecordImporter:
         self._latest = max(self._latest or (0, ""), (record.id, record.digest))
 
     def store(self, arrival: Arrival, content: bytes) -> tuple[bool, Problem | None]:
-        """Whether it was new, and why it cannot be read if it cannot."""
+        """Store an arrival. Returns whether it was new, and why it cannot be read if it cannot."""
         if arrival.is_deletion:
             with self._database.writing() as connection:
                 if record := raw_records.last_with_shots(connection, self.station, arrival):
@@ -178,7 +178,7 @@ class RecordImporter:
         return is_new, found if isinstance(found, Problem) else None
 
     def add_missing_signatures(self) -> bool:
-        """A turn at giving a signature to the shots from before there were any, newest first. True if more remain."""
+        """Spend a moment on the signatures of shots from release 0.1. True if more remain."""
         deadline = time.monotonic() + _SIGNATURE_TURN
         unsigned = select(shots.c.record_id).where(shots.c.signature.is_(None), shots.c.station == self.station)
         while not self._has_all_signatures and time.monotonic() < deadline:

@@ -7,6 +7,6 @@ _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linu
 
 
 def release_memory() -> None:
-    """glibc keeps what was freed, so one long record would set the process's size for good."""
+    """Return freed memory to the system. glibc keeps it, so one long record would set the size for good."""
     if _trim is not None:
         _trim(0)

@@ -15,7 +15,7 @@ _log = logging.getLogger(__name__)
 
 
 class Notifier:
-    """Used from the pipeline's thread only."""
+    """Passes each result and refusal on. It is used from the pipeline's thread only."""
 
     def __init__(self, socket: "zmq.Socket[bytes] | None", status: Status, alerter: Alerter | None) -> None:
         self._socket, self._status, self._alerter = socket, status, alerter

@@ -31,7 +31,7 @@ _Work = Callable[[Edit, Database], _Steps]
 
 
 def _workers() -> int:
-    """One core is left to the rig and its new shots."""
+    """How many workers an edit may use. One core is left to the rig and its new shots."""
     return min(max((os.cpu_count() or 1) - 1, 1), _MOST_WORKERS)
 
 
@@ -93,9 +93,9 @@ class PageEdits:
             yield
 
     def _note(self, edit: Edit, outcome: Outcome) -> None:
-        source, before, after, refusal = outcome
+        before, after = outcome.before, outcome.after
         if after is None:
-            edit.refusals.append(Refusal(before.shot if before else source, refusal or ""))
+            edit.refusals.append(Refusal(before.shot if before else outcome.source, outcome.refusal or ""))
         elif not edit.is_preview:
             self._announce(edit, after)
         elif before:

@@ -25,17 +25,17 @@ from flashd.runtime.worker_client import WorkerClient
 from flashd.series.setpoints import set_points
 from flashd.settings.config import Config
 from flashd.settings.shot_settings import ShotSettings
-from flashd.store import analysis_queue, queries, stored_settings
+from flashd.store import analysis_queue, queries, revisions, stored_settings
 from flashd.store.database import Database, describe, is_outage
 from flashd.store.ingest import Problem
 from flashd.store.raw_records import AnyRow
 
 _log = logging.getLogger(__name__)
 _TURN = 1.0  # seconds that storing and analysing each get before the other has its turn
-_IDLE, _RETRY = 2.0, 1.0
+_IDLE, _RETRY = 2.0, 1.0  # seconds between steps: with nothing to do, and while the database is down
 _POLL = 0.1  # seconds between looks at a slow job
 _OPTIONAL_PARTNER_WAIT = 0.3  # seconds to wait for an optional partner, in case both files were saved together
-_DRAIN = 25.0
+_DRAIN = 25.0  # seconds in which a stopping daemon may finish its work
 _HALF_A_DAY, _MOST_COMPARED = timedelta(hours=12), 500
 
 
@@ -66,16 +66,16 @@ class Pipeline:
         self._config = self._importer.config = config
 
     def run(self, wake: threading.Event, stop: threading.Event) -> None:
-        tidy = False
+        has_released_memory = False
         while not stop.is_set():
             wake.clear()
-            rest = self.step()
-            if wake.wait(rest) or rest < _IDLE:
-                tidy = False
-            elif not tidy:
+            pause = self.step()
+            if wake.wait(pause) or pause < _IDLE:
+                has_released_memory = False
+            elif not has_released_memory:
                 self._slow.stop_second_worker()
                 release_memory()
-                tidy = True
+                has_released_memory = True
         # What is left when the time is up is on disk, and the next start finishes it.
         deadline = time.monotonic() + _DRAIN
         while self.step(draining=True) == 0 and time.monotonic() < deadline:
@@ -106,7 +106,7 @@ class Pipeline:
                 if not self._reconciled:
                     self._importer.reconcile()
                     self._reconciled = True
-            rest = self._analyse_due(draining)
+            pause = self._analyse_due(draining)
         except (SQLAlchemyError, OSError) as error:
             cause = describe(error) if isinstance(error, SQLAlchemyError) else str(error)
             self._status.report("database", False, f"{cause}; shots wait on disk ({len(self._spool)} so far)")
@@ -114,12 +114,12 @@ class Pipeline:
             self._status.backlog = None
             return _RETRY
         self._status.report("database", True, f"storing in {self._database}")
-        self._spool.is_backed_up = rest == 0 or self._next_entry() is not None
+        self._spool.is_backed_up = pause == 0 or self._next_entry() is not None
         if self._spool.is_backed_up or (signatures_remain and not draining):
             return 0
         if self._slow.subject is not None:
-            return 0 if draining else min(rest, _POLL)
-        return rest
+            return 0 if draining else min(pause, _POLL)
+        return pause
 
     def _next_entry(self) -> Path | Writer | None:
         return self._spool.oldest_that_may_overtake(self._slow_entry) if self._slow_entry else self._spool.oldest()
@@ -132,14 +132,15 @@ class Pipeline:
             self._status.report("spool", True, "writing")
 
     def prepare(self) -> None:
-        """After an outage, or a restore, the database may be another than it was."""
+        """Connect to the database, unless that is done. After an outage or a restore it may be another one."""
         if self._connected and not self._database.was_replaced() and self._importer.is_in_sync():
             return
         is_first = not self._importer.station
         self._database.prepare()
-        with self._database.reading() as connection:
-            for result in reversed(queries.page(connection, Filters(), RECENT).items) if is_first else ():
-                self._status.remember(result)
+        if is_first:
+            with self._database.reading() as connection:
+                for result in reversed(queries.page(connection, Filters(), RECENT).items):
+                    self._status.remember(result)
         self._importer.connect()
         self._connected, self._reconciled = True, False
 
@@ -164,12 +165,12 @@ class Pipeline:
         if self._database.was_replaced():
             raise OSError(f"{self._database} was deleted or replaced")
         self._spool.done(entry)
-        self._status.metrics.records.labels(arrival.route).inc(is_new)
+        self._status.metrics.records.labels(arrival.route).inc(1 if is_new else 0)
         if is_new and problem:
             self._notifier.refused(arrival.source, problem.cause)
 
     def _next_due(self, connection: Connection) -> AnyRow | None:
-        """The shots of a file that holds many take turns with the others."""
+        """The next shot to analyse. The shots of a file that holds many take turns with the others."""
         station, slow = self._importer.station, self._slow.subject
         busy = [slow] if isinstance(slow, int) else []
         due = analysis_queue.next_due(connection, station, busy)
@@ -244,7 +245,7 @@ class Pipeline:
             self._give_up(task, outcome)
             return
         with self._database.writing() as connection:
-            result = analysis_queue.add_result(connection, task, outcome, settings)
+            result = revisions.add_result(connection, task, outcome, settings)
         if result is None:
             return
         self._notifier.final(result)
@@ -252,7 +253,7 @@ class Pipeline:
             self._compare_set_point(result)
 
     def _compare_set_point(self, result: Result) -> None:
-        """With the day's shots alone, since earlier ones would hide a drift."""
+        """Alert if the set point is out of its reference's limits. Only the day's shots count."""
         since, until = result.acquired_at - _HALF_A_DAY, result.acquired_at + _HALF_A_DAY
         with self._database.reading() as connection:
             points = queries.points(connection, Filters(result.sample, result.rig, None, since, until), _MOST_COMPARED)

@@ -23,14 +23,14 @@ class Provisionals:
         self._answered: WeakSet[OpenShot] = WeakSet()
 
     def request(self, stream: OpenShot) -> None:
-        """Called on the subscriber's thread."""
+        """Ask for a provisional result. It is called on the subscriber's thread."""
         # Without its first message a stream lacks what describes its sample.
         if stream not in self._answered and 0 in stream.received.fingerprints:
             self._waiting.append((stream, read_entry(stream.writer)[1]))
             self._wake.set()
 
     def serve(self) -> None:
-        """Called on the pipeline's thread. A failed one is held back: the detector may have decided too soon."""
+        """Publish the results that were asked for. A failed one is held back, as it may have come too soon."""
         for _ in range(len(self._waiting)):
             stream, content = self._waiting.popleft()
             if stream in self._answered:

@@ -18,7 +18,7 @@ from flashd.runtime.worker_client import WorkerClient
 from flashd.settings.config import Config, Source
 from flashd.settings.correction import Correction
 from flashd.settings.folder_sample import is_description
-from flashd.store import analysis_queue, queries, raw_records, stations, stored_settings
+from flashd.store import analysis_queue, queries, raw_records, revisions, stations, stored_settings
 from flashd.store.database import Database
 from flashd.store.ingest import Problem, link_record
 from flashd.store.ingest_context import IngestContext
@@ -155,8 +155,8 @@ class Reprocessor:
         if request.dry_run:
             return Outcome(source, before, found.result)
         with self._writing, self._database.writing() as connection:
-            stored = analysis_queue.add_result(
-                connection, task, found, settings, analysis_queue.ManualRevision(overrides, request.cause)
+            stored = revisions.add_result(
+                connection, task, found, settings, revisions.ManualRevision(overrides, request.cause)
             )
         return None if stored is None else Outcome(source, before, stored)
 

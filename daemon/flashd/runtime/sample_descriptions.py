@@ -43,7 +43,10 @@ class SampleDescriptions:
     def apply(
         self, connection: Connection, config: Config, file: AnyRow, content: bytes, description: FolderSample | None
     ) -> str | None:
-        """Returns why the file cannot be used, if it cannot. `description` is what its folder said when it came."""
+        """Update the shots under a saved file. Returns why it cannot be used, or None.
+
+        `description` is what held for its folder when it came.
+        """
         earlier = (records.c.station == file.station, records.c.source == file.source, records.c.id < file.id)
         connection.execute(update(records).where(*earlier), {"status": "superseded", "cause": None})
         problem = problem_of(path_of(file.source))
@@ -75,6 +78,6 @@ class SampleDescriptions:
             status.report("descriptions", True, "each sample.yaml can be used")
 
     def watch(self, status: Status, stop: threading.Event) -> None:
-        """On a thread of its own, since a share that is away can hold up whoever looks at it."""
+        """Report until stopped. It needs its own thread, since a share that is away can block a read."""
         while not stop.wait(_LOOK_AGAIN):
             self.report(status)

@@ -72,7 +72,7 @@ class Service:
         _log.info("stopped")
 
     def wait(self) -> None:
-        """Until `stopping` is set, which a signal handler may do, or until a thread dies."""
+        """Block until `stopping` is set, which a signal handler may do, or until a thread dies."""
         stalled = 2 * self._config.analysis_timeout + 120
         while not (self.stopping or self.failed):
             if time.monotonic() - self._pipeline.alive_at < stalled:
@@ -91,7 +91,7 @@ class Service:
             raise StartError(f"another flashd is already running on this {what} ({path} is locked)") from None
 
     def _thread(self, name: str, run: Callable[[threading.Event], None], wake: threading.Event | None = None) -> None:
-        """Threads stop in the reverse order of their start, so that the pipeline outlasts intake and drains it."""
+        """Start a thread. Threads stop in reverse order, so that the pipeline outlasts intake and drains it."""
         stop = threading.Event()
 
         def guarded() -> None:
@@ -114,7 +114,7 @@ class Service:
         self._resources.callback(finish)
 
     def _bind(self, key: str, bind: Callable[[str], T]) -> T | None:
-        """A default port that is taken is done without; one that the user chose is an error."""
+        """Bind the address under this key. None if it is off, or is a default that is taken; any other is an error."""
         address = getattr(self._config, key)
         try:
             return None if address is None else bind(address)
@@ -125,8 +125,8 @@ class Service:
             _log.warning("%s, so it is off. Set another address", problem)
             return None
 
-    def _account_for(self, spool: Spool) -> None:
-        """At the very end. A stop that has lost a shot is no clean stop."""
+    def _report_lost_records(self, spool: Spool) -> None:
+        """Make a last attempt to write what is only in memory. A stop that loses a record has failed."""
         spool.write_held()
         while spool.held:
             spool.held.pop().close()
@@ -142,7 +142,7 @@ class Service:
         client = WorkerClient(config)
         own(closing(client.worker))
         spool = Spool(config.state / "spool", self._wake)
-        self._resources.callback(self._account_for, spool)
+        self._resources.callback(self._report_lost_records, spool)
         status.metrics.waiting.set_function(lambda: len(spool))
         index = own(closing(FileIndex(config.state / "files.db", " ".join([VERSION, *registry.adapters()]))))
         sockets = own(closing(Sockets(*((config.curve.secret_key, config.curve.allow) if config.curve else ()))))
@@ -152,7 +152,7 @@ class Service:
         notifier = Notifier(results if self._bind("publish", results.bind) else None, status, alerter)
         provisionals = Provisionals(client, notifier, self._wake)
         self._pipeline = Pipeline(config, database, spool, index, client, notifier, status, provisionals)
-        self._live.followers.append(self._pipeline.reconfigure)
+        self._live.listeners.append(self._pipeline.reconfigure)
         # A database that is down is waited for; the pipeline reports it.
         with suppress(SQLAlchemyError):
             self._pipeline.prepare()
@@ -179,7 +179,7 @@ class Service:
         if web:
             self._thread("editor", edits.run, edits.wake)
             self._thread("web server", web.run)
-            self._live.followers += [web.reconfigure, edits.reconfigure]
+            self._live.listeners += [web.reconfigure, edits.reconfigure]
             self.web_address = web.address
         _log.info("flashd %s is ready%s", VERSION, f": {web.address}" if web else "")
         systemd.notify("READY=1")

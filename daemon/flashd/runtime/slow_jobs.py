@@ -38,11 +38,14 @@ class SlowJobs:
 
     @property
     def subject(self) -> object:
-        """Of the slow job, if one is running."""
+        """What the slow job is working on, or None if none is running."""
         return self._running.subject if self._running else None
 
     def run(self, subject: object, key: object, job: Callable[[WorkerClient], T]) -> T:
-        """`key` tells whether an outcome is still that of this job. Raises StillWorking."""
+        """The job's outcome, or StillWorking if it is slow.
+
+        `key` tells whether a finished outcome is still this job's.
+        """
         if self._finished and (self._finished.subject, self._finished.key) == (subject, key):
             finished, self._finished = self._finished, None
             return finished.outcome.result()

@@ -13,7 +13,7 @@ from flashd.store import analysis_queue, stored_settings
 
 
 def stored_job(connection: Connection, config: Config, shot_id: int) -> tuple[Record, AnalysisSettings]:
-    """With the settings and the corrections that the shot keeps."""
+    """A stored shot's record, with the settings and the corrections that it keeps."""
     task = analysis_queue.load_task(connection, shot_id)
     settings = stored_settings.of_shot(connection, config, task.shot, task.record)
     record = parse_raw(analysis_queue.load_raw(connection, task, settings), settings.source.layout)
@@ -21,7 +21,7 @@ def stored_job(connection: Connection, config: Config, shot_id: int) -> tuple[Re
 
 
 def stored_traces(connection: Connection, config: Config, result: Result) -> dict[str, Trace]:
-    """`rear`, and `pulse` if it was measured."""
+    """A stored shot's traces: `rear`, and `pulse` if that was measured."""
     assert result.id is not None
     try:
         record, analysis_settings = stored_job(connection, config, result.id)

@@ -76,12 +76,14 @@ class Worker:
         return outcome
 
     def call(self, task: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> T:
-        """A task is run again if the process dies, since something else may have killed it."""
+        """What the task returns in the worker. It is run once more if the process dies, which need not be its fault."""
         kind, value = self._attempt((task, arguments, keywords))
         if kind == "died":
             kind, value = self._attempt((task, arguments, keywords))
+        if kind == "refused":
+            raise RecordError(value)
         if kind != "done":
-            raise (RecordError if kind == "refused" else WorkerFailure)(value)
+            raise WorkerFailure(value)
         return value
 
     def close(self) -> None:

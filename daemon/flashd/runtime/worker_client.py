@@ -1,4 +1,4 @@
-"""Putting stored records through a worker. The daemon and `reprocess` both do it through this."""
+"""Having a worker process read or analyse a stored record, with each failure turned into a `Problem`."""
 
 from typing import Any
 

@@ -34,7 +34,8 @@ def main() -> None:
     for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
-    address, key = (sys.stdin.buffer.readline().rstrip(b"\n") for _ in range(2))
+    address = sys.stdin.buffer.readline().rstrip(b"\n")
+    key = sys.stdin.buffer.readline().rstrip(b"\n")
     from flashd.core.registry import forget_large_files
     from flashd.measure.evaluate import warm_up
     from flashd.runtime.memory import release_memory

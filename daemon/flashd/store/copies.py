@@ -1,4 +1,4 @@
-"""Which record a shot rests on, of those that hold it. While the original is in place, a copy changes nothing."""
+"""Which record a shot is read from, of those that hold it. While the original is in place, a copy changes nothing."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -45,7 +45,7 @@ def _is_outdated(copy: AnyRow, current: AnyRow, used: Sequence[AnyRow]) -> bool:
 
 
 def _is_the_true_original(record: AnyRow, current: AnyRow, used: Sequence[AnyRow]) -> bool:
-    """Of two differing files that were both there when the shot was first read, it is the one that was changed last."""
+    """Whether `record` is the newer of two differing files that were both there from the first."""
     if record.digest == current.digest or record.modified_at <= current.modified_at:
         return False
     try:
@@ -59,7 +59,7 @@ def _is_the_true_original(record: AnyRow, current: AnyRow, used: Sequence[AnyRow
 def replaces_current(
     connection: Connection, shot: AnyRow, current: AnyRow, record: AnyRow, part: PartSummary, files: WatchedFiles | None
 ) -> bool:
-    """Whether a shot that rests on `current` should rest on `record` from now on."""
+    """Whether a shot that is read from `current` should be read from `record` from now on."""
     if is_same_file(current, record):
         return bool(record.id > current.id)
     # A record that lacks some of its messages is no original, and gives way to any fuller one.

@@ -49,7 +49,7 @@ def is_outage(error: Exception) -> bool:
 
 
 def _sqlite_url(given: str) -> URL:
-    """With its path as it is written, so that a `%` or `?` in a folder's name is part of that name.
+    """The URL with its path as it is written, so that a `%` or `?` in a folder's name is part of that name.
 
     SQLAlchemy reads them as a URL's escape and its query. That reading is kept where only it names something that
     exists: the user may have meant `%20`, and releases 0.1 and 0.2 may have put the database there.
@@ -115,13 +115,13 @@ def _postgres_engine(url: URL, patience: float) -> Engine:
 
 
 class Database:
-    """`patience` is the seconds to wait for a lock."""
+    """The database at a URL. `patience` is the seconds to wait for a lock."""
 
     def __init__(self, url: str, patience: float = 30.0) -> None:
         try:
             is_sqlite = make_url(url).get_backend_name() == "sqlite"
             self.url = _sqlite_url(url) if is_sqlite else make_url(url)
-            self._engine = (_sqlite_engine if is_sqlite else _postgres_engine)(self.url, patience)
+            self._engine = _sqlite_engine(self.url, patience) if is_sqlite else _postgres_engine(self.url, patience)
         except (ArgumentError, ValueError):
             raise StoreError("`database` is not a URL like postgresql+psycopg://user:password@host/name") from None
         self.file = Path(self.url.database or "") if is_sqlite else None

@@ -24,7 +24,7 @@ _RECORDED_INPUTS = {
 
 
 def with_origins(connection: Connection, settings: ShotSettings, record: AnyRow) -> ShotSettings:
-    """Each value of the folder's description is put down to the nearest stored `sample.yaml` that has had its key."""
+    """The settings, with each described value put down to the nearest stored `sample.yaml` that had its key."""
     described = settings.folder
     if described is None or described.origins:
         return settings
@@ -41,7 +41,7 @@ def with_origins(connection: Connection, settings: ShotSettings, record: AnyRow)
 
 
 def recorded(connection: Connection, shot_id: int, settings: ShotSettings) -> Recorded:
-    """From the inputs of its last result."""
+    """What the shot's own files have stated, from the inputs of its last result."""
     last = queries.one(connection, shot_id)
     if last is None:
         return {}

@@ -17,7 +17,7 @@ _LONGEST_REASON = 500
 
 
 def _revise(connection: Connection, current: AnyRow, why: str | None, cause: str) -> None:
-    """The analysis is copied as it stands, so that not even an upgrade can move the value."""
+    """Add a revision that only sets `excluded`. The analysis is copied, so that not even an upgrade moves the value."""
     changed = {"revision": current.revision + 1, "excluded": why}
     document = json.loads(current.document) | changed | {"changed_inputs": [], "revision_cause": cause}
     row = current._asdict() | changed | {"analysed_at": datetime.now(UTC), "document": json.dumps(document)}
@@ -36,7 +36,10 @@ def as_reason(typed: str | None) -> str | None:
 
 
 def exclude(connection: Connection, shot_id: int, why: str | None, where: str) -> bool:
-    """With no reason, the shot is taken back in. `where` is as in "on the page". False if nothing had to change."""
+    """Leave a shot out of means, or with no reason take it back in. False if nothing had to change.
+
+    `where` completes the revision's cause, as in "on the page".
+    """
     shot_updates.locked(connection, shot_id)
     current = shot_updates.current_revision(connection, shot_id)
     if current is None or current.excluded == why:
@@ -62,7 +65,7 @@ def set_deletion(connection: Connection, shot_id: int, deletion: str | None) -> 
 
 
 def exclude_deleted(connection: Connection, record: AnyRow, shot_ids: Iterable[int]) -> None:
-    """These shots rest on this record, and are no longer in its file."""
+    """Exclude these shots, which were read from this record and are no longer in its file."""
     deletion = f"deleted in {record.adapter.capitalize()}"
     for shot_id in shot_ids:
         if set_deletion(connection, shot_id, deletion):

@@ -38,7 +38,10 @@ class Copied:
 def ingest(
     connection: Connection, context: IngestContext, arrival: Arrival, content: bytes, found: Inspection | Problem
 ) -> tuple[AnyRow, bool, Copied]:
-    """The record, and whether it is new. It is not after a crash between the commit and the spool's clean-up."""
+    """Store a record and link its shots. Returns the record, whether it is new, and what it is a copy of.
+
+    It is not new after a crash between the commit and the spool's clean-up.
+    """
     record, is_new = raw_records.save_record(connection, context.station, arrival, content)
     replaced = raw_records.unfinished_versions(connection, record, content, arrival.earlier_source) if is_new else []
     if is_new and arrival.route == "stream" and context.earlier is not None:
@@ -59,7 +62,7 @@ def ingest(
 def link_record(
     connection: Connection, context: IngestContext, record: AnyRow, found: Inspection, replaced: list[int] | None = None
 ) -> Copied:
-    """`replaced` are records that held the first part of this one."""
+    """Find or add the shots in a record, and offer its partner files. `replaced` held the first part of it."""
     connection.execute(update(records).where(records.c.id == record.id), {"adapter": found.adapter})
     for stale in connection.execute(select(links).where(links.c.record_id.in_(replaced or []))).all():
         # A sheet's unchanged rows stay with the version that first had them.
@@ -87,7 +90,7 @@ def link_record(
 def _link_shot(
     connection: Connection, context: IngestContext, arriving: ShotInRecord, before: int | None
 ) -> str | None:
-    """Returns the original's path if this is a copy."""
+    """Add the shot, or update the known one. Returns the original's path if this is a copy."""
     backup = context.backup(arriving.identity, None if arriving.part.identity else arriving.part.signature)
     if backup and arriving.part.identity and backup.signature != arriving.part.signature:
         backup = None

@@ -14,11 +14,10 @@ from flashd.store.raw_records import AnyRow
 
 @dataclass(frozen=True)
 class IngestContext:
-    """What a record is taken in with.
+    """What the store needs to know to take a record in.
 
     `settings` is the text that a new shot keeps. `earlier` is the record that `Inspection.continues` refers to.
-    `backup` is what the state folder knows of the shot with an identity or a signature, in case the database has
-    lost it.
+    `backup` looks a shot up in the state folder by identity or signature, in case the database has lost it.
     """
 
     config: Config
@@ -43,7 +42,7 @@ class ShotInRecord:
         return input_updates.recorded_values([said])
 
     def columns(self, station: str) -> dict[str, Any]:
-        """Of a shot that rests on it."""
+        """The columns of `shots` for a shot that is read from this record."""
         return {
             "station": station,
             "record_id": self.record.id,

@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 def update_known_shot(
     connection: Connection, context: IngestContext, shot_id: int, arriving: ShotInRecord
 ) -> str | None:
-    """Returns the original's path if this is a copy."""
+    """Have the shot use this record if it should. Returns the original's path if this is only a copy."""
     shot, record = shot_updates.locked(connection, shot_id), arriving.record
     current = raw_records.record_by_id(connection, shot.record_id)
     if copies.is_same_file(current, record) and exclusion.set_deletion(connection, shot.id, None):
@@ -49,7 +49,7 @@ def update_known_shot(
 
 
 def _note_signature(connection: Connection, shot_id: int, signature: str | None, in_use: str | None) -> None:
-    """So that the version which is not in use is known wherever it turns up."""
+    """Store the signature of a version that is not in use, so that it is known wherever it turns up."""
     if signature and signature != in_use:
         connection.execute(
             raw_records.insert_if_new(connection, signatures), {"signature": signature, "shot_id": shot_id}
@@ -66,7 +66,7 @@ def _is_relocated(config: Config, current: AnyRow, record: AnyRow) -> bool:
 def _switch_record(
     connection: Connection, context: IngestContext, shot: AnyRow, current: AnyRow, arriving: ShotInRecord
 ) -> None:
-    """Have a shot follow its file's new version or new place."""
+    """Have a shot read from its file's new version or new place."""
     record, settings = arriving.record, stored_settings.of_shot(connection, context.config, shot, current)
     values = arriving.columns(context.station)
     values["recorded"] = input_updates.with_recorded(
@@ -97,7 +97,7 @@ def _switch_record(
 
 
 def exclude_named(connection: Connection, context: IngestContext, record: AnyRow, identity: str) -> None:
-    """A record says that a shot was deleted. If it is only a copy of that shot's file, that changes nothing."""
+    """Exclude the shot that a record says was deleted, unless the record is only a copy of that shot's file."""
     for shot in connection.execute(select(shots).where(shots.c.identity == identity)).all():
         current = raw_records.record_by_id(connection, shot.record_id)
         is_in_place = copies.is_in_place(connection, current, context.station, context.files)

@@ -25,7 +25,7 @@ _WANTS = select(links).where(links.c.shot_id == bindparam("shot"))
 
 
 def place_of(station: str, folder: str, key: str, wanted: bool) -> str:
-    """Partners meet only within one folder of one station."""
+    """The key under which partners find each other. It is the same only within one folder of one station."""
     meeting = hashlib.sha256(repr((station, folder, key)).encode()).hexdigest()[:32]
     return (_WANTED if wanted else _OFFERED) + meeting
 
@@ -126,7 +126,7 @@ def link_offer(connection: Connection, record: AnyRow, index: int, part: PartSum
 
 
 def shots_wanting(connection: Connection, record: AnyRow) -> Iterator[int]:
-    """Those that want any key which the record offers."""
+    """The ids of the shots that want any key which the record offers."""
     offers = select(links.c.place).where(links.c.record_id == record.id, links.c.shot_id.is_(None))
     for place in connection.scalars(offers).all():
         wanted = _WANTED + place.removeprefix(_OFFERED)
@@ -134,7 +134,7 @@ def shots_wanting(connection: Connection, record: AnyRow) -> Iterator[int]:
 
 
 def requeue_shots_wanting(connection: Connection, refused: AnyRow) -> None:
-    """The shots that may have waited for a file, so that they can say that it was refused."""
+    """Queue the shots that may have waited for this file, so that they can say that it was refused."""
     folder = refused.source.removesuffix(refused.name)
     beside = (
         select(links)

@@ -43,9 +43,12 @@ def _matching(connection: Connection, filters: Filters) -> list[ColumnElement[bo
     equal = {results.c.sample: filters.sample, results.c.rig: filters.rig, results.c.direction: filters.direction}
     conditions: list[ColumnElement[bool]] = [results.c.is_current]
     conditions += [column == value for column, value in equal.items() if value is not None]
-    conditions += [results.c.verdict == filters.verdict] if filters.verdict else []
-    conditions += [results.c.acquired_at >= filters.since] if filters.since else []
-    conditions += [results.c.acquired_at < filters.until] if filters.until else []
+    if filters.verdict:
+        conditions.append(results.c.verdict == filters.verdict)
+    if filters.since:
+        conditions.append(results.c.acquired_at >= filters.since)
+    if filters.until:
+        conditions.append(results.c.acquired_at < filters.until)
     if filters.min_temperature is None and filters.max_temperature is None:
         return conditions
     # A rare temperature is best found by its own index, and a common one by walking back in time until the page is
@@ -59,7 +62,7 @@ def _matching(connection: Connection, filters: Filters) -> list[ColumnElement[bo
 
 
 def page(connection: Connection, filters: Filters, limit: int, before: int | None = None) -> Page:
-    """Newest first. Paging goes by key and counts nothing, so a page costs the same however long the history."""
+    """A page of results, newest first. Paging goes by key, so it costs the same however long the history is."""
     order = (results.c.acquired_at, results.c.shot_id)
     query = select(results.c.id, results.c.document).where(*_matching(connection, filters))
     if before is not None:
@@ -73,7 +76,7 @@ def page(connection: Connection, filters: Filters, limit: int, before: int | Non
 
 
 def every(connection: Connection, filters: Filters, limit: int | None = None) -> Iterator[Result]:
-    """Newest first, a page at a time."""
+    """The matching results, newest first. They are fetched a page at a time."""
     before = None
     while limit is None or limit > 0:
         found = page(connection, filters, min(limit or 500, 500), before)
@@ -89,7 +92,8 @@ def points(
     """The few numbers of each shot that a figure needs, newest first."""
     columns = [results.c.shot_id, *(results.c[name] for name in Point._fields[1:])]
     query = select(*columns).where(*_matching(connection, filters)).order_by(results.c.acquired_at.desc())
-    query = query.where(results.c.reference_deviation.is_not(None)) if of_references else query
+    if of_references:
+        query = query.where(results.c.reference_deviation.is_not(None))
     return [Point(*row) for row in connection.execute(query.limit(limit))]
 
 
@@ -106,7 +110,7 @@ def one(connection: Connection, shot_id: int, revision: int | None = None) -> Re
 
 
 def _those_in(connection: Connection, query: Select[Any], shot_ids: Sequence[int]) -> set[int]:
-    """`query` selects one column, of shots' ids."""
+    """Those of the ids that the query selects. It selects one column."""
     (column,), possible = query.selected_columns, [each for each in shot_ids if 0 < each <= _LARGEST_ID]
     batches = (possible[start : start + _FEW] for start in range(0, len(possible), _FEW))
     return {each for batch in batches for each in connection.scalars(query.where(column.in_(batch)))}
@@ -133,7 +137,7 @@ def of_same_run(connection: Connection, result: Result, limit: int) -> list[tupl
 
 
 def revisions(connection: Connection, shot_id: int) -> list[tuple[datetime, Result]]:
-    """When each was made, and the result; newest first."""
+    """Each revision of a shot with the time that it was made, newest first."""
     rows = connection.execute(
         _result_id(shot_id, None).with_only_columns(results.c.analysed_at, results.c.document).limit(None)
     )
@@ -188,7 +192,10 @@ class SampleSpan(NamedTuple):
 
 
 def samples(connection: Connection, most: int) -> list[SampleSpan]:
-    """Those of the latest shots, latest first. Only so many of each one's shots are counted, which keeps this quick."""
+    """A summary of each recent sample, latest first.
+
+    At most MOST_COUNTED of its shots count, which keeps this quick.
+    """
     current = results.c.is_current
     latest = select(results.c.sample).where(current).order_by(results.c.acquired_at.desc()).limit(_RECENT)
     found = []
@@ -196,10 +203,17 @@ def samples(connection: Connection, most: int) -> list[SampleSpan]:
         own = select(results.c.acquired_at, results.c.temperature_k, results.c.verdict).where(
             current, results.c.sample == name
         )
-        when, hot, verdict = own.order_by(results.c.acquired_at.desc()).limit(MOST_COUNTED).subquery().c
-        tallies = (func.count(case((verdict == each, 1))) for each in ("warn", "fail"))
-        spans = (func.min(when), func.max(when), func.min(hot), func.max(hot), func.count(), *tallies)
-        found.append(SampleSpan(name, *connection.execute(select(*spans)).one()))
+        counted = own.order_by(results.c.acquired_at.desc()).limit(MOST_COUNTED).subquery().c
+        span = select(
+            func.min(counted.acquired_at).label("first"),
+            func.max(counted.acquired_at).label("last"),
+            func.min(counted.temperature_k).label("coolest"),
+            func.max(counted.temperature_k).label("hottest"),
+            func.count().label("shots"),
+            func.count(case((counted.verdict == "warn", 1))).label("warned"),
+            func.count(case((counted.verdict == "fail", 1))).label("failed"),
+        )
+        found.append(SampleSpan(name, **connection.execute(span).one()._asdict()))
     return found
 
 

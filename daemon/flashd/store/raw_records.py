@@ -38,7 +38,7 @@ def insert_if_new(connection: Connection, table: Table) -> Insert:
 
 
 def insert_row(connection: Connection, table: Table, values: dict[str, Any]) -> int:
-    """Its id. RETURNING is not asked for, since SQLite has had it only since 3.35."""
+    """Insert a row and return its id. RETURNING is not used, since SQLite has had it only since 3.35."""
     key = connection.execute(insert(table), values).inserted_primary_key
     assert key is not None
     return int(key[0])
@@ -51,7 +51,7 @@ def _save_content(connection: Connection, digest: str, content: bytes) -> None:
 
 
 def _thread(source: str, piece: str | None) -> str | None:
-    """The same for every version of one piece of one file."""
+    """The value of the column `thread`, which is the same for every version of one piece of one file."""
     return None if piece is None else f"{digest_of(printable(source).encode())[:32]}:{printable(piece)}"
 
 
@@ -60,7 +60,7 @@ def piece_of(record: AnyRow) -> str | None:
 
 
 def _versions(station: str, source: str, piece: str | None) -> Select[Any]:
-    """Newest first."""
+    """A query for the stored versions of a file or a piece, newest first."""
     whole = (records.c.source == printable(source)) & _IS_WHOLE
     same = whole if piece is None else records.c.thread == _thread(source, piece)
     return select(records).where(records.c.station == station, same).order_by(records.c.id.desc())
@@ -99,7 +99,7 @@ def save_record(connection: Connection, station: str, arrival: Arrival, content:
 
 
 def _is_within(old: bytes, new: bytes, was_refused: bool) -> bool:
-    """Of a refused file the middle is enough, since its header may have been mended by hand."""
+    """Whether `new` is `old`, grown. Of a refused file the middle is enough, since its header may have been mended."""
     old, new = old.rstrip(_PADDING).replace(b"\r", b""), new.replace(b"\r", b"")
     ends = max(_ENDS, len(old) // 4) if was_refused else _ENDS
     grown = was_refused or len(new.rstrip(_PADDING)) > len(old)
@@ -110,8 +110,10 @@ def unfinished_versions(
     connection: Connection, record: AnyRow, content: bytes, earlier_source: str | None
 ) -> list[int]:
     """The records of this file that were taken while its writer had paused, or before it was mended."""
+    if record.route != "file":
+        return []
     found = []
-    for source in filter(None, (record.source, earlier_source)) if record.route == "file" else ():
+    for source in filter(None, (record.source, earlier_source)):
         before = version_before(connection, record, source)
         if before and _is_within(load_content(connection, before.digest), content, before.status in PROBLEMS):
             found.append(before.id)
@@ -119,7 +121,7 @@ def unfinished_versions(
 
 
 def refusals_of_whole_file(connection: Connection, piece: AnyRow) -> list[int]:
-    """From before this piece could be taken out of it."""
+    """The ids of the file's refused records from before this piece could be taken out of it."""
     refused = _versions(piece.station, piece.source, None).where(records.c.status.in_(PROBLEMS))
     return [each.id for each in connection.execute(refused)]
 
@@ -133,13 +135,13 @@ def shots_on(connection: Connection, record_id: int) -> list[int]:
 
 
 def version_before(connection: Connection, record: AnyRow, source: str | None = None) -> AnyRow | None:
-    """Of the same file, or of the one at `source`."""
+    """The version before this record, of the same file or of the one at `source`."""
     versions = _versions(record.station, source or record.source, piece_of(record))
     return connection.execute(versions.where(records.c.id < record.id).limit(1)).first()
 
 
 def has_later_version(connection: Connection, record: AnyRow) -> bool:
-    """One that could be read."""
+    """Whether the file has a later version that could be read."""
     later = _versions(record.station, record.source, piece_of(record)).where(records.c.id > record.id)
     return connection.execute(later.where(records.c.adapter.is_not(None)).limit(1)).first() is not None
 
@@ -193,7 +195,7 @@ def set_status(connection: Connection, record_id: int, status: Status, cause: st
 
 
 def supersede_unused(connection: Connection, record_ids: list[int]) -> None:
-    """Those of them that no shot rests on any more."""
+    """Mark as superseded those of the records that no shot is read from any more."""
     for each in record_ids:
         if not shots_on(connection, each):
             set_status(connection, each, "superseded")

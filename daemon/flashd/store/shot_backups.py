@@ -1,4 +1,4 @@
-"""Keeping the shots in the database and those in the state folder's list alike. The later change wins."""
+"""Keeping the shots in the database and their backups in the state folder alike. The later change wins."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -16,13 +16,13 @@ _COLUMNS = [_ELSEWHERE[name] if name in _ELSEWHERE else shots.c[name] for name i
 
 
 def backups_of(connection: Connection, shot_ids: Sequence[int]) -> list[ShotBackup]:
-    """Those of them that came from files. A streamed shot cannot be read again."""
+    """The backups of those shots that came from files. A streamed shot cannot be read again."""
     query = select(*_COLUMNS).select_from(_FROM_FILES).where(records.c.route == "file")
     return [ShotBackup._make(row) for row in connection.execute(query.where(shots.c.id.in_(shot_ids)))]
 
 
 def change_times(connection: Connection, station: str) -> Sequence[AnyRow]:
-    """The id, rig, identity and `changed_at` of each shot that can be remembered."""
+    """The id, rig, identity and `changed_at` of each shot that can have a backup."""
     query = select(shots.c.id, shots.c.rig, shots.c.identity, shots.c.changed_at).select_from(shots.join(records))
     own = (shots.c.station == station, shots.c.settings_digest.is_not(None), records.c.route == "file")
     return connection.execute(query.where(*own)).all()

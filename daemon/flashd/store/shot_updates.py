@@ -33,13 +33,13 @@ def current_revision(connection: Connection, shot_id: int) -> AnyRow | None:
 
 
 def next_change_time(shot: AnyRow) -> datetime:
-    """Later than the shot's last change, even if the clock was put back."""
+    """The present time, or just after the shot's last change if the clock was put back."""
     now = datetime.now(UTC)
     return max(now, shot.changed_at + timedelta(microseconds=1)) if shot.changed_at else now
 
 
 def with_cause(shot: AnyRow, cause: str) -> str:
-    """After those of the changes that await the shot's next revision."""
+    """The cause for the shot's next revision: those that are pending, and then this one."""
     if not shot.change_cause or shot.change_cause == cause:
         return cause
     return f"{shot.change_cause}, and {cause}"[-_LONGEST_CAUSE:]
@@ -64,7 +64,7 @@ def change_settings(
     update_settings: Callable[[ShotSettings], ShotSettings],
     cause: str,
 ) -> None:
-    """The shot is revised only if a value has changed."""
+    """Update a shot's settings. It is revised only if a value has changed."""
     shot = locked(connection, shot_id)
     old = stored_settings.of_shot(connection, config, shot, raw_records.record_by_id(connection, shot.record_id))
     new = update_settings(old)
@@ -81,7 +81,7 @@ def change_settings(
 def describe_again(
     connection: Connection, config: Config, file: AnyRow, description: FolderSample, is_spared: Callable[[AnyRow], bool]
 ) -> int:
-    """Apply what a `sample.yaml` `description` to the shots in and below its folder. Returns how many were spared.
+    """Apply a changed `sample.yaml` to the shots in and below its folder. Returns how many were spared.
 
     A shot whose file has left is no longer in the folder, where the description may be the next specimen's by now.
     """

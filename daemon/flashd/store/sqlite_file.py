@@ -31,7 +31,7 @@ class HeldFile:
         return _identity(self._path) == self._known[self._path]
 
     def rescue(self) -> None:
-        """Streamed shots are nowhere else, so the old database is copied to beside where it was."""
+        """Copy the old database to beside where it was, since its streamed shots are nowhere else."""
         target = self._path.with_name(f"{self._path.name}.rescued-{datetime.now(UTC):%Y%m%dT%H%M%S%f}.bak")
         try:
             target.parent.mkdir(parents=True, exist_ok=True)

@@ -13,7 +13,7 @@ from flashd.store.tables import records, stations
 
 
 def _marks(state: Path) -> tuple[str | None, str]:
-    """The token in the state folder goes with it when it is moved. Its place is known even once it is deleted."""
+    """The station's token and home. The token moves with the state folder, and the home outlasts its deletion."""
     token = None
     with suppress(OSError):
         token = (state / "station").read_text(encoding="ascii", errors="replace").strip()
@@ -38,6 +38,7 @@ def find(connection: Connection, state: Path, rig: str) -> str | None:
 
 
 def claim(connection: Connection, state: Path, rig: str) -> str:
+    """Register this station, and return its name in the database."""
     token, home = _marks(state)
     token, taken = token or uuid.uuid4().hex, set(connection.scalars(select(stations.c.name)))
     shared = rig in taken and connection.dialect.name != "sqlite"

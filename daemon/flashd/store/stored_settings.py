@@ -13,7 +13,7 @@ from flashd.store.tables import settings
 
 
 def save(connection: Connection, text: str) -> str:
-    """Returns the digest by which a shot points to them."""
+    """Store the settings' text, and return the digest by which a shot points to it."""
     digest = raw_records.digest_of(text.encode())
     connection.execute(raw_records.insert_if_new(connection, settings), {"digest": digest, "document": text})
     return digest
@@ -29,13 +29,13 @@ def described(config: Config, source: str, origin: str) -> FolderSample | None:
 
 
 def present(config: Config, record: AnyRow) -> ShotSettings:
-    """What a new shot in this record's place would get."""
+    """The settings that a new shot in this record's place would get."""
     configured = ShotSettings.of(config, config.source(record.origin, record.sample))
     return configured.in_folder(described(config, record.source, record.origin))
 
 
 def of_shot(connection: Connection, config: Config, shot: AnyRow, record: AnyRow) -> ShotSettings:
-    """A shot that was stored before settings were kept has only its last result to tell of them."""
+    """The settings that a stored shot keeps. For one from release 0.1 they are rebuilt from its last result."""
     if text := stored_text(connection, shot.settings_digest):
         return earlier_releases.with_origins(connection, parse_shot_settings(text), record)
     configured = ShotSettings.of(config, config.source(record.origin, record.sample))
