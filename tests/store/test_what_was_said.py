@@ -20,7 +20,7 @@ STACK = f"layers: [{LAYER}, diffusivity: 90 mm2/s}}, {LAYER}}}]"
 @pytest.fixture
 def reprocess(cli, monkeypatch, lab):
     """With no worker process to wait for."""
-    monkeypatch.setattr("flashd.runtime.reprocess.WorkerClient", lambda config: WorkerClient(config, lab.worker))
+    monkeypatch.setattr("flashd.runtime.worker_pool.Worker", lambda timeout: lab.worker)
     return lambda *options, **more: cli("reprocess", "--config", lab.file, "--jobs", 1, *options, **more)
 
 

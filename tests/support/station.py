@@ -41,7 +41,7 @@ class Station:
         self.spool = Spool(self.config.state / "spool", wake)
         self.index = FileIndex(self.config.state / "files.db", "adapters")
         self.worker = _InProcess()
-        client, notifier = WorkerClient(self.config, self.worker), Notifier(None, self.status, None)
+        client, notifier = WorkerClient(self.worker), Notifier(None, self.status, None)
         provisionals = Provisionals(client, notifier, wake)
         parts = (self.spool, self.index, client, notifier, self.status, provisionals)
         self.pipeline = Pipeline(self.config, self.database, *parts)

@@ -62,7 +62,7 @@ def analyse(
     from flashd.measure.evaluate import measure_record
     from flashd.measure.find_shots import Progress, Refusal
     from flashd.output.export import HEADER, row_of
-    from flashd.runtime.parallel import measure_all
+    from flashd.runtime.batch_analysis import measure_all
     from flashd.series.point import Point
     from flashd.series.setpoints import set_points
 

@@ -11,7 +11,7 @@ from flashd.cli import common, sources
 
 if TYPE_CHECKING:
     from flashd.core.height import Height
-    from flashd.runtime.parallel import Job
+    from flashd.runtime.batch_analysis import Job
 
 _AGAINST = "--against"
 _COATINGS = "2.5%"  # so that U is the 5 % that the makers of rigs quote for the method
@@ -66,7 +66,7 @@ def _measured(jobs: Iterable["Job"], title: str, options: Mapping[str, Any]) -> 
     from flashd.cli.printing import progress
     from flashd.measure.find_shots import Refusal
     from flashd.measure.rise_height import measure_height
-    from flashd.runtime.parallel import measure_all
+    from flashd.runtime.batch_analysis import measure_all
 
     heights, is_any_refused = [], False
     with progress(title, lambda: 0, shown=not options["as_json"]) as advance:

@@ -1,7 +1,6 @@
 """The edits that the pages ask for, made one at a time by the code behind `exclude` and `reprocess`."""
 
 import logging
-import os
 import threading
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
@@ -16,6 +15,7 @@ from flashd.core.result import Result
 from flashd.core.status import Status
 from flashd.runtime.reprocess import Outcome, Reprocessor, Request
 from flashd.runtime.worker import NoWorker
+from flashd.runtime.worker_pool import count_cores
 from flashd.settings.config import Config, Source
 from flashd.settings.correction import Correction
 from flashd.store import exclusion, queries
@@ -32,7 +32,7 @@ _Work = Callable[[Edit, Database], _Steps]
 
 def _workers() -> int:
     """How many workers an edit may use. One core is left to the rig and its new shots."""
-    return min(max((os.cpu_count() or 1) - 1, 1), _MOST_WORKERS)
+    return min(max(count_cores() - 1, 1), _MOST_WORKERS)
 
 
 class PageEdits:

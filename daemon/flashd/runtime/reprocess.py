@@ -1,10 +1,7 @@
 """Analysing stored records again, on every core. It is safe beside a running daemon."""
 
-import os
 import threading
-from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -15,6 +12,7 @@ from flashd.core.result import Result
 from flashd.measure.input_updates import reconfigured, with_layout
 from flashd.measure.worker_tasks import Inspection
 from flashd.runtime.worker_client import WorkerClient
+from flashd.runtime.worker_pool import WorkerPool, count_cores
 from flashd.settings.config import Config, Source
 from flashd.settings.correction import Correction
 from flashd.settings.folder_sample import is_description
@@ -26,14 +24,12 @@ from flashd.store.raw_records import AnyRow
 from flashd.store.tables import records, shots
 from flashd.wire.messages import FILE_MAGIC
 
-_BATCH = 256  # shots that are handed to the threads at once
-
 
 @dataclass(frozen=True)
 class Request:
-    """`correction` and `layout` are kept with each shot, so that a partner file arriving later does not undo them.
+    """What to do to each shot. `cause` is what each new revision gives as its reason.
 
-    `cause` is what each new revision gives as the reason for it.
+    `correction` and `layout` are kept with the shot, so that a partner file arriving later does not undo them.
     """
 
     correction: Correction = field(default_factory=Correction)
@@ -68,30 +64,19 @@ class Reprocessor:
         self._config, self._database, self._request = config, database, request
         with database.reading() as connection:
             self._station = station or stations.find(connection, config.state, config.rig) or config.rig
-        self._idle: list[WorkerClient] = []
+        self._pool = WorkerPool(config.analysis_timeout)
         self._writing = threading.Lock()
 
-    @contextmanager
-    def _client(self) -> Iterator[WorkerClient]:
-        try:
-            client = self._idle.pop()
-        except IndexError:
-            client = WorkerClient(self._config)
-        try:
-            yield client
-        finally:
-            self._idle.append(client)
-
     def close(self) -> None:
-        for client in self._idle:
-            client.worker.close()
+        self._pool.close()
 
     def refused_records(self) -> Sequence[AnyRow]:
-        troubled = select(records).where(records.c.station == self._station, records.c.status.in_(raw_records.PROBLEMS))
+        refused = select(records).where(records.c.station == self._station, records.c.status.in_(raw_records.PROBLEMS))
         with self._database.reading() as connection:
-            return connection.execute(troubled.order_by(records.c.id)).all()
+            return connection.execute(refused.order_by(records.c.id)).all()
 
     def retry(self, record: AnyRow) -> Retried:
+        """Read a refused record again, with the present settings."""
         with self._database.reading() as connection:
             content = raw_records.load_content(connection, record.digest)
         # A bad message or an oversized file was not kept whole, and would be no better now.
@@ -99,8 +84,8 @@ class Reprocessor:
         if not record.size or is_bad_message or is_description(record.name):
             return Retried(record.source)
         settings = with_layout(stored_settings.present(self._config, record), self._request.layout)
-        with self._client() as client:
-            found = client.inspect(record.name, content, settings.source)
+        with self._pool.worker() as worker:
+            found = WorkerClient(worker).inspect(record.name, content, settings.source)
         refusal = found.cause if isinstance(found, Problem) else None
         retried = Retried(record.source, refusal=refusal, is_readable=isinstance(found, Inspection))
         if self._request.dry_run:
@@ -118,7 +103,7 @@ class Reprocessor:
         return retried
 
     def select(self, filters: Filters, ids: Sequence[int]) -> list[int]:
-        """Only this station's shots: another rig's are described by another configuration."""
+        """The ids of this station's matching shots. Another station's are described by another configuration."""
         with self._database.reading() as connection:
             own = set(connection.scalars(select(shots.c.id).where(shots.c.station == self._station)))
             if unknown := set(ids) - own:
@@ -127,8 +112,8 @@ class Reprocessor:
                 own &= {result.id for result in queries.every(connection, filters)}
         return sorted(own & set(ids) if ids else own)
 
-    def _try(self, shot_id: int) -> Outcome | None:
-        """None if the daemon has changed the shot meanwhile."""
+    def _attempt(self, shot_id: int) -> Outcome | None:
+        """The outcome of one analysis. None if the daemon has changed the shot meanwhile."""
         request = self._request
         with self._database.reading() as connection:
             task = analysis_queue.load_task(connection, shot_id)
@@ -144,8 +129,8 @@ class Reprocessor:
             overrides = earlier.overlaid(request.correction).written()
         except ValueError as error:
             return Outcome(source, before, None, str(error))
-        with self._client() as client:
-            found = client.measure(record, settings, overrides)
+        with self._pool.worker() as worker:
+            found = WorkerClient(worker).measure(record, settings, overrides)
         if isinstance(found, Problem):
             if before is None and not request.dry_run:
                 with self._writing, self._database.writing() as connection:
@@ -160,16 +145,11 @@ class Reprocessor:
             )
         return None if stored is None else Outcome(source, before, stored)
 
-    def _one(self, shot_id: int) -> Outcome:
-        while (outcome := self._try(shot_id)) is None:
+    def _reprocess(self, shot_id: int) -> Outcome:
+        while (outcome := self._attempt(shot_id)) is None:
             continue
         return outcome
 
     def run(self, shot_ids: Sequence[int], jobs: int | None) -> Generator[Outcome, None, None]:
-        """In the order of the ids. Once the generator is closed, no further shot is begun."""
-        pool = ThreadPoolExecutor(jobs or os.cpu_count())
-        try:
-            for start in range(0, len(shot_ids), _BATCH):
-                yield from pool.map(self._one, shot_ids[start : start + _BATCH])
-        finally:
-            pool.shutdown(cancel_futures=True)
+        """Each shot's outcome, in the order of the ids. Once the generator is closed, no further shot is begun."""
+        return self._pool.map(self._reprocess, shot_ids, jobs or count_cores())

@@ -28,6 +28,7 @@ from flashd.runtime.notifier import Notifier
 from flashd.runtime.page_edits import PageEdits
 from flashd.runtime.pipeline import Pipeline
 from flashd.runtime.provisional import Provisionals
+from flashd.runtime.worker import Worker
 from flashd.runtime.worker_client import WorkerClient
 from flashd.settings.config import Config
 from flashd.store.database import Database
@@ -139,7 +140,7 @@ class Service:
         self._lock(config.state / "lock", "state folder")
         if database.file:
             self._lock(database.file.with_name(f"{database.file.name}.lock"), "database")
-        client = WorkerClient(config)
+        client = WorkerClient(Worker(config.analysis_timeout))
         own(closing(client.worker))
         spool = Spool(config.state / "spool", self._wake)
         self._resources.callback(self._report_lost_records, spool)

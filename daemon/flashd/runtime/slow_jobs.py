@@ -55,7 +55,7 @@ class SlowJobs:
 
         def work() -> None:
             try:
-                outcome.set_result(job(WorkerClient(self._config, self._first)))
+                outcome.set_result(job(WorkerClient(self._first)))
             except Exception as error:
                 outcome.set_exception(error)
 

@@ -7,7 +7,7 @@ from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.worker_tasks import Inspection, RawPart, RawRecord, Revision
 from flashd.record import RecordError
 from flashd.runtime.worker import Worker, WorkerFailure
-from flashd.settings.config import Config, Source
+from flashd.settings.config import Source
 from flashd.settings.shot_settings import ShotSettings
 from flashd.settings.yaml_file import SettingsError
 from flashd.store.ingest import Problem
@@ -20,8 +20,8 @@ def _problem(error: Exception) -> Problem:
 
 
 class WorkerClient:
-    def __init__(self, config: Config, worker: Worker | None = None) -> None:
-        self.worker = worker or Worker(config.analysis_timeout)
+    def __init__(self, worker: Worker) -> None:
+        self.worker = worker
 
     def inspect(
         self, name: str, content: bytes, source: Source, before: RawPart | None = None, is_same_file: bool = True
