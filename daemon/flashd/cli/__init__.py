@@ -3,12 +3,14 @@
 import io
 import logging
 import sys
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
 from flashd.cli import analyse, calibrate, common, daemon, history, maintenance, simulate, specific_heat
+from flashd.cli.option_groups import with_option_groups
 from flashd.core.version import VERSION
 
 
@@ -42,13 +44,26 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _command in (
-    *(daemon.run, daemon.demo, daemon.init, analyse.analyse, simulate.simulate),
-    *(history.history, history.show, history.export, history.report),
-    *(calibrate.calibrate, specific_heat.specific_heat),
-    *(maintenance.exclude, maintenance.reprocess, maintenance.backup, maintenance.keygen),
-):
-    app.command(cls=_WithSeveralReferences if _command is specific_heat.specific_heat else _Command)(_command)
+_COMMANDS: list[Callable[..., None]] = [
+    daemon.run,
+    daemon.demo,
+    daemon.init,
+    analyse.analyse,
+    simulate.simulate,
+    history.history,
+    history.show,
+    history.export,
+    history.report,
+    calibrate.calibrate,
+    specific_heat.specific_heat,
+    maintenance.exclude,
+    maintenance.reprocess,
+    maintenance.backup,
+    maintenance.keygen,
+]
+for _command in _COMMANDS:
+    _kind = _WithSeveralReferences if _command is specific_heat.specific_heat else _Command
+    app.command(cls=_kind)(with_option_groups(_command))
 
 
 class _Complaints(logging.Handler):

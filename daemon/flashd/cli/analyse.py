@@ -3,6 +3,7 @@
 import re
 import sys
 from collections import deque
+from dataclasses import asdict
 from itertools import count
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +11,7 @@ from typing import Annotated
 import typer
 
 from flashd.cli import common, sources
+from flashd.cli.option_groups import LayoutOptions, SampleOptions
 
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -26,16 +28,10 @@ def _plot_path(target: Path, shot: str, used: set[Path]) -> Path:
 
 
 def analyse(
-    context: typer.Context,
+    *,
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, or folders to search.")],
     sample: common.SampleFile = None,
-    thickness: common.Thickness = None,
-    pulse: common.PulseSpec = None,
-    diameter: common.Diameter = None,
-    temperature: common.Temperature = None,
-    method: common.Method = None,
-    model: common.Model = None,
-    detector: common.Detector = None,
+    sample_options: SampleOptions,
     as_json: common.AsJson = False,
     grouped: Annotated[
         bool, typer.Option("--set-points", help="Print only the repeats, grouped by temperature.")
@@ -45,15 +41,7 @@ def analyse(
     jobs: common.Jobs = None,
     plot: Annotated[Path | None, typer.Option(help="Draw each shot: a .png, .pdf or .svg file, or a folder.")] = None,
     config: Annotated[Path | None, typer.Option("--config", "-c", help="Use this file's samples and layouts.")] = None,
-    time_unit: sources.TimeUnit = None,
-    time_column: sources.TimeColumn = None,
-    rear_column: sources.RearColumn = None,
-    pulse_column: sources.PulseColumn = None,
-    skip_rows: sources.SkipRows = None,
-    sample_rate: sources.SampleRate = None,
-    trigger_time: sources.TriggerTime = None,
-    name_pattern: sources.NamePattern = None,
-    encoding: sources.Encoding = None,
+    layout: LayoutOptions,
 ) -> None:
     """Analyse files without the daemon. Nothing is stored."""
     from flashd.cli import printing
@@ -67,7 +55,8 @@ def analyse(
     from flashd.series.setpoints import set_points
 
     expected = Progress()
-    shots, advised = sources.shots_in(paths, context.params, expected), set[str]()
+    shots = sources.ShotFinder(config, layout, sample, asdict(sample_options)).in_files(paths, expected)
+    advised: set[str] = set()
     is_file = len(paths) == 1 and paths[0].is_file()
     refused, plots = False, set[Path]()
     # Whole results are kept only of the latest shots, since a campaign may have tens of thousands.
@@ -96,7 +85,8 @@ def analyse(
                     plot_shot(found, path := _plot_path(plot, found.result.shot, plots))
                 print(f"drew {path}", file=sys.stderr)
     if grouped or (len(points) > 1 and not as_json):
-        print(end="" if grouped else "\n")
+        if not grouped:
+            print()
         printing.print_set_points(set_points(points, by_run), as_json)
         printing.print_hints(latest)
     if out:

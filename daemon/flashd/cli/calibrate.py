@@ -2,12 +2,14 @@
 
 import json
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from flashd.cli import calibration_file, common, sources
+from flashd.cli.option_groups import FilterOptions, LayoutOptions, SampleOptions
 
 if TYPE_CHECKING:
     from flashd.core.summary import Summary
@@ -34,7 +36,7 @@ def _print(found: "Calibration", count: int) -> None:
 
 
 def calibrate(
-    context: typer.Context,
+    *,
     paths: Annotated[
         list[Path] | None, typer.Argument(metavar="[PATH]...", help="Shots of one specimen on one rig.")
     ] = None,
@@ -42,24 +44,10 @@ def calibrate(
     out: Annotated[Path | None, typer.Option("--out", "-o", help="Write the settings to this YAML file.")] = None,
     force: common.Force = False,
     sample: common.SampleFile = None,
-    thickness: common.Thickness = None,
-    pulse: common.PulseSpec = None,
-    diameter: common.Diameter = None,
-    temperature: common.Temperature = None,
-    method: common.Method = None,
-    model: common.Model = None,
-    detector: common.Detector = None,
+    sample_options: SampleOptions,
     as_json: Annotated[bool, typer.Option("--json", help="Print the findings as one object, in SI units.")] = False,
     config: common.ConfigFile = None,
-    time_unit: sources.TimeUnit = None,
-    time_column: sources.TimeColumn = None,
-    rear_column: sources.RearColumn = None,
-    pulse_column: sources.PulseColumn = None,
-    skip_rows: sources.SkipRows = None,
-    sample_rate: sources.SampleRate = None,
-    trigger_time: sources.TriggerTime = None,
-    name_pattern: sources.NamePattern = None,
-    encoding: sources.Encoding = None,
+    layout: LayoutOptions,
 ) -> None:
     """Fit many shots together, to find the lag and the other constants that one shot cannot show."""
     import numpy as np
@@ -77,11 +65,8 @@ def calibrate(
     refused, rigs, description = False, set[str](), calibration_file.SharedDescription()
     expected = Progress()
     with progress("Fitting each shot", lambda: expected.total) as advance:
-        jobs = (
-            sources.stored_shots(stored, context.params)
-            if stored
-            else sources.shots_in(paths or [], context.params, expected)
-        )
+        finder = sources.ShotFinder(config, layout, sample, asdict(sample_options))
+        jobs = finder.in_history(FilterOptions(stored)) if stored else finder.in_files(paths or [], expected)
         for job in jobs:
             advance()
             if not isinstance(job, Refusal) and job[0].counted_in:
@@ -91,7 +76,7 @@ def calibrate(
                 refused = True
                 common.complain(f"{outcome.source}: {outcome.cause}")
                 continue
-            inputs, _, _, analysis = outcome
+            inputs, analysis = outcome.inputs, outcome.analysis
             rigs.add(inputs.stated_value("rig") or inputs.settings.rig)
             if out:
                 description.add(inputs)

@@ -24,26 +24,24 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one result a line, a
 Force = Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Default: one for each core.")]
 SampleFile = Annotated[Path | None, typer.Option(help="A YAML file that describes the sample.")]
-Thickness = Annotated[str | None, typer.Option(help="As in 2mm.")]
 Diameter = Annotated[str | None, typer.Option(help="As in 12.7mm. It allows for loss from the side.")]
 Temperature = Annotated[str | None, typer.Option(help="As in 400C or 673K.")]
 PulseSpec = Annotated[
     str | None, typer.Option(help="instantaneous, rectangular:5ms, triangular:5ms,1ms, exponential:1ms, or a file.")
 ]
-Method = Annotated[str | None, typer.Option(help="Pin the headline: auto, fit, integral_loss or integral.")]
-Model = Annotated[str | None, typer.Option(help="Pin the model: auto, opaque or translucent.")]
 Detector = Annotated[str | None, typer.Option(help="photon (InSb, MCT) or thermal (thermopile, pyrometer).")]
 
-_FILTERS = "Filters"
-Sample = Annotated[str | None, typer.Option(help="The sample's name.", rich_help_panel=_FILTERS)]
-Rig = Annotated[str | None, typer.Option(help="The rig's name.", rich_help_panel=_FILTERS)]
-Verdict = Annotated[str | None, typer.Option(help="pass, warn or fail.", rich_help_panel=_FILTERS)]
-Direction = Annotated[str | None, typer.Option(help="through or in_plane.", rich_help_panel=_FILTERS)]
+
+def filter_option(text: str) -> object:
+    return typer.Option(help=text, rich_help_panel="Filters")
+
+
+Rig = Annotated[str | None, filter_option("The rig's name.")]
+Verdict = Annotated[str | None, filter_option("pass, warn or fail.")]
+Direction = Annotated[str | None, filter_option("through or in_plane.")]
 ByRun = Annotated[bool, typer.Option("--by-run", help="Keep each run's set points apart.")]
-Since = Annotated[str | None, typer.Option(help="From this date, as in 2026-03-31.", rich_help_panel=_FILTERS)]
-Until = Annotated[str | None, typer.Option(help="Up to and including this date.", rich_help_panel=_FILTERS)]
-Coolest = Annotated[str | None, typer.Option(help="As in 400C.", rich_help_panel=_FILTERS)]
-Hottest = Annotated[str | None, typer.Option(help="As in 1200K.", rich_help_panel=_FILTERS)]
+Since = Annotated[str | None, filter_option("From this date, as in 2026-03-31.")]
+Until = Annotated[str | None, filter_option("Up to and including this date.")]
 
 
 def complain(message: str) -> None:
@@ -96,7 +94,9 @@ def sample_from(file: Path | None, layout: "Layout | None" = None, **flags: str 
     given = {key: value for key, value in flags.items() if value is not None}
     with usage():
         stated = SampleSettings.parse(given, "the options", Path.cwd(), layout)
-        return SampleSettings.load(file).overlaid(stated) if file else stated if given else None
+        if file:
+            return SampleSettings.load(file).overlaid(stated)
+        return stated if given else None
 
 
 @contextmanager

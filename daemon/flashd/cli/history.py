@@ -3,7 +3,7 @@
 import json
 import re
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,26 +11,43 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from flashd.cli import common
+from flashd.cli.option_groups import FilterOptions
 
 if TYPE_CHECKING:
-    from flashd.core.filters import Filters
+    from datetime import datetime
+
+    from flashd.core.result import Result
+    from flashd.store.queries import StoredFile
 
 
-def filters_from(*given: str | None) -> "Filters":
-    from flashd.core.filters import Filters
+def _print_refused(files: "list[StoredFile]", as_json: bool) -> None:
+    from flashd.cli.printing import print_table
+    from flashd.core.display import local_time
 
-    with common.usage():
-        return Filters.parse(*given)
+    if as_json:
+        for each in files:
+            print(json.dumps(asdict(each) | {"received_at": each.received_at.isoformat()}))
+    else:
+        rows = [[local_time(each.received_at), each.source, each.cause or ""] for each in files]
+        print_table(["received", "source", "cause"], rows)
+
+
+def _print_revisions(revisions: "list[tuple[datetime, Result]]") -> None:
+    from flashd.core import display
+    from flashd.core.input_text import why_revised
+
+    for when, each in revisions:
+        label = f"Revision {each.revision}"
+        made = f"{display.local_time(when)}, flashd {each.version}"
+        print(f"  {label:<21} {display.headline(each)}, {each.verdict}, {made}")
+        if each.revision_cause:
+            print(f"  {'':<21} {why_revised(each)}")
 
 
 def history(
-    sample: common.Sample = None,
-    rig: common.Rig = None,
+    *,
+    filter_options: FilterOptions,
     verdict: common.Verdict = None,
-    since: common.Since = None,
-    until: common.Until = None,
-    min_temperature: common.Coolest = None,
-    max_temperature: common.Hottest = None,
     direction: common.Direction = None,
     limit: Annotated[int, typer.Option(min=0, help="At most this many shots; 0 for all.")] = 100,
     grouped: Annotated[bool, typer.Option("--set-points", help="Group the repeats by temperature.")] = False,
@@ -41,21 +58,13 @@ def history(
 ) -> None:
     """List stored shots, newest first."""
     from flashd.cli import printing
-    from flashd.core.display import local_time
     from flashd.series.setpoints import set_points
     from flashd.store import queries
 
-    filters = filters_from(sample, rig, verdict, since, until, min_temperature, max_temperature, direction)
+    filters = filter_options.parsed(verdict, direction)
     with common.open_database(common.load_config(config), if_absent=0) as database, database.reading() as connection:
         if refused:
-            files = queries.refused(connection, limit or 1 << 30)
-            if not as_json:
-                printing.print_table(
-                    ["received", "source", "cause"],
-                    ([local_time(f.received_at), f.source, f.cause or ""] for f in files),
-                )
-            for each in files if as_json else ():
-                print(json.dumps(asdict(each) | {"received_at": each.received_at.isoformat()}))
+            _print_refused(queries.refused(connection, limit or 1 << 30), as_json)
         elif grouped:
             printing.print_set_points(set_points(queries.points(connection, filters), by_run), as_json)
             printing.print_hints(queries.every(connection, filters, common.HINTED))
@@ -63,13 +72,13 @@ def history(
             for result in queries.every(connection, filters, limit or None):
                 printing.print_json(result)
         else:
-            printing.print_history(results := list(queries.every(connection, filters, limit or None)))
+            results = list(queries.every(connection, filters, limit or None))
+            printing.print_history(results)
             printing.print_hints(results)
-            if not results or len(results) == limit:
-                print(
-                    f"These are the latest {limit}; --limit shows more." if results else "No shots match.",
-                    file=sys.stderr,
-                )
+            if not results:
+                print("No shots match.", file=sys.stderr)
+            elif len(results) == limit:
+                print(f"These are the latest {limit}; --limit shows more.", file=sys.stderr)
 
 
 def show(
@@ -82,8 +91,6 @@ def show(
 ) -> None:
     """Show one stored shot in full."""
     from flashd.cli import printing
-    from flashd.core import display
-    from flashd.core.input_text import why_revised
     from flashd.core.measurement import Measurement
     from flashd.store import queries
 
@@ -91,19 +98,20 @@ def show(
         result, curves = queries.one(connection, id, revision), queries.curves_of(connection, id, revision)
         if result is None or curves is None:
             common.fail(f"there is no shot {id}{f' with a revision {revision}' if revision is not None else ''}")
-        (printing.print_json if as_json else printing.print_full)(result)
-        for when, each in () if as_json else queries.revisions(connection, id):
-            made = f"{display.local_time(when)}, flashd {each.version}"
-            print(f"  {f'Revision {each.revision}':<21} {display.headline(each)}, {each.verdict}, {made}")
-            if each.revision_cause:
-                print(f"  {'':<21} {why_revised(each)}")
+        if as_json:
+            printing.print_json(result)
+        else:
+            printing.print_full(result)
+            _print_revisions(queries.revisions(connection, id))
         if plot:
             from flashd.output.plot import plot_shot
 
             with common.writing(plot), common.usage():
                 plot_shot(Measurement(result, curves), plot)
-        for file in queries.files_of(connection, id, revision) if raw else ():
-            if raw and (stored := queries.raw_file(connection, file.id)):
+        if raw is None:
+            return
+        for file in queries.files_of(connection, id, revision):
+            if stored := queries.raw_file(connection, file.id):
                 with common.writing(raw / file.name):
                     raw.mkdir(parents=True, exist_ok=True)
                     with (raw / file.name).open("xb") as copy:
@@ -111,6 +119,7 @@ def show(
 
 
 def export(
+    *,
     out: Annotated[
         Path | None, typer.Option("--out", "-o", help="A .csv, .xlsx or .jsonl file; else standard output.")
     ] = None,
@@ -118,13 +127,8 @@ def export(
     grouped: Annotated[bool, typer.Option("--set-points", help="A row for each set point.")] = False,
     by_run: common.ByRun = False,
     traces: Annotated[bool, typer.Option("--traces", help="With every sample; for CSV, in NAME.traces.csv.")] = False,
-    sample: common.Sample = None,
-    rig: common.Rig = None,
+    filter_options: FilterOptions,
     verdict: common.Verdict = None,
-    since: common.Since = None,
-    until: common.Until = None,
-    min_temperature: common.Coolest = None,
-    max_temperature: common.Hottest = None,
     direction: common.Direction = None,
     config: common.ConfigFile = None,
 ) -> None:
@@ -142,10 +146,8 @@ def export(
         common.fail(
             "--format is csv, xlsx or jsonl. A workbook needs --out, and so does CSV with --traces", common.USAGE
         )
-    filters, settings = (
-        filters_from(sample, rig, verdict, since, until, min_temperature, max_temperature, direction),
-        common.load_config(config),
-    )
+    filters = filter_options.parsed(verdict, direction)
+    settings = common.load_config(config)
 
     with common.open_database(settings) as database, database.reading() as connection, writing_to(out, format) as to:
         results = queries.every(connection, filters)
@@ -169,15 +171,11 @@ def export(
 
 
 def report(
+    *,
     name: Annotated[str | None, typer.Argument(metavar="SAMPLE", help="Needed unless there is only one.")] = None,
     out: Annotated[Path | None, typer.Option("--out", "-o", help="Default: SAMPLE.pdf.")] = None,
     by_run: common.ByRun = False,
-    sample: common.Sample = None,
-    rig: common.Rig = None,
-    since: common.Since = None,
-    until: common.Until = None,
-    min_temperature: common.Coolest = None,
-    max_temperature: common.Hottest = None,
+    filter_options: FilterOptions,
     direction: common.Direction = None,
     config: common.ConfigFile = None,
 ) -> None:
@@ -185,19 +183,16 @@ def report(
     from flashd.output.report import write_report
     from flashd.store import queries
 
-    filters, settings = (
-        filters_from(name or sample, rig, None, since, until, min_temperature, max_temperature, direction),
-        common.load_config(config),
-    )
+    filters = replace(filter_options, sample=name or filter_options.sample).parsed(direction=direction)
+    settings = common.load_config(config)
     with common.open_database(settings) as database, database.reading() as connection:
         points = queries.points(connection, filters)
         names = {point.sample for point in points}
         if len(names) != 1:
             known = ", ".join(queries.recent_names(connection)["samples"][:20])
-            common.fail(
-                f"{'name one sample' if names else 'no shots match'}. Recent samples: {known}",
-                common.USAGE if names else 1,
-            )
+            if names:
+                common.fail(f"name one sample. Recent samples: {known}", common.USAGE)
+            common.fail(f"no shots match. Recent samples: {known}")
         results = list(queries.every(connection, filters))
         out = out or Path(re.sub(r"[^\w-]", "_", results[0].sample) + ".pdf")
         with common.writing(out):

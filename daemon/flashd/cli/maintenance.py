@@ -1,7 +1,8 @@
-"""`flashd reprocess`, `backup` and `keygen`."""
+"""`flashd reprocess`, `exclude`, `backup` and `keygen`."""
 
 from collections import Counter
 from contextlib import closing
+from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +10,7 @@ from typing import Annotated
 import typer
 
 from flashd.cli import common
-from flashd.cli.history import filters_from
+from flashd.cli.option_groups import FilterOptions, SampleOptions
 from flashd.core.text import printable
 
 _MOST_VALUES = 3  # of one input that are listed
@@ -31,16 +32,11 @@ def _print_changes(changes: Counter[tuple[str, object, object]]) -> None:
 
 
 def reprocess(
+    *,
     ids: Annotated[
         list[int] | None, typer.Argument(metavar="[ID]...", help="Default: every shot that matches.")
     ] = None,
-    thickness: common.Thickness = None,
-    pulse: common.PulseSpec = None,
-    diameter: common.Diameter = None,
-    temperature: common.Temperature = None,
-    method: common.Method = None,
-    model: common.Model = None,
-    detector: common.Detector = None,
+    sample_options: SampleOptions,
     sample_file: common.SampleFile = None,
     name: Annotated[str | None, typer.Option(help="Correct the sample's name to this.")] = None,
     reset: Annotated[bool, typer.Option("--reset", help="Forget the corrections given before.")] = False,
@@ -56,13 +52,8 @@ def reprocess(
     station: Annotated[
         str | None, typer.Option(help="The station that took the shots in, if it is not this one.")
     ] = None,
-    sample: common.Sample = None,
-    rig: common.Rig = None,
+    filter_options: FilterOptions,
     verdict: common.Verdict = None,
-    since: common.Since = None,
-    until: common.Until = None,
-    min_temperature: common.Coolest = None,
-    max_temperature: common.Hottest = None,
     config: common.ConfigFile = None,
 ) -> None:
     """Analyse stored shots again, as new revisions. With no ids or filters it also retries refused files."""
@@ -73,20 +64,9 @@ def reprocess(
     from flashd.runtime.reprocess import Reprocessor, Request
     from flashd.settings.correction import Correction
 
-    settings, filters = (
-        common.load_config(config),
-        filters_from(sample, rig, verdict, since, until, min_temperature, max_temperature),
-    )
-    override = common.sample_from(
-        sample_file,
-        thickness=thickness,
-        pulse=pulse,
-        diameter=diameter,
-        temperature=temperature,
-        method=method,
-        model=model,
-        detector=detector,
-    )
+    settings = common.load_config(config)
+    filters = filter_options.parsed(verdict)
+    override = common.sample_from(sample_file, **asdict(sample_options))
     if forget and keep_settings:
         common.fail("--forget takes the present settings, so it cannot go with --keep-settings", common.USAGE)
     request = Request(Correction.typed(override, name), reset, keep_settings, dry_run, forget)
@@ -100,17 +80,19 @@ def reprocess(
         problems = [(each.source, each.refusal) for each in retried if each.refusal]
         shots = {shot for each in retried for shot in each.shots}
         with common.usage():
-            shots.update([] if refused else reprocessor.select(filters, ids or []))
+            if not refused:
+                shots.update(reprocessor.select(filters, ids or []))
         with (
             Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as progress,
             closing(reprocessor.run(sorted(shots), jobs)) as outcomes,
         ):
-            for source, before, after, refusal in progress.track(outcomes, len(shots), description="Reprocessing"):
-                tally[after.verdict if after else "refused"] += 1
-                if refusal:
-                    problems.append((source, refusal))
-                for each in after.changes_since(before) if before and after else ():
-                    changes[each.name, _rounded(each.before), _rounded(each.after)] += 1
+            for outcome in progress.track(outcomes, len(shots), description="Reprocessing"):
+                tally[outcome.after.verdict if outcome.after else "refused"] += 1
+                if outcome.refusal:
+                    problems.append((outcome.source, outcome.refusal))
+                if outcome.before and outcome.after:
+                    for each in outcome.after.changes_since(outcome.before):
+                        changes[each.name, _rounded(each.before), _rounded(each.after)] += 1
     for source, cause in problems:
         common.complain(f"{source}: {cause}")
     counts = ", ".join(f"{tally[each]} {each}" for each in ("pass", "warn", "fail"))
@@ -150,7 +132,9 @@ def backup(
     """Copy the database, raw records and all. It is safe while the daemon runs."""
     with common.open_database(common.load_config(config)) as database:
         name = f"flashd-{datetime.now():%Y%m%d-%H%M%S}.{'db' if database.file else 'dump'}"
-        path = Path(name) if target is None else target / name if target.is_dir() else target
+        path = target or Path()
+        if path.is_dir():
+            path /= name
         database.backup(path)
     print(f"Wrote {path}.")
 
@@ -159,7 +143,8 @@ def keygen(name: Annotated[Path, typer.Argument(help="Writes NAME.key and NAME.k
     """Make a CURVE key pair, for flashd or for a rig."""
     from zmq.auth.certs import create_certificates
 
-    public, secret = (name.with_name(f"{name.name}.{ending}") for ending in ("key", "key_secret"))
+    public = name.with_name(f"{name.name}.key")
+    secret = name.with_name(f"{name.name}.key_secret")
     if public.exists() or secret.exists():
         common.fail(f"{public} or {secret} exists already, and is left as it is")
     with common.writing(secret):

@@ -1,13 +1,15 @@
 """`flashd specific-heat`."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from flashd.cli import common, sources
+from flashd.cli.option_groups import FilterOptions, LayoutOptions
+from flashd.cli.sources import ShotFinder
 
 if TYPE_CHECKING:
     from flashd.core.height import Height
@@ -44,24 +46,20 @@ def _name_of(job: "Job") -> str | None:
         return None
 
 
-def _jobs(options: Mapping[str, Any]) -> tuple[Iterator["Job"], Iterator["Job"]]:
-    """The sample's and the reference's."""
-    paths, against = [Path(each) for each in options["paths"] or ()], options["against"]
-    of_reference = {**options, "sample": options["reference"], "thickness": None, "density": None}
-    if options["stored"]:
-        if len(against) > 1:
-            common.fail("with --stored, --against takes one sample's name", common.USAGE)
-        return sources.stored_shots(options["stored"], options), sources.stored_shots(against[0], of_reference)
+def _jobs_in_files(
+    paths: Sequence[Path], against: Sequence[str], of_sample: ShotFinder, of_reference: ShotFinder
+) -> tuple[Iterator["Job"], Iterator["Job"]]:
+    """The sample's shots and the reference's. `against` has the reference's paths, or its name among `paths`."""
     if len(against) > 1 or Path(against[0]).exists():
-        return sources.shots_in(paths, options), sources.shots_in([Path(each) for each in against], of_reference)
+        return of_sample.in_files(paths), of_reference.in_files([Path(each) for each in against])
     # A rig with several positions keeps the reference in one database with the samples.
     return (
-        (each for each in sources.shots_in(paths, options) if _name_of(each) != against[0]),
-        (each for each in sources.shots_in(paths, of_reference) if _name_of(each) == against[0]),
+        (each for each in of_sample.in_files(paths) if _name_of(each) != against[0]),
+        (each for each in of_reference.in_files(paths) if _name_of(each) == against[0]),
     )
 
 
-def _measured(jobs: Iterable["Job"], title: str, options: Mapping[str, Any]) -> tuple[list["Height"], bool]:
+def _measured(jobs: Iterable["Job"], title: str, cores: int | None, as_json: bool) -> tuple[list["Height"], bool]:
     """The shots, and whether any was refused."""
     from flashd.cli.printing import progress
     from flashd.measure.find_shots import Refusal
@@ -69,8 +67,8 @@ def _measured(jobs: Iterable["Job"], title: str, options: Mapping[str, Any]) -> 
     from flashd.runtime.batch_analysis import measure_all
 
     heights, is_any_refused = [], False
-    with progress(title, lambda: 0, shown=not options["as_json"]) as advance:
-        for found, _ in measure_all(measure_height, jobs, options["jobs"]):
+    with progress(title, lambda: 0, shown=not as_json) as advance:
+        for found, _ in measure_all(measure_height, jobs, cores):
             advance()
             if isinstance(found, Refusal):
                 is_any_refused = True
@@ -87,18 +85,18 @@ def _check_one_specimen(shots: Sequence["Height"], option: str) -> None:
         common.fail(f"{option} describes one specimen, but {several}. Give one's files, or its name with --stored")
 
 
-def _check_reference(reference: Sequence["Height"], options: Mapping[str, Any]) -> None:
-    names, given = sorted({each.result.sample for each in reference}), options["against"][0]
+def _check_reference(reference: Sequence["Height"], given: str, is_stored: bool) -> None:
+    names = sorted({each.result.sample for each in reference})
     if len(names) > 1:
         common.fail(f"the reference's files hold several samples ({', '.join(names)}). Give --against one's name")
-    if not names and not options["stored"] and not Path(given).exists():
+    if not names and not is_stored and not Path(given).exists():
         common.fail(f"{given} is neither a file, a folder, nor a sample that these shots are of")
     if not names:
         common.fail(f"there is no usable shot of the reference {given}")
 
 
 def specific_heat(
-    context: typer.Context,
+    *,
     against: Annotated[
         list[str],
         typer.Option(metavar="PATH...", help="The reference's shots; or its name, with --stored or among the PATHs."),
@@ -124,15 +122,7 @@ def specific_heat(
     since: common.Since = None,
     until: common.Until = None,
     config: common.ConfigFile = None,
-    time_unit: sources.TimeUnit = None,
-    time_column: sources.TimeColumn = None,
-    rear_column: sources.RearColumn = None,
-    pulse_column: sources.PulseColumn = None,
-    skip_rows: sources.SkipRows = None,
-    sample_rate: sources.SampleRate = None,
-    trigger_time: sources.TriggerTime = None,
-    name_pattern: sources.NamePattern = None,
-    encoding: sources.Encoding = None,
+    layout: LayoutOptions,
 ) -> None:
     """Get the specific heat, and so the conductivity, by comparing a sample's rise with a reference's."""
     from flashd.cli import specific_heat_output as output
@@ -146,16 +136,27 @@ def specific_heat(
         coatings = parse_quantity(coating_uncertainty, FRACTION)
     if out:
         output.check_destination(out, force)
-    of_sample, of_reference = _jobs(context.params)
-    references, is_reference_refused = _measured(of_reference, "The reference", context.params)
-    _check_reference(references, context.params)
+    of_both = {"pulse": pulse, "diameter": diameter, "temperature": temperature, "detector": detector}
+    sample_finder = ShotFinder(config, layout, sample, of_both | {"thickness": thickness, "density": density})
+    reference_finder = ShotFinder(config, layout, reference, of_both)
+    if stored:
+        if len(against) > 1:
+            common.fail("with --stored, --against takes one sample's name", common.USAGE)
+        of_sample = sample_finder.in_history(FilterOptions(stored, rig, since, until))
+        of_reference = reference_finder.in_history(FilterOptions(against[0], rig, since, until))
+    else:
+        of_sample, of_reference = _jobs_in_files(paths or [], against, sample_finder, reference_finder)
+    references, is_reference_refused = _measured(of_reference, "The reference", jobs, as_json)
+    _check_reference(references, against[0], bool(stored))
     if reference and not stored:
         _check_one_specimen(references, "--reference")
-    samples, is_sample_refused = _measured(of_sample, "The sample", context.params)
+    samples, is_sample_refused = _measured(of_sample, "The sample", jobs, as_json)
     if not samples:
         common.fail(f"there is no usable shot of the sample {stored or ''}".rstrip())
-    if (sample or thickness or density) and not stored:
-        _check_one_specimen(samples, "--sample" if sample else "--thickness" if thickness else "--density")
+    describing = {"--sample": sample, "--thickness": thickness, "--density": density}
+    given = [option for option, value in describing.items() if value]
+    if given and not stored:
+        _check_one_specimen(samples, given[0])
     outcomes = list(specific_heats(samples, references, coatings))
     found = [each for each in outcomes if isinstance(each, SpecificHeat)]
     output.complain_of([each for each in outcomes if isinstance(each, Refused)])
