@@ -17,7 +17,7 @@ _PICTURES = (".png", ".pdf", ".svg")
 
 
 def _plot_path(target: Path, shot: str, used: set[Path]) -> Path:
-    """Several shots each get a file of their own, whatever was asked for."""
+    """The file for a shot's plot. Several shots each get one of their own, whatever was asked for."""
     is_file = target.suffix.lower() in _PICTURES
     first = target if is_file else target / (re.sub(r"[^\w.-]", "_", shot).lstrip(".") + ".png")
     names = (first.with_stem(f"{first.stem}-{n}") if n > 1 else first for n in count(1))

@@ -13,9 +13,9 @@ _HEADING = "# From flashd calibrate"
 
 
 def check_free(out: Path, sample_file: Path | None) -> None:
-    """An earlier calibration may be replaced, and so may the `--sample` file, all of which is written again.
+    """Fail unless `out` may be written: it is new, an earlier calibration, or the `--sample` file itself.
 
-    A `sample.yaml` may not, since a running daemon would revise its shots at once.
+    A `sample.yaml` is never replaced, since a running daemon would revise its shots at once.
     """
     from flashd.settings.folder_sample import is_description
 

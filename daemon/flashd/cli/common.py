@@ -59,7 +59,7 @@ def refuse_to_replace(path: Path) -> NoReturn:
 
 @contextmanager
 def usage() -> Iterator[None]:
-    """A setting or an option that cannot be read is wrong usage."""
+    """Turn a setting or an option that cannot be read into a message and the exit status for wrong usage."""
     try:
         yield
     except ValueError as error:

@@ -43,22 +43,22 @@ def _serve(
     config: "Config",
     json_logs: bool = False,
     log_file: Path | None = None,
-    beside: Callable[["Service"], None] | None = None,
+    companion: Callable[["Service"], None] | None = None,
 ) -> None:
-    """Run until a signal comes. `beside` runs on a thread of its own once the daemon is up."""
+    """Run until a signal comes. `companion` runs on a thread of its own once the daemon is up."""
     from flashd.runtime.service import Service, StartError
     from flashd.store.database import StoreError
 
     log_file = log_file or config.log_file
-    _start_log(log_file, json_logs or config.json_logs, config.secrets(), to_stdout=beside is not None)
+    _start_log(log_file, json_logs or config.json_logs, config.secrets(), to_stdout=companion is not None)
     service = Service(config)
     for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), lambda *_: setattr(service, "stopping", True))
     try:
         with service:
-            if beside:
-                threading.Thread(target=beside, args=(service,), daemon=True).start()
+            if companion:
+                threading.Thread(target=companion, args=(service,), daemon=True).start()
             service.wait()
     except (StartError, StoreError) as error:
         _cannot_start(error, common.REFUSED, log_file)
@@ -133,7 +133,7 @@ def demo(
             settings = rig.configuration(_free_port(0), _free_port(5557), _free_port(8750))
             (home / "flashd.yaml").write_text(settings, encoding="utf-8")
         config = common.load_config(home / "flashd.yaml")
-        _serve(config, beside=fire)
+        _serve(config, companion=fire)
 
 
 def init(path: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("flashd.yaml")) -> None:

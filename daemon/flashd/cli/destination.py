@@ -22,7 +22,7 @@ def format_of(path: Path | None) -> str:
 
 
 def standard_output() -> IO[str]:
-    """On Windows a pipe would get the PC's code page, and a second carriage return at the end of each line."""
+    """Standard output as UTF-8. On Windows a pipe would get the code page, and doubled carriage returns."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="")
     return sys.stdout
@@ -42,11 +42,11 @@ class Destination:
         return self._open(self._path, "utf-8")
 
     def table(self, title: str) -> Table:
-        """In a workbook it is a sheet of that title."""
+        """A table to write to. In a workbook it is a sheet of that title."""
         return self._book.table(title) if self._book else CsvTable(self._open(self._path, _FOR_EXCEL))
 
     def traces(self) -> Table:
-        """As CSV they go to NAME.traces.csv. They hold none of the users' text, so no cell needs looking at."""
+        """The table for the samples, which as CSV is NAME.traces.csv. It holds no text that needs escaping."""
         if self._book:
             return self._book.table("traces")
         return csv.writer(self._open(self._path and self._path.with_suffix(".traces.csv"), _FOR_EXCEL))

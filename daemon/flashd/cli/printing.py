@@ -34,7 +34,7 @@ def print_json(result: Result) -> None:
 
 @contextmanager
 def progress(title: str, total: Callable[[], int], shown: bool = True) -> Iterator[Callable[[], None]]:
-    """A bar of the shots done, on a terminal only. It gives the function that adds one. `total` is 0 while unknown."""
+    """A progress bar, on a terminal only. It yields the function that adds one shot. `total` gives 0 while unknown."""
     console = Console(stderr=True)
     columns = (TextColumn(title), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     hidden = not (shown and console.is_terminal)
@@ -46,8 +46,10 @@ def progress(title: str, total: Callable[[], int], shown: bool = True) -> Iterat
 
 
 def print_brief(result: Result, advised: set[str] | None = None) -> None:
-    """`advised` gathers the codes whose advice has been given, so that it is given once."""
-    console, advised = _console(), set() if advised is None else advised
+    """Print one line for the result and one for each concern. `advised` has the codes whose advice was given."""
+    console = _console()
+    if advised is None:
+        advised = set()
     console.print(Text(display.one_line(result), _STYLES[result.verdict]), soft_wrap=True)
     for each in result.reasons:
         if each.severity != "note":
@@ -85,16 +87,19 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def print_history(results: Sequence[Result]) -> None:
-    conducts = any(result.conductivity_w_m_k for result in results)
-    rows = (
-        [
-            *(str(each.id), display.local_time(each.acquired_at), each.shot, each.sample),
-            *(display.celsius(each.temperature_k), display.headline(each), *[display.conductivity(each)] * conducts),
-            Text(" ".join([each.verdict, *display.concerns(each), *display.marks(each)]), _STYLES[each.verdict]),
-        ]
-        for each in results
-    )
-    print_table(["id", "acquired", "shot", "sample", "temp.", "value ± U", *["W/m/K"] * conducts, "verdict"], rows)
+    header = ["id", "acquired", "shot", "sample", "temp.", "value ± U"]
+    has_conductivity = any(result.conductivity_w_m_k for result in results)
+    if has_conductivity:
+        header.append("W/m/K")
+    rows = []
+    for each in results:
+        row: list[object] = [each.id, display.local_time(each.acquired_at), each.shot, each.sample]
+        row += [display.celsius(each.temperature_k), display.headline(each)]
+        if has_conductivity:
+            row.append(display.conductivity(each))
+        verdict = " ".join([each.verdict, *display.concerns(each), *display.marks(each)])
+        rows.append([*row, Text(verdict, _STYLES[each.verdict])])
+    print_table([*header, "verdict"], rows)
 
 
 def print_set_points(groups: Sequence[SetPoint], as_json: bool = False) -> None:
@@ -104,9 +109,14 @@ def print_set_points(groups: Sequence[SetPoint], as_json: bool = False) -> None:
         return
     rows = (
         [
-            *(each.sample, display.celsius(each.temperature_k), set_point_text.headline(each)),
-            *(set_point_text.conductivity(each), set_point_text.scatter(each)),
-            *(str(each.count), str(each.left_out), set_point_text.remarks(each)),
+            each.sample,
+            display.celsius(each.temperature_k),
+            set_point_text.headline(each),
+            set_point_text.conductivity(each),
+            set_point_text.scatter(each),
+            str(each.count),
+            str(each.left_out),
+            set_point_text.remarks(each),
         ]
         for each in groups
     )

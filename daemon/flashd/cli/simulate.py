@@ -20,7 +20,7 @@ def _effect(text: str) -> object:
 
 
 def _write(path: Path, trial: "Trial", settings: "SampleSettings") -> None:
-    """The file states what a plain table can; a stack still needs its --sample file when it is analysed."""
+    """Write the shot as a plain table. A stack still needs its --sample file when it is analysed."""
     from flashd.core.units import write_pulse
     from flashd.simulation.rig import write_csv
 
@@ -121,10 +121,12 @@ def simulate(
         _write(out, trial, settings)
     if publish:
         _publish(publish, rig, trial, settings)
-    (print_json if as_json else print_brief)(trial.result)
-    if not as_json:
-        value, _, combined = display.measured(trial.result)
-        print(f"True value {trial.truth * 1e6:.4g} {display.unit_of(trial.result.unknown)}. ", end="")
-        print(f"The unknown accounts for {trial.sensitivity:.0%} of the time that heat takes to cross the sample.")
-        if value and combined:
-            print(f"Expect one such shot to measure it to {combined / value:.2%} (one standard uncertainty, combined).")
+    if as_json:
+        print_json(trial.result)
+        return
+    print_brief(trial.result)
+    value, _, combined = display.measured(trial.result)
+    print(f"True value {trial.truth * 1e6:.4g} {display.unit_of(trial.result.unknown)}. ", end="")
+    print(f"The unknown accounts for {trial.sensitivity:.0%} of the time that heat takes to cross the sample.")
+    if value and combined:
+        print(f"Expect one such shot to measure it to {combined / value:.2%} (one standard uncertainty, combined).")

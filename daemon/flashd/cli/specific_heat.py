@@ -20,7 +20,7 @@ _COATINGS = "2.5%"  # so that U is the 5 % that the makers of rigs quote for the
 
 
 def with_each_reference_named(arguments: list[str]) -> list[str]:
-    """`--against a b` as `--against a --against b`. Otherwise `b` would pass for one of the sample's shots."""
+    """The arguments with `--against a b` as `--against a --against b`, so that `b` is no PATH."""
     spelled_out: list[str] = []
     is_listing = False
     for argument in arguments:
@@ -33,7 +33,7 @@ def with_each_reference_named(arguments: list[str]) -> list[str]:
 
 
 def _name_of(job: "Job") -> str | None:
-    """Of its sample, as its own sources have it."""
+    """The name of the shot's sample, as its own files give it. None for a refused one."""
     from flashd.measure.find_shots import Refusal
     from flashd.measure.inputs import Inputs
     from flashd.record import RecordError
@@ -79,7 +79,7 @@ def _measured(jobs: Iterable["Job"], title: str, cores: int | None, as_json: boo
 
 
 def _check_one_specimen(shots: Sequence["Height"], option: str) -> None:
-    """What the options say of a specimen would otherwise be taken for true of every sample in a database."""
+    """Fail if the records name several samples, since the option describes only one."""
     if len(names := sorted({each.recorded_name for each in shots if each.recorded_name})) > 1:
         several = f"the records name several ({', '.join(names)})"
         common.fail(f"{option} describes one specimen, but {several}. Give one's files, or its name with --stored")

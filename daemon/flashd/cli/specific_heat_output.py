@@ -47,7 +47,8 @@ def show(found: Sequence[SpecificHeat], as_json: bool) -> None:
         return
     rows = (
         [
-            *(each.sample, celsius(each.temperature_k)),
+            each.sample,
+            celsius(each.temperature_k),
             with_uncertainty(each.specific_heat_j_kg_k, each.specific_heat_expanded_uncertainty_j_kg_k),
             with_uncertainty(each.conductivity_w_m_k, each.conductivity_expanded_uncertainty_w_m_k),
             f"{each.count} against {each.reference_count}",
@@ -64,7 +65,7 @@ def show(found: Sequence[SpecificHeat], as_json: bool) -> None:
 
 
 def check_destination(out: Path, force: bool) -> None:
-    """An earlier table may be replaced. Any other file might be one of the rig's."""
+    """Fail unless `out` is new or an earlier table. Any other file might be one of the rig's."""
     if out.suffix.lower() != ".csv":
         common.fail(f"{out} must end in .csv", common.USAGE)
     if out.exists() and not force and not common.starts_with(out, _HEADING):

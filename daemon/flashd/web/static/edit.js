@@ -54,7 +54,10 @@ function showProblems(texts) {
 
 function problemsOf({ failure, refusals, refused }) {
   const others = refused - refusals.length;
-  return [...(failure ? [`It stopped, since ${failure}.`] : []), ...refusals, ...(others ? [`And ${others} more.`] : [])];
+  const problems = [...refusals];
+  if (failure) problems.unshift(`It stopped, since ${failure}.`);
+  if (others) problems.push(`And ${others} more.`);
+  return problems;
 }
 
 function showPreview({ previews, total }) {
@@ -92,7 +95,7 @@ function showOutcome(state) {
   else byId("edit-outcome").textContent = state.changed ? `${counted(state.changed)} got a new revision.` : "No shot was changed.";
 }
 
-async function go() {
+async function submitEdit() {
   const asked = open;
   const { action, ids, needsPreview } = asked;
   const fields = Object.fromEntries(new FormData(form));
@@ -131,7 +134,7 @@ function openFor(action) {
   showProblems([]);
   setPreviewed(false);
   dialog.showModal();
-  if (action === "reset") go();
+  if (action === "reset") submitEdit();
 }
 
 // A shot's page also offers its whole run.
@@ -151,7 +154,7 @@ byId("choose-all")?.addEventListener("change", ({ target }) => {
 form.oninput = () => setPreviewed(false);
 form.onsubmit = (event) => {
   event.preventDefault();
-  go();
+  submitEdit();
 };
 byId("edit-close").onclick = () => dialog.close();
 dialog.onclose = () => {

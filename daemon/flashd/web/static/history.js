@@ -18,14 +18,14 @@ function cell(className, content, label) {
   return made;
 }
 
-function groupRow(group, wording, remark, conducts) {
+function groupRow(group, wording, remark, hasConductivity) {
   const value = cell("n lead", wording.headline);
   value.title = wording.parts;
   return element("tr", "",
     cell("name", element("span", "", group.sample)),
     cell("n", group.temperature_k === null ? "–" : `${celsius(group.temperature_k).toFixed(0)} °C`),
     value,
-    ...(conducts ? [cell("n watts", wording.conductivity)] : []),
+    ...(hasConductivity ? [cell("n watts", wording.conductivity)] : []),
     cell("n", overlayLink(group), "shots"),
     cell("n", String(group.left_out || ""), "left out"),
     cell("n", wording.scatter, "scatter"),
@@ -33,24 +33,24 @@ function groupRow(group, wording, remark, conducts) {
     cell("quiet", remark));
 }
 
-function showRows(summary, count, conducts) {
+function showRows(summary, count, hasConductivity) {
   const shown = summary.items.slice(0, count);
-  byId("groups").replaceChildren(...shown.map((group, place) => groupRow(group, summary.wordings[place], summary.remarks[place], conducts)));
+  byId("groups").replaceChildren(...shown.map((group, place) => groupRow(group, summary.wordings[place], summary.remarks[place], hasConductivity)));
   byId("more").hidden = count >= summary.items.length;
   byId("more").textContent = `Show all ${summary.items.length} set points`;
 }
 
 const summary = await fetchJson(`/api/setpoints?${byId("summary").dataset.query}`);
 if (summary.items.length) {
-  const conducts = summary.items.some((group) => group.conductivity_w_m_k !== null);
+  const hasConductivity = summary.items.some((group) => group.conductivity_w_m_k !== null);
   const conductivityIsDrawn = summary.items.some((group) => group.conductivity_w_m_k !== null && group.temperature_k !== null);
   byId("summary").hidden = false;
   byId("truncated").hidden = !summary.truncated;
-  byId("k").hidden = !conducts;
+  byId("k").hidden = !hasConductivity;
   byId("figures").hidden = !summary.shots.length;
   byId("conductivity-card").hidden = !conductivityIsDrawn;
-  showRows(summary, ROWS_AT_FIRST, conducts);
-  byId("more").onclick = () => showRows(summary, summary.items.length, conducts);
+  showRows(summary, ROWS_AT_FIRST, hasConductivity);
+  byId("more").onclick = () => showRows(summary, summary.items.length, hasConductivity);
   if (summary.shots.length) drawSeries(byId("figure"), summary);
   if (conductivityIsDrawn) drawConductivity(byId("conductivity"), summary);
 }

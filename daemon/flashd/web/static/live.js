@@ -26,11 +26,12 @@ function showHero(card, trace) {
 function showStream(trace) {
   drawn = null;
   const known = trace.level !== null;
-  const rise = known ? ` · ${trace.state === "plateau" ? "T∞" : "peak"} ${Math.abs(trace.level - trace.baseline).toPrecision(4)}` : "";
+  const levelName = trace.state === "plateau" ? "T∞" : "peak";
+  const rise = known ? ` · ${levelName} ${Math.abs(trace.level - trace.baseline).toPrecision(4)}` : "";
   say("state", `Streaming: ${STATES[trace.state]}${rise}`);
   const clock = clockOf(trace.points);
   const ends = [trace.points[0][0], trace.points[0].at(-1)];
-  const level = line(trace.state === "plateau" ? "T∞" : "peak", [ends, [trace.level, trace.level]], clock, COLOURS.level, {
+  const level = line(levelName, [ends, [trace.level, trace.level]], clock, COLOURS.level, {
     line: { color: COLOURS.level, dash: "dash", width: 2 },
   });
   const traces = [line("record", trace.points, clock, COLOURS.record), ...(known ? [level] : [])];
@@ -62,8 +63,9 @@ async function showSeries(recent) {
     if (summarised !== key) return;
     const place = summary.items.findIndex((group) => group.ids.includes(card.id));
     const own = summary.items[place];
-    const value = own ? ` · at this set point ${summary.wordings[place].headline}, from ${own.count} shot${own.count > 1 ? "s" : ""}` : "";
-    say("running", card.sample + value);
+    let running = card.sample;
+    if (own) running += ` · at this set point ${summary.wordings[place].headline}, from ${own.count} shot${own.count > 1 ? "s" : ""}`;
+    say("running", running);
     byId("series").hidden = !own && !summary.shots.length;
     byId("figure").hidden = !summary.shots.length;
     if (summary.shots.length) await drawSeries(byId("figure"), summary);
@@ -81,9 +83,13 @@ function recentRow(card) {
   return element("tr", "", element("td", "name", link), element("td", "n", card.temperature), value, element("td", "", badge));
 }
 
+function tone(component) {
+  if (component.ok) return "pass";
+  return component.vital ? "fail" : "note";
+}
+
 function showHealth(components) {
   const entries = Object.entries(components);
-  const tone = (each) => (each.ok ? "pass" : each.vital ? "fail" : "note");
   const item = ([name, each]) => element("li", tone(each), `${name} `, element("span", "quiet", each.detail.replaceAll("`", "")));
   byId("sources").replaceChildren(...entries.map(item));
   const troubles = entries.filter(([, each]) => tone(each) === "fail").map(([name, each]) => `${name}: ${each.detail}`);

@@ -31,7 +31,7 @@ function seriesTraces(summary, groups, name, marker) {
   const own = groups.filter((group) => nameOf(group) === name);
   const { sample, unknown } = own[0];
   const shots = summary.shots.filter((shot) => nameOf(shot) === name && shot.unknown === unknown);
-  const odd = new Set(own.flatMap((group) => group.outlier_ids));
+  const outliers = new Set(own.flatMap((group) => group.outlier_ids));
   const reference = Object.hasOwn(summary.references, sample) ? summary.references[sample] : [];
   const common = { name: asText(name), legendgroup: name, showlegend: false, mode: "markers" };
   return [
@@ -39,7 +39,7 @@ function seriesTraces(summary, groups, name, marker) {
       mode: "lines", line: { color, dash: "dash", width: 1.2 } },
     { ...common, x: shots.map((shot) => celsius(shot.temperature_k)), y: shots.map((shot) => shot.value * 1e6),
       customdata: shots.map((shot) => shot.id),
-      marker: { color: shots.map((shot) => (odd.has(shot.id) ? COLOURS.masked : color)), size: 5, opacity: shots.map((shot) => (odd.has(shot.id) ? 1 : 0.3)) } },
+      marker: { color: shots.map((shot) => (outliers.has(shot.id) ? COLOURS.masked : color)), size: 5, opacity: shots.map((shot) => (outliers.has(shot.id) ? 1 : 0.3)) } },
     withBars(own, marker, "value", "expanded_uncertainty", 1e6),
   ];
 }
