@@ -45,7 +45,8 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     *lines, body = content.split(b"\n", _HEADER_LINES)
     if len(lines) < _HEADER_LINES or len(body) < 4:
         raise RecordError(f"it is cut off within its {_HEADER_LINES} header lines. Copy it from the rig again")
-    count, held = int.from_bytes(body[:4], "little"), (len(body) - 4) // 2
+    count = int.from_bytes(body[:4], "little")
+    held = (len(body) - 4) // 2
     if not 1 < count <= min(held, MOST_SAMPLES):
         raise RecordError(
             f"it announces {count:,} samples and holds {held:,} (the limit is {MOST_SAMPLES:,}), "

@@ -25,7 +25,8 @@ def match(name: str, head: bytes) -> int:
 
 def _clock(header: dict[str, list[str]], column: int, label: str) -> tuple[float, float] | None:
     """A column's start and step, in seconds. None if it has no real timing."""
-    start, step = number(stated(header, "x0", column, "0")), number(stated(header, "delta_x", column))
+    start = number(stated(header, "x0", column, "0"))
+    step = number(stated(header, "delta_x", column))
     unit = unit_factor(label, TIME)
     # LabVIEW writes a step of exactly 1 for an array that had no clock.
     if start is None or unit is None or step is None or not 0 < step * unit < 1:
@@ -41,7 +42,8 @@ def _part(name: str, text: str, layout: Layout) -> Part:
     body = SEGMENT_HEADER.sub(lambda header: "\n" * header[0].count("\n"), text[names.end() :])
     delimiter = delimiter_of(names[0])
     table = replace(Table.find("\n" * text.count("\n", 0, names.end()) + body), delimiter=delimiter)
-    header, headings = header_of(text[: names.start()], delimiter), split(names[0], delimiter)
+    header = header_of(text[: names.start()], delimiter)
+    headings = split(names[0], delimiter)
     label = stated(header, "x_unit_label")
     if not label and stated(header, "x_dimension", 1, "time").lower() == "time":
         label = "s"
@@ -66,7 +68,8 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
 def pieces_of(path: Path) -> Iterator[Piece]:
     if path.stat().st_size > MOST_FILE_BYTES:
         return
-    content, encoding = read_shared(path), "latin-1"
+    content = read_shared(path)
+    encoding = "latin-1"
     # Latin-1 passes the bytes of UTF-8 or any code page through unchanged.
     with suppress(UnicodeError):
         shots = shots_in(decode(content.decode(encoding).encode()))

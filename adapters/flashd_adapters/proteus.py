@@ -26,7 +26,9 @@ _MAGIC = b"SQLite format 3\0"
 _ROLLBACK_JOURNAL = b"\1\1"  # header bytes 18 and 19
 _PULSE = 1  # the type of a shot's points
 _LEFT_OUT = 1  # among a shot's flags, as far as real files tell
-_DISC, _IN_PLANE, _SLIT = 2, 3, 5
+_DISC = 2
+_IN_PLANE = 3
+_SLIT = 5
 _HOLDERS = {_IN_PLANE: "an in-plane holder whose sizes are not given", _SLIT: "a slit holder whose sizes are not given"}
 # By shape, the columns with the sample's own diameter and with the sizes of its mask.
 _WHOLE = {_DISC: "Diameter", _IN_PLANE: "Dim3", _SLIT: "Diameter"}
@@ -172,8 +174,10 @@ class _Campaign(RowIndex):
         step = self.row("SubSteps", shot.get("IdSubstep"))
         run = self.row("Measurements", self.row("TempSteps", step.get("IdTempStep")).get("IdMment"))
         sample = self.row("Samples", run.get("IdSample"))
-        shape, when = sample.get("ShapeType", _DISC), str(shot.get("DateTime") or "")
-        celsius, width = _number(shot, "Temperature"), _positive(step, "PulseDuration", 1e-3)
+        shape = sample.get("ShapeType", _DISC)
+        when = str(shot.get("DateTime") or "")
+        celsius = _number(shot, "Temperature")
+        width = _positive(step, "PulseDuration", 1e-3)
         whole = _WHOLE[shape] if shape == _DISC or _mask(sample) else None
         metadata = Metadata(
             shot=when[: len("20190627T093919")] or str(shot.get("Id")),

@@ -73,7 +73,8 @@ def _shots(file: Any, size: int) -> dict[str, list[Any]]:
 def _part(name: str, file: Any, channels: list[Any], layout: Layout) -> Part:
     # A channel with no telling name is a candidate only if it is long, and not a slow log of the furnace.
     signals = [each for each in channels if not (is_pulse(each.name) or is_time(each.name))]
-    longest, chosen = max(map(len, signals or channels)), (layout.rear_column, layout.pulse_column, layout.time_column)
+    longest = max(map(len, signals or channels))
+    chosen = (layout.rear_column, layout.pulse_column, layout.time_column)
     channels = [c for c in channels if c not in signals or is_rear(c.name) or len(c) > longest / 20 or c.name in chosen]
     names = [f"{each.name} {each.properties.get('unit_string', '')}".strip() for each in channels]
     clocks = [None if layout.sample_rate else _clock(each) for each in channels]
@@ -104,7 +105,8 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
 def _extract(file: Any, channels: list[Any]) -> bytes:
     from nptdms import ChannelObject, GroupObject, RootObject, TdmsWriter
 
-    group, content = channels[0].group_name, io.BytesIO()
+    group = channels[0].group_name
+    content = io.BytesIO()
     copies = [ChannelObject(group, each.name, each.read_data(scaled=False), each.properties) for each in channels]
     with TdmsWriter(content) as writer:
         writer.write_segment([RootObject(file.properties), GroupObject(group, file[group].properties), *copies])

@@ -64,7 +64,8 @@ def _trace(messages: list[Message], kind: str) -> tuple[Trace | None, list[int]]
 
 def _missing(messages: list[Message]) -> str | None:
     """Which messages the shot lacks, in words. None if it has them all."""
-    first, last = messages[0].header, messages[-1].header
+    first = messages[0].header
+    last = messages[-1].header
     lacks = []
     before_first = first.seq
     if first.kind != "begin":
@@ -87,7 +88,8 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     if rear is None:
         shot = f"shot {messages[0].header.shot!r}" if messages else "the shot"
         raise RecordError(f"{shot} holds no rear samples. Check that the rig sends `rear` messages")
-    first, unread_keys = messages[0], list[str]()
+    first = messages[0]
+    unread_keys: list[str] = []
     return [
         Part(
             rear,

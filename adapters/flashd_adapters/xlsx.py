@@ -16,7 +16,9 @@ from flashd_adapters._helpers.text_table import Table
 _MOST_SHEET_BYTES = 400 << 20
 _MOST_OTHER_BYTES = 16 << 20
 _MOST_EXPANSION = 100
-_MOST_ROWS, _MOST_COLUMNS, _MOST_SHEETS = 1 << 20, 32, 1000
+_MOST_ROWS = 1 << 20
+_MOST_COLUMNS = 32
+_MOST_SHEETS = 1000
 _FEWEST_ROWS = 16
 _HEADINGS = 4096  # characters at the top of a sheet
 

@@ -64,9 +64,11 @@ def analyse(
     Raises ValueError if a setting is wrong or lacking. A poor record raises nothing: read its `verdict`.
     """
     if pulse is None or isinstance(pulse, str):
-        nominal, measured = pulse, None
+        nominal = pulse
+        measured = None
     else:
-        nominal, measured = None, _trace(*pulse)
+        nominal = None
+        measured = _trace(*pulse)
     override = _sample(sample, settings | {"pulse": nominal}, Layout())
     record = Record("arrays", datetime.now(UTC), NamedPart("trace", Part(_trace(time, signal), measured)))
     analysis_settings = AnalysisSettings(

@@ -26,7 +26,9 @@ class ShotSender:
     """The shot in progress. Times are seconds from the trigger; call either method as often as samples come."""
 
     def __init__(self, publisher: "Publisher", shot: str, copy: IO[bytes] | None) -> None:
-        self._publisher, self._copy, self._seq = publisher, copy, 0
+        self._publisher = publisher
+        self._copy = copy
+        self._seq = 0
         self._common = {"v": 1, "shot": shot, "token": uuid.uuid4().hex}
         self._live = True
 
@@ -80,7 +82,8 @@ class Publisher:
             own_public, own_secret = load_keys(Path(secret_key), need_secret=True)
             server_public, _ = load_keys(Path(server_key), need_secret=False)
             keys = own_public, own_secret, server_public
-        self._topic, self._timeout = TOPIC + rig.encode(), timeout
+        self._topic = TOPIC + rig.encode()
+        self._timeout = timeout
         self._copy_to = None if copy_to is None else Path(copy_to)
         self._subscriptions: set[bytes] = set()
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()

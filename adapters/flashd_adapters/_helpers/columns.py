@@ -252,7 +252,8 @@ def _traces_on_one_clock(
 def _read(columns: Columns, chosen: list[int], time_index: int | None, layout: Layout) -> tuple[list[Trace], list[int]]:
     if not columns.separate:
         return _traces_on_one_clock(columns, chosen, time_index, layout)
-    found, dropped = [], set()
+    found = []
+    dropped = set()
     for index in chosen:
         own = None if layout.time_column else columns.separate.get(index)
         if isinstance(own, tuple):

@@ -82,7 +82,8 @@ def stated_metadata(lines: Iterable[str]) -> Metadata:
         words = re.split(" +", entry.key)
         key_words = [word for word in words if word not in _AROUND_A_KEY] or words[:1]
         # As in `thickness_mm`.
-        key, unit = key_words[0], entry.unit or " ".join(key_words[1:])
+        key = key_words[0]
+        unit = entry.unit or " ".join(key_words[1:])
         if len(key_words) > 1 and (entry.unit or key not in ("thickness", "diameter", "temperature")):
             continue
         with suppress(ValueError):

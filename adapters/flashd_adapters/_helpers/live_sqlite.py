@@ -79,7 +79,8 @@ class Snapshot:
 
     def _state_now(self) -> tuple[bytes, int, int]:
         self._require_no_transaction()
-        counter, found = read_shared(self._path, _HEADER_BYTES)[_CHANGE_COUNTER], self._path.stat()
+        counter = read_shared(self._path, _HEADER_BYTES)[_CHANGE_COUNTER]
+        found = self._path.stat()
         self._require_no_transaction()
         return counter, found.st_size, found.st_mtime_ns
 

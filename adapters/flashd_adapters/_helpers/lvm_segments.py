@@ -70,7 +70,9 @@ def shots_in(text: str) -> dict[str, str]:
     segments = list(SEGMENT_HEADER.finditer(text))
     if names is None or len(segments) < 2:
         return {"": text}
-    delimiter, began, before = delimiter_of(names[0]), None, ""
+    delimiter = delimiter_of(names[0])
+    began = None
+    before = ""
     starts: list[int] = []
     for segment, end in zip(segments, [*(each.start() for each in segments[1:]), len(text)], strict=True):
         rows = text[segment.end() : end]
@@ -82,7 +84,8 @@ def shots_in(text: str) -> dict[str, str]:
         began = time
         if len(before) < _MOST_COMPARED:
             before += rows
-    found, file_header = {}, text[: max(text.find("Channels", starts[0]), 0)]
+    found = {}
+    file_header = text[: max(text.find("Channels", starts[0]), 0)]
     for place, (start, end) in enumerate(zip([0, *starts[1:]], [*starts[1:], len(text)], strict=True), 1):
         own = text[start:end]
         if place == 1:

@@ -17,7 +17,9 @@ Placed = tuple[tuple[str, ...], str, NDArray[Any]]  # the structs that an array 
 _HEADER = 128
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
-_STRUCT, _NUMERIC_CLASSES, _COMPLEX = 2, range(6, 16), 0x800
+_STRUCT = 2
+_NUMERIC_CLASSES = range(6, 16)
+_COMPLEX = 0x800
 
 
 def _elements(data: memoryview) -> Iterator[tuple[int, memoryview]]:
@@ -47,12 +49,14 @@ def _matrix(data: memoryview, place: tuple[str, ...] = (), name: str = "") -> It
     flags = struct.unpack_from("<I", next(inside)[1])[0] if len(data) else 0
     if flags & 0xFF not in (_STRUCT, *_NUMERIC_CLASSES) or flags & _COMPLEX:
         return
-    shape, own = np.frombuffer(next(inside)[1], "<i4"), bytes(next(inside)[1]).decode("ascii", "replace")
+    shape = np.frombuffer(next(inside)[1], "<i4")
+    own = bytes(next(inside)[1]).decode("ascii", "replace")
     kind, values = next(inside)
     if flags & 0xFF != _STRUCT:
         yield place, name or own, np.frombuffer(values, f"<{_NUMBERS[kind]}").reshape(shape, order="F")
         return
-    width, fields = struct.unpack_from("<i", values)[0], bytes(next(inside)[1])
+    width = struct.unpack_from("<i", values)[0]
+    fields = bytes(next(inside)[1])
     names = [fields[at : at + width].rstrip(b"\0").decode("ascii", "replace") for at in range(0, len(fields), width)]
     # A struct array has all the fields of its first element, then those of its second, and so on.
     for index, (_, field) in enumerate(inside):

@@ -52,7 +52,8 @@ def _rows(table: str, columns: Mapping[str, list[object]]) -> list[Row]:
 
 def _columns_of(table: Any) -> dict[str, list[object]]:
     """A table's columns. A long value is a chain of records, and a loop in a damaged one is refused."""
-    follow, seen = table._get_overflow_record, set()
+    follow = table._get_overflow_record
+    seen = set()
 
     def follow_once(pointer: int) -> Any:
         if pointer in seen:
@@ -100,7 +101,9 @@ def with_new_names(old: Mapping[str, list[Row]]) -> dict[str, list[Row]]:
     deleted_runs = {run.get("Id") for run in tables["Measurements"] if run.get("Deleted")}
     deleted_steps = {step.get("Id") for step in tables["TempSteps"] if step.get("IdMment") in deleted_runs}
     deleted_substeps = {step.get("Id") for step in tables["SubSteps"] if step.get("IdTempStep") in deleted_steps}
-    every_shot, tables["Shots"], tables["DeletedShots"] = tables["Shots"], [], []
+    every_shot = tables["Shots"]
+    tables["Shots"] = []
+    tables["DeletedShots"] = []
     for shot in every_shot:
         is_deleted = shot.get("Deleted") or shot.get("IdSubStep") in deleted_substeps
         tables["DeletedShots" if is_deleted else "Shots"].append(shot)

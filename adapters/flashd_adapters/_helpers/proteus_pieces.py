@@ -118,7 +118,8 @@ def _sqlite_pieces(path: Path) -> list[Piece]:
         present = {each[1] for each in tables.connection.execute("PRAGMA table_info(Shots)")}
         optional = ("Result", "Temperature", "Flags", "DateTime")
         listing = _LISTING.format_map({name: f"Shots.{name}" if name in present else "''" for name in optional})
-        run, pieces = cache(partial(_run, tables)), []
+        run = cache(partial(_run, tables))
+        pieces = []
         for shot, of_run, state in tables.connection.execute(listing).fetchall():
             rows, digest = run(of_run)
             pieces.append(Piece(str(shot), f"{state} {digest}", partial(_extract, path, shot, rows)))
@@ -130,7 +131,8 @@ def _access_pieces(path: Path) -> Iterator[Piece]:
     before = path.stat()
     if before.st_size > MOST_FILE_BYTES:
         return
-    content, after = read_shared(path), path.stat()
+    content = read_shared(path)
+    after = path.stat()
     if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
         raise BlockingIOError("the rig has just written to it")
     if not is_access(content):

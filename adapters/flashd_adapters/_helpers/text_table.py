@@ -145,7 +145,8 @@ class Table:
             block = self.text[offset:end]
             if not (reader.read_quickly(block, first) or reader.read_quickly(reader.filled_in(block), first)):
                 reader.read_carefully(block, first)
-            offset, first = end, first + block.count("\n")
+            offset = end
+            first = first + block.count("\n")
         return Rows.finite(np.concatenate(reader.values, axis=1), np.concatenate(reader.lines), reader.dropped)
 
 
@@ -153,7 +154,8 @@ class _Reader:
     """Reads clean blocks at NumPy's speed, and any other block cell by cell so as to name the line at fault."""
 
     def __init__(self, table: Table, columns: list[int]) -> None:
-        self._delimiter, self._columns = table.delimiter, columns
+        self._delimiter = table.delimiter
+        self._columns = columns
         self._width = len(table.first_row())
         self._decimal_mark: str | None = None
         self._text_at: tuple[int, str] | None = None
@@ -206,7 +208,8 @@ class _Reader:
         return True
 
     def read_carefully(self, block: str, first: int) -> None:
-        rows, lines = [], []
+        rows = []
+        lines = []
         for line in lines_of(block, first=first):
             if _is_blank(line.text) or is_comment(line.text):
                 continue

@@ -51,8 +51,10 @@ class Check:
 
 
 def _compare(main_fit: Fit, residuals: Array) -> Check:
-    series, used = main_fit.problem.series, ~main_fit.blind
-    apart, after = mismatch(series, residuals, used, main_fit.problem.half_time), used & (series.time >= 0)
+    series = main_fit.problem.series
+    used = ~main_fit.blind
+    apart = mismatch(series, residuals, used, main_fit.problem.half_time)
+    after = used & (series.time >= 0)
     return Check(
         rms=math.sqrt(np.average(residuals[after] ** 2, weights=series.weights[after])) / main_fit.peak,
         noise=series.noise / main_fit.peak,

@@ -58,9 +58,12 @@ def analyse(
     shots = sources.ShotFinder(config, layout, sample, asdict(sample_options)).in_files(paths, expected)
     advised: set[str] = set()
     is_file = len(paths) == 1 and paths[0].is_file()
-    refused, plots = False, set[Path]()
+    refused = False
+    plots: set[Path] = set()
     # Whole results are kept only of the latest shots, since a campaign may have tens of thousands.
-    points, rows, latest = [], [], deque[Result](maxlen=common.HINTED)
+    points = []
+    rows = []
+    latest = deque[Result](maxlen=common.HINTED)
     with printing.progress("Analysing", lambda: expected.total, shown=not as_json) as advance:
         for found, is_alone in measure_all(measure_record, shots, jobs):
             advance()

@@ -62,7 +62,9 @@ def calibrate(
         calibration_file.check_free(out, sample)
     use_one_thread()
     shots: list[Summary] = []
-    refused, rigs, description = False, set[str](), calibration_file.SharedDescription()
+    refused = False
+    rigs: set[str] = set()
+    description = calibration_file.SharedDescription()
     expected = Progress()
     with progress("Fitting each shot", lambda: expected.total) as advance:
         finder = sources.ShotFinder(config, layout, sample, asdict(sample_options))

@@ -53,7 +53,8 @@ class SharedDescription:
         if not is_description(out.name):
             written.pop("name", None)
         for name in found.found:
-            (scale, unit), (value, uncertainty, _) = effect_unit(name), found.constants[name]
+            (scale, unit) = effect_unit(name)
+            (value, uncertainty, _) = found.constants[name]
             written[name] = f"{value * scale:.4g}{unit}"
             written[f"{name}_uncertainty"] = f"{uncertainty * scale:.2g}{unit}"
         if self.differing:

@@ -30,7 +30,9 @@ def standard_output() -> IO[str]:
 
 class Destination:
     def __init__(self, path: Path | None, book: Workbook | None, files: ExitStack) -> None:
-        self._path, self._book, self._files = path, book, files
+        self._path = path
+        self._book = book
+        self._files = files
 
     def _open(self, path: Path | None, encoding: str) -> IO[str]:
         if path is None:

@@ -95,7 +95,8 @@ def show(
     from flashd.store import queries
 
     with common.open_database(common.load_config(config)) as database, database.reading() as connection:
-        result, curves = queries.one(connection, id, revision), queries.curves_of(connection, id, revision)
+        result = queries.one(connection, id, revision)
+        curves = queries.curves_of(connection, id, revision)
         if result is None or curves is None:
             common.fail(f"there is no shot {id}{f' with a revision {revision}' if revision is not None else ''}")
         if as_json:

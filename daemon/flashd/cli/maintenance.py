@@ -70,7 +70,8 @@ def reprocess(
     if forget and keep_settings:
         common.fail("--forget takes the present settings, so it cannot go with --keep-settings", common.USAGE)
     request = Request(Correction.typed(override, name), reset, keep_settings, dry_run, forget)
-    tally, changes = Counter[str](), Counter[tuple[str, object, object]]()
+    tally = Counter[str]()
+    changes = Counter[tuple[str, object, object]]()
     with (
         common.open_database(settings) as database,
         closing(Reprocessor(settings, database, station, request)) as reprocessor,

@@ -66,7 +66,8 @@ def _measured(jobs: Iterable["Job"], title: str, cores: int | None, as_json: boo
     from flashd.measure.rise_height import measure_height
     from flashd.runtime.batch_analysis import measure_all
 
-    heights, is_any_refused = [], False
+    heights = []
+    is_any_refused = False
     with progress(title, lambda: 0, shown=not as_json) as advance:
         for found, _ in measure_all(measure_height, jobs, cores):
             advance()

@@ -82,7 +82,8 @@ def write_table(found: Sequence[SpecificHeat], out: Path) -> None:
     ]
     if not rows:
         common.fail(f"{out} is not written, since the shots state no temperature. Give --temperature")
-    first, last = rows[0], rows[-1]
+    first = rows[0]
+    last = rows[-1]
     rows = [(first[0] * (1 - SAME_TEMPERATURE), *first[1:]), *rows, (last[0] * (1 + SAME_TEMPERATURE), *last[1:])]
     lines = [
         f"{_HEADING}. The first and the last row repeat their neighbours so that the table covers every shot.",

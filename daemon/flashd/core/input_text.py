@@ -57,12 +57,15 @@ def input_row(name: str, value: object) -> tuple[str, str]:
     elif name.endswith(_IN_PER_CENT):
         text = f"{number(100 * value, 3)} %"
     elif name == "temperature_k":
-        name, text = "temperature", f"{number(round(value - ZERO_CELSIUS, 2), 6)} °C"
+        name = "temperature"
+        text = f"{number(round(value - ZERO_CELSIUS, 2), 6)} °C"
     elif ending := next((each for each in _UNITS if name.endswith(each)), None):
         scale, unit = _UNITS[ending]
-        name, text = name.removesuffix(ending), f"{number(value * scale)} {unit}"
+        name = name.removesuffix(ending)
+        text = f"{number(value * scale)} {unit}"
     elif name.endswith("_s"):
-        name, text = name.removesuffix("_s"), duration(value)
+        name = name.removesuffix("_s")
+        text = duration(value)
     else:
         text = number(value)
     return name.replace("_", " "), text
@@ -78,7 +81,8 @@ def _in_order(name: str, value: Any) -> Any:
 def values_row(name: str, values: Collection[Any]) -> tuple[str, str]:
     """The label of an input, and the values that it has in some shots. Many sizes of one kind are given as a range."""
     ordered = sorted(values, key=lambda value: _in_order(name, value))
-    label, texts = input_row(name, ordered[0])[0], list(dict.fromkeys(input_row(name, each)[1] for each in ordered))
+    label = input_row(name, ordered[0])[0]
+    texts = list(dict.fromkeys(input_row(name, each)[1] for each in ordered))
     kinds = {text.partition(", ")[0] for text in texts}
     if len(texts) > _MOST_LISTED and name in _PULSES and len(kinds) == 1:
         return label, f"{texts[0]} to {texts[-1].partition(', ')[2]}"
@@ -89,7 +93,9 @@ def values_row(name: str, values: Collection[Any]) -> tuple[str, str]:
 
 def change_text(change: InputChange) -> str:
     """A change in words, as in "thickness from 2 mm to 3 mm"."""
-    name, before, after = change.name, change.before, change.after
+    name = change.name
+    before = change.before
+    after = change.after
     label = input_row(name, after if before is None else before)[0]
     was = "not stated" if before is None else input_row(name, before)[1]
     now = "not stated" if after is None else input_row(name, after)[1]

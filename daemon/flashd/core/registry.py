@@ -35,7 +35,8 @@ def adapters() -> dict[str, Adapter]:
 
 def identify(name: str, head: bytes) -> str | None:
     """The name of the surest adapter, or None for an unrelated file."""
-    best, surest = None, NO
+    best = None
+    surest = NO
     for adapter_name, adapter in adapters().items():
         try:
             sureness = adapter.match(name, head)

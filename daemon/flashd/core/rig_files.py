@@ -14,7 +14,8 @@ from flashd.record import HEAD_BYTES, RecordError
 if sys.platform == "win32":
     from flashd.core import windows_files
 
-    _descriptor, _state_of = windows_files.descriptor, windows_files.state_of
+    _descriptor = windows_files.descriptor
+    _state_of = windows_files.state_of
     _status_changed_at = windows_files.status_changed_at
 else:
     _descriptor, _state_of = os.open, os.stat
@@ -75,7 +76,8 @@ class OpenForEachRead(io.RawIOBase):
     """For a library that would hold its file open between one read and the next."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._position = path, 0
+        self._path = path
+        self._position = 0
 
     def readable(self) -> bool:
         return True

@@ -89,9 +89,11 @@ class Status:
 
     def report(self, name: str, ok: bool, detail: str, vital: bool = True) -> None:
         """Set a component's health. A change between working and not working is logged, once."""
-        name, now = printable(name), Component(ok, printable(detail), vital)
+        name = printable(name)
+        now = Component(ok, printable(detail), vital)
         with self._lock:
-            before, self._components[name] = self._components.get(name), now
+            before = self._components.get(name)
+            self._components[name] = now
             if now != before:
                 self.version += 1
         self.metrics.up.labels(name).set(ok)
@@ -100,13 +102,15 @@ class Status:
 
     def streaming(self, trace: LiveTrace) -> None:
         with self._lock:
-            self._trace, self._traced_at = trace, time.monotonic()
+            self._trace = trace
+            self._traced_at = time.monotonic()
             self.version += 1
 
     def refused(self, source: str, cause: str) -> None:
         self.metrics.refused.inc()
         with self._lock:
-            self._refusal, self._trace = printable(f"{source}: {cause}"), None
+            self._refusal = printable(f"{source}: {cause}")
+            self._trace = None
             self.version += 1
 
     def remember(self, result: Result) -> None:

@@ -22,7 +22,8 @@ def _marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
-    even, odd = content[:512:2], content[1:512:2]
+    even = content[:512:2]
+    odd = content[1:512:2]
     if odd.count(0) > 0.6 * len(odd) and not even.count(0):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > 0.6 * len(even) and not odd.count(0) else None

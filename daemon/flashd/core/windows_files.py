@@ -8,7 +8,10 @@ from ctypes import wintypes
 
 assert sys.platform == "win32"
 
-_GENERIC_READ, _READ_ATTRIBUTES, _SHARE_READ_WRITE_DELETE, _OPEN_EXISTING = 0x80000000, 0x80, 0x7, 3
+_GENERIC_READ = 0x80000000
+_READ_ATTRIBUTES = 0x80
+_SHARE_READ_WRITE_DELETE = 0x7
+_OPEN_EXISTING = 3
 _TICKS_BEFORE_1970 = 116_444_736_000_000_000  # Windows counts in ticks of 100 ns from 1601
 _kernel = ctypes.WinDLL("kernel32", use_last_error=True)
 _kernel.CreateFileW.restype = wintypes.HANDLE
@@ -67,7 +70,8 @@ def state_of(path: str) -> os.stat_result:
 
 def status_changed_at(path: str) -> float:
     """When the file was last made, changed or moved, in seconds since 1970. `st_ctime` misses a move."""
-    handle, found = wintypes.HANDLE(_handle(path, _READ_ATTRIBUTES)), _BasicInfo()
+    handle = wintypes.HANDLE(_handle(path, _READ_ATTRIBUTES))
+    found = _BasicInfo()
     _kernel.GetFileInformationByHandleEx(handle, 0, ctypes.byref(found), ctypes.sizeof(found))
     _kernel.CloseHandle(handle)
     return _nanoseconds(max(found.made, found.changed)) / 1e9

@@ -39,15 +39,20 @@ class ShotAssembler:
         decided: Callable[[OpenShot], None],
         settings_text: Callable[[], str],
     ) -> None:
-        self._settings, self._spool, self._status, self._decided = settings, spool, status, decided
+        self._settings = settings
+        self._spool = spool
+        self._status = status
+        self._decided = decided
         self._open: OrderedDict[tuple[str, str], OpenShot] = OrderedDict()
         self._closed: OrderedDict[tuple[str, str], ReceivedMessages] = OrderedDict()
         self._settings_text = settings_text
         self._shown_at = 0.0
-        self._bad_message_allowance, self._allowed_at = _BAD_BURST, time.monotonic()
+        self._bad_message_allowance = _BAD_BURST
+        self._allowed_at = time.monotonic()
 
     def _arrival(self, refusal: str | None = None) -> Arrival:
-        endpoint, now = self._settings.endpoint, time.time()
+        endpoint = self._settings.endpoint
+        now = time.time()
         return Arrival(
             "stream",
             endpoint,
@@ -116,7 +121,8 @@ class ShotAssembler:
         self._open.move_to_end(key)
         stream = self._open[key]
         stream.received.add(message)
-        stream.size, stream.last_heard = stream.size + len(packed), time.monotonic()
+        stream.size = stream.size + len(packed)
+        stream.last_heard = time.monotonic()
         self._on_disk(lambda: stream.writer.append(packed))
         if stream.received.is_whole:
             self._close(key)

@@ -58,7 +58,9 @@ class FileIndex:
 
     def __init__(self, path: Path, adapters: str) -> None:
         self._file = StateFile(path)
-        self.lock, self._run, self.shots = self._file.lock, self._file.run, ShotBackups(self._file)
+        self.lock = self._file.lock
+        self._run = self._file.run
+        self.shots = ShotBackups(self._file)
         self.rescan_requests = 0
         # A new adapter may know files that were passed over.
         if self._run("SELECT names FROM adapters") != [(adapters,)]:

@@ -26,7 +26,9 @@ def _adapter_of(path: str) -> Any:
 
 class FileReader:
     def __init__(self, spooler: FileSpooler, settle: float) -> None:
-        self._spooler, self._index, self._settle = spooler, spooler.index, settle
+        self._spooler = spooler
+        self._index = spooler.index
+        self._settle = settle
         self.pieces = PieceReader(spooler)
         # By path, the adapter of each database, or None for a file that is only named like one.
         self._databases: dict[str, Any] = {}
@@ -59,7 +61,8 @@ class FileReader:
 
         Returns those that cannot be read just now. A database goes before its backups, and so becomes the original.
         """
-        unready, databases = set(), []
+        unready = set()
+        databases = []
         for path in paths:
             try:
                 adapter = self._database_adapter(path)
@@ -107,15 +110,18 @@ class FileReader:
             found = Path(path).stat()
         if self.pieces.has_backlog(path, found):
             return False
-        settle_time, refusal = self._settle, None
+        settle_time = self._settle
+        refusal = None
         try:
             content = self._whole_content(path, found)
         except NotAShot:
-            content, settle_time = None, max(min(2 * self.settle_time_of(path), _LONGEST_SETTLE_TIME), self._settle)
+            content = None
+            settle_time = max(min(2 * self.settle_time_of(path), _LONGEST_SETTLE_TIME), self._settle)
             if path in self._databases:
                 self._databases[path] = None
         except RecordError as error:
-            content, refusal = b"", str(error)
+            content = b""
+            refusal = str(error)
         if self.pieces.has_backlog(path, found):
             return False
         self.pieces.forget(path)

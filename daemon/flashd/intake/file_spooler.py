@@ -35,8 +35,11 @@ class FileSpooler:
     def __init__(
         self, folder: Path, watch: Watch, spool: Spool, index: FileIndex, settings_text: Callable[[], str]
     ) -> None:
-        self._folder, self._watch, self._settings_text = folder, watch, settings_text
-        self._spool, self.index = spool, index
+        self._folder = folder
+        self._watch = watch
+        self._settings_text = settings_text
+        self._spool = spool
+        self.index = index
         # Seconds for a file that was moved away to be seen, and to settle, in its new place.
         self.move_wait = 2 * watch.settle
 
@@ -51,7 +54,8 @@ class FileSpooler:
 
     def put(self, path: str, found: os.stat_result, content: bytes, settings: str, **more: Any) -> str:
         """Spool the content, and return its digest. `more` are further fields of its `Arrival`."""
-        digest, watch = hashlib.sha256(content).hexdigest(), self._watch
+        digest = hashlib.sha256(content).hexdigest()
+        watch = self._watch
         if first := self.index.settings_of(path, digest):
             settings = with_description(parse_shot_settings(first), parse_shot_settings(settings).folder).text()
         arrival = Arrival(

@@ -41,7 +41,10 @@ class FolderWatcher:
         own_paths: tuple[Path, ...],
         settings_text: Callable[[], str],
     ) -> None:
-        self._folder, self._watch, self._index, self._status = folder, watch, index, status
+        self._folder = folder
+        self._watch = watch
+        self._index = index
+        self._status = status
         # SQLite's journals, the lock and the backups are named after the database.
         self._own = re.compile(
             "|".join(
@@ -49,8 +52,10 @@ class FolderWatcher:
                 for path in own_paths
             )
         )
-        self._spool, self._spooler = spool, FileSpooler(folder, watch, spool, index, settings_text)
-        self._reader, self._rescan_requests = FileReader(self._spooler, watch.settle), index.rescan_requests
+        self._spool = spool
+        self._spooler = FileSpooler(folder, watch, spool, index, settings_text)
+        self._reader = FileReader(self._spooler, watch.settle)
+        self._rescan_requests = index.rescan_requests
         self.wake = threading.Event()
         self._events = FolderEvents(self.wake)
         self._changing: dict[str, tuple[str, float]] = {}
@@ -77,7 +82,8 @@ class FolderWatcher:
         except (OSError, sqlite3.Error) as error:
             self._status.report(name, False, f"{getattr(error, 'strerror', None) or error}; trying again")
             self._events.stop()
-            self._identity, self._next_scan = None, time.monotonic() + _POLL
+            self._identity = None
+            self._next_scan = time.monotonic() + _POLL
             stop.wait(_POLL)
             return
         fine = "polling" if self._polling else "watching"
@@ -87,13 +93,15 @@ class FolderWatcher:
         """Start an observer if there is none, or if the folder was made anew or remounted."""
         found = self._folder.stat()
         if (found.st_dev, found.st_ino) != self._identity or not (self._polling or self._events.running):
-            self._identity, self._next_scan = (found.st_dev, found.st_ino), 0.0
+            self._identity = (found.st_dev, found.st_ino)
+            self._next_scan = 0.0
             self._polling = self._watch.polling or not self._events.start(self._folder, self._watch.recursive)
 
     def _check_folder(self, stop: threading.Event) -> None:
         hints, rescan = self._events.take()
         if rescan or self._rescan_requests != self._index.rescan_requests or time.monotonic() >= self._next_scan:
-            started, self._rescan_requests = time.thread_time(), self._index.rescan_requests
+            started = time.thread_time()
+            self._rescan_requests = self._index.rescan_requests
             hints.update(self._scan())
             rest = (_POLL_IDLE_RATIO if self._polling else _EVENT_IDLE_RATIO) * (time.thread_time() - started)
             usual = _POLL if self._polling and "rescan" not in self._watch.model_fields_set else self._watch.rescan
@@ -116,7 +124,7 @@ class FolderWatcher:
 
     def _scan(self) -> list[str]:
         """The files that are not as the index has them. Those that have gone are noted there."""
-        listed = set[str]()
+        listed: set[str] = set()
         changed = list(self._changed_in(str(self._folder), listed))
         in_any_case = {each.lower() for each in listed}
         for folder in set(self._index.folders()) - listed:
@@ -128,7 +136,8 @@ class FolderWatcher:
 
     def _changed_in(self, folder: str, listed: set[str]) -> Iterator[str]:
         """The changed files in and below this folder. Each folder that is listed is added to `listed`."""
-        known, below = self._index.versions_in(folder), []
+        known = self._index.versions_in(folder)
+        below = []
         with os.scandir(folder) as entries:
             for entry in entries:
                 try:

@@ -23,7 +23,8 @@ class FolderEvents(FileSystemEventHandler):
         self._observer: BaseObserver | None = None
 
     def on_any_event(self, event: FileSystemEvent) -> None:
-        path, kind = os.fsdecode(event.dest_path or event.src_path), event.event_type
+        path = os.fsdecode(event.dest_path or event.src_path)
+        kind = event.event_type
         with self._lock:
             if kind == "opened" and not event.is_directory and len(self._open) < _MOST_HINTS:
                 self._open.add(path)
@@ -40,7 +41,9 @@ class FolderEvents(FileSystemEventHandler):
     def take(self) -> tuple[set[str], bool]:
         """The files that may have changed, and whether the whole folder needs a look."""
         with self._lock:
-            taken, self._hints, self._rescan = (self._hints, self._rescan), set(), False
+            taken = (self._hints, self._rescan)
+            self._hints = set()
+            self._rescan = False
         return taken
 
     def is_open(self, path: str) -> bool:

@@ -61,8 +61,10 @@ class ReceivedMessages:
 
 class OpenShot:
     def __init__(self, first: Message, arrival: Arrival, writer: Writer) -> None:
-        self.rig, self.shot = first.rig, first.header.shot
-        self.arrival, self.writer = arrival, writer
+        self.rig = first.rig
+        self.shot = first.header.shot
+        self.arrival = arrival
+        self.writer = writer
         self.received = ReceivedMessages(token=first.header.token)
         self.size = 0
         self.last_heard = time.monotonic()
@@ -91,7 +93,8 @@ class OpenShot:
 
     def live(self) -> LiveTrace:
         points = np.concatenate([self._shown, *self.unshown], axis=1)
-        self._shown, self.unshown = thin(points[0], points[1], _SHOWN), []
+        self._shown = thin(points[0], points[1], _SHOWN)
+        self.unshown = []
         with np.errstate(all="ignore"):
             reading = self._detector.reading()
         rise = (reading.t_inf or reading.height) if reading.decided else None

@@ -58,7 +58,8 @@ class _Backlog(NamedTuple):
 
 class PieceReader:
     def __init__(self, spooler: FileSpooler) -> None:
-        self._spooler, self._index = spooler, spooler.index
+        self._spooler = spooler
+        self._index = spooler.index
         self._backlogs: dict[str, _Backlog] = {}
 
     def has_backlog(self, path: str, found: os.stat_result) -> bool:
@@ -74,9 +75,13 @@ class PieceReader:
 
     def take(self, adapter: Any, path: str, found: os.stat_result) -> bool:
         """Spool the file's newest changes, ahead of its backlog. Returns whether the file has any pieces."""
-        marks, count = self._index.marks(path), change_count(adapter, path)
+        marks = self._index.marks(path)
+        count = change_count(adapter, path)
         waiting = self._backlogs[path].keys if path in self._backlogs else set()
-        listed, postponed, taken, settings = set[bytes](), set[bytes](), 0, None
+        listed: set[bytes] = set()
+        postponed: set[bytes] = set()
+        taken = 0
+        settings = None
         for piece in _pieces(adapter, path):
             listed.add(key := piece_key(piece.key))
             if marks.get(key) == piece.mark:
@@ -106,7 +111,8 @@ class PieceReader:
         """
         known_as = path
         if not before and (renamed_from := self._index.earlier_path(path, found)):
-            known_as, before = renamed_from, set(self._index.marks(renamed_from))
+            known_as = renamed_from
+            before = set(self._index.marks(renamed_from))
         last_count = self._index.change_count(known_as)
         is_later = count is not None and last_count is not None and count > last_count
         is_same_database = bool(listed & before) or (not listed and known_as == path)
@@ -140,7 +146,8 @@ class PieceReader:
         return False
 
     def _take_some(self, path: str, found: os.stat_result, backlog: _Backlog) -> None:
-        settings, taken = self._spooler.settings(path), 0
+        settings = self._spooler.settings(path)
+        taken = 0
         # Should anything fail, the file has to be listed anew. What is wrong with it is dealt with then.
         self._backlogs[path] = backlog._replace(version=None)
         try:

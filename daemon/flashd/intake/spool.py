@@ -55,7 +55,8 @@ class Writer:
     """
 
     def __init__(self, path: Path, arrival: Arrival) -> None:
-        self.path, self._lock = path, threading.RLock()
+        self.path = path
+        self._lock = threading.RLock()
         self._file: io.FileIO | None = None
         self._unwritten = deque([memoryview(json.dumps(asdict(arrival)).encode() + b"\n")])
 
@@ -106,10 +107,12 @@ class Spool:
     """
 
     def __init__(self, folder: Path, arrived: threading.Event) -> None:
-        self._folder, self._arrived = folder, arrived
+        self._folder = folder
+        self._arrived = arrived
         self._lock = threading.Lock()
         self._last = self.lost = 0
-        self.is_writable, self.is_backed_up = True, False
+        self.is_writable = True
+        self.is_backed_up = False
         self.held: deque[Writer] = deque()
         folder.mkdir(parents=True, exist_ok=True)
         self._ready = deque(sorted(folder.glob(f"*{_READY}")))
@@ -200,7 +203,8 @@ class Spool:
         if self.held:
             return self.held[0]
         try:
-            sources, size = {_arrival_of(slow).source}, slow.stat().st_size
+            sources = {_arrival_of(slow).source}
+            size = slow.stat().st_size
             for entry in self._ready.copy():
                 arrival = _arrival_of(entry)
                 is_same_file = arrival.source in sources or arrival.earlier_source in sources

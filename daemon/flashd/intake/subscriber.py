@@ -20,9 +20,12 @@ _OTHER_EVENTS = (zmq.Event.HANDSHAKE_SUCCEEDED, zmq.Event.DISCONNECTED, zmq.Even
 
 class Subscriber:
     def __init__(self, endpoint: str, sockets: Sockets, assembler: ShotAssembler, status: Status) -> None:
-        self._endpoint, self._assembler, self._status = endpoint, assembler, status
+        self._endpoint = endpoint
+        self._assembler = assembler
+        self._status = status
         self._socket = sockets.make(zmq.SUB, endpoint)
-        self._socket.maxmsgsize, self._socket.rcvhwm = _MOST_FRAME_BYTES, _QUEUED_MESSAGES
+        self._socket.maxmsgsize = _MOST_FRAME_BYTES
+        self._socket.rcvhwm = _QUEUED_MESSAGES
         self._socket.subscribe(TOPIC)
         self._monitor = sockets.monitor(self._socket, sum(_REFUSED) | sum(_OTHER_EVENTS))
         self._socket.connect(endpoint)
@@ -74,7 +77,8 @@ class Subscriber:
                 if self._was_connected:
                     self._report(False, "waiting for the rig")
             elif event in (zmq.Event.CONNECT_RETRIED, zmq.Event.CONNECTED):
-                self._dropped_at, self._was_connected = None, False
+                self._dropped_at = None
+                self._was_connected = False
 
     def _reconnect_if_abandoned(self) -> None:
         """After a protocol error, such as a message over MAXMSGSIZE, libzmq does not try again by itself."""
@@ -84,7 +88,8 @@ class Subscriber:
             self._assembler.refuse(
                 f"the connection was dropped, as it is for a message over {_MOST_FRAME_BYTES >> 20} MiB"
             )
-        self._dropped_at, self._was_connected = None, False
+        self._dropped_at = None
+        self._was_connected = False
         try:
             self._socket.disconnect(self._endpoint)
         finally:

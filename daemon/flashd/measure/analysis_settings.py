@@ -36,7 +36,8 @@ class AnalysisSettings:
     @classmethod
     def of_stored_shot(cls, settings: ShotSettings, overrides: Mapping[str, Any] | None) -> "AnalysisSettings":
         """The settings that a stored shot keeps, with its stored corrections as the override."""
-        correction, analysis_settings = Correction.read(overrides), cls.of(settings, settings.source)
+        correction = Correction.read(overrides)
+        analysis_settings = cls.of(settings, settings.source)
         return replace(
             analysis_settings, override=correction.sample, corrected_name=correction.name, folder=settings.folder
         )

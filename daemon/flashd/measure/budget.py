@@ -54,7 +54,8 @@ def _response(fit: Fit, name: str, change: float) -> float:
     """The relative change in the unknown if a pinned effect, or `trigger_delay`, were larger by this much."""
     if name != "trigger_delay":
         return fit.response_to(**{name: getattr(fit.stack, name) + change})
-    time, curve = fit.problem.cells.time, fit.end.height * fit.problem.cell_forward.curve(fit.stack)
+    time = fit.problem.cells.time
+    curve = fit.end.height * fit.problem.cell_forward.curve(fit.stack)
     return float(fit.response((curve - np.interp(time - change, time, curve))[None])[0])
 
 

@@ -85,7 +85,9 @@ def measurement_of(analysed: Analysed, provisional: bool = False) -> Measurement
         finding = f"The flash warms the sample so much that the value belongs to a temperature {warming:.0f} K higher"
         inputs.reasons.append(reason("large_rise", "warn", finding))
     reasons = gravest_first([*inputs.reasons, *_record_reasons(inputs, provisional), *analysis.reasons])
-    reading, check, points = analysis.reading, analysis.check, analysis.comparison
+    reading = analysis.reading
+    check = analysis.check
+    points = analysis.comparison
     stem = record.rear.name.rpartition(".")[0] or record.rear.name
     result = Result(
         stage="provisional" if provisional else "final",
@@ -175,7 +177,8 @@ def _pulse_curve(given: Pulse | None, analysis: Analysis) -> Array:
 
 def _curves(trace: Trace, given: Pulse | None, analysis: Analysis) -> Curves:
     trace = Trace(trace.time - analysis.pulse_start, trace.signal) if analysis.pulse_start else trace
-    points, pulse = analysis.comparison, _pulse_curve(given, analysis)
+    points = analysis.comparison
+    pulse = _pulse_curve(given, analysis)
     if points is None:
         return Curves(thin(trace.time, trace.signal, _SHOWN), pulse=pulse)
     # The window gets most of the points, however long the record runs on.

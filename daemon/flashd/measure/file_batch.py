@@ -32,7 +32,8 @@ def shots_with_settings(
         own = next((each for each in config.watch if path.absolute().is_relative_to(config.folder_of(each))), flags)
         return own.model_copy(update={key: getattr(flags, key) for key in flags.model_fields_set})
 
-    described, duplicates = cache(describe), DuplicateFilter()
+    described = cache(describe)
+    duplicates = DuplicateFilter()
     for found in find_shots(paths, lambda path: source_of(path).layout, skip, progress):
         if isinstance(found, Refusal):
             yield found

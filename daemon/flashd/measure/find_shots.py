@@ -49,7 +49,8 @@ class _Folder:
     """One folder's files, as far as they have been needed. Of the rear traces, only the one in hand is in memory."""
 
     def __init__(self, path: Path, layout: Layout) -> None:
-        self._path, self.layout = path, layout
+        self._path = path
+        self.layout = layout
         self._known: set[str] = set()
         self._refused: dict[str, str] = {}
         self._searched: set[str] = set()

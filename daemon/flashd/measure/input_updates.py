@@ -80,7 +80,8 @@ def earlier_statements(earlier: Recorded, now: list[Statement]) -> list[Statemen
         stated_now.update("thickness" if key == "layers" else key for key in described)
     if stated_now.intersection(_THICKNESSES):
         stated_now.update(_THICKNESSES)
-    standing, versions = [], {each.version for each in now}
+    standing = []
+    versions = {each.version for each in now}
     for key, each in earlier.items():
         if key in stated_now or each["version"] in versions:
             continue
@@ -113,7 +114,8 @@ def _thickness_origin(description: FolderSample) -> Origin | None:
 
 def _updated_sample(old: FolderSample, new: FolderSample) -> dict[str, Any]:
     """The fields `sample`, `origins` and `other_thickness` of `old`, with what `new` may replace of them."""
-    sample, offered = old.sample or SampleSettings(), new.sample or SampleSettings()
+    sample = old.sample or SampleSettings()
+    offered = new.sample or SampleSettings()
     taken = {}
     for key in offered.stated_keys:
         # The keys of a stack of one layer are written out once a nearer file adds to them.
@@ -127,7 +129,8 @@ def _updated_sample(old: FolderSample, new: FolderSample) -> dict[str, Any]:
         else:
             taken = {key: origin for key, origin in taken.items() if "layers" not in displaced_by(key)}
     other = old.other_thickness
-    new_origin, old_origin = _thickness_origin(new), _thickness_origin(old)
+    new_origin = _thickness_origin(new)
+    old_origin = _thickness_origin(old)
     if "thickness" in taken or "layers" in taken:
         other = new.other_thickness
     elif (
@@ -151,7 +154,8 @@ def with_description(settings: ShotSettings, new: FolderSample | None) -> ShotSe
         return settings
     old = settings.folder or FolderSample(name=new.name)
     changes = _updated_sample(old, new)
-    nearest, origins = new.origins["name"], changes["origins"]
+    nearest = new.origins["name"]
+    origins = changes["origins"]
     if new.sample and _is_as_near(nearest, origins.get("name")) and (new.is_named or not old.is_named):
         changes |= {"name": new.name, "is_named": new.is_named}
         origins["name"] = nearest

@@ -127,7 +127,8 @@ class Inputs:
 
     def _configured(self) -> tuple[str, str]:
         """The name that the shot's sources give its sample, and the configured sample that describes it."""
-        samples, of_source = self.settings.samples, self.settings.source.sample
+        samples = self.settings.samples
+        of_source = self.settings.source.sample
         own = self.stated_value("sample")
         known = self._listed_as(self.settings.corrected_name) or self._listed_as(own)
         if of_source is not None and of_source not in samples and known is None:

@@ -111,7 +111,8 @@ def partners(rear: Candidate, rears: Sequence[Candidate], offers: Sequence[Candi
 def find_partners(wants: Sequence[Want], look_up: Callable[[Want], list[T]]) -> tuple[list[T], list[Want]]:
     """The partners found and the wants left open. An optional want only stands in for others of its pattern."""
     found: list[T] = []
-    missing, served = [], set()
+    missing = []
+    served = set()
     for want in wants:
         if want.if_missing is None and want.pattern in served:
             continue
@@ -131,7 +132,8 @@ def may_be_partner(name: str, want: Want, rear_name: str) -> bool:
 
 def with_refusals(missing: Sequence[Want], rear_name: str, refused: Mapping[str, str]) -> list[Want]:
     """The missing partners, with a warning for each that is there but was refused. `refused` has causes by name."""
-    wants, told = [], set()
+    wants = []
+    told = set()
     for want in missing:
         name = next((name for name in refused if name not in told and may_be_partner(name, want, rear_name)), None)
         if name:

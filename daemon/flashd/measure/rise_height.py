@@ -23,7 +23,8 @@ def _read(table: Property | None, key: str, temperature: float | None) -> float 
     end, before = (0, 1) if temperature < table.temperatures[0] else (-1, -2)
     beyond = temperature - table.temperatures[end]
     if abs(beyond) > SAME_TEMPERATURE * temperature:
-        coolest, hottest = celsius(table.temperatures[0]), celsius(table.temperatures[-1])
+        coolest = celsius(table.temperatures[0])
+        hottest = celsius(table.temperatures[-1])
         return f"has a table of `{key}` that covers only {coolest} to {hottest}"
     slope = (table.values[end] - table.values[before]) / (table.temperatures[end] - table.temperatures[before])
     return table.values[end] + slope * beyond
@@ -35,7 +36,8 @@ def _stated(value: float | str, uncertainty: float | None) -> Stated | str:
 
 def _energy(analysed: Analysed) -> Energy | None:
     """The pulse's energy, as stated or from its own trace. A trace from the settings says nothing of one shot's."""
-    inputs, area = analysed.inputs, analysed.analysis.pulse_area
+    inputs = analysed.inputs
+    area = analysed.analysis.pulse_area
     if joules := inputs.record.stated("pulse_energy"):
         return Energy(joules, "as stated")
     if area and not inputs.is_pulse_from_settings():
@@ -46,10 +48,13 @@ def _energy(analysed: Analysed) -> Energy | None:
 def measure_height(record: Record, analysis_settings: AnalysisSettings) -> Height:
     """The shot's result, with its T∞ and everything that sets it. Raises RecordError if it is no single disc."""
     analysed = analyse_record(record, analysis_settings)
-    inputs, sample, temperature = analysed.inputs, analysed.specimen.sample, analysed.specimen.temperature
+    inputs = analysed.inputs
+    sample = analysed.specimen.sample
+    temperature = analysed.specimen.temperature
     if len(sample.layers) > 1 or sample.direction != "through":
         raise RecordError("a specific heat by comparison needs one layer, measured through its thickness")
-    (layer,), used = inputs.sample.stack, {name: each.value for name, each in inputs.used.items()}
+    (layer,) = inputs.sample.stack
+    used = {name: each.value for name, each in inputs.used.items()}
     density = _read(layer.density, "density", temperature)
     if layer.density and not isinstance(density, str):
         density /= volume_expansion(layer.density, used.get("expansion"))

@@ -89,7 +89,8 @@ def has_grown(earlier: Part, later: Part) -> bool:
     """Whether `later` goes on where `earlier` ends. That may be too little to know a flash by, outside of one file."""
     if earlier.rear_trace is None or later.rear_trace is None or earlier.identity != later.identity:
         return False
-    old, new = _written(earlier.rear_trace).signal, _written(later.rear_trace).signal
+    old = _written(earlier.rear_trace).signal
+    new = _written(later.rear_trace).signal
     return len(new) > len(old) and np.array_equal(old, new[: len(old)])
 
 
@@ -97,7 +98,8 @@ def is_same_flash(earlier: Part, later: Part) -> bool:
     """Whether `later` is the record `earlier`, grown, trimmed, rounded, or with a few samples edited."""
     if earlier.rear_trace is None or later.rear_trace is None or earlier.identity != later.identity:
         return False
-    old, new = _written(earlier.rear_trace), _written(later.rear_trace)
+    old = _written(earlier.rear_trace)
+    new = _written(later.rear_trace)
     if min(len(old), len(new)) < _TELLING:
         return False
     for in_old, in_new in _alignments(old, new):
@@ -106,9 +108,13 @@ def is_same_flash(earlier: Part, later: Part) -> bool:
             continue
         # The version with more digits shows the noise.
         if _rounding_error(before).sum() <= _rounding_error(after).sum():
-            fine, places, coarse = old.signal, in_old, after
+            fine = old.signal
+            places = in_old
+            coarse = after
         else:
-            fine, places, coarse = new.signal, in_new, before
+            fine = new.signal
+            places = in_new
+            coarse = before
         between_neighbours = (fine.take(places - 1, mode="clip") + fine.take(places + 1, mode="clip")) / 2
         if _share_their_noise(fine[places], between_neighbours, coarse):
             return True

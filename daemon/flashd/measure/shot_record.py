@@ -40,7 +40,8 @@ class Record:
     def statements(self, source: Source) -> tuple[list[Statement], list[Statement]]:
         """What its files and its name state, most specific first; and what they once stated, which still stands."""
         now = [Statement(printable(each.name), each.part.metadata, each.digest) for each in (self.rear, *self.partners)]
-        name, in_name = printable(self.rear.name), Metadata()
+        name = printable(self.rear.name)
+        in_name = Metadata()
         if source.name_pattern and not self.rear.part.metadata.rig:
             try:
                 in_name = source.name_pattern.read(self.rear.name)

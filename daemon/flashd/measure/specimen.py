@@ -36,7 +36,9 @@ def volume_expansion(density: Property, strain: float | None) -> float:
 
 class _LayerReader:
     def __init__(self, inputs: Inputs, settings: LayerSettings, position: int, temperature: float | None) -> None:
-        self._inputs, self._settings, self._temperature = inputs, settings, temperature
+        self._inputs = inputs
+        self._settings = settings
+        self._temperature = temperature
         self._alone = len(inputs.sample.stack) == 1
         self._prefix = "" if self._alone else f"layer_{position}_"
         self.heat_capacity_known = False
@@ -49,7 +51,8 @@ class _LayerReader:
         table: Property | None = getattr(self._settings, key)
         if table is None:
             return None
-        temperature, name = self._temperature, (self._prefix + key).replace("_", " ")
+        temperature = self._temperature
+        name = (self._prefix + key).replace("_", " ")
         if not table.covers(temperature) or (table.dimension is EXPANSIVITY and temperature is None):
             if temperature is None and bears_on_result:
                 raise RecordError(f"the {name} depends on temperature, which it does not give. Set `temperature`")
@@ -70,16 +73,19 @@ class _LayerReader:
 
     def _thickness(self, strain: float | None) -> float:
         """The layer's thickness at the shot's temperature, in m."""
-        inputs, setting = self._inputs, self._settings.thickness
+        inputs = self._inputs
+        setting = self._settings.thickness
         found = inputs.choose("thickness", setting) if self._alone else (inputs.origin("thickness"), setting)
         hot = inputs.from_record("hot_thickness") if self._alone else None
         if hot and not (found and found[0] == COMMAND_LINE) and (strain is None or not inputs.from_record("thickness")):
-            found, strain = hot, None
+            found = hot
+            strain = None
         if found is None or not found[1]:
             raise RecordError(
                 f"it gives no thickness.{inputs.record.awaited()} Set `thickness` for the sample (--thickness)"
             )
-        origin, thickness = found[0], float(found[1]) * (1 + (strain or 0.0))
+        origin = found[0]
+        thickness = float(found[1]) * (1 + (strain or 0.0))
         inputs.note(f"{self._prefix}thickness_m", thickness, f"{origin}, expanded" if strain else origin)
         return thickness
 
@@ -122,9 +128,11 @@ def _disagreements(inputs: Inputs, sample: Sample) -> Iterator[str]:
         recorded = []
     if inputs.origin("thickness") == COMMAND_LINE:
         return
-    stated, limit = recorded + described, _APART
+    stated = recorded + described
+    limit = _APART
     if not recorded and len(sample.layers) == 1 and (hot := inputs.from_record("hot_thickness")):
-        stated, limit = [hot, *described], _APART_WHEN_HOT
+        stated = [hot, *described]
+        limit = _APART_WHEN_HOT
     for name, value in stated[1:]:
         if abs(value / stated[0][1] - 1) > limit:
             yield f"{stated[0][0]} gives the thickness as {stated[0][1] * 1e3:g} mm and {name} as {value * 1e3:g}"

@@ -21,13 +21,16 @@ _SIZE, _CHARACTERS_PER_INCH = 8.5, 15.2
 
 class Document:
     def __init__(self, pdf: PdfPages, footer: str) -> None:
-        self._pdf, self._footer = pdf, footer
-        self._page, self._top = Figure(figsize=(_WIDTH, _HEIGHT)), _MARGIN
+        self._pdf = pdf
+        self._footer = footer
+        self._page = Figure(figsize=(_WIDTH, _HEIGHT))
+        self._top = _MARGIN
 
     def finish_page(self) -> None:
         self._put(f"{self._footer} · page {self._pdf.get_pagecount() + 1}", 0, _HEIGHT - 0.55, size=7, color="#5b6875")
         self._pdf.savefig(self._page)
-        self._page, self._top = Figure(figsize=(_WIDTH, _HEIGHT)), _MARGIN
+        self._page = Figure(figsize=(_WIDTH, _HEIGHT))
+        self._top = _MARGIN
 
     def _room_for(self, height: float) -> bool:
         """Turn the page if need be, and say whether it was."""

@@ -65,7 +65,8 @@ def integral_beside_fit(group: SetPoint, shots: Sequence[Result]) -> Row:
     pairs = []
     for shot in shots:
         estimates = shot.estimates
-        fit, integral = estimates.get("fit"), estimates.get("integral_loss") or estimates.get("integral")
+        fit = estimates.get("fit")
+        integral = estimates.get("integral_loss") or estimates.get("integral")
         if fit and integral:
             pairs.append((fit, integral))
     if not pairs:
@@ -95,7 +96,8 @@ def effects(group: SetPoint, shots: Sequence[Result]) -> Row:
 
 
 def budget(used: Sequence[Result]) -> list[Row]:
-    shares, sources = defaultdict(list), dict.fromkeys(name for result in used for name in result.budget)
+    shares = defaultdict(list)
+    sources = dict.fromkeys(name for result in used for name in result.budget)
     for result in used:
         value, _, combined = display.measured(result)
         for name in sources:

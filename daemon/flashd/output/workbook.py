@@ -17,7 +17,9 @@ class _Sheet:
     def __init__(self, book: Any, title: str) -> None:
         from openpyxl.cell import WriteOnlyCell
 
-        self._book, self._title, self._new_cell = book, title, WriteOnlyCell
+        self._book = book
+        self._title = title
+        self._new_cell = WriteOnlyCell
         self._header: list[Any] | None = None
         self._rows = self._sheets = 0
         self._add_sheet()
@@ -25,7 +27,8 @@ class _Sheet:
     def _add_sheet(self) -> None:
         self._sheets += 1
         self._sheet = self._book.create_sheet(self._title if self._sheets == 1 else f"{self._title} {self._sheets}")
-        self._sheet.freeze_panes, self._rows = "A2", 0
+        self._sheet.freeze_panes = "A2"
+        self._rows = 0
         if self._header:
             self._append(self._header)
 
@@ -38,7 +41,8 @@ class _Sheet:
             return None
         cell = self._new_cell(self._sheet, _NEEDS_ITS_CODE.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
         # With the prefix it stays text when it is edited, too.
-        cell.data_type, cell.quotePrefix = "s", value.startswith(("=", "+", "-", "@"))
+        cell.data_type = "s"
+        cell.quotePrefix = value.startswith(("=", "+", "-", "@"))
         return cell
 
     def _append(self, row: Iterable[Any]) -> None:

@@ -135,10 +135,12 @@ def _reduced_modes(shifted: csc_array, heated: Array, shift: float, most: int) -
     The slow modes come out exactly, and a few stand in for the many fast ones: with 64, the curve is the same to 1e-8.
     """
     solve = splu(shifted).solve
-    basis, bands = np.zeros((most + 1, len(heated))), np.zeros((2, most))
+    basis = np.zeros((most + 1, len(heated)))
+    bands = np.zeros((2, most))
     basis[0] = heated / np.linalg.norm(heated)
     for size in range(1, most + 1):
-        fresh, known = solve(basis[size - 1]), basis[:size]
+        fresh = solve(basis[size - 1])
+        known = basis[:size]
         along = known @ fresh
         fresh -= along @ known
         fresh -= (known @ fresh) @ known
@@ -153,7 +155,8 @@ def _reduced_modes(shifted: csc_array, heated: Array, shift: float, most: int) -
 def _modes(network: _Network, crossing_time: float) -> tuple[Array, Array]:
     """Decay rates (1/s, ascending) and node temperatures of each mode, orthonormal under the capacities."""
     one, other = network.ends
-    size, root = len(network.capacity), np.sqrt(network.capacity)
+    size = len(network.capacity)
+    root = np.sqrt(network.capacity)
     joined = np.bincount(network.ends.ravel(), np.tile(network.conductance, 2), size)
     diagonal = (network.loss + joined) / network.capacity
     coupling = -network.conductance / (root[one] * root[other])
@@ -162,7 +165,8 @@ def _modes(network: _Network, crossing_time: float) -> tuple[Array, Array]:
         np.add.at(lower, (other, one), coupling)
         rates, vectors = np.linalg.eigh(lower)
     else:
-        shift, own = _SHIFT / crossing_time, np.arange(size)
+        shift = _SHIFT / crossing_time
+        own = np.arange(size)
         places = (np.concatenate([one, other, own]), np.concatenate([other, one, own]))
         shifted = csc_array((np.concatenate([coupling, coupling, diagonal + shift]), places), shape=(size, size))
         # A coarse grid's own error leaves no use for more modes than it has nodes half way across.

@@ -54,7 +54,8 @@ class ForwardModel:
     """Rear-face curves on one clock, for one pulse and for samples whose half-time is about `half_time`."""
 
     def __init__(self, pulse: Pulse, time: Array, half_time: float) -> None:
-        earliest, latest = half_time / 100, max(float(time[-1]) - pulses.span(pulse)[0], half_time)
+        earliest = half_time / 100
+        latest = max(float(time[-1]) - pulses.span(pulse)[0], half_time)
         nodes, weights = _contour(earliest, latest)
         convolved = pulses.convolve_modes(pulse, nodes, time)
         # While the lamp is lit, the drive falls off only as −q/s. Adding q/(s + c) changes nothing along an endless

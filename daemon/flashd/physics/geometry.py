@@ -23,7 +23,8 @@ class Ring(NamedTuple):
 
     def mean_of_mode(self, beta: Array) -> Array:
         """The mean over its area of J₀(β·r/R) for a ring, and of cos(β·x/R) for strips."""
-        a, b = self.inner, max(self.outer, _POINT)
+        a = self.inner
+        b = max(self.outer, _POINT)
         if self.is_straight:
             return np.cos(beta * (a + b) / 2) * np.sinc(beta * (b - a) / (2 * np.pi))
         return 2 * (b * j1(beta * b) - a * j1(beta * a)) / (beta * (b * b - a * a))
@@ -78,7 +79,9 @@ def _rings(sample: Sample, whole: float) -> tuple[Ring, Ring]:
 
 
 def _strips(sample: Sample, whole: float) -> tuple[Ring, Ring]:
-    lit, inner, outer = sample.beam_width, sample.viewed_inner_width, sample.viewed_width
+    lit = sample.beam_width
+    inner = sample.viewed_inner_width
+    outer = sample.viewed_width
     if not (lit and inner and outer) or sample.direction != "in_plane":
         raise ValueError(f"a slit holder needs all of {_WIDTHS}, and `direction: in_plane`")
     if not lit <= inner < min(outer, whole):

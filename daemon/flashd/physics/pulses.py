@@ -21,7 +21,8 @@ _NEGLIGIBLE_EXPONENT = 36.0  # exp(−36) is below the resolution of a float64
 def _knots(pulse: Pulse) -> tuple[Array, Array]:
     """The times (s) and powers (1/s) between which the pulse is straight, scaled to unit area."""
     if pulse.kind == "rectangular":
-        time, height = np.array([0.0, pulse.duration]), np.ones(2)
+        time = np.array([0.0, pulse.duration])
+        height = np.ones(2)
     elif pulse.kind == "triangular":
         time = np.unique([0.0, pulse.peak, pulse.duration])
         height = (time == pulse.peak).astype(float)
@@ -96,7 +97,8 @@ def _during_polyline(knots: Array, height: Array, s: Modes, time: Array) -> Mode
     slope = (np.diff(height) / np.diff(knots))[segment, None]
     x = s * step
     first, second = _phi(x)
-    carried, gained = 1 + x * first, step * (height[segment, None] * first + slope * step * second)
+    carried = 1 + x * first
+    gained = step * (height[segment, None] * first + slope * step * second)
     state = np.zeros((whole, len(s)), dtype=s.dtype)
     for i in range(whole - 1):
         state[i + 1] = state[i] * carried[i] + gained[i]
@@ -119,12 +121,15 @@ def convolve_modes(pulse: Pulse, s: Modes, time: Array) -> Modes:
             during = _during_exponential(pulse.peak, s, lit)
         else:
             during = _during_polyline(*_knots(pulse), s, lit)
-        out[first:last], state = during[:-1], during[-1]
+        out[first:last] = during[:-1]
+        state = during[-1]
     # Fast modes die early, so ever longer stretches of time need ever fewer of them.
-    decay, rows = -s.real, 16
+    decay = -s.real
+    rows = 16
     while last < len(time):
         since = time[last : last + rows] - end
         alive = np.searchsorted(decay, _NEGLIGIBLE_EXPONENT / since[0])
         out[last : last + rows, :alive] = np.exp(since[:, None] * s[:alive]) * state[:alive]
-        last, rows = last + rows, rows * 3
+        last = last + rows
+        rows = rows * 3
     return out

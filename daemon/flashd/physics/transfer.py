@@ -39,7 +39,8 @@ def _radial_modes(biot: float, count: int) -> tuple[Array, Array, Array]:
         even, odd = j0(beta), j1(beta)
         beta = beta - (beta * odd - biot * even) / (beta * even + biot * odd)
     even, odd = j0(beta), j1(beta)
-    norm, flat = even**2 + odd**2, 2 * odd / beta
+    norm = even**2 + odd**2
+    flat = 2 * odd / beta
     # J₂ = 2J₁/β − J₀, which cancels for a small β; the first term of the series then serves.
     domed = np.where(beta < _SMALL_BETA, beta**2 / 24, 8 * (flat - even) / beta**2 - flat)
     return beta, flat / norm, domed / norm
@@ -165,11 +166,15 @@ def _penetrating(stack: Stack, layers: Conduction) -> tuple[Complex, Complex]:
 
     For that layer alone they are ∫ p·sinh z(1 − x)/sinh z dx and ∫ p·sinh zx/sinh z dx.
     """
-    z, fade, m = layers.front_z, layers.front_fade, stack.slabs[0].thickness / stack.penetration_depth
+    z = layers.front_z
+    fade = layers.front_fade
+    m = stack.slabs[0].thickness / stack.penetration_depth
     left = math.exp(-m)
-    forwards, backwards = (1 - left * fade) / (m + z), (fade - left) / (m - z)
+    forwards = (1 - left * fade) / (m + z)
+    backwards = (fade - left) / (m - z)
     scale = m / (1 - left) / (1 - fade * fade)
-    front, back = (forwards - fade * backwards) * scale, (backwards - fade * forwards) * scale
+    front = (forwards - fade * backwards) * scale
+    back = (backwards - fade * forwards) * scale
     return front + back * layers.to_front, back * layers.to_rear
 
 
@@ -179,8 +184,11 @@ def transfer(stack: Stack, s: Complex, layers: Conduction | None = None) -> Comp
     `layers` is `conduction(stack, s)`, if that is at hand.
     """
     layers = layers or conduction(stack, s)
-    h, g, b = stack.loss_coefficient, stack.exchange / stack.resistance, layers.b
-    numerator, denominator = layers.fade, layers.c + (h + g) * layers.a_plus_d + (h * (h + 2 * g)) * b
+    h = stack.loss_coefficient
+    g = stack.exchange / stack.resistance
+    b = layers.b
+    numerator = layers.fade
+    denominator = layers.c + (h + g) * layers.a_plus_d + (h * (h + 2 * g)) * b
     if g:
         numerator, denominator = numerator + g * b, denominator - (2 * g) * numerator
     if stack.penetration_depth or stack.rear_absorption:

@@ -35,7 +35,8 @@ class _PostAgain(urllib.request.HTTPRedirectHandler):
     def redirect_request(
         self, req: urllib.request.Request, fp: Any, code: int, msg: str, headers: Any, newurl: str
     ) -> urllib.request.Request:
-        old, new = urlsplit(req.full_url), urlsplit(newurl)
+        old = urlsplit(req.full_url)
+        new = urlsplit(newurl)
         if code == HTTPStatus.SEE_OTHER or new.hostname != old.hostname or new.scheme not in (old.scheme, "https"):
             raise HTTPError(req.full_url, code, "it redirects elsewhere. Set `webhook` to the new address", headers, fp)
         return urllib.request.Request(newurl, req.data, dict(req.headers))
@@ -45,7 +46,8 @@ class Alerter:
     """Posts from its own thread, so that a slow receiver delays nothing else."""
 
     def __init__(self, settings: Alerts, station: str) -> None:
-        self._settings, self._station = settings, station
+        self._settings = settings
+        self._station = station
         self._queue: queue.Queue[dict[str, Any]] = queue.Queue(100)
         self._alerted: deque[object] = deque(maxlen=1000)
         # Until a rig has spoken, the station itself is what may be silent.
@@ -86,7 +88,8 @@ class Alerter:
                 self._post_later("rig_silent", rig or self._station, f"no shot for {longest / 60:.3g} minutes")
 
     def _request(self, alert: dict[str, Any]) -> urllib.request.Request:
-        address, headers = urlsplit(self._settings.webhook), {"Content-Type": "application/json"}
+        address = urlsplit(self._settings.webhook)
+        headers = {"Content-Type": "application/json"}
         credentials, _, host = address.netloc.rpartition("@")
         if credentials:
             headers["Authorization"] = "Basic " + base64.b64encode(unquote(credentials).encode()).decode()

@@ -26,7 +26,8 @@ def _merged(old: Config, new: Config) -> Config:
 
     Folders and sockets change at a restart only.
     """
-    watches, streams = {each.path: each for each in new.watch}, {each.endpoint: each for each in new.subscribe}
+    watches = {each.path: each for each in new.watch}
+    streams = {each.endpoint: each for each in new.subscribe}
     watch = [
         each.model_copy(update={key: getattr(watches.get(each.path, each), key) for key in Source.model_fields})
         for each in old.watch
@@ -40,7 +41,8 @@ class LiveConfig:
     """The configuration in force. Its `listeners` are called with each new one."""
 
     def __init__(self, config: Config, status: Status) -> None:
-        self.config, self._status = config, status
+        self.config = config
+        self._status = status
         self.listeners: list[Callable[[Config], None]] = []
         self._settings_text: dict[str, str] = {}
         # Unknown at first, in case the file changed while the daemon was starting.
@@ -58,10 +60,12 @@ class LiveConfig:
         """Take up a changed file, once it has been the same twice running, so that half a save is not read."""
         if (path := self.config.file) is None:
             return
-        before, self._seen = self._seen, _version(path)
+        before = self._seen
+        self._seen = _version(path)
         if self._seen != before or self._seen == self._taken:
             return
-        is_first, self._taken = self._taken == "unknown", self._seen
+        is_first = self._taken == "unknown"
+        self._taken = self._seen
         try:
             if self._seen and not self._seen[1] and not is_first:
                 raise ValueError(f"{path} is empty, as after a save that failed")

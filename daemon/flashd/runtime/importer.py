@@ -36,9 +36,13 @@ class RecordImporter:
     def __init__(
         self, config: Config, database: Database, client: WorkerClient, slow: SlowJobs, index: FileIndex
     ) -> None:
-        self.config, self._database, self._client, self._index = config, database, client, index
+        self.config = config
+        self._database = database
+        self._client = client
+        self._index = index
         self._slow = slow
-        self.station, self.descriptions = "", SampleDescriptions()
+        self.station = ""
+        self.descriptions = SampleDescriptions()
         self._latest: tuple[int, str] | None = None
         self._has_all_signatures = False
 
@@ -46,7 +50,8 @@ class RecordImporter:
         with self._database.writing() as connection:
             self.station = stations.claim(connection, self.config.state, self.config.rig)
             latest = connection.execute(select(records.c.id, records.c.digest).order_by(records.c.id.desc()).limit(1))
-            self._latest, self._has_all_signatures = next(((each.id, each.digest) for each in latest), None), False
+            self._latest = next(((each.id, each.digest) for each in latest), None)
+            self._has_all_signatures = False
             self.descriptions.connect(connection, self.station)
         self._sync_backups()
 
@@ -57,7 +62,8 @@ class RecordImporter:
 
     def _sync_backups(self) -> None:
         """Bring the shots and their backups into step, before anything new is stored."""
-        listed, unlisted = self._index.shots.change_times(), []
+        listed = self._index.shots.change_times()
+        unlisted = []
         with self._database.reading() as connection:
             stored = shot_backups.change_times(connection, self.station)
         for shot in stored:
@@ -85,7 +91,8 @@ class RecordImporter:
 
     def exists_in_folder(self, record: AnyRow) -> bool:
         """Whether a record's file is in a watched folder. While that whole folder is away, it is taken to be."""
-        path, piece = path_of(record.source), raw_records.piece_of(record)
+        path = path_of(record.source)
+        piece = raw_records.piece_of(record)
         watched = [folder for folder in map(self.config.folder_of, self.config.watch) if path.is_relative_to(folder)]
         if not watched or (piece is not None and self._index.is_absent(str(path), piece_key(piece))):
             return False
@@ -158,7 +165,8 @@ class RecordImporter:
             if whole is None:
                 earlier = None
             else:
-                arrival, content = replace(arrival, modified=earlier.modified_at.timestamp()), whole
+                arrival = replace(arrival, modified=earlier.modified_at.timestamp())
+                content = whole
         before = None if earlier is None or old == content else RawPart(earlier.name, old, 0)
         found = self._inspect(arrival, content, parse_shot_settings(text), before, is_same_file)
         if found is None:

@@ -18,7 +18,9 @@ class Notifier:
     """Passes each result and refusal on. It is used from the pipeline's thread only."""
 
     def __init__(self, socket: "zmq.Socket[bytes] | None", status: Status, alerter: Alerter | None) -> None:
-        self._socket, self._status, self._alerter = socket, status, alerter
+        self._socket = socket
+        self._status = status
+        self._alerter = alerter
 
     def _publish(self, result: Result) -> None:
         if self._socket is not None:

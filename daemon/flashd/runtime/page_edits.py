@@ -39,7 +39,8 @@ class PageEdits:
     """The `Editor` of the daemon's pages. `run` needs a thread."""
 
     def __init__(self, config: Config, status: Status) -> None:
-        self._config, self._status = config, status
+        self._config = config
+        self._status = status
         self._lock = threading.Lock()
         self._waiting: list[tuple[Edit, _Work]] = []
         self.wake = threading.Event()
@@ -102,7 +103,8 @@ class PageEdits:
             edit.previews.append((before, after))
 
     def _analyse(self, reprocessor: Reprocessor, shot_ids: Sequence[int], edit: Edit) -> _Steps:
-        edit.done, edit.total = 0, len(shot_ids)
+        edit.done = 0
+        edit.total = len(shot_ids)
         with closing(reprocessor.run(shot_ids, _workers())) as outcomes:
             for outcome in outcomes:
                 self._note(edit, outcome)

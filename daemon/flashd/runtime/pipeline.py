@@ -51,9 +51,15 @@ class Pipeline:
         status: Status,
         provisionals: Provisionals,
     ) -> None:
-        self._config, self._database, self._spool, self._client = config, database, spool, client
-        self._notifier, self._status, self._provisionals = notifier, status, provisionals
-        self._index, self._slow = index, SlowJobs(config, client)
+        self._config = config
+        self._database = database
+        self._spool = spool
+        self._client = client
+        self._notifier = notifier
+        self._status = status
+        self._provisionals = provisionals
+        self._index = index
+        self._slow = SlowJobs(config, client)
         self._importer = RecordImporter(config, database, client, self._slow, index)
         self._slow_entry: Path | Writer | None = None
         self._last_record: int | None = None
@@ -142,10 +148,12 @@ class Pipeline:
                 for result in reversed(queries.page(connection, Filters(), RECENT).items):
                     self._status.remember(result)
         self._importer.connect()
-        self._connected, self._reconciled = True, False
+        self._connected = True
+        self._reconciled = False
 
     def _store(self, entry: Path | Writer) -> None:
-        self.alive_at, self._spool.is_backed_up = time.monotonic(), True
+        self.alive_at = time.monotonic()
+        self._spool.is_backed_up = True
         try:
             arrival, content = read_entry(entry)
             is_new, problem = self._importer.store(arrival, content)
@@ -190,7 +198,8 @@ class Pipeline:
                 if due is None or (
                     0 < wait <= self._config.pair_wait + analysis_queue.CLAIM.total_seconds() and not draining
                 ):
-                    self._done_since_idle, self._status.backlog = 0, None
+                    self._done_since_idle = 0
+                    self._status.backlog = None
                     return min(wait, _IDLE)
                 task = analysis_queue.load_task(connection, due.id)
             try:
@@ -234,7 +243,8 @@ class Pipeline:
             return
         with self._database.reading() as connection:
             raw = analysis_queue.load_raw(connection, task, settings)
-        state, self._last_record = (task.shot.id, task.shot.changed_at, task.inputs_digest), task.record.id
+        state = (task.shot.id, task.shot.changed_at, task.inputs_digest)
+        self._last_record = task.record.id
 
         def measure(client: WorkerClient) -> Revision | Problem:
             with self._status.metrics.analysis.time():
@@ -254,7 +264,8 @@ class Pipeline:
 
     def _compare_set_point(self, result: Result) -> None:
         """Alert if the set point is out of its reference's limits. Only the day's shots count."""
-        since, until = result.acquired_at - _HALF_A_DAY, result.acquired_at + _HALF_A_DAY
+        since = result.acquired_at - _HALF_A_DAY
+        until = result.acquired_at + _HALF_A_DAY
         with self._database.reading() as connection:
             points = queries.points(connection, Filters(result.sample, result.rig, None, since, until), _MOST_COMPARED)
         for group in set_points(points):

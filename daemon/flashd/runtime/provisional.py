@@ -18,7 +18,9 @@ _MOST_WAITING = 8
 
 class Provisionals:
     def __init__(self, client: WorkerClient, notifier: Notifier, wake: threading.Event) -> None:
-        self._client, self._notifier, self._wake = client, notifier, wake
+        self._client = client
+        self._notifier = notifier
+        self._wake = wake
         self._waiting: deque[tuple[OpenShot, bytes]] = deque(maxlen=_MOST_WAITING)
         self._answered: WeakSet[OpenShot] = WeakSet()
 

@@ -61,7 +61,9 @@ class Retried(NamedTuple):
 
 class Reprocessor:
     def __init__(self, config: Config, database: Database, station: str | None, request: Request) -> None:
-        self._config, self._database, self._request = config, database, request
+        self._config = config
+        self._database = database
+        self._request = request
         with database.reading() as connection:
             self._station = station or stations.find(connection, config.state, config.rig) or config.rig
         self._pool = WorkerPool(config.analysis_timeout)
@@ -118,12 +120,15 @@ class Reprocessor:
         with self._database.reading() as connection:
             task = analysis_queue.load_task(connection, shot_id)
             settings = stored_settings.of_shot(connection, self._config, task.shot, task.record)
-            record, before = analysis_queue.load_raw(connection, task, settings), queries.one(connection, shot_id)
+            record = analysis_queue.load_raw(connection, task, settings)
+            before = queries.one(connection, shot_id)
         if request.forget:
-            settings, record = stored_settings.present(self._config, task.record), replace(record, recorded={})
+            settings = stored_settings.present(self._config, task.record)
+            record = replace(record, recorded={})
         elif not request.keep_settings:
             settings = reconfigured(settings, stored_settings.present(self._config, task.record))
-        settings, source = with_layout(settings, request.layout), task.record.source
+        settings = with_layout(settings, request.layout)
+        source = task.record.source
         try:
             earlier = Correction() if request.reset else Correction.read(task.shot.overrides)
             overrides = earlier.overlaid(request.correction).written()

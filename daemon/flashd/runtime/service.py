@@ -135,7 +135,9 @@ class Service:
         self.failed |= bool(spool.lost)
 
     def _start(self) -> None:
-        config, status, own = self._config, self.status, self._resources.enter_context
+        config = self._config
+        status = self.status
+        own = self._resources.enter_context
         database = own(closing(Database(config.database, patience=2.0)))
         self._lock(config.state / "lock", "state folder")
         if database.file:

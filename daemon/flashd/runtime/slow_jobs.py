@@ -30,7 +30,9 @@ class SlowJobs:
     """
 
     def __init__(self, config: Config, client: WorkerClient) -> None:
-        self._config, self._client, self._first = config, client, client.worker
+        self._config = config
+        self._client = client
+        self._first = client.worker
         self._second: Worker | None = None
         self._running: _Job | None = None
         self._finished: _Job | None = None
@@ -47,7 +49,8 @@ class SlowJobs:
         `key` tells whether a finished outcome is still this job's.
         """
         if self._finished and (self._finished.subject, self._finished.key) == (subject, key):
-            finished, self._finished = self._finished, None
+            finished = self._finished
+            self._finished = None
             return finished.outcome.result()
         if self._running or self.waits_for_every_job:
             return job(self._client)
@@ -69,7 +72,9 @@ class SlowJobs:
     def poll(self, seconds: float = 0.0) -> None:
         """Wait up to this long for the slow job. The first worker then takes over again, with what it has parsed."""
         if self._running and wait([self._running.outcome], seconds).done:
-            self._finished, self._running, self._client.worker = self._running, None, self._first
+            self._finished = self._running
+            self._running = None
+            self._client.worker = self._first
 
     def stop_second_worker(self) -> None:
         if self._second:

@@ -42,7 +42,8 @@ class Worker:
         self._start()
 
     def _start(self) -> None:
-        self._address, self._key = _private_address(), secrets.token_hex(32)
+        self._address = _private_address()
+        self._key = secrets.token_hex(32)
         command = [sys.executable, "-P", "-m", "flashd.runtime.worker_main"]
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, bufsize=0)

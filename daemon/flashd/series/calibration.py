@@ -57,7 +57,8 @@ def summary_of(analysis: Analysis, earlier: Sequence[Summary], with_trigger: boo
     It is linearised where the earlier shots put them, since the shot's own estimate follows its noise and biases it.
     """
     assert analysis.inference is not None
-    problem, start = analysis.inference.main_fit.problem, analysis.inference.main_fit.end
+    problem = analysis.inference.main_fit.problem
+    start = analysis.inference.main_fit.end
     if with_trigger:
         late = trigger()
         delay = _DELAY.but(name=AMOUNT)
@@ -65,7 +66,8 @@ def summary_of(analysis: Analysis, earlier: Sequence[Summary], with_trigger: boo
         # The model is linearised where the shot puts the flash, if it shows that by itself.
         for alternative in analysis.alternatives:
             if alternative.name == TRIGGER and alternative.chance > 1 / 2:
-                delay, start = late.priors[0], alternative.fit.end
+                delay = late.priors[0]
+                start = alternative.fit.end
         problem = problem.with_priors(delay, distortion=late.distortion)
     start = fit(_with_constants_held(problem, earlier), start).end
     summary = fit(problem, start, most_rounds=1).summary((*PER_SHOT_PARAMETERS, "exchange"))

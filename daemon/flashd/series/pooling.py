@@ -96,7 +96,8 @@ def _chi_squares(shots: Likelihoods, chosen: Mask) -> Array:
     def explained(information: Array, score: Array) -> Array:
         return (score * np.linalg.solve(information + wide, score[..., None])[..., 0]).sum(axis=-1)
 
-    all_information, all_score = information.sum(axis=0), score.sum(axis=0)
+    all_information = information.sum(axis=0)
+    all_score = score.sum(axis=0)
     apart = explained(information, score) + explained(all_information - information, all_score - score)
     return apart - explained(all_information, all_score)
 
@@ -105,7 +106,8 @@ def _agreeing(shots: Likelihoods) -> Mask:
     """Which shots agree on the effects, by likelihood-ratio tests. Of just two that disagree, neither does."""
     agree = np.ones(len(shots.pull), dtype=bool)
     while agree.sum() > 1:
-        chi_squares, limit = _chi_squares(shots, agree), chdtri(len(shots.priors), _FALSE_ALARMS / agree.sum())
+        chi_squares = _chi_squares(shots, agree)
+        limit = chdtri(len(shots.priors), _FALSE_ALARMS / agree.sum())
         if chi_squares.max() <= limit:
             return agree
         # One odd shot makes each of the others look odd too, but by a quarter of its own χ² at most.

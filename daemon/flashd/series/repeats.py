@@ -79,12 +79,15 @@ def trend(points: Sequence[Point], values: Array, errors: Array) -> ZeroRiseLine
 
 def outlier_indices(values: Array, errors: Array) -> list[int]:
     """The indices of the outliers. The farthest value is tested against the others in turn, as in Grubbs's test."""
-    left, odd = list(range(len(values))), []
+    left = list(range(len(values)))
+    odd = []
     while len(left) >= 3:
         centre = np.median(values[left])
         farthest = max(left, key=lambda place: abs(values[place] - centre))
-        others, count = values[[place for place in left if place != farthest]], len(left) - 1
-        scatter, freedom = others.var(ddof=1), count - 1 + _PRIOR_DEGREES_OF_FREEDOM
+        others = values[[place for place in left if place != farthest]]
+        count = len(left) - 1
+        scatter = others.var(ddof=1)
+        freedom = count - 1 + _PRIOR_DEGREES_OF_FREEDOM
         variance = max(
             scatter, (_PRIOR_DEGREES_OF_FREEDOM * errors[farthest] ** 2 + (count - 1) * scatter) / freedom
         ) * (1 + 1 / count)

@@ -80,17 +80,22 @@ def _mean(values: Iterable[float | None]) -> float | None:
 def summarise(group: list[Point], run: str | None = None, leg: str | None = None) -> SetPoint:
     """The set point of these repeats, with their effects pooled."""
     good = [point for point in group if point.counts]
-    first, temperature = (good or group)[0], _mean(point.temperature_k for point in good or group)
+    first = (good or group)[0]
+    temperature = _mean(point.temperature_k for point in good or group)
     counted = SetPoint(first.sample, first.unknown, temperature, len(good), len(group) - len(good))
     counted = replace(counted, direction=first.direction, run=run, leg=leg, ids=[p.id for p in good if p.id])
     if not good:
         return counted
-    own_values, repeats = values_of(good)[0], pooled_repeats(good)
-    values, errors = repeats.values, repeats.values * repeats.noise
+    own_values = values_of(good)[0]
+    repeats = pooled_repeats(good)
+    values = repeats.values
+    errors = repeats.values * repeats.noise
     value, mean = float(values.mean()), float(own_values.mean())
-    from_noise, shared = standard_error(values, errors), value * float(repeats.shared.mean())
+    from_noise = standard_error(values, errors)
+    shared = value * float(repeats.shared.mean())
     combined = math.hypot(from_noise, shared)
-    factor, line = coverage_factor(values, combined), trend(good, values, errors)
+    factor = coverage_factor(values, combined)
+    line = trend(good, values, errors)
     outliers = [
         good[place] for place in sorted({*outlier_indices(line.residuals if line else values, errors), *repeats.apart})
     ]

@@ -65,7 +65,8 @@ def pooled_repeats(points: Sequence[Point]) -> Repeats:
         for (place, summary), factor, agrees in zip(members.items(), pooled.factors, pooled.agree, strict=True):
             if agrees:
                 repeats.values[place] *= factor
-                noise[place], shared[place] = summary.noise, math.hypot(summary.common, pooled.from_effects)
+                noise[place] = summary.noise
+                shared[place] = math.hypot(summary.common, pooled.from_effects)
             else:
                 repeats.apart.append(place)
         names = (each.name for each in EFFECTS if each.name in pooled.effects)

@@ -169,7 +169,8 @@ def _compare(group: SetPoint, shots: dict[Point, Height], reference: Sequence[He
     diffusivity = _diffusivity(group.value, pair, chances)
     conductivity = diffusivity * density * specific_heat
 
-    repeats, stated = {"sample_repeats": _of_repeats(own), "reference_repeats": _of_repeats(other)}, _of_stated(pair)
+    repeats = {"sample_repeats": _of_repeats(own), "reference_repeats": _of_repeats(other)}
+    stated = _of_stated(pair)
     budget = {name: error for name, (error, _) in repeats.items()}
     budget |= {name: share or 0.0 for name, share in stated.items()}
     budget |= {"coatings": coatings, "view": _of_view(pair, chances)} | _of_differences(pair)

@@ -111,7 +111,8 @@ def _other_thickness(spare_files: list[Path]) -> OtherThickness | None:
 
 def _with_file(above: FolderSample | None, path: Path, spare_files: list[Path]) -> FolderSample:
     """The description that holds from this file's folder down. `above` is the one that holds in the folder above."""
-    origin, folder_name = Origin(file=printable(str(path)), steps_up=0), as_sample_name(path.parent.name)
+    origin = Origin(file=printable(str(path)), steps_up=0)
+    folder_name = as_sample_name(path.parent.name)
     above = above or FolderSample(name=folder_name)
     inherited = above.sample or SampleSettings()
     try:

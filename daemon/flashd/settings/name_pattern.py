@@ -24,7 +24,8 @@ class NamePattern:
         self._compiled()
 
     def _compiled(self) -> tuple[re.Pattern[str], dict[str, str]]:
-        pieces, stated = [], dict[str, str]()
+        pieces = []
+        stated: dict[str, str] = {}
         for position, piece in enumerate(re.split(r"\{(.*?)\}", self.text)):
             field, _, unit = piece.partition(":")
             if position % 2 == 0:

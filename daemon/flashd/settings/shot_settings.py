@@ -67,7 +67,8 @@ class ShotSettings(Settings):
         used = {name: each for name, each in result.inputs.items() if each.origin.startswith("sample ")}
         name = result.sample if result.sample in self.samples else self.source.sample or "default"
         name = next((each.origin.removeprefix("sample ").removesuffix(", expanded") for each in used.values()), name)
-        then, now = _described(used, result), self.samples.get(name, SampleSettings())
+        then = _described(used, result)
+        now = self.samples.get(name, SampleSettings())
         sample = now if _is_same_specimen(then, now, used) else then
         choices = {key: result.inputs[key].value if key in result.inputs else "auto" for key in ("method", "model")}
         return self.model_copy(update={"rig": result.rig, "samples": {**self.samples, name: sample}, **choices})

@@ -27,7 +27,8 @@ def _decoded(path: Path, content: bytes) -> str:
 
     A wrong guess garbles names and paths, so it is logged. The signs in units are the same in nearly all code pages.
     """
-    text, code_page = decode(content), locale.getencoding()
+    text = decode(content)
+    code_page = locale.getencoding()
     is_unicode = text == decode(content, "cp437")
     if is_unicode:
         return text
@@ -77,7 +78,8 @@ class _Builder:
         inherited: dict[str, Any] = {}
         last = None
         for key_node, value_node in node.value:
-            key, value = self.build(key_node, depth + 1), self.build(value_node, depth + 1)
+            key = self.build(key_node, depth + 1)
+            value = self.build(value_node, depth + 1)
             if not isinstance(key, str) or key in own:
                 raise ValueError(
                     f"line {key_node.start_mark.line + 1}: the key {str(key)[:40]!r} is repeated or not a name"

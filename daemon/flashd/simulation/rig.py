@@ -14,7 +14,9 @@ from flashd.physics.stack import Stack
 from flashd.publisher import Publisher
 from flashd.shot import Pulse, Trace
 
-_NODES, _AXISYMMETRIC_NODES, _RINGS = 300, 80, 13
+_NODES = 300
+_AXISYMMETRIC_NODES = 80
+_RINGS = 13
 
 
 @dataclass(frozen=True)

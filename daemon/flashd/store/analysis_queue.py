@@ -89,10 +89,8 @@ def load_raw(connection: Connection, task: AnalysisTask, settings: ShotSettings)
     others = [part(raw_records.record_by_id(connection, each.record_id), each.part) for each in task.partners]
     written = task.shot.first_modified_at or task.record.modified_at
     rear = part(task.record, task.shot.part)
-    piece, recorded = (
-        raw_records.piece_of(task.record) or "",
-        stored_settings.recorded_of(connection, task.shot, settings),
-    )
+    piece = raw_records.piece_of(task.record) or ""
+    recorded = stored_settings.recorded_of(connection, task.shot, settings)
     return RawRecord(task.record.source, written, rear, others, task.missing, piece, recorded)
 
 

@@ -55,10 +55,13 @@ def _sqlite_url(given: str) -> URL:
     exists: the user may have meant `%20`, and releases 0.1 and 0.2 may have put the database there.
     """
     as_url = make_url(given)
-    written, query = given.partition(":///")[2], ""
+    written = given.partition(":///")[2]
+    query = ""
     if found := _QUERY.search(written):
-        written, query = written[: found.start()], found[1]
-    literal, escaped = Path(written), Path(as_url.database or "")
+        written = written[: found.start()]
+        query = found[1]
+    literal = Path(written)
+    escaped = Path(as_url.database or "")
     if not literal.exists() and escaped.is_file():
         if literal.parent != escaped.parent and literal.parent.is_dir():
             _log.warning("the database is at %s. To mend that, stop flashd and move it to %s", escaped, literal)

@@ -53,7 +53,8 @@ def recorded(connection: Connection, shot_id: int, settings: ShotSettings) -> Re
     for name, key in _RECORDED_INPUTS.items():
         if name not in last.inputs or last.inputs[name].value == "measured":
             continue
-        value, origin = last.inputs[name].value, last.inputs[name].origin.removesuffix(", expanded")
+        value = last.inputs[name].value
+        origin = last.inputs[name].origin.removesuffix(", expanded")
         if origin != last.inputs[name].origin:
             value /= 1 + last.inputs["expansion"].value
         if origin in versions:

@@ -68,7 +68,8 @@ def link_record(
         # A sheet's unchanged rows stay with the version that first had them.
         if stale.detail["is_trace"]:
             connection.execute(delete(links).where(links.c.id == stale.id))
-    occurrences, copied = Counter[str | None](), Copied()
+    occurrences = Counter[str | None]()
+    copied = Copied()
     for index, part in enumerate(found.parts):
         if part.is_shot:
             # A flat line has no signature, so its bytes have to do.
@@ -115,10 +116,8 @@ def _known(
 ) -> int | None:
     """The shot with these samples or this identity, or else the one that was part `before` of the earlier record."""
     part = arriving.part
-    named, same_samples = (
-        shots.c.identity == arriving.identity,
-        shots.c.signature == (part.signature or arriving.identity),
-    )
+    named = shots.c.identity == arriving.identity
+    same_samples = shots.c.signature == (part.signature or arriving.identity)
     same_bytes = shots.c.record_id.in_(select(records.c.id).where(records.c.digest == arriving.record.digest))
     # The bytes come first: they are the same whichever column is read, and where release 0.1 has doubled a shot, each
     # file stays with its own.
@@ -138,7 +137,8 @@ def _known(
 
 
 def _add(connection: Connection, context: IngestContext, arriving: ShotInRecord, backup: ShotBackup | None) -> int:
-    now, record = datetime.now(UTC), arriving.record
+    now = datetime.now(UTC)
+    record = arriving.record
     values = arriving.columns(context.station) | {"due_at": now, "changed_at": now}
     if backup is None:
         values |= {"rig": _rig(context, arriving.part), "identity": arriving.identity, "recorded": arriving.recorded()}

@@ -22,7 +22,8 @@ def update_known_shot(
     connection: Connection, context: IngestContext, shot_id: int, arriving: ShotInRecord
 ) -> str | None:
     """Have the shot use this record if it should. Returns the original's path if this is only a copy."""
-    shot, record = shot_updates.locked(connection, shot_id), arriving.record
+    shot = shot_updates.locked(connection, shot_id)
+    record = arriving.record
     current = raw_records.record_by_id(connection, shot.record_id)
     if copies.is_same_file(current, record) and exclusion.set_deletion(connection, shot.id, None):
         _log.info("shot #%d is back in %s", shot.id, record.source)
@@ -67,7 +68,8 @@ def _switch_record(
     connection: Connection, context: IngestContext, shot: AnyRow, current: AnyRow, arriving: ShotInRecord
 ) -> None:
     """Have a shot read from its file's new version or new place."""
-    record, settings = arriving.record, stored_settings.of_shot(connection, context.config, shot, current)
+    record = arriving.record
+    settings = stored_settings.of_shot(connection, context.config, shot, current)
     values = arriving.columns(context.station)
     values["recorded"] = input_updates.with_recorded(
         stored_settings.recorded_of(connection, shot, settings), arriving.recorded()

@@ -89,7 +89,8 @@ def _requeue(connection: Connection, shot_ids: list[int]) -> None:
 def link_shot(connection: Connection, record: AnyRow, part: PartSummary, shot: int) -> None:
     for slot, want in enumerate(part.wants):
         # A file that was merely touched keeps the time at which it first came, which is what its partner goes by.
-        name, place = record.name, _place(record, want.key, wanted=True)
+        name = record.name
+        place = _place(record, want.key, wanted=True)
         known = update(links).where(links.c.shot_id == shot, links.c.place == place, links.c.name == name)
         if connection.execute(known, {"record_id": record.id}).rowcount:
             continue
@@ -104,7 +105,8 @@ def link_shot(connection: Connection, record: AnyRow, part: PartSummary, shot: i
 
 def link_offer(connection: Connection, record: AnyRow, index: int, part: PartSummary) -> None:
     assert part.key is not None
-    name, is_trace = record.name, part.samples > 0
+    name = record.name
+    is_trace = part.samples > 0
     if is_trace and connection.scalar(select(links.c.id).where(links.c.record_id == record.id, links.c.part == index)):
         return
     if not is_trace:

@@ -111,7 +111,8 @@ def one(connection: Connection, shot_id: int, revision: int | None = None) -> Re
 
 def _those_in(connection: Connection, query: Select[Any], shot_ids: Sequence[int]) -> set[int]:
     """Those of the ids that the query selects. It selects one column."""
-    (column,), possible = query.selected_columns, [each for each in shot_ids if 0 < each <= _LARGEST_ID]
+    (column,) = query.selected_columns
+    possible = [each for each in shot_ids if 0 < each <= _LARGEST_ID]
     batches = (possible[start : start + _FEW] for start in range(0, len(possible), _FEW))
     return {each for batch in batches for each in connection.scalars(query.where(column.in_(batch)))}
 

@@ -68,7 +68,8 @@ def _versions(station: str, source: str, piece: str | None) -> Select[Any]:
 
 def save_record(connection: Connection, station: str, arrival: Arrival, content: bytes) -> tuple[AnyRow, bool]:
     """The row, and whether it is new. It is not if this very arrival is stored already."""
-    digest, modified = digest_of(content), datetime.fromtimestamp(max(arrival.modified, 0.0), UTC)
+    digest = digest_of(content)
+    modified = datetime.fromtimestamp(max(arrival.modified, 0.0), UTC)
     versions = _versions(station, arrival.source, arrival.piece)
     # A file that is put back as it once was is news.
     twins = versions.limit(1) if arrival.route == "file" else select(records).where(records.c.digest == digest)
@@ -100,7 +101,8 @@ def save_record(connection: Connection, station: str, arrival: Arrival, content:
 
 def _is_within(old: bytes, new: bytes, was_refused: bool) -> bool:
     """Whether `new` is `old`, grown. Of a refused file the middle is enough, since its header may have been mended."""
-    old, new = old.rstrip(_PADDING).replace(b"\r", b""), new.replace(b"\r", b"")
+    old = old.rstrip(_PADDING).replace(b"\r", b"")
+    new = new.replace(b"\r", b"")
     ends = max(_ENDS, len(old) // 4) if was_refused else _ENDS
     grown = was_refused or len(new.rstrip(_PADDING)) > len(old)
     return grown and (new.startswith(old) or (len(old) > 3 * ends and old[ends:-ends] in new))

@@ -35,7 +35,8 @@ def is_later(one: datetime | None, other: datetime | None) -> bool:
 def catch_up(connection: Connection, shot_id: int, backup: ShotBackup) -> None:
     """Make once more the changes that a shot has had since the backup which it was restored from."""
     exclusion.set_deletion(connection, shot_id, backup.deletion)
-    shot, digest = shot_updates.locked(connection, shot_id), stored_settings.save(connection, backup.settings)
+    shot = shot_updates.locked(connection, shot_id)
+    digest = stored_settings.save(connection, backup.settings)
     values = {"settings_digest": digest, "recorded": backup.recorded, "changed_at": backup.changed_at}
     cause = "the database was put back to a time before its last change"
     shot_updates.change(connection, shot, values, cause if digest != shot.settings_digest else None)

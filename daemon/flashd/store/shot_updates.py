@@ -87,7 +87,8 @@ def describe_again(
     """
     folder = file.source.removesuffix(file.name)
     below = (records.c.station == file.station, func.substr(records.c.source, 1, len(folder)) == folder)
-    said_in, spared = cache(partial(describe, top=path_of(folder), above=description)), 0
+    said_in = cache(partial(describe, top=path_of(folder), above=description))
+    spared = 0
     for shot in connection.execute(select(shots, records.c.source).join(records).where(*below)).all():
         if not os.path.lexists(path := path_of(shot.source)):
             continue

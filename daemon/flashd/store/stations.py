@@ -40,7 +40,8 @@ def find(connection: Connection, state: Path, rig: str) -> str | None:
 def claim(connection: Connection, state: Path, rig: str) -> str:
     """Register this station, and return its name in the database."""
     token, home = _marks(state)
-    token, taken = token or uuid.uuid4().hex, set(connection.scalars(select(stations.c.name)))
+    token = token or uuid.uuid4().hex
+    taken = set(connection.scalars(select(stations.c.name)))
     shared = rig in taken and connection.dialect.name != "sqlite"
     name = find(connection, state, rig) or (f"{rig}-{token[:8]}" if shared else rig)
     change = update(stations).where(stations.c.name == name) if name in taken else insert(stations).values(name=name)

@@ -15,7 +15,8 @@ from flashd.web.guard import EDITS, Guard
 
 
 def _problem(request: Request, error: Exception) -> Response:
-    code, detail = 503, "The database is not available just now. Shots wait on disk until it is back."
+    code = 503
+    detail = "The database is not available just now. Shots wait on disk until it is back."
     if isinstance(error, HTTPException):
         code, detail = error.status_code, error.detail
     if request.url.path.startswith(("/api/", f"{EDITS}/")):

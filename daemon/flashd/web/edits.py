@@ -87,7 +87,8 @@ def retry(site: TheSite, request: _Request) -> dict[str, Any]:
 def edit_shots(
     site: TheSite, reader: Reader, action: Literal["exclude", "include", "correct", "reset"], request: _Request
 ) -> dict[str, Any]:
-    ids, typed = list(dict.fromkeys(request.ids)), request.typed
+    ids = list(dict.fromkeys(request.ids))
+    typed = request.typed
     if absent := queries.without_result(reader, ids):
         raise HTTPException(404, f"There is no shot {absent[0]}, so nothing was changed.")
     if request.preview and action in ("exclude", "include"):

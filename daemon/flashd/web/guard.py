@@ -39,7 +39,8 @@ class _Token:
     """A program sends it as a header. A browser gives it once in the address, and gets a cookie for it."""
 
     def __init__(self, token: str, cookie_name: str) -> None:
-        self._token, self._cookie_name = token, cookie_name
+        self._token = token
+        self._cookie_name = cookie_name
         # The cookie is derived from the token, so that it is plain ASCII whatever the token is.
         self._cookie = hmac.new(token.encode(), b"cookie", "sha256").hexdigest()
 
@@ -77,7 +78,8 @@ class Guard:
     """
 
     def __init__(self, app: ASGIApp, config: Config) -> None:
-        self._app, self._config = app, config
+        self._app = app
+        self._config = config
         self._to_look = _Token(config.web_token, "flashd_token") if config.web_token else None
         self._to_edit = _Token(config.web_edit_token, "flashd_edit_token") if config.web_edit_token else None
         self._tokens = [each for each in (self._to_look, self._to_edit) if each]

@@ -60,7 +60,8 @@ async def _states(site: Site) -> AsyncIterator[str]:
     version, sent_at = -1, 0.0
     while not site.closing.is_set():
         if site.status.version != version or time.monotonic() - sent_at > _HEARTBEAT:
-            version, sent_at = site.status.version, time.monotonic()
+            version = site.status.version
+            sent_at = time.monotonic()
             yield f"data: {json.dumps(snapshot(site.status))}\n\n"
         await asyncio.sleep(_TICK)
 

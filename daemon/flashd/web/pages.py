@@ -17,7 +17,9 @@ from flashd.web.api import found
 from flashd.web.context import Before, Filtered, Reader, TheSite
 
 router = APIRouter(include_in_schema=False)
-_ROWS, _REFUSED_ROWS, _MOST_OVERLAID = 50, 200, 30
+_ROWS = 50
+_REFUSED_ROWS = 200
+_MOST_OVERLAID = 30
 _templates = Environment(
     loader=PackageLoader("flashd.web"), autoescape=True, undefined=StrictUndefined, auto_reload=False
 )
@@ -80,7 +82,8 @@ def refused(reader: Reader, no_editing: NoEditing, before: Before = None) -> HTM
 @router.get("/shots/{id}")
 def shot(reader: Reader, no_editing: NoEditing, id: int, revision: int | None = None) -> HTMLResponse:
     result = found(queries.one(reader, id, revision))
-    revisions, files = queries.revisions(reader, id), queries.files_of(reader, id, revision)
+    revisions = queries.revisions(reader, id)
+    files = queries.files_of(reader, id, revision)
     return render("shot", result=result, revisions=revisions, files=files, no_editing=no_editing)
 
 

@@ -15,7 +15,10 @@ def prepare_for(socket: "zmq.Socket[bytes]", endpoint: str) -> None:
     """Set a socket's keepalive and IP version. Call it before the socket binds or connects to the endpoint."""
     # Left alone, a peer that lost power looks connected for hours. TCP's own probes find it within 20 s. ZeroMQ's
     # heartbeats would too, but libzmq 4.1 does not answer them, and would be dropped every few seconds.
-    socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = 1, 5, 3, 4
+    socket.tcp_keepalive = 1
+    socket.tcp_keepalive_idle = 5
+    socket.tcp_keepalive_intvl = 3
+    socket.tcp_keepalive_cnt = 4
     # Only where it is asked for: with it, `localhost` and `0.0.0.0` would mean other addresses than they did.
     socket.ipv6 = endpoint.startswith("tcp://") and endpoint.count(":") > 2
 

@@ -52,7 +52,8 @@ def _faster(problem: FitProblem, point: Parameters, own_half_time: float) -> Par
 
 def _slight_faults(main_fit: Fit, faults: list[Fault]) -> Iterator[Candidate]:
     """The likeliest fault of each kind by the score test at the main fit, unless it is too unlikely to matter."""
-    posterior, test = main_fit.posterior, score_test(main_fit, faults)
+    posterior = main_fit.posterior
+    test = score_test(main_fit, faults)
     # The test can miss half of a large gain, so the gain in χ²/2 counts twice.
     odds = posterior.log_weights[:, None] + (test.chi_squares + test.log_occam) / main_fit.overdispersion
     odds += np.log([each.chance for each in faults])
@@ -60,7 +61,8 @@ def _slight_faults(main_fit: Fit, faults: list[Fault]) -> Iterator[Candidate]:
         of_kind = np.where([each.name == name for each in faults], odds, -np.inf)
         if of_kind.max() > math.log(_WORTH_A_FIT):
             subset, place = np.unravel_index(of_kind.argmax(), odds.shape)
-            fault, start = faults[place], main_fit.start_at(posterior.means[subset])
+            fault = faults[place]
+            start = main_fit.start_at(posterior.means[subset])
             point = {**start.point, **fault.point(test.amounts[subset, place])}
             yield Candidate(name, fault.chance, fault.priors, fault.distortion, start._replace(point=point))
 
@@ -68,11 +70,14 @@ def _slight_faults(main_fit: Fit, faults: list[Fault]) -> Iterator[Candidate]:
 def _gross_faults(pilot: Fit, problem: FitProblem, faults: list[Fault]) -> Iterator[Candidate]:
     """The faults that explain most of the pilot's residuals. Its plain slab has nothing that could hide them."""
     slab = replace(pilot.problem, priors=tuple(p for p in pilot.problem.priors if p.name not in (LIGHT, DECAY)))
-    test, steep = score_test(pilot, faults), steepness(problem.series.time, problem.series.signal, problem.centroid)
-    gains, white = test.chi_squares[0], Noise.white(problem.cells.weights, problem.series.noise)
+    test = score_test(pilot, faults)
+    steep = steepness(problem.series.time, problem.series.signal, problem.centroid)
+    gains = test.chi_squares[0]
+    white = Noise.white(problem.cells.weights, problem.series.noise)
     for family in dict.fromkeys(each.family for each in faults):
         place = int(np.where([each.family == family for each in faults], gains, -1.0).argmax())
-        fault, point = faults[place], {name: pilot.end.point[name] for name in slab.names}
+        fault = faults[place]
+        point = {name: pilot.end.point[name] for name in slab.names}
         # A flash long after the trigger is beyond the test. Its mark is a rise too steep for its half-time.
         if fault.name == TRIGGER and steep and steep.delay > steep.half_time / 2:
             point |= {**_faster(slab, point, steep.half_time), AMOUNT: steep.delay / problem.half_time}
@@ -94,7 +99,8 @@ def _long_lags(main_fit: Fit, pilot: Fit) -> Iterator[Candidate]:
     """A slow detector, in each range of lag. Exchanged with the sample's slowest mode, it gives nearly one curve."""
     problem = main_fit.problem
     for prior in long_lags(problem.half_time):
-        chance, log_lag = DETECTORS[problem.detector].thermal_chance * prior.probability, (prior.low + prior.high) / 2
+        chance = DETECTORS[problem.detector].thermal_chance * prior.probability
+        log_lag = (prior.low + prior.high) / 2
         if chance > 0:
             own = problem.half_time * max(1 - _HALF_TIME_PER_LAG * math.exp(log_lag), _LEAST_OWN)
             point = {**_faster(problem, problem.from_slab(pilot.end.point), own), LAG: log_lag}

@@ -60,7 +60,8 @@ def _fit_candidate(main_fit: Fit, candidate: Candidate) -> Fit:
 
 def _log_evidence(fitted: Fit) -> float:
     """The greater of two: the log-evidence without wander and misfit, and with them at their prior chance."""
-    groups, sizes = fitted.background.groups, fitted.background.sizes
+    groups = fitted.background.groups
+    sizes = fitted.background.sizes
     needed = sizes * [each.name not in (WANDER, MISFIT) for each in groups]
     if np.array_equal(needed, sizes):
         return fitted.log_evidence
@@ -87,7 +88,8 @@ def _log_bayes_factor(alternative: Fit, main_fit: Fit, of_main: float) -> float:
 
 def compare_alternatives(inference: Inference) -> tuple[Inference, list[Alternative]]:
     """The inference with the fit that gives the result, and that fit's alternatives, likeliest first."""
-    main_fit, alternatives = inference.main_fit, []
+    main_fit = inference.main_fit
+    alternatives = []
     for candidate in candidates(main_fit, inference.pilot):
         with suppress(ArithmeticError, ValueError):
             fitted = _fit_candidate(main_fit, candidate)

@@ -20,7 +20,8 @@ def rough_delay(trace: Trace, pulse_start: float) -> float | None:
     if not len(trace):
         return None
     stride = 1 + len(trace) // _ENOUGH
-    time, signal = trace.time[::stride] - pulse_start, trace.signal[::stride]
+    time = trace.time[::stride] - pulse_start
+    signal = trace.signal[::stride]
     # Whichever way the signal goes, the flash took it away from where it started.
     with_sign = signal if np.mean(signal) > np.median(signal[: 1 + len(signal) // 10]) else -signal
     steep = steepness(time, with_sign, centroid=0.0)
@@ -29,7 +30,8 @@ def rough_delay(trace: Trace, pulse_start: float) -> float | None:
 
 def remaining_delay(inference: Inference) -> float | None:
     """The delay (s) that is left once the rough one is taken off, by a fit. None if no flash curve fits."""
-    late, pilot = trigger(), inference.pilot
+    late = trigger()
+    pilot = inference.pilot
     problem = pilot.problem.with_priors(*late.priors, distortion=late.distortion)
     moved = fit(problem, pilot.end._replace(point={**pilot.end.point, AMOUNT: 0.0}), noise_margin=math.inf)
     # The rough delay is good to a fraction of the half-time.

@@ -60,7 +60,8 @@ class Noise:
 
     def whiten(self, rows: Array) -> Array:
         """Rows of cell means, filtered so that their noise is white and of unit variance."""
-        scaled, order = rows * self.root, self.order
+        scaled = rows * self.root
+        order = self.order
         if order:
             close = scaled[:, self.sparse_baseline_count :]
             # All rows in one pass; where the filter straddles two of them, its output is not used.
@@ -90,14 +91,20 @@ def burg(rows: Array, cells: Cells, white: float, least: float = NOISE_FLOOR) ->
     Counting those too makes this restricted maximum likelihood (REML), since residuals alone would understate slow
     noise. No cell mean is taken to be more precise than `least`.
     """
-    root, sparse_baseline_count = np.sqrt(cells.weights), cells.sparse_baseline_count
-    scaled, count = np.ascontiguousarray((rows * root).T), len(root) - sparse_baseline_count
+    root = np.sqrt(cells.weights)
+    sparse_baseline_count = cells.sparse_baseline_count
+    scaled = np.ascontiguousarray((rows * root).T)
+    count = len(root) - sparse_baseline_count
     forward = backward = scaled[sparse_baseline_count:]
     floor = least**2 * float(cells.weights.mean())
     variances = [float(np.vdot(forward, forward)) / count + floor]
-    filters, scores, best = [np.ones(1)], [count * math.log(variances[0])], 0
+    filters = [np.ones(1)]
+    scores = [count * math.log(variances[0])]
+    best = 0
     for order in range(1, min(_MOST_ORDER, count // _CELLS_PER_COEFFICIENT) + 1):
-        forward, backward, last = forward[1:], backward[:-1], filters[-1]
+        forward = forward[1:]
+        backward = backward[:-1]
+        last = filters[-1]
         # The floor enters as white noise would, once it had passed the filter so far.
         power = np.vdot(forward, forward) + np.vdot(backward, backward) + 2 * len(forward) * floor * (last @ last)
         reflection = -2 * float(np.vdot(forward, backward) / power)

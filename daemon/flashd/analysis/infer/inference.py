@@ -53,7 +53,8 @@ def _is_dazzled(problem: FitProblem, pilot: Pilot) -> bool:
     cells = problem.cells
     excess = cells.mean(pilot.signal - pilot.fit.curve - pilot.fit.part([BASELINE, DRIFT, HUM]))
     # A quiet record shows more of how that step sets in than any model has.
-    during, step = excess[cells.dazzled], 0.0 if problem.series.noise < QUIET else excess[cells.dazzled.stop]
+    during = excess[cells.dazzled]
+    step = 0.0 if problem.series.noise < QUIET else excess[cells.dazzled.stop]
     light = during - during.clip(min(step, 0.0), max(step, 0.0))
     return bool((np.abs(light) * np.sqrt(cells.weights[cells.dazzled]) > _CLEAR * problem.series.noise).any())
 

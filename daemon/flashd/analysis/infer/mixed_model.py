@@ -34,7 +34,8 @@ def estimate_sizes(free: Array, groups: Sequence[Group], residuals: Array, noise
     owner = np.repeat(np.arange(len(groups) + 1), [len(free), *(len(each.cell_shapes) for each in groups)])
     least, most, sparsity = np.array([(1.0, 1.0, 0.0), *((g.least, g.most, g.sparsity) for g in groups)]).T
     whitened = noise.whiten(np.vstack([shapes, residuals]))
-    products, sizes = whitened @ whitened.T, most
+    products = whitened @ whitened.T
+    sizes = most
     for _ in range(_MOST_UPDATES):
         live = np.flatnonzero(sizes[owner])
         scale = sizes[owner[live]]
@@ -43,7 +44,8 @@ def estimate_sizes(free: Array, groups: Sequence[Group], residuals: Array, noise
         # MacKay's number of well-determined amounts, Σ(1 − Sᵢᵢ/σ²), and the update σ² = |m|² over it.
         determined = np.bincount(owner[live], 1 - (root * root).sum(axis=0), len(sizes))
         growth = np.sqrt(np.bincount(owner[live], means**2, len(sizes)) / np.maximum(determined + sparsity, 1e-12))
-        before, sizes = sizes, np.clip(sizes * growth * (determined > _NEGLIGIBLE), least, most)
+        before = sizes
+        sizes = np.clip(sizes * growth * (determined > _NEGLIGIBLE), least, most)
         if (np.abs(sizes - before) <= _SETTLED * before).all():
             break
     scaled = shapes[live] * scale[:, None]
@@ -59,7 +61,9 @@ class Background:
     """
 
     def __init__(self, groups: Sequence[Group], sizes: Array, noise: Noise) -> None:
-        self.groups, self.sizes, self.noise = groups, sizes, noise
+        self.groups = groups
+        self.sizes = sizes
+        self.noise = noise
         self._counts = [len(each.cell_shapes) for each in groups]
         self._scale = np.repeat(sizes, self._counts)
         live = self._scale > 0

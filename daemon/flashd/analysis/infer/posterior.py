@@ -45,7 +45,8 @@ class Posterior:
     def __init__(
         self, priors: Sequence[Prior], information: Array, pull: Array, overdispersion: float = 1.0, sweeps: int = 8
     ) -> None:
-        self.priors, self.row = priors, {prior.name: row for row, prior in enumerate(priors)}
+        self.priors = priors
+        self.row = {prior.name: row for row, prior in enumerate(priors)}
         self.present, log_chances = _subsets(tuple((p.probability, p.family or p.name) for p in priors))
         centre = np.array([prior.centre for prior in priors])
         width = np.array([prior.width for prior in priors])
@@ -57,7 +58,8 @@ class Posterior:
         total_pull = self.present * (pull + centre / width**2)
         identity = np.broadcast_to(np.eye(len(priors)), precision.shape)
         solved = np.linalg.solve(precision, np.concatenate([identity, total_pull[:, :, None]], axis=2))
-        covariances, self.means = solved[:, :, :-1].copy(), solved[:, :, -1].copy()
+        covariances = solved[:, :, :-1].copy()
+        self.means = solved[:, :, -1].copy()
         prior_mass = width * (ndtr((centre - low) / width) - ndtr((centre - high) / width))
         log_evidences = ((total_pull * self.means).sum(axis=1) - np.linalg.slogdet(precision)[1]) / 2
         log_evidences -= self.present @ (np.log(prior_mass) + (centre / width) ** 2 / 2)
@@ -91,7 +93,8 @@ class Posterior:
         row = self.row[name]
         having = self.present[:, row]
         weights = np.exp(self.log_weights[having] - np.logaddexp.reduce(self.log_weights[having]))
-        means, variances = self.means[having, row], self.covariances[having, row, row]
+        means = self.means[having, row]
+        variances = self.covariances[having, row, row]
         mean = float(weights @ means if subset is None else self.means[subset, row])
         error = math.sqrt(max(weights @ (variances + (means - mean) ** 2), 0.0))
         prior = self.priors[row]

@@ -70,13 +70,16 @@ def effect(declared: Effect, stack: Stack, detector: DetectorType | None, guide:
     """The effect's strength, which is one for the typical effect. A `guide` says that it is there, and how large."""
     half_time = integral.HALF_TIME_PER_DELAY * integral.effective_delay(stack)
     relative_to = {"one": 1.0, "front_layer": stack.slabs[0].thickness, "half_time": half_time}[declared.relative_to]
-    typical, most, chance = declared.typical * relative_to, declared.most * relative_to, declared.probability
+    typical = declared.typical * relative_to
+    most = declared.most * relative_to
+    chance = declared.probability
     if guide:
         return Prior(declared.name, 1.0, guide.uncertainty / guide.value, low=0.0, unit=guide.value)
     if declared.name == LAG:
         # A lag belongs to the rig, so the detector limits it in seconds.
         kind = DETECTORS[detector]
-        typical, most = min(typical, kind.longest_lag / 3), min(most, kind.longest_lag)
+        typical = min(typical, kind.longest_lag / 3)
+        most = min(most, kind.longest_lag)
         chance = 1.0 if detector == "thermal" else chance
     high = (most / typical) ** declared.power
     return Prior(declared.name, -(_FAR_TAIL**2), _FAR_TAIL, 0.0, high, chance, declared.family, typical, declared.power)
@@ -90,7 +93,8 @@ def long_lags(half_time: float) -> list[Prior]:
     shortest = math.log(THERMAL_LAG[0] / half_time)
     longest = math.log(THERMAL_LAG[1] / half_time)
     # A normal distribution with the mean and variance of one that is even between these two.
-    centre, width = (shortest + longest) / 2, (longest - shortest) / math.sqrt(12)
+    centre = (shortest + longest) / 2
+    width = (longest - shortest) / math.sqrt(12)
     priors = []
     for low, high in LONG_LAG:
         below = [math.erfc((centre - math.log(each)) / width / math.sqrt(2)) / 2 for each in (low, high)]

@@ -94,7 +94,8 @@ class FitProblem:
 
     def leak_shape(self, decay: float) -> Array:
         """The flash's own light at the series' points, for this value of its decay's parameter."""
-        time, seconds = self.series.time, priors.value_of(self.priors[self.names.index(priors.DECAY)], decay)
+        time = self.series.time
+        seconds = priors.value_of(self.priors[self.names.index(priors.DECAY)], decay)
         return np.exp(-np.maximum(time - self.dazzled_until, 0.0) / seconds) * (time >= 0)
 
     def linearise(self, point: Parameters) -> tuple[Array, Array]:
@@ -150,13 +151,16 @@ def set_up_problem(
 ) -> tuple[FitProblem, Parameters] | None:
     """The problem that the T∞ detector's reading suggests, and where to start. None if it has too few samples."""
     assert reading.half_time is not None and reading.baseline is not None and reading.height is not None
-    unknown, centroid, pulse_end = Unknown.of(sample), pulses.centroid(pulse), pulses.bulk_end(pulse)
+    unknown = Unknown.of(sample)
+    centroid = pulses.centroid(pulse)
+    pulse_end = pulses.bulk_end(pulse)
     half_time = max(reading.half_time - centroid, reading.half_time / 4)
     window = within(trace, -WINDOW * half_time, pulse_end + WINDOW * half_time)
     if (window.time > 0).sum() < FEWEST_POINTS:
         return None
     series = prepare(window, reading.baseline, reading.height)
-    cells, time = divide_into_cells(series, half_time, pulse_end, centroid), series.time
+    cells = divide_into_cells(series, half_time, pulse_end, centroid)
+    time = series.time
     forward = ForwardModel(pulse, time, half_time)
     usual = running_median(series.signal, SHORT_MEDIAN)
     signal = cells.mean(np.where(np.abs(series.signal - usual) > _TALL_SPIKE, usual, series.signal))

@@ -27,18 +27,22 @@ def truncate(mean: Array, covariance: Array, low: Array, high: Array, sweeps: in
     log_mass = np.zeros(len(mean))
     for _ in range(sweeps):
         for index, (row, sign, bound) in enumerate(bounds):
-            now, variance = sign * (mean[:, row] - bound), covariance[:, row, row]
+            now = sign * (mean[:, row] - bound)
+            variance = covariance[:, row, row]
             # The distribution without this bound's factor (the cavity), and its moments once cut off.
             free_variance = variance / np.maximum(1 - precision[index] * variance, _NARROWEST)
-            free, size = free_variance * (now / variance - pull[index]), np.sqrt(free_variance)
+            free = free_variance * (now / variance - pull[index])
+            size = np.sqrt(free_variance)
             inside = free / size
             log_inside = log_ndtr(inside)
             mills = np.exp(-(inside**2) / 2 - log_inside) / math.sqrt(2 * math.pi)
             cut = free + size * mills
             cut_variance = free_variance * np.maximum(1 - mills * (mills + inside), _NARROWEST)
-            precision[index], pull[index] = 1 / cut_variance - 1 / free_variance, cut / cut_variance - inside / size
+            precision[index] = 1 / cut_variance - 1 / free_variance
+            pull[index] = cut / cut_variance - inside / size
             # The mass so far changes by that of the bound, less what its factor had contributed.
-            area, free_area = now**2 / variance + np.log(variance), inside**2 + np.log(free_variance)
+            area = now**2 / variance + np.log(variance)
+            free_area = inside**2 + np.log(free_variance)
             log_mass += log_inside - log_scale[index] - (area - free_area) / 2
             log_scale[index] = log_inside - (cut**2 / cut_variance + np.log(cut_variance) - free_area) / 2
             along = covariance[:, row] / variance[:, None]

@@ -31,7 +31,8 @@ class Estimates(NamedTuple):
 def _classical(inference: Inference) -> tuple[dict[str, tuple[float, float]], float]:
     """Each classical α (m²/s) with its relative uncertainty, and the half-time (s). Only a single slab has such α."""
     fit = inference.main_fit
-    problem, series = fit.problem, fit.problem.series
+    problem = fit.problem
+    series = fit.problem.series
     weights = series.weights * ~(inference.spikes | fit.blind)
     landmarks = classical(
         series.time - problem.centroid, inference.cleaned - fit.baseline, fit.curve, weights, problem.half_time
@@ -57,7 +58,8 @@ def _why_no_plateau(inference: Inference) -> str:
 
 def estimates_of(inference: Inference) -> Estimates:
     """The value by every method that applies. The fit is kept however uncertain, since the verdict reports that."""
-    fit, notes = inference.main_fit, []
+    fit = inference.main_fit
+    notes = []
     of_model: dict[Method, Estimate] = {}
     if fit.converged and fit.end.height > 0:
         of_model["fit"] = Estimate(fit.value, fit.stack, fit.uncertainty, fit.end.height)

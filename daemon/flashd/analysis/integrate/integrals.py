@@ -52,7 +52,8 @@ def _solve(fit: Fit, weights: Array, baseline: Array, stack: Stack) -> Estimate 
     """
     problem = fit.problem
     integrals = weights @ (problem.signal - problem.cells.mean(baseline))
-    value, height = fit.value, fit.end.height
+    value = fit.value
+    height = fit.end.height
     for _ in range(_MOST_STEPS):
         perturbed = [stack._replace(slabs=problem.unknown.filled(value * math.exp(_DIFFERENCE_STEP)))]
         if len(weights) == 3:
@@ -62,7 +63,8 @@ def _solve(fit: Fit, weights: Array, baseline: Array, stack: Stack) -> Estimate 
         slopes = weights @ np.array([curve, *derivatives]).T
         step = np.linalg.solve(slopes, integrals - height * weights @ curve)
         step /= max(1.0, abs(step[1]) / _LONGEST_STEP)
-        height, value = height + step[0], value * math.exp(step[1])
+        height = height + step[0]
+        value = value * math.exp(step[1])
         stack = stack._replace(slabs=problem.unknown.filled(value), biot=stack.biot + step[2:].sum())
         if not (height > 0 and math.isfinite(value)):
             return None
@@ -82,10 +84,13 @@ def with_loss(fit: Fit) -> Estimate | None:
 
 def on_plateau(fit: Fit) -> Estimate | None:
     """The unknown by Carr and Wood's integral. None if the sample shows an effect, or loses heat that matters."""
-    problem, posterior, row = fit.problem, fit.posterior, fit.posterior.row[LOSS]
+    problem = fit.problem
+    posterior = fit.posterior
+    row = fit.posterior.row[LOSS]
     if fit.stack.is_masked or any(fit.has_effect(each.name) for each in EFFECTS):
         return None
-    mean, covariance = posterior.means[0], posterior.covariances[0]
+    mean = posterior.means[0]
+    covariance = posterior.covariances[0]
     change_from_cooling = (
         abs(mean[row]) * loss_rate_per_biot(fit.stack) * problem.series.time[-1] ** 2 / problem.half_time
     )
@@ -93,7 +98,8 @@ def on_plateau(fit: Fit) -> Estimate | None:
     if cooling_in_errors > _SURE_COOLING:
         return None
     # The integral runs only to where the rise still to come is lost in the noise. The rest of the record gives T∞.
-    insulated, time = Stack(fit.stack.slabs), problem.cells.time
+    insulated = Stack(fit.stack.slabs)
+    time = problem.cells.time
     unsettled = np.abs(1 - problem.cell_forward.curve(insulated))
     noise = max(problem.series.noise, fit.end.noise.sizes[-1])
     cut = int(np.flatnonzero(unsettled > min(_SETTLED, noise / 2)).max(initial=0)) + 1

@@ -42,7 +42,8 @@ def _specific_reason(
     alternative: Alternative, error: float, severity: Severity, pulse_given: bool, trigger_time: float
 ) -> Reason:
     """The reason that names this fault. `error` is the relative change that it makes to the result."""
-    point, half_time = alternative.fit.end.point, alternative.fit.problem.half_time
+    point = alternative.fit.end.point
+    half_time = alternative.fit.problem.half_time
     moves = f"which moves the result by about {error:.1%}"
     if alternative.name == TRIGGER:
         delay = point[AMOUNT] * half_time
@@ -92,7 +93,8 @@ def fault_reasons(
     if not harmful:
         return
     first = harmful[0]
-    error, is_sure = first.error_of(main_fit), sum(each.chance for each in harmful) > _CONCLUSIVE_CHANCE
+    error = first.error_of(main_fit)
+    is_sure = sum(each.chance for each in harmful) > _CONCLUSIVE_CHANCE
     severity: Severity = (
         "fail" if is_sure and error > FAILING_ERROR + SURE_UNCERTAINTIES * first.fit.uncertainty else "warn"
     )

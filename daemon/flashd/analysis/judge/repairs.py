@@ -26,7 +26,9 @@ def _is_clear(fit: Fit, names: list[str], part: Array, shapes: int = 1) -> bool:
 
 
 def _fitted_repairs(fit: Fit) -> Iterator[Repair]:
-    time, peak, done = fit.problem.series.time, fit.peak, []
+    time = fit.problem.series.time
+    peak = fit.peak
+    done = []
     blind_cells = int(fit.blind[fit.problem.cells.starts].sum())
     if _is_clear(fit, [DAZZLED, BLIND], fit.part([DAZZLED, BLIND]), shapes=blind_cells):
         done.append(f"the first {max(time[fit.blind][-1], 0.0) * 1e3:.3g} ms left out")
@@ -47,7 +49,8 @@ def _fitted_repairs(fit: Fit) -> Iterator[Repair]:
 def repairs(inference: Inference, trace: Trace, half_time: float) -> Iterator[Repair]:
     """What was left out of the record or fitted along with it, in words for the operator."""
     main_fit = inference.main_fit
-    series, peak = main_fit.problem.series, main_fit.peak
+    series = main_fit.problem.series
+    peak = main_fit.peak
     if series.scale < 0:
         yield Repair("inverted", "The signal falls as the sample warms, and was turned upright.")
     if trace.time[0] >= 0:

@@ -32,7 +32,8 @@ _VISIBLE_LEAK, _VISIBLE_JUMP = 0.01, 0.02  # of the rise
 
 def _record_reasons(main_fit: Fit, half_time: float, end: float) -> Iterator[Reason]:
     problem = main_fit.problem
-    length, reduced_time = (end - problem.centroid) / half_time, (problem.series.time - problem.centroid) / half_time
+    length = (end - problem.centroid) / half_time
+    reduced_time = (problem.series.time - problem.centroid) / half_time
     finding = f"The record ends {length:.1f} half-times after the flash"
     yield from graded_below("record_too_short", length, *_SHORTEST, finding)
     if length > _SHORTEST[1]:

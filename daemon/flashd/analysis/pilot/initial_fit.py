@@ -42,7 +42,8 @@ def _fit_from(set_up: SetUpProblem, reading: Reading) -> InitialFit | None:
 
 def _reading_from_fit(reading: Reading, initial: InitialFit) -> Reading | None:
     """The reading with the pilot's half-time, height and sign. None if they are about the same as before."""
-    problem, curve = initial.problem, initial.pilot.fit.curve
+    problem = initial.problem
+    curve = initial.pilot.fit.curve
     height = float(curve[np.abs(curve).argmax()])
     half_time = float(problem.series.time[(np.abs(curve) >= abs(height) / 2).argmax()])
     ratios = ((half_time - problem.centroid) / problem.half_time, height)

@@ -22,7 +22,8 @@ def tallest_line(time: Array, residuals: Array, cells: Cells) -> float | None:
     size = 1 << math.ceil(math.log2(_PADDING * (places[-1] + 1)))
     power = np.abs(np.fft.rfft(np.bincount(places, residuals), size)) ** 2
     frequency = np.fft.rfftfreq(size, spacing)
-    cycles, cell = frequency * np.ptp(time), cells.time[-1] - cells.time[-2]
+    cycles = frequency * np.ptp(time)
+    cell = cells.time[-1] - cells.time[-2]
     is_wander = (cycles < SLOWEST) | (2 * np.sqrt(power) / len(time) * (2 * cycles) ** 2 < _USUAL_WANDER)
     line = int((power * np.sinc(frequency * cell) ** 2 * ~is_wander).argmax())
     noise = quantile(power[np.abs(cycles - cycles[line]) < _NEIGHBOURS])

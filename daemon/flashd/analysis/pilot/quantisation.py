@@ -29,7 +29,8 @@ def _digitised(series: Series, true: Array, blur: float) -> Array:
     """The digitiser's mean output for a true signal, its slope, and its variance in squared steps."""
     position = (true - series.level) / series.step
     beyond = (position - np.round(position) + np.array([[0.5], [-0.5]])) / blur
-    down, up = ndtr(-beyond[0]), ndtr(beyond[1])
+    down = ndtr(-beyond[0])
+    up = ndtr(beyond[1])
     slope = np.exp(-(beyond**2) / 2).sum(axis=0) / (blur * math.sqrt(2 * math.pi))
     return np.array(
         [series.level + series.step * (np.round(position) + up - down), slope, up + down - (up - down) ** 2]
@@ -49,7 +50,8 @@ class _Comparison(NamedTuple):
 
 def _through_digitiser(found: Fit, used: Mask) -> _Comparison:
     """The fit as the digitiser would record it, with the noise level that suits the record best."""
-    series, true = found.problem.series, found.curve + found.baseline
+    series = found.problem.series
+    true = found.curve + found.baseline
     comparisons = []
     for blur in _BLURS:
         mean, slope, variance = _digitised(series, true, blur)
@@ -69,7 +71,8 @@ def rounding_error(problem: FitProblem, start: StartingValues, spikes: Mask) -> 
     noise = Noise.white(cells.weights, series.step * np.sqrt(cells.weights[-1]) / 2)
     found = fit(problem, start._replace(noise=noise), noise_margin=math.inf)
     used = ~(spikes | found.blind)
-    best, damping = _through_digitiser(found, used), 1.0
+    best = _through_digitiser(found, used)
+    damping = 1.0
     for _ in range(_ROUNDS):
         slope = np.maximum(cells.mean(best.slope), _LEAST_SLOPE)
         noise = Noise.white(cells.weights * slope**2 / (cells.mean(best.variance) + _LEAST_VARIANCE), series.step)

@@ -23,13 +23,15 @@ _STEADY_LINE = 4.0  # the logarithm of the likelihood that a sine must gain, to 
 
 def _residuals(current: Fit, signal: Array) -> Array:
     """The record less the fit at the series' points, interpolated where the detector is blind."""
-    time, seen = current.problem.series.time, ~current.blind
+    time = current.problem.series.time
+    seen = ~current.blind
     return np.interp(time, time[seen], (signal - current.baseline - current.curve)[seen])
 
 
 def _with_hum(current: Fit, signal: Array) -> Fit | None:
     """The fit with one more sine. None unless that beats an autoregression, which suits an unsteady ripple."""
-    problem, cells = current.problem, current.problem.cells
+    problem = current.problem
+    cells = current.problem.cells
     residuals = _residuals(current, signal)
     line = tallest_line(problem.series.time, residuals, cells)
     if line is None:

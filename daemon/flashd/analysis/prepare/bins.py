@@ -27,10 +27,13 @@ ROUGHNESS, MEAN_NOISE = 0.42, 1.11
 
 def _median_of_five(signal: Array) -> Array:
     """The running median of five samples. It removes spikes, and leaves a rising curve exactly as it is."""
-    a, b = signal[:-4], signal[1:-3]
+    a = signal[:-4]
+    b = signal[1:-3]
     centre = signal[2:-2]
-    d, e = signal[3:-1], signal[4:]
-    low, high = np.maximum(np.minimum(a, b), np.minimum(d, e)), np.minimum(np.maximum(a, b), np.maximum(d, e))
+    d = signal[3:-1]
+    e = signal[4:]
+    low = np.maximum(np.minimum(a, b), np.minimum(d, e))
+    high = np.minimum(np.maximum(a, b), np.maximum(d, e))
     return np.clip(centre, np.minimum(low, high), np.maximum(low, high))
 
 

@@ -67,8 +67,10 @@ def divide_into_cells(series: Series, half_time: float, pulse_end: float, centro
     if len(starts) > 2:
         whole[[0, -1]] = counts[[0, -1]] >= counts[[1, -2]]
     # Points of a part-filled cell at either end go to its neighbour, and have no share in it.
-    counted, starts = series.weights * np.repeat(whole, counts), np.append(0, starts[whole][1:])
-    weights, counts = np.add.reduceat(counted, starts), np.diff(starts, append=len(counted))
+    counted = series.weights * np.repeat(whole, counts)
+    starts = np.append(0, starts[whole][1:])
+    weights = np.add.reduceat(counted, starts)
+    counts = np.diff(starts, append=len(counted))
     shares = counted / np.repeat(weights, counts)
     ends = series.time[starts + counts - 1]
     dazzled = range(*np.searchsorted(ends, [-(_RINGING + 1) * spacing, clear_time]))

@@ -15,7 +15,9 @@ _BLOCK = 24
 _PILED_UP = 0.33
 # Blocks of 24 estimate their noise to 25 %, and a detector's noise may double with its level.
 _COLLAPSED = 0.3
-_ENOUGH, _FEWEST_BLOCKS, _FEWEST_SAMPLES = 20_000, 4, 8
+_ENOUGH = 20_000
+_FEWEST_BLOCKS = 4
+_FEWEST_SAMPLES = 8
 _NEAR = 0.1  # of the rise
 _WIDE_GAP = 0.8  # the quantile of a digitiser's gaps that counts, since some codes may be missing
 _THIRD_DIFFERENCE = 0.97  # two in three such differences of unit noise are smaller
@@ -48,7 +50,9 @@ def clipped_rail(window: Trace, height: float) -> Rail | None:
     stride = 1 + len(window) // _ENOUGH
     signal = window.signal[::stride]
     # A digitiser with missing codes rests on a level for as long as its widest gaps allow.
-    step, low, high = quantisation_step(signal, _WIDE_GAP), signal.min(), signal.max()
+    step = quantisation_step(signal, _WIDE_GAP)
+    low = signal.min()
+    high = signal.max()
     size = int(np.clip(len(signal) // _FEWEST_BLOCKS**2, _FEWEST_SAMPLES, _BLOCK))
     blocks = signal[: len(signal) // size * size].reshape(-1, size)
     if len(blocks) < _FEWEST_BLOCKS:

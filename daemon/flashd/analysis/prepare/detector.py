@@ -56,8 +56,10 @@ class Detector:
 
     def __init__(self, pulse_centroid: float = 0.0) -> None:
         self._pulse_centroid = pulse_centroid
-        self._before, self._after = GrowingBins(), GrowingBins()
-        self._reading, self._curve_at = Reading(), (0, 0)
+        self._before = GrowingBins()
+        self._after = GrowingBins()
+        self._reading = Reading()
+        self._curve_at = (0, 0)
 
     def feed(self, time: Array, signal: Array) -> None:
         trigger = np.searchsorted(time, 0.0)
@@ -68,7 +70,8 @@ class Detector:
         """The state as of the last full bin, which is at most 6 % of the record behind."""
         position = (self._before.closed, self._after.closed)
         if position != self._curve_at:
-            self._reading, self._curve_at = self._read(final=False), position
+            self._reading = self._read(final=False)
+            self._curve_at = position
         return self._reading
 
     def finish(self) -> Reading:
@@ -76,7 +79,8 @@ class Detector:
         return self._read(final=True)
 
     def bins(self, final: bool = False) -> Binned:
-        before, after = self._before.means(final or self._after.closed > 0), self._after.means(final)
+        before = self._before.means(final or self._after.closed > 0)
+        after = self._after.means(final)
         return Binned(*(np.concatenate(pair) for pair in zip(before, after, strict=True)))
 
     def _read(self, final: bool) -> Reading:
@@ -115,9 +119,11 @@ def _judge_tail(bins: Binned, match: Match, noise: float, rising: Reading) -> Re
     dark = reduced_time < (0.0 if bins.samples[reduced_time < 0].sum() >= _FEWEST_BINS else DEAD_TIME)
     dark_samples = bins.samples[dark].sum()
     baseline = float(bins.samples[dark] @ bins.signal[dark] / dark_samples) if dark_samples else match.baseline
-    samples, rise = bins.samples[chosen], bins.signal[chosen] - baseline
+    samples = bins.samples[chosen]
+    rise = bins.signal[chosen] - baseline
     offset = bins.time[chosen] - samples @ bins.time[chosen] / samples.sum()
-    level, leverage = float(samples @ rise / samples.sum()), float(samples @ offset**2)
+    level = float(samples @ rise / samples.sum())
+    leverage = float(samples @ offset**2)
     slope = float(samples @ (offset * rise)) / leverage
     scatter = max(MEAN_NOISE * noise, math.sqrt(samples @ (rise - level - slope * offset) ** 2 / (len(rise) - 2)))
     length = float(offset[-1] - offset[0])

@@ -38,9 +38,12 @@ def mismatch(series: Series, residuals: Array, used: Mask, half_time: float) -> 
 
     The noise is measured with no model, and where a misfit of the rise cannot add to it.
     """
-    time, weights, residuals = series.time[used], series.weights[used], residuals[used]
+    time = series.time[used]
+    weights = series.weights[used]
+    residuals = residuals[used]
     starts = np.flatnonzero(np.diff(np.floor(time * _BLOCKS_PER_HALF_TIME / half_time), prepend=-np.inf))
-    mass, lit = np.add.reduceat(weights, starts), time[starts] >= 0
+    mass = np.add.reduceat(weights, starts)
+    lit = time[starts] >= 0
     means = np.add.reduceat(weights * residuals, starts) / mass
     after = means[lit]
     noises = [robust_rms(np.diff(residuals * np.sqrt(weights)), series.step) ** 2 / 2 * np.mean(1 / mass[lit])]

@@ -30,7 +30,8 @@ def cleaned(series: Series, fitted: Array, blind: Mask, pulse: Pulse, half_time:
     if last - first > 3 * _NARROWEST:
         usual[first:last] = running_median(residuals[first:last], _NARROWEST, sharp_start=True)
     usual[last:] = running_median(residuals[last:], width, sharp_start=True)
-    departure, size = residuals - usual, scatter / np.sqrt(series.weights)
+    departure = residuals - usual
+    size = scatter / np.sqrt(series.weights)
     spikes = np.abs(departure) > np.maximum(HAMPEL * size, max(LEAST_SPIKE_STEPS * series.step, LEAST_SPIKE))
     limit = np.maximum(_WINSOR * size, max(series.step, LEAST_SPIKE))
     return series.signal - departure + np.clip(departure, -limit, limit) * ~spikes, spikes

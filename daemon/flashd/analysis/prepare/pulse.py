@@ -41,7 +41,8 @@ class CleanPulse(NamedTuple):
 def _resting_level(trace: Trace) -> float:
     """A first guess of the trace's offset, from its two ends."""
     ends = max(1, int(len(trace) * _END_SHARE))
-    head, tail = quantile(trace.signal[:ends]), quantile(trace.signal[-ends:])
+    head = quantile(trace.signal[:ends])
+    tail = quantile(trace.signal[-ends:])
     # A trace that begins or ends in mid-pulse rests at whichever end is nearer zero.
     return min(head, tail, key=abs) if abs(head - tail) > _IN_MID_PULSE * np.ptp(trace.signal) else (head + tail) / 2
 
@@ -101,7 +102,8 @@ def clean_pulse(trace: Trace) -> CleanPulse | None:
         return None
     level = _resting_level(trace)
     sign = 1.0 if trace.signal.max() - level >= level - trace.signal.min() else -1.0
-    signal, level = sign * trace.signal, sign * level
+    signal = sign * trace.signal
+    level = sign * level
     step = quantisation_step(signal)
     noise = 0.0
     if len(signal) >= _FEWEST:
@@ -114,7 +116,8 @@ def clean_pulse(trace: Trace) -> CleanPulse | None:
     lobes = _lobes(signal - level, noise).astype(int)
     if not len(lobes):
         return None
-    rise, fall = lobes[0, 0], lobes[-1, 1]
+    rise = lobes[0, 0]
+    fall = lobes[-1, 1]
     # A quiet channel may wander for longer than its noise hides, and then never comes back to its resting level.
     before = signal[: max(2 * rise - fall, 0)] - level
     wander = _CLEAR * robust_rms(before) if len(before) >= _FEWEST and robust_rms(before) > 2 * noise else 0.0
@@ -136,7 +139,8 @@ def clean_pulse(trace: Trace) -> CleanPulse | None:
         level, earlier = _offset(outside, noise, step), level
         if abs(level - earlier) < _SETTLED * noise:
             break
-    time, power = trace.time[first:last], signal[first:last] - level
+    time = trace.time[first:last]
+    power = signal[first:last] - level
     if len(time) < 2 or np.trapezoid(power, time) <= 0:
         return None
     # Hum or wander on a dead channel is as large outside the supposed pulse as within it.

@@ -60,12 +60,14 @@ def _averaged(time: Array, signal: Array, floor: float, width: float) -> tuple[A
 
 def prepare(window: Trace, zero: float, scale: float) -> Series:
     """The window as a series: less `zero`, divided by `scale`, and averaged down if it has too many samples."""
-    time, signal = window.time, (window.signal - zero) / scale
+    time = window.time
+    signal = (window.signal - zero) / scale
     step = quantisation_step(signal)
     noise = white_noise(signal, step)
     if len(time) <= _MOST_POINTS:
         return Series(time, signal, np.ones_like(time), zero, scale, noise, step, signal[0], np.empty(0))
-    floor, width = max(HAMPEL * noise, LEAST_SPIKE_STEPS * step, LEAST_SPIKE), (time[-1] - time[0]) / _MOST_POINTS
+    floor = max(HAMPEL * noise, LEAST_SPIKE_STEPS * step, LEAST_SPIKE)
+    width = (time[-1] - time[0]) / _MOST_POINTS
     # A stretch at a time, which stays in the processor's cache however long the record is.
     cuts = np.linspace(0, len(time), 2 + len(time) // _STRETCH).astype(int)
     done = [_averaged(time[a:b], signal[a:b], floor, width) for a, b in pairwise(cuts)]

@@ -29,7 +29,8 @@ def steepness(time: Array, signal: Array, centroid: float) -> Steepness | None:
     foot = int(smooth[: top + 1].argmin())
     if top - foot < 2:
         return None
-    time, climb = time[foot : top + 1], (smooth[foot : top + 1] - smooth[foot]) / (smooth[top] - smooth[foot])
+    time = time[foot : top + 1]
+    climb = (smooth[foot : top + 1] - smooth[foot]) / (smooth[top] - smooth[foot])
     crossings = []
     for level in (1 / 4, 1 / 2, 3 / 4):
         # The point that best parts those below the level from those above, which noise hardly moves.

@@ -45,7 +45,8 @@ class Match(NamedTuple):
 
 def _half_time(bins: Binned, rise: Array, shape: Array) -> float | None:
     """The time that best parts the samples below half height from those above, up to where the shape falls again."""
-    first, last = int(np.searchsorted(bins.time, 0.0)), int(np.flatnonzero(shape >= _NEAR_PEAK * shape.max())[-1])
+    first = int(np.searchsorted(bins.time, 0.0))
+    last = int(np.flatnonzero(shape >= _NEAR_PEAK * shape.max())[-1])
     below = np.cumsum((bins.samples * np.clip(0.5 - rise, -0.25, 0.25))[first : last + 1])
     if len(below) < 3 or not 0 < below.argmax() < len(below) - 1 or below.max() <= 0:
         return None
@@ -76,7 +77,8 @@ def best_match(bins: Binned, noise: float, earliest: float) -> Match:
     # A slight penalty on drift keeps it from standing in for the rise of a record that ends early.
     normal[:, 1, 1] += _TOKEN_WEIGHT * normal[:, 0, 0]
     inverse = np.linalg.inv(normal[:, :2, :2])
-    signal_line, shape_line = inverse @ normal[:, :2, 2:], inverse @ with_shapes[:, :2]
+    signal_line = inverse @ normal[:, :2, 2:]
+    shape_line = inverse @ with_shapes[:, :2]
     power = (weights[:, None, :] @ shapes**2)[:, 0] - (with_shapes[:, :2] * shape_line).sum(axis=1) + 1e-9
     height = (with_shapes[:, 2] - (with_shapes[:, :2] * signal_line).sum(axis=1)) / power
     offsets = signal_line - shape_line * height[:, None, :]
