@@ -18,7 +18,7 @@ from flashd_adapters._helpers.workspace import Column, shots_in
 
 _NPY = b"\x93NUMPY"
 _MOST_BYTES = 3 * 8 * MOST_SAMPLES  # once unpacked: three columns of doubles
-_MOST_COLUMNS, _FEWEST_ROWS = 32, 16
+_MOST_COLUMNS, _FEWEST_ROWS = 32, 16  # a wider matrix is an image, and a shorter vector a setting
 
 
 def match(name: str, head: bytes) -> int:

@@ -12,7 +12,7 @@ from flashd_adapters._helpers.columns import RESULTS
 from flashd_adapters._helpers.header import quantity
 
 _HEADER_LINES = 50
-_COUNTS_PER_VOLT = 3276.8
+_COUNTS_PER_VOLT = 3276.8  # 16 bits over ±10 V
 _RATE = re.compile(r"\s*(\S+)\s+([1-9]\d?)\s+number chans", re.IGNORECASE)
 
 

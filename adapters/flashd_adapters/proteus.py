@@ -26,7 +26,7 @@ _MAGIC = b"SQLite format 3\0"
 _ROLLBACK_JOURNAL = b"\1\1"  # header bytes 18 and 19
 _PULSE = 1  # the type of a shot's points
 _LEFT_OUT = 1  # among a shot's flags, as far as real files tell
-_DISC = 2
+_DISC = 2  # this and the next two are values of `ShapeType`
 _IN_PLANE = 3
 _SLIT = 5
 _HOLDERS = {_IN_PLANE: "an in-plane holder whose sizes are not given", _SLIT: "a slit holder whose sizes are not given"}
@@ -38,7 +38,7 @@ _MASKS = {
 }
 _PROPERTIES = {1: ("specific_heat", "J/g/K"), 2: ("diffusivity", "mm2/s"), 3: ("expansion", "m/m")}
 _NOT_SET = 1e30  # Proteus writes −3.4e38 or below for a number that was never entered
-_PLACEHOLDER_DENSITY = 1.0
+_PLACEHOLDER_DENSITY = 1.0  # g/cm³, which Proteus gives a new material
 
 
 def match(name: str, head: bytes) -> int:

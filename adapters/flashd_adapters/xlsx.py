@@ -19,7 +19,7 @@ _MOST_EXPANSION = 100
 _MOST_ROWS = 1 << 20
 _MOST_COLUMNS = 32
 _MOST_SHEETS = 1000
-_FEWEST_ROWS = 16
+_FEWEST_ROWS = 16  # for a sheet with no time column to be taken for a shot
 _HEADINGS = 4096  # characters at the top of a sheet
 
 

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from flashd.wire.messages import FILE_MAGIC, TOPIC, Message, pack
 from flashd.wire.sockets import load_keys, prepare_for
 
-_SAMPLES_A_MESSAGE = 1 << 16
+_SAMPLES_A_MESSAGE = 1 << 16  # 1 MiB, far below the limit of a message
 
 
 class ShotSender:

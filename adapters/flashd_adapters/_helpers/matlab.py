@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from flashd.record import RecordError
 
 Placed = tuple[tuple[str, ...], str, NDArray[Any]]  # the structs that an array lies in, its name, and itself
-_HEADER = 128
+_HEADER = 128  # bytes
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_MATRIX, _COMPRESSED = 14, 15
+_MATRIX, _COMPRESSED = 14, 15  # types of an element
 _STRUCT = 2
 _NUMERIC_CLASSES = range(6, 16)
 _COMPLEX = 0x800

@@ -14,7 +14,7 @@ from flashd.core.text import printable
 from flashd.shot import Array
 
 _log = logging.getLogger(__name__)
-RECENT = 12
+RECENT = 12  # shots on the live page
 _STALE = 30.0  # seconds without samples, after which a streaming shot leaves the live page
 
 

@@ -13,7 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _EAST_ASIAN_PAGES = ("gbk", "cp950", "cp932", "cp949")  # Chinese of both kinds, Japanese and Korean
-_HEADER_BYTES = 1 << 16
+_HEADER_BYTES = 1 << 16  # that are searched for a sign of the code page
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?:([.,])\d{3})+(?!\1)[.,]\d+|[-+]?\d{1,3}(?:[ '’\xa0\u202f]\d{3})+(?:[.,]\d+)?")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 

@@ -17,11 +17,11 @@ _log = logging.getLogger(__name__)
 
 # Beyond the usual number, a shot that has been silent for a moment makes room. Beyond the most, any shot does.
 USUAL_OPEN_SHOTS, _SHORT_SILENCE, MOST_OPEN_SHOTS = 64, 2.0, 256
-_REMEMBERED_SHOTS, _REMEMBERED_MESSAGES = 64, 200_000
+_REMEMBERED_SHOTS, _REMEMBERED_MESSAGES = 64, 200_000  # of closed shots, to know late repeats by
 _WAIT_AFTER_END = 1.0  # seconds to wait after `end` for a gap to fill
 _FRAME_TIME = 0.09  # seconds between updates of the live page
-_BAD_BURST, _BAD_PER_SECOND = 100.0, 1.0
-_KEPT_OF_A_BAD_FRAME = 1 << 16
+_BAD_BURST, _BAD_PER_SECOND = 100.0, 1.0  # bad messages that are recorded at once, and from then on
+_KEPT_OF_A_BAD_FRAME = 1 << 16  # bytes
 
 
 class ShotAssembler:

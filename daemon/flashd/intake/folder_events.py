@@ -10,7 +10,7 @@ from watchdog.observers import Observer
 from watchdog.observers.api import BaseObserver
 
 _log = logging.getLogger(__name__)
-_MOST_HINTS = 10_000
+_MOST_HINTS = 10_000  # paths; beyond that, the whole folder is scanned instead
 
 
 class FolderEvents(FileSystemEventHandler):

@@ -13,8 +13,8 @@ from flashd.intake.spool import Writer
 from flashd.shot import Array
 from flashd.wire.messages import Message
 
-_SHOWN = 1500
-_MOST_REPEATED_BYTES = 1 << 20
+_SHOWN = 1500  # points of the live trace, about the width of a screen
+_MOST_REPEATED_BYTES = 1 << 20  # of repeated messages that are kept for each shot
 
 
 def _fingerprint(message: Message) -> int:

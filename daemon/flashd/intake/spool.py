@@ -20,7 +20,7 @@ from flashd.settings.folder_sample import is_description
 
 _log = logging.getLogger(__name__)
 _OPEN, _READY = ".open", ".ready"
-MOST_HELD = 64
+MOST_HELD = 64  # entries that may wait in memory while the disk is full
 
 
 def sync_folder(folder: Path) -> None:

@@ -13,7 +13,7 @@ from flashd.wire.sockets import Sockets
 
 # Up to this size an oversized message is received, so that its cause can be recorded. Beyond it libzmq hangs up.
 _MOST_FRAME_BYTES = 2 * MOST_DATA_BYTES
-_QUEUED_MESSAGES = 100_000
+_QUEUED_MESSAGES = 100_000  # that ZeroMQ holds while the spool is being written
 _REFUSED = (zmq.Event.HANDSHAKE_FAILED_AUTH, zmq.Event.HANDSHAKE_FAILED_PROTOCOL, zmq.Event.HANDSHAKE_FAILED_NO_DETAIL)
 _OTHER_EVENTS = (zmq.Event.HANDSHAKE_SUCCEEDED, zmq.Event.DISCONNECTED, zmq.Event.CONNECT_RETRIED, zmq.Event.CONNECTED)
 

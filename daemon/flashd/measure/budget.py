@@ -13,7 +13,7 @@ from flashd.physics.effects import EFFECTS
 from flashd.physics.stack import Unknown
 from flashd.settings.sample import SampleSettings
 
-_DIFFERENCE_STEP = 1e-6
+_DIFFERENCE_STEP = 1e-6  # relative, for forward differences
 # Each uncertain setting, and the property of a layer that it scales.
 _SCALES = {
     "thickness": "thickness",

@@ -18,7 +18,7 @@ _NEGLIGIBLE = 0.1
 _MOST_EDITED = 0.1
 _TELLING = 32  # changes of value, which no two flashes have in common by chance
 _MOST_COMPARED = 100_000  # samples, spread over the record
-_MOST_DECIMALS = 12
+_MOST_DECIMALS = 12  # a value with more was not rounded for a text file
 
 
 def signature(part: Part) -> str | None:

@@ -16,8 +16,8 @@ from flashd.physics import pulses
 from flashd.physics.stack import Stack
 from flashd.shot import Array, Pulse
 
-_MOST_VALUES_AT_ONCE = 1 << 21
-_MOST_MODES = 64
+_MOST_VALUES_AT_ONCE = 1 << 21  # times × modes, which bounds the memory for a long record
+_MOST_MODES = 64  # with these, the curve is that of all the modes to 1e-8
 _NODES_BETWEEN_EDGES = 20  # the grid's error is then under 1e-3 of the rise
 _PERFECT_CONTACT = 1e-9  # of the whole resistance; a smaller contact would only make the equations stiff
 _RESONANT = 1e-7  # a lag this close to a mode's own time is moved aside, which changes the curve by as little

@@ -18,8 +18,8 @@ from flashd.physics.stack import Stack
 from flashd.physics.transfer import Complex, Conduction, conduction, transfer
 from flashd.shot import Array, Pulse
 
-_ANGLE = 0.9
-_DIGITS = 6
+_ANGLE = 0.9  # radians, of the hyperbola; the error balance needs it between π/4 and π/2
+_DIGITS = 6  # correct decimal digits of the curve, a hundred times finer than any record
 _CACHED_STACKS = 64  # stacks; the stages ask for the same ones again
 
 

@@ -15,10 +15,10 @@ from flashd.shot import Array
 Complex = NDArray[np.complex128]
 _Modes = tuple[float, int]  # the rim's Biot number, and how many radial modes count
 
-_MOST_RADIAL_MODES = 48
+_MOST_RADIAL_MODES = 48  # they resolve a mask's edge to about a fiftieth of the radius
 _STRIP_MODES = np.pi * np.arange(_MOST_RADIAL_MODES, dtype=np.float64)
 _INSULATED = 1e-12  # a rim's Biot number that is as good as zero, and keeps the slowest mode's β from being so
-_SMALL_BETA = 0.03
+_SMALL_BETA = 0.03  # below it, the first term of a series is more exact than the closed form
 _TINY = 1e-300  # keeps 0/0 finite where a thick front layer lets nothing through
 
 

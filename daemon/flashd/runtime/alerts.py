@@ -25,7 +25,7 @@ from flashd.settings.config import Alerts
 
 _log = logging.getLogger(__name__)
 _ATTEMPTS = 3
-_MOST_RIGS = 1000
+_MOST_RIGS = 1000  # so that a sender who invents names cannot fill the memory
 _SAME_SET_POINT = 10.0  # K
 
 

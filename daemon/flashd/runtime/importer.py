@@ -28,7 +28,7 @@ from flashd.wire import pieces
 
 _log = logging.getLogger(__name__)
 _LONGEST_PAUSE = 3600.0  # seconds, within a streamed shot that has no token to know it by
-_BACKUPS_AT_ONCE = 500
+_BACKUPS_AT_ONCE = 500  # below the 999 values that an old SQLite takes in one statement
 _SIGNATURE_TURN = 0.3  # seconds
 
 

@@ -37,7 +37,7 @@ from flashd.wire.sockets import Sockets
 
 _log = logging.getLogger(__name__)
 T = TypeVar("T")
-_LONGEST_STOP = 40.0
+_LONGEST_STOP = 40.0  # seconds for a thread, which leaves the pipeline its time to drain
 
 
 class StartError(Exception):

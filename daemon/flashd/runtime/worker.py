@@ -18,7 +18,7 @@ from flashd.record import RecordError
 
 P = ParamSpec("P")
 T = TypeVar("T")
-_START_TIMEOUT = 120.0
+_START_TIMEOUT = 120.0  # seconds; loading SciPy on a busy PC with a virus scanner is slow
 
 
 class WorkerFailure(Exception):

@@ -10,7 +10,7 @@ from flashd.physics.effects import EFFECTS
 
 _DECISIVE = math.log(100)  # Jeffreys's term for such a Bayes factor
 _MOST_CHANCE = 0.9  # a shot's chance counts up to this, so that no single one decides
-_FEWEST_SHOTS = 3
+_FEWEST_SHOTS = 3  # for a median to mean anything
 # Exchange changes with temperature, so it is no constant to calibrate.
 _CONSTANTS = [each for each in EFFECTS if each.name != "exchange"]
 

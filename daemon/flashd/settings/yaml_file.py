@@ -13,7 +13,7 @@ from flashd.core.rig_files import read_shared
 from flashd.core.text import decode
 
 _log = logging.getLogger(__name__)
-_MOST_BYTES = 1 << 20
+_MOST_BYTES = 1 << 20  # this and the next two are far beyond any real file, and bound the cost of a bad one
 _MOST_VALUES = 200_000
 _MOST_DEPTH = 30
 

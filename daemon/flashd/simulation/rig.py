@@ -14,7 +14,7 @@ from flashd.physics.stack import Stack
 from flashd.publisher import Publisher
 from flashd.shot import Pulse, Trace
 
-_NODES = 300
+_NODES = 300  # finer than the check's grid, so that the check cannot share its error
 _AXISYMMETRIC_NODES = 80
 _RINGS = 13
 

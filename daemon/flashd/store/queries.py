@@ -15,9 +15,9 @@ from flashd.series.point import Point
 from flashd.store.raw_records import PROBLEMS, load_content
 from flashd.store.tables import curves, records, result_records, results, shots
 
-_FEW = 400
-_RECENT, MOST_COUNTED = 5000, 1000
-_LARGEST_ID = (1 << 31) - 1
+_FEW = 400  # ids in one statement; an old SQLite takes 999 values
+_RECENT, MOST_COUNTED = 5000, 1000  # shots that are searched for samples, and that are counted of each
+_LARGEST_ID = (1 << 31) - 1  # PostgreSQL refuses to compare an integer column with more
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from flashd.wire.pieces import thread_of
 Status = Literal["read", "refused", "set_aside", "superseded", "unrelated"]
 PROBLEMS = ("refused", "set_aside")
 AnyRow = Row[*tuple[Any, ...]]
-_PIECE = 8 << 20
+_PIECE = 8 << 20  # bytes in one row, far below either database's limit
 _PADDING = b"\0 \t\r\n"
 _ENDS = 256  # bytes at each end of a growing file, where its writer may patch a count or rewrite a footer
 _IS_WHOLE = func.coalesce(records.c.thread, "") == ""

@@ -19,7 +19,7 @@ from flashd.core.status import Status
 from flashd.web.context import Site, TheSite
 
 router = APIRouter(include_in_schema=False)
-_TICK, _HEARTBEAT = 0.1, 4.0
+_TICK, _HEARTBEAT = 0.1, 4.0  # seconds; the page takes three missed heartbeats for a lost connection
 
 
 def _card(result: Result) -> dict[str, Any]:

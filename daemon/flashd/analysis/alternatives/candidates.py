@@ -30,7 +30,7 @@ LONG_LAG = "long_lag"
 _WORTH_A_FIT = 0.01  # odds against the main fit, below which an alternative could not matter
 _SLOW_HUM = 4.0  # cycles in the window, up to which a sine can pass for a part of the rise
 _HINT, _LEFT = 0.25, 0.3  # of the pilot's misfit: what a fault must explain to first order, and may leave once fitted
-_ROUGH_ROUNDS = 6
+_ROUGH_ROUNDS = 6  # enough to show whether the fault explains the record
 _HALF_TIME_PER_LAG, _LEAST_OWN = 0.8, 0.15  # a lag adds ln 2 of itself or more, but leaves the sample some half-time
 
 

@@ -19,7 +19,7 @@ MAIN = "main"
 
 _LEAST_EFFECT_CHANCE = 0.1  # the chance with which an effect of the main fit is offered to an alternative too
 _NOISE_MARGIN = 10.0  # in the logarithm of the likelihood, for an alternative to be given a noise of its own
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 12  # half of the main fit's, since only its evidence and a rough value are needed
 _DIVERGED = 10.0  # in the logarithm of the unknown: a fit that ends this far away has diverged
 _DISCREPANCY_CHANCE = 0.02  # that a record has wander or a misfit, and of just the size that suits it
 _LEAST_CHANCE = 0.01  # of the main fit, even where nearly every thermal detector would lag by more

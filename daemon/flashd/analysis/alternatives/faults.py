@@ -21,7 +21,7 @@ AMOUNT, SHAPE = "amount", "shape"
 
 _CHANCE = 0.01  # for each kind
 _FIRST_AMOUNT = 0.25  # the most that a fit starts from
-_TINY = 1e-12
+_TINY = 1e-12  # keeps a logarithm finite
 _SLIGHT = 0.01  # of an amount, for its first-order effect
 _POSITIVE = Prior(AMOUNT, 0.0, width=0.5, low=0.0)
 _KNEES = (0.5, 0.75, 0.9, 0.96)  # of the peak, above which the detector loses a share of its gain

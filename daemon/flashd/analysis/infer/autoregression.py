@@ -13,9 +13,8 @@ from flashd.shot import Array
 
 _MOST_ORDER = 24  # a memory of one and a half half-times
 _CELLS_PER_COEFFICIENT = 10  # the usual least for a stable estimate
-_ORDERS_PAST_BEST = (
-    6  # orders tried beyond the best so far; looking further finds only lines, which a sine describes better
-)
+# Orders tried beyond the best so far; looking further finds only lines, which a sine describes better.
+_ORDERS_PAST_BEST = 6
 _PRIOR_CELLS = 4  # of the usual noise, so that a sparse baseline of one or two cells is not taken for free of it
 
 

@@ -17,7 +17,7 @@ from flashd.analysis.prepare.series import NOISE_FLOOR
 from flashd.core.summary import Prior
 from flashd.shot import Array, Mask
 
-_MOST_ROUNDS = 25
+_MOST_ROUNDS = 25  # only a bound; a fit usually takes two to five
 _MOST_NOISE_UPDATES = 5  # iterated to its end, the noise model would learn to excuse any misfit
 _CONVERGED_STEP = 0.3  # standard errors, by which the last linear step may miss
 _SAME_NOISE = 0.03  # the relative change in the noise that would leave the weights as good as they are

@@ -10,7 +10,7 @@ from flashd.analysis.infer.autoregression import Noise
 from flashd.analysis.infer.background import HUM, MISFIT, WANDER, Group
 from flashd.shot import Array
 
-_MOST_UPDATES = 20
+_MOST_UPDATES = 20  # only a bound; the sizes usually come to rest within ten
 _SETTLED = 0.1  # the relative change in a size that no longer matters
 _NEGLIGIBLE = 0.01  # of one shape: a group that the record determines less than this has no size left
 

@@ -19,8 +19,8 @@ _MOST_CLIMB = 0.02
 # Beyond this many standard deviations a normal distribution falls off all but exponentially. That gives an effect its
 # exponential prior with no second kind of algebra.
 _FAR_TAIL = 4.0
-_USUAL_ANISOTROPY = 5.0
-_LEAK_CHANCE = 0.05
+_USUAL_ANISOTROPY = 5.0  # the in-plane diffusivity over that across the plane
+_LEAK_CHANCE = 0.05  # as uncommon as the other effects
 _USUAL_DECAY, _LONGEST_DECAY = 0.1, 0.7  # half-times; a slower one looks like exchange
 
 

@@ -22,7 +22,7 @@ from flashd.physics.transfer import loss_rate_per_biot
 from flashd.shot import Array, Pulse, Sample, Trace
 
 WINDOW = 20.0  # half-times either side of the flash, which hold all that a record can say about α
-FEWEST_POINTS = 16
+FEWEST_POINTS = 16  # after the flash; with fewer, the fit has about as many unknowns as points
 _TALL_SPIKE = 0.3  # of the rise: enough to lead the pilot fit astray
 _LEAST_SHARE = 0.1  # of the delay, for the unknown to start with where the known layers alone take longer
 _COOLING_HASTENS = 1.5  # cooling at the rate λ brings the half-time forward by about this times λ·t½

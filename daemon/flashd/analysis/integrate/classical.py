@@ -7,8 +7,8 @@ from numpy.polynomial.polynomial import polyval
 
 from flashd.shot import Array
 
-_PARKER = 0.138785
-_CLARK_TAYLOR = (-0.3461467, 0.361578, -0.06520543)
+_PARKER = 0.138785  # α·t½/L² of an insulated slab
+_CLARK_TAYLOR = (-0.3461467, 0.361578, -0.06520543)  # K as a polynomial in t(75 %)/t(25 %)
 _COWAN = {
     5: (-0.1037162, 1.239040, -3.974433, 6.888738, -6.804883, 3.856663, -1.167799, 0.1465332),
     10: (0.054825246, 0.16697761, -0.28603437, 0.28356337, -0.13403286, 0.024077586),

@@ -22,7 +22,7 @@ _SETTLED, _MOST_UNSETTLED = 0.01, 0.1  # of the rise, still to come at the cut: 
 _LATEST_CUT = 0.7  # of the record; the rest is needed for T∞
 _FEWEST_CELLS = 4  # on either side of the cut
 _MOST_STEPS, _LONGEST_STEP = 25, 0.5  # the second in the logarithm of the unknown
-_DIFFERENCE_STEP = 1e-5
+_DIFFERENCE_STEP = 1e-5  # for forward differences
 _CONVERGED = 1e-3  # a relative step, after which what is left is of second order
 _NO_COOLING = 1e-4  # the relative change in the integral, from cooling, that does not count
 # In standard errors: cooling that is surely there, and a hint of it, which counts if it moves α by the third figure.

@@ -19,7 +19,7 @@ from flashd.shot import Pulse
 # Pairs are the limits for a warning and for a failure; times are in half-times.
 _SHORTEST = (4.0, 2.5)  # 1 % and 6 % of the rise are then still to come, and pass for a lower loss
 _RISE = (0.3, 2.3)  # from 1 % of the rise to 90 %
-_FEWEST_ON_RISE = (10, 4)
+_FEWEST_ON_RISE = (10, 4)  # samples; with four, the rise has as many as the plain model has unknowns
 _LONGEST_PULSE = (1.5, 5.0)  # the curve is then more the pulse's than the sample's
 _LONGEST_LAG = 0.1  # of the crossing time; the result then depends by over 1 % on what the lag is due to
 _LATEST_USUAL_CENTROID = 2.5e-3  # s; flash lamps and lasers for this method last up to about 5 ms

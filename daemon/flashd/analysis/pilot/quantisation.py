@@ -20,7 +20,7 @@ from flashd.analysis.prepare.series import Series
 from flashd.shot import Array, Mask
 
 _BLURS = (1 / 20, 1 / 14, 1 / 10, 1 / 7, 1 / 5, 1 / 3.5, 1 / 2.5)  # the noise, in steps
-_ROUNDS = 10
+_ROUNDS = 10  # each improves the fit or halves the step
 # Points far from any crossing say little, but keep enough of a say to hold the curve on their level.
 _LEAST_SLOPE, _LEAST_VARIANCE = 0.12, 0.05
 

@@ -17,7 +17,7 @@ from flashd.analysis.prepare.outliers import cleaned
 from flashd.shot import Array, Mask
 
 _ROUGH = 0.01  # of the rise: a noise in each cell that keeps the pilot from trying to be closer than is needed
-_MOST_HUMS = 3
+_MOST_HUMS = 3  # enough for the mains, a harmonic and a pump
 _STEADY_LINE = 4.0  # the logarithm of the likelihood that a sine must gain, to pay for the choice of its frequency
 
 

@@ -10,12 +10,12 @@ from flashd.shot import Array, Trace
 
 Rail = Literal["top", "bottom"]
 
-_BLOCK = 24
+_BLOCK = 24  # samples, in which the noise is measured
 # With a third of its samples on the rail, a stretch's mean is off by a quarter of the noise.
 _PILED_UP = 0.33
 # Blocks of 24 estimate their noise to 25 %, and a detector's noise may double with its level.
 _COLLAPSED = 0.3
-_ENOUGH = 20_000
+_ENOUGH = 20_000  # samples; of a longer record, every n-th is taken
 _FEWEST_BLOCKS = 4
 _FEWEST_SAMPLES = 8
 _NEAR = 0.1  # of the rise

@@ -15,11 +15,11 @@ State = Literal["waiting", "rising", "plateau", "cooling"]
 
 # Noise alone reaches about four standard errors somewhere in the bank of shapes.
 _RISE_SIGNIFICANCE = 6.0
-_SLOPE_SIGNIFICANCE = 3.5
+_SLOPE_SIGNIFICANCE = 3.5  # standard errors, which a level tail exceeds once in two thousand shots
 # In half-times. From 4.5 on, less than 0.5 % of the rise is still to come; past 20 there is nothing more to learn.
 _SETTLED, _DECIDED, _LAST = 4.5, 6.0, 20.0
 _FADING = 1.37  # what is still to come of Parker's curve is 2·exp(−1.37·t/t½)
-_FEWEST_BINS = 8
+_FEWEST_BINS = 8  # to measure a level and a noise by
 _LEAST_TAIL = 0.25  # of the record so far, for the line to be fitted to
 _LEVEL, _FINEST, _ROUNDING = 1e-3, 1e-5, 1e-9  # of the rise: a tail that is flat, one that is over; and of the signal
 

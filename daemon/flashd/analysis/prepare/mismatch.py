@@ -9,7 +9,7 @@ from flashd.analysis.prepare.noise import robust_rms
 from flashd.analysis.prepare.series import Series
 from flashd.shot import Array, Mask
 
-_BLOCKS_PER_HALF_TIME = 4
+_BLOCKS_PER_HALF_TIME = 4  # short enough to follow the rise, and long enough to average the noise
 _RISE_BLOCKS = 6 * _BLOCKS_PER_HALF_TIME  # the rise is over after six half-times
 _FEWEST_BLOCKS = 8  # to measure a noise by
 # White noise stays under 2.5 times its expected power in 24 blocks; the rest is room for noise that wanders.

@@ -12,7 +12,7 @@ _MOST_POINTS = 2400  # sixty a half-time in the longest window
 SHORT_MEDIAN = 9  # points: it takes out bursts of up to four, and follows any rise
 _HARMLESS_STEP = 0.005  # of the rise
 _DITHER = 0.42  # in steps: noise that, rounding included, leaves no bias in a mean
-_STRETCH = 1 << 16
+_STRETCH = 1 << 16  # samples
 # No instrument follows the model more closely than this fraction of the rise, so smaller residuals prove nothing.
 NOISE_FLOOR = 1e-4
 LEAST_SPIKE, LEAST_SPIKE_STEPS = 0.003, 2.5  # of the rise, to do harm; and in steps, to be more than rounding
