@@ -5,9 +5,22 @@ import sys
 from benchmarks import daemon, following, history, numerics, release
 
 _ALL = (
-    *(numerics.shot, numerics.tungsten, numerics.simulator, numerics.detector, numerics.growth),
-    *(daemon.streaming, daemon.delays, daemon.idle, daemon.start_up, daemon.endurance, daemon.large_folder),
-    *(release.release, following.proteus, following.empty_cells, following.large_files, history.history),
+    numerics.shot,
+    numerics.tungsten,
+    numerics.simulator,
+    numerics.detector,
+    numerics.growth,
+    daemon.streaming,
+    daemon.delays,
+    daemon.idle,
+    daemon.start_up,
+    daemon.endurance,
+    daemon.large_folder,
+    release.release,
+    following.proteus,
+    following.empty_cells,
+    following.large_files,
+    history.history,
 )
 
 if __name__ == "__main__":

@@ -23,18 +23,24 @@ def environment_for(source):
     return os.environ | {"PYTHONPATH": os.pathsep.join(str(source / each) for each in ("daemon", "adapters"))}
 
 
+def _warm_allocator():
+    """Once glibc has freed a large block, it reuses smaller ones. Otherwise each array would cost its page faults."""
+    bytearray(24 << 20)
+
+
 def median_times(*actions, rounds=15):
-    """Seconds for each action. They take turns, so that a busy machine slows all of them alike."""
+    """Seconds for each action, after one turn to warm up. They take turns, so that a busy machine slows all alike."""
+    _warm_allocator()
     spent = [[] for _ in actions]
-    for turn in range(rounds + 1):
+    for _ in range(rounds + 1):
         for action, times in zip(actions, spent, strict=True):
             started = time.perf_counter()
             action()
-            times += [time.perf_counter() - started] * (turn > 0)
-    return [statistics.median(times) for times in spent]
+            times.append(time.perf_counter() - started)
+    return [statistics.median(times[1:]) for times in spent]
 
 
 def row(what, measured, target="", met=None):
-    verdict = "" if met is None else "met" if met else "MISSED"
+    verdict = {None: "", True: "met", False: "MISSED"}[None if met is None else bool(met)]
     print(f"| {what} | {measured} | {target} | {verdict} |", flush=True)
-    return met is not False
+    return verdict != "MISSED"

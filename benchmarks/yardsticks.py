@@ -2,21 +2,37 @@
 
 import numpy as np
 from scipy.integrate import solve_ivp
-from scipy.optimize import brentq, least_squares
+from scipy.optimize import least_squares
 from scipy.sparse import diags
 
 _ORDERS = np.arange(40)
+_NEWTON_STEPS = 5  # they reach a double's precision for every Biot number within the fit's bounds
+
+
+def _roots(biot):
+    """Of μ = 2·arctan(Bi/μ) + nπ, for all orders n at once, by Newton's method."""
+    mu = _ORDERS * np.pi
+    mu[0] = np.sqrt(2 * biot / (1 + biot / 5))
+    for _ in range(_NEWTON_STEPS):
+        mu = mu - (mu - 2 * np.arctan2(biot, mu) - _ORDERS * np.pi) / (1 + 2 * biot / (mu**2 + biot**2))
+    return mu
+
+
+def _fading(t, decay):
+    """exp(−decay·t), with a row for each time. The exponent is limited, since exp is slow where it underflows."""
+    return np.exp(np.maximum(np.outer(-t, decay), -50.0))
 
 
 def _series(t, rate, biot, width):
     """A slab that loses heat from both faces, after a rectangular pulse. `rate` is α/L²."""
-    mu = np.array(
-        [brentq(lambda m, n=n: m - 2 * np.arctan2(biot, m) - n * np.pi, n * np.pi, (n + 1) * np.pi) for n in _ORDERS]
-    )
+    mu = _roots(biot)
     decay = mu**2 * rate
     weights = (-1.0) ** _ORDERS * 2 * mu**2 / (mu**2 + biot**2 + 2 * biot) / (decay * width)
-    since_end, since_start = np.maximum(t - width, 0)[:, None], np.maximum(t, 0)[:, None]
-    return (np.exp(-decay * since_end) - np.exp(-decay * since_start)) @ weights
+    rise = np.zeros_like(t)
+    during, after = (t > 0) & (t <= width), t > width
+    rise[during] = (1 - _fading(t[during], decay)) @ weights
+    rise[after] = _fading(t[after] - width, decay) @ (weights * (1 - np.exp(-decay * width)))
+    return rise
 
 
 def plain_fit(t, y, thickness, width):
