@@ -12,6 +12,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from flashd.physics import pulses
 from flashd.physics.stack import Stack
@@ -70,7 +71,8 @@ class ForwardModel:
     def averaged(self, starts: NDArray[np.intp], weights: Array) -> "ForwardModel":
         """The same model for weighted sums of its points, each of which runs from one of `starts` to the next."""
         summed = copy(self)
-        summed._basis = np.add.reduceat(self._basis * weights[:, None], starts)
+        summing = csr_array((weights, np.arange(len(weights)), np.append(starts, len(weights))))
+        summed._basis = summing @ self._basis
         return summed
 
     def curves(self, stacks: list[Stack]) -> Array:

@@ -129,7 +129,9 @@ def convolve_modes(pulse: Pulse, s: Modes, time: Array) -> Modes:
     while last < len(time):
         since = time[last : last + rows] - end
         alive = np.searchsorted(decay, _NEGLIGIBLE_EXPONENT / since[0])
-        out[last : last + rows, :alive] = np.exp(since[:, None] * s[:alive]) * state[:alive]
+        block = out[last : last + rows, :alive]
+        np.exp(since[:, None] * s[:alive], out=block)
+        block *= state[:alive]
         last = last + rows
         rows = rows * 3
     return out

@@ -185,7 +185,7 @@ def transfer(stack: Stack, s: Complex, layers: Conduction | None = None) -> Comp
     """
     layers = layers or conduction(stack, s)
     h = stack.loss_coefficient
-    g = stack.exchange / stack.resistance
+    g = stack.exchange / stack.resistance if stack.exchange else 0.0
     b = layers.b
     numerator = layers.fade
     denominator = layers.c + (h + g) * layers.a_plus_d + (h * (h + 2 * g)) * b

@@ -61,7 +61,10 @@ class ScoreTest(NamedTuple):
 def _curve_at(reduced_time: Array, curve: Array, at: Array) -> Array:
     """The curve at other times. Past the record's end it goes on cooling as it did."""
     cooling = min(math.log(max(curve[-1], _TINY) / max(curve[-2], _TINY)) / (reduced_time[-1] - reduced_time[-2]), 0.0)
-    return np.interp(at, reduced_time, curve, left=0.0) * np.exp(cooling * np.maximum(at - reduced_time[-1], 0.0))
+    values = np.interp(at, reduced_time, curve, left=0.0)
+    if at[-1] > reduced_time[-1]:
+        values *= np.exp(cooling * np.maximum(at - reduced_time[-1], 0.0))
+    return values
 
 
 def _delayed(point: Parameters, reduced_time: Array, curve: Array) -> Array:

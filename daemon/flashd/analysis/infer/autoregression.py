@@ -91,37 +91,41 @@ def burg(rows: Array, cells: Cells, white: float, least: float = NOISE_FLOOR) ->
     noise. No cell mean is taken to be more precise than `least`.
     """
     root = np.sqrt(cells.weights)
-    sparse_baseline_count = cells.sparse_baseline_count
+    sparse_count = cells.sparse_baseline_count
     scaled = np.ascontiguousarray((rows * root).T)
-    count = len(root) - sparse_baseline_count
-    forward = backward = scaled[sparse_baseline_count:]
-    floor = least**2 * float(cells.weights.mean())
-    variances = [float(np.vdot(forward, forward)) / count + floor]
-    filters = [np.ones(1)]
+    count = len(root) - sparse_count
+    floor = least**2 * float(cells.weights.sum()) / len(root)
+
+    # The errors of predicting each cell from those before it, and from those after it. One cell is a step of `width`.
+    width = len(rows)
+    forward = backward = scaled[sparse_count:].ravel()
+    variances = [float(forward @ forward) / count + floor]
+    filters = [[1.0]]
     scores = [count * math.log(variances[0])]
     best = 0
     for order in range(1, min(_MOST_ORDER, count // _CELLS_PER_COEFFICIENT) + 1):
-        forward = forward[1:]
-        backward = backward[:-1]
-        last = filters[-1]
+        forward = forward[width:]
+        backward = backward[:-width]
         # The floor enters as white noise would, once it had passed the filter so far.
-        power = np.vdot(forward, forward) + np.vdot(backward, backward) + 2 * len(forward) * floor * (last @ last)
-        reflection = -2 * float(np.vdot(forward, backward) / power)
+        from_floor = 2 * (count - order) * floor * math.hypot(*filters[-1]) ** 2
+        reflection = -2 * float(forward.dot(backward) / (forward.dot(forward) + backward.dot(backward) + from_floor))
         forward, backward = forward + reflection * backward, backward + reflection * forward
-        padded = np.concatenate([[0.0], last])
-        filters.append(padded + reflection * padded[::-1])
+        # Levinson's recursion.
+        padded = [0.0, *filters[-1]]
+        filters.append([own + reflection * mirrored for own, mirrored in zip(padded, reversed(padded), strict=True)])
         variances.append(variances[-1] * (1 - reflection**2))
         scores.append(count * math.log(variances[-1]) + order * math.log(count))
         if scores[-1] < scores[best]:
             best = order
         if order - best >= _ORDERS_PAST_BEST:
             break
+
     # Noise that seems quieter at low frequencies than from sample to sample is not trusted to be so.
-    sizes = np.sqrt(np.array(variances[: best + 1]) * max(1.0, filters[best].sum() ** 2 * white**2 / variances[best]))
+    widening = max(1.0, sum(filters[best]) ** 2 * white**2 / variances[best])
+    sizes = np.sqrt(np.array(variances[: best + 1]) * widening)
     table = np.zeros((best + 1, best + 1))
     for order in range(best + 1):
         table[order, : order + 1] = filters[order]
-    sparse = (
-        np.vdot(scaled[:sparse_baseline_count], scaled[:sparse_baseline_count]) + _PRIOR_CELLS * sizes[0] ** 2
-    ) / (sparse_baseline_count + _PRIOR_CELLS)
-    return Noise(root, table, sizes, sparse_baseline_count, math.sqrt(sparse))
+    sparse = scaled[:sparse_count]
+    sparse_variance = (np.vdot(sparse, sparse) + _PRIOR_CELLS * sizes[0] ** 2) / (sparse_count + _PRIOR_CELLS)
+    return Noise(root, table, sizes, sparse_count, math.sqrt(sparse_variance))

@@ -38,8 +38,9 @@ def slow_noise_ratio_of(problem: FitProblem, disturbance: Array, noise: Noise) -
     weights = problem.cells.weights
     block = max(1, round(_BLOCK / (problem.reduced_time[-2] - problem.reduced_time[-3])))
     starts = np.arange(0, len(disturbance), block)
-    slow = np.mean(np.add.reduceat(disturbance * weights, starts) ** 2 / np.add.reduceat(weights, starts))
-    white = min(problem.series.noise, noise.sizes[-1]) ** 2 + NOISE_FLOOR**2 * block * weights.mean()
+    block_sums = np.add.reduceat(disturbance * weights, starts)
+    slow = block_sums.dot(block_sums / np.add.reduceat(weights, starts)) / len(starts)
+    white = min(problem.series.noise, noise.sizes[-1]) ** 2 + NOISE_FLOOR**2 * block * weights.sum() / len(weights)
     return max(float(slow / white / _WHITE_BLOCKS), 1.0)
 
 

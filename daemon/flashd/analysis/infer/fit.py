@@ -55,7 +55,7 @@ class Fit:
 
     def __post_init__(self) -> None:
         at = self.linearised_at
-        rows = np.vstack([self.jacobian, self.residuals])
+        rows = np.concatenate([self.jacobian, self.residuals[None]])
         products = self.background.products(rows, rows)
         score = products[-1, :-1]
         chi_square = products[-1, -1]

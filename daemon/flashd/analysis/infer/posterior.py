@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -36,6 +36,29 @@ def _subsets(chances: tuple[tuple[float, str], ...]) -> tuple[Mask, Array]:
     return np.array(present), np.log(np.array(odds) / sum(odds))
 
 
+class _SubsetPriors:
+    """The part of a posterior that depends on the priors alone. The rounds of one fit share it."""
+
+    def __init__(self, priors: tuple[Prior, ...]) -> None:
+        self.row = {prior.name: row for row, prior in enumerate(priors)}
+        self.present, self.log_chances = _subsets(tuple((p.probability, p.family or p.name) for p in priors))
+        self.both_present = self.present[:, :, None] & self.present[:, None, :]
+        centre = np.array([prior.centre for prior in priors])
+        width = np.array([prior.width for prior in priors])
+        low = np.array([prior.low for prior in priors])
+        high = np.array([prior.high for prior in priors])
+        # An absent parameter gets a row of the identity, and so a mean of zero.
+        self.precision = np.where(self.both_present, np.diag(width**-2), np.eye(len(priors)))
+        self.pull = centre / width**2
+        mass = width * (ndtr((centre - low) / width) - ndtr((centre - high) / width))
+        self.log_normalisers = self.present @ (np.log(mass) + (centre / width) ** 2 / 2)
+        self.low = np.where(self.present, low, -_FAR)
+        self.high = np.where(self.present, high, _FAR)
+
+
+_subset_priors = lru_cache(maxsize=8)(_SubsetPriors)
+
+
 class Posterior:
     """The posterior for the likelihood exp(pull·θ − θ·information·θ/2). Its arrays have a row for each subset.
 
@@ -45,29 +68,27 @@ class Posterior:
     def __init__(
         self, priors: Sequence[Prior], information: Array, pull: Array, overdispersion: float = 1.0, sweeps: int = 8
     ) -> None:
+        prior = _subset_priors(tuple(priors))
         self.priors = priors
-        self.row = {prior.name: row for row, prior in enumerate(priors)}
-        self.present, log_chances = _subsets(tuple((p.probability, p.family or p.name) for p in priors))
-        centre = np.array([prior.centre for prior in priors])
-        width = np.array([prior.width for prior in priors])
-        low = np.array([prior.low for prior in priors])
-        high = np.array([prior.high for prior in priors])
-        # Every subset is solved at once. An absent parameter gets a row of the identity, and so a mean of zero.
-        both_present = self.present[:, :, None] & self.present[:, None, :]
-        precision = np.where(both_present, information + np.diag(width**-2), np.eye(len(priors)))
-        total_pull = self.present * (pull + centre / width**2)
-        identity = np.broadcast_to(np.eye(len(priors)), precision.shape)
-        solved = np.linalg.solve(precision, np.concatenate([identity, total_pull[:, :, None]], axis=2))
-        covariances = solved[:, :, :-1].copy()
+        self.row = prior.row
+        self.present = prior.present
+
+        # Every subset is solved at once, for its covariance and its mean.
+        precision = prior.precision + information * prior.both_present
+        total_pull = self.present * (pull + prior.pull)
+        right_side = np.empty((*total_pull.shape, len(priors) + 1))
+        right_side[:, :, :-1] = np.identity(len(priors))
+        right_side[:, :, -1] = total_pull
+        solved: Any = np.linalg.solve(precision, right_side)
+        covariances = solved[:, :, :-1]
         self.means = solved[:, :, -1].copy()
-        prior_mass = width * (ndtr((centre - low) / width) - ndtr((centre - high) / width))
-        log_evidences = ((total_pull * self.means).sum(axis=1) - np.linalg.slogdet(precision)[1]) / 2
-        log_evidences -= self.present @ (np.log(prior_mass) + (centre / width) ** 2 / 2)
-        bounds = np.where(self.present, low, -_FAR), np.where(self.present, high, _FAR)
-        log_evidences += truncate(self.means, covariances, *bounds, sweeps)
-        self.covariances = covariances * both_present
-        self.log_evidence = float(np.logaddexp.reduce(log_evidences + log_chances))
-        self.log_weights = log_evidences / overdispersion + log_chances
+
+        log_evidences = (np.vecdot(total_pull, self.means) - np.linalg.slogdet(precision)[1]) / 2
+        log_evidences -= prior.log_normalisers
+        log_evidences += truncate(self.means, covariances, prior.low, prior.high, sweeps)
+        self.covariances = covariances * prior.both_present
+        self.log_evidence = float(np.logaddexp.reduce(log_evidences + prior.log_chances))
+        self.log_weights = log_evidences / overdispersion + prior.log_chances
         self.log_weights -= np.logaddexp.reduce(self.log_weights)
         self.weights = np.exp(self.log_weights)
         self.best = int(self.weights.argmax())
@@ -79,7 +100,7 @@ class Posterior:
     def covariance(self) -> Array:
         """The parameters' covariance over all subsets, by the law of total variance."""
         apart = self.means - self.mean
-        return np.tensordot(self.weights, self.covariances, 1) + (apart.T * self.weights) @ apart
+        return self.covariances.T @ self.weights + (apart.T * self.weights) @ apart
 
     def probability(self, name: str) -> float:
         """The chance that this parameter is present. It is zero for one that was not fitted."""

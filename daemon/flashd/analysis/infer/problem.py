@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -76,6 +77,11 @@ class FitProblem:
     def names(self) -> list[str]:
         return [prior.name for prior in self.priors]
 
+    @cached_property
+    def _of_stack(self) -> list[Prior]:
+        """The priors of those parameters that are fields of the stack."""
+        return [prior for prior in self.priors if prior.name in Stack._fields]
+
     def with_priors(self, *added: Prior, distortion: Distortion | None = None) -> "FitProblem":
         """A copy with these priors added, each in place of any that has its name, and with this distortion."""
         by_name = {prior.name: prior for prior in (*self.priors, *added)}
@@ -83,9 +89,11 @@ class FitProblem:
 
     def stack_at(self, point: Parameters) -> Stack:
         """The sample and the detector with these values of the parameters."""
-        values = {prior.name: priors.value_of(prior, point.get(prior.name, 0.0)) for prior in self.priors}
-        fields = {name: value for name, value in values.items() if name in Stack._fields}
-        return self.stack._replace(slabs=self.unknown.filled(values[priors.UNKNOWN]), **fields)  # type: ignore[arg-type]
+        fields: dict[str, Any] = {}
+        for prior in self._of_stack:
+            fields[prior.name] = priors.value_of(prior, point.get(prior.name, 0.0))
+        unknown = priors.value_of(self.priors[0], point.get(priors.UNKNOWN, 0.0))
+        return self.stack._replace(slabs=self.unknown.filled(unknown), **fields)
 
     def from_slab(self, point: Parameters) -> Parameters:
         """A plain slab's parameters, with the Biot number changed to give this sample the same cooling rate."""

@@ -1,10 +1,12 @@
 """Normal distributions cut off at bounds: their mean, covariance and mass, by Minka's expectation propagation.
 
-Each bound is stood in for by a normal factor, and the factors are tuned in turn until each gives the same mean and
-variance as its bound would. With a single bound that is exact. The first axis of every array counts the distributions.
+Each bound is replaced by a normal factor. The factors are tuned in turn until each gives the same mean and variance as
+its bound would. With a single bound that is exact.
 """
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -15,38 +17,76 @@ from flashd.shot import Array
 # round number: a prior's own bound may lie at one, and the processor's rounding would then decide whether it counts.
 _OUT_OF_REACH = 2.576
 _NARROWEST = 1e-7  # of a variance: the rounding of the covariance allows no less
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+
+
+@dataclass
+class _Bound:
+    """A bound on one parameter, and the factor exp(pull·x − precision·x²/2) that replaces it.
+
+    x is the distance inside the bound. `sign` is 1 for a lower bound and −1 for an upper one.
+    """
+
+    row: int
+    sign: float
+    limit: Any
+    precision: Any = 0.0
+    pull: Any = 0.0
+    log_scale: Any = 0.0
+
+
+def _tune(bound: _Bound, mean: Array, covariance: Array) -> Any:
+    """Update one bound's factor, with `mean` and `covariance` in place. Returns the change in the log of the mass.
+
+    The first axes count the parameters. A last axis, if there is one, counts the distributions.
+    """
+    distance = bound.sign * (mean[bound.row] - bound.limit)
+    variance = covariance[bound.row, bound.row]
+
+    # The cavity, which is the distribution without this bound's factor, and its moments once it is cut off.
+    cavity_variance = variance / np.maximum(1 - bound.precision * variance, _NARROWEST)
+    cavity_mean = cavity_variance * (distance / variance - bound.pull)
+    deviation = np.sqrt(cavity_variance)
+    z = cavity_mean / deviation
+    z_squared = z * z
+    log_inside = log_ndtr(z)
+    inverse_mills = np.exp(-0.5 * z_squared - log_inside) / _ROOT_TWO_PI
+    cut_mean = cavity_mean + deviation * inverse_mills
+    shrinkage = np.maximum(1 - inverse_mills * (inverse_mills + z), _NARROWEST)
+    cut_variance = cavity_variance * shrinkage
+    bound.precision = 1 / cut_variance - 1 / cavity_variance
+    bound.pull = cut_mean / cut_variance - z / deviation
+
+    # The mass changes by that of the bound, less what its factor had contributed so far.
+    from_factor = 0.5 * (distance * distance / variance - z_squared + np.log(variance / cavity_variance))
+    change = log_inside - bound.log_scale - from_factor
+    bound.log_scale = log_inside - 0.5 * (cut_mean * cut_mean / cut_variance - z_squared + np.log(shrinkage))
+
+    regression = covariance[bound.row] / variance
+    mean += regression * (bound.sign * (cut_mean - distance))
+    covariance += regression[:, None] * (regression * (cut_variance - variance))
+    return change
 
 
 def truncate(mean: Array, covariance: Array, low: Array, high: Array, sweeps: int) -> Array:
-    """Changes `mean` and `covariance` in place, and returns the logarithm of the mass within the bounds."""
+    """The logarithm of each distribution's mass within its bounds. `mean` and `covariance` are changed in place.
+
+    The first axis of every array counts the distributions.
+    """
     reach = _OUT_OF_REACH * np.sqrt(covariance.diagonal(axis1=1, axis2=2))
-    bounds = [(row, 1.0, low[:, row]) for row in np.flatnonzero((mean - reach < low).any(axis=0))]
-    bounds += [(row, -1.0, high[:, row]) for row in np.flatnonzero((mean + reach > high).any(axis=0))]
-    # Each bound's factor is exp(pull·x − precision·x²/2), where x is the distance inside the bound.
-    precision, pull, log_scale = np.zeros((3, len(bounds), len(mean)))
-    log_mass = np.zeros(len(mean))
-    for _ in range(sweeps):
-        for index, (row, sign, bound) in enumerate(bounds):
-            now = sign * (mean[:, row] - bound)
-            variance = covariance[:, row, row]
-            # The distribution without this bound's factor (the cavity), and its moments once cut off.
-            free_variance = variance / np.maximum(1 - precision[index] * variance, _NARROWEST)
-            free = free_variance * (now / variance - pull[index])
-            size = np.sqrt(free_variance)
-            inside = free / size
-            log_inside = log_ndtr(inside)
-            mills = np.exp(-(inside**2) / 2 - log_inside) / math.sqrt(2 * math.pi)
-            cut = free + size * mills
-            cut_variance = free_variance * np.maximum(1 - mills * (mills + inside), _NARROWEST)
-            precision[index] = 1 / cut_variance - 1 / free_variance
-            pull[index] = cut / cut_variance - inside / size
-            # The mass so far changes by that of the bound, less what its factor had contributed.
-            area = now**2 / variance + np.log(variance)
-            free_area = inside**2 + np.log(free_variance)
-            log_mass += log_inside - log_scale[index] - (area - free_area) / 2
-            log_scale[index] = log_inside - (cut**2 / cut_variance + np.log(cut_variance) - free_area) / 2
-            along = covariance[:, row] / variance[:, None]
-            mean += along * (sign * (cut - now))[:, None]
-            covariance += along[:, :, None] * (along * (cut_variance - variance)[:, None])[:, None, :]
-    np.clip(mean, low, high, out=mean)
-    return log_mass
+    # With the distributions along the last axis, and no such axis for a lone one, NumPy is several times faster.
+    chosen = 0 if len(mean) == 1 else slice(None)
+    means = mean[chosen].T.copy()
+    covariances = covariance[chosen].T.copy()
+    bounds = []
+    for sign, limits, is_near in ((1.0, low, mean - reach < low), (-1.0, high, mean + reach > high)):
+        for row in np.flatnonzero(is_near.any(axis=0)).tolist():
+            bounds.append(_Bound(row, sign, limits[chosen, row]))
+
+    log_mass = 0.0
+    for _ in range(sweeps if len(bounds) > 1 else 1):
+        for bound in bounds:
+            log_mass += _tune(bound, means, covariances)
+    mean[:] = np.minimum(np.maximum(means.T, low), high)
+    covariance[:] = covariances.T
+    return np.full(len(mean), log_mass)

@@ -25,7 +25,7 @@ def departure_from_fit(fit: Fit, influence: Array) -> float:
 def group_errors(fit: Fit, names: Collection[str], influences: Array) -> Array:
     """For each row of influences, the error that comes from not knowing these groups exactly."""
     background = fit.background
-    robust_rms = (influences @ background.shapes.T * np.isin(background.names, list(names))) @ background.root.T
+    robust_rms = (influences @ background.shapes.T * background.belongs_to(names)) @ background.root.T
     through_fit = robust_rms @ background.basis @ background.noise.whiten(fit.jacobian).T
     return np.sqrt((robust_rms**2).sum(axis=1) + (through_fit @ fit.best_covariance * through_fit).sum(axis=1))
 

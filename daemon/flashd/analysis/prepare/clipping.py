@@ -3,7 +3,6 @@
 from typing import Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from flashd.analysis.prepare.noise import quantile, quantisation_step, white_noise
 from flashd.shot import Array, Trace
@@ -38,11 +37,14 @@ def _third_differences(times: Array, blocks: Array) -> Array:
 
     On an uneven clock, plain differences would take a slope for noise.
     """
-    t = sliding_window_view(times, 4, axis=1)
-    y = sliding_window_view(blocks, 4, axis=1)
-    t = (t - t[..., :1]) / (t[..., 3:] - t[..., :1])
-    weights = 1 / (t[..., :, None] - t[..., None, :] + np.eye(4)).prod(axis=-1)
-    return (weights * (y - y[..., :1])).sum(axis=-1) / np.linalg.norm(weights, axis=-1)
+    t = [times[:, start : times.shape[1] - 3 + start] for start in range(4)]
+    y = [blocks[:, start : blocks.shape[1] - 3 + start] for start in range(4)]
+    # The four times as fractions of their span are 0, a, b and 1.
+    a = (t[1] - t[0]) / (t[3] - t[0])
+    b = (t[2] - t[0]) / (t[3] - t[0])
+    weights = [-1 / (a * b), 1 / (a * (a - b) * (a - 1)), 1 / (b * (b - a) * (b - 1)), 1 / ((1 - a) * (1 - b))]
+    difference = weights[1] * (y[1] - y[0]) + weights[2] * (y[2] - y[0]) + weights[3] * (y[3] - y[0])
+    return difference / np.sqrt(sum(weight * weight for weight in weights))
 
 
 def clipped_rail(window: Trace, height: float) -> Rail | None:
