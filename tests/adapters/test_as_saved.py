@@ -131,6 +131,7 @@ def test_a_workbook_that_unpacks_to_too_much_is_refused_unread(member):
         read(buffer.getvalue(), "a.xlsx")
 
 
+@pytest.mark.long
 def test_ten_million_samples(cli, tmp_path):
     t = np.linspace(CLOCK[0], CLOCK[-1], 10_000_000)
     y = np.interp(t, CLOCK, files.rise(noise=0)) + np.random.default_rng(0).normal(0, 0.05, len(t))

@@ -106,6 +106,7 @@ def test_a_new_database_is_filled_from_a_proteus_file_again(tmp_path):
             assert values(station.scan()) == [1, 1]
 
 
+@pytest.mark.long
 def test_a_rig_that_never_rests_is_followed_too(make_daemon):
     daemon = make_daemon(watch="[{path: inbox, settle: 1 h}]").start()
     with closing(sqlite3.connect(daemon.drop("rig.db", proteus.database(lambda made: None)), timeout=0)) as rig:

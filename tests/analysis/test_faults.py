@@ -36,15 +36,16 @@ def test_repairable_faults_are_repaired_and_recorded(fault):
     assert np.mean([fault in [repair.code for repair in each.repairs] for each in analyses]) >= 0.7
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fault", FATAL)
 def test_other_faults_are_harmless_or_do_not_pass(fault):
-    # These are the slowest shots to analyse. `make validate` runs 200 of each.
-    for seed in SEEDS[:10]:
+    for seed in SEEDS:
         case = FATAL[fault](random_case(seed))
         analysis = analyse_shot(case.shot())
         assert verdict(analysis.reasons) != "pass" or analysis.value == pytest.approx(case.alpha, rel=0.015), seed
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fault", "code"),
     [

@@ -89,6 +89,7 @@ def test_simulate_hides_an_effect_for_the_analysis_to_find(cli, tmp_path, name, 
     assert result["diffusivity_m2_s"] == pytest.approx(91.77e-6, rel=0.01)
 
 
+@pytest.mark.long
 def test_simulate_publishes_as_a_rig_would(daemon, cli):
     assert (
         "Expect one such shot"

@@ -28,6 +28,7 @@ def test_a_file_becomes_a_checked_result_and_is_left_as_it_was(daemon):
     assert until(lambda: daemon.log.count("Größe")) == 1
 
 
+@pytest.mark.long
 def test_a_bad_file_is_recorded_an_unrelated_one_passed_over_and_the_daemon_carries_on(daemon):
     daemon.drop("bad.csv", bytes(range(256)))
     daemon.drop("notes.txt", "furnace serviced")
@@ -58,6 +59,7 @@ def test_the_same_content_is_one_shot_and_a_reused_name_is_another(daemon):
     assert [(each["shot"], each["revision"]) for each in daemon.shots()] == [("a", 1), ("a", 1)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("renamed", [False, True])
 def test_a_writer_that_pauses_gives_one_shot_from_the_whole_file(daemon, renamed):
     content, path = files.shot_csv().encode(), daemon.inbox / "slow.csv"

@@ -42,6 +42,7 @@ def test_a_provisional_result_comes_before_the_end_and_a_final_one_after(daemon)
     assert daemon.shots() == [final]
 
 
+@pytest.mark.long
 def test_rigs_and_shots_interleave_and_repeats_are_dropped(daemon):
     shots = [
         messages(shot, files.rise(seed), rig) for seed, (rig, shot) in enumerate([("x", "1"), ("y", "1"), ("x", "2")])
@@ -106,6 +107,7 @@ def test_bad_messages_are_recorded_with_their_cause(daemon):
     assert all(cause in causes for cause in [*bad, "holds no rear samples", "needs its unit"])
 
 
+@pytest.mark.long
 def test_it_reconnects_after_a_message_that_libzmq_refuses(daemon):
     with Wire(daemon.endpoint) as wire:
         wire.send([[*messages("a")[1][:2], bytes(2 * MOST_DATA_BYTES + 16)]])
@@ -187,6 +189,7 @@ def test_curve_admits_only_the_listed_keys(make_daemon, cli):
         assert [each["shot"] for each in daemon.wait_for(1)] == ["friend"]
 
 
+@pytest.mark.long
 def test_a_slip_in_begin_does_not_cost_the_shot(daemon, cli):
     with Wire(daemon.endpoint) as wire:
         wire.send(messages("no unit", temperature=400))

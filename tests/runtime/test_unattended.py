@@ -33,7 +33,7 @@ def names(shots):
 
 def test_repeated_kills_under_a_flow_of_files_give_each_shot_exactly_once(make_daemon):
     daemon, rng, count = make_daemon(), random.Random(0), 0
-    for _ in range(4):
+    for _ in range(7):
         daemon.start()
         worker = psutil.Process(daemon.process.pid).children()
         for _ in range(rng.randint(10, 30)):

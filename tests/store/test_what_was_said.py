@@ -87,6 +87,7 @@ def test_a_blank_description_does_not_hold_up_a_shot_that_states_its_thickness(l
     assert [each["verdict"] for each in lab.scan()] == ["pass"]
 
 
+@pytest.mark.long
 def test_a_running_daemon_reports_a_blank_description_and_shows_a_correction(daemon):
     path = daemon.drop("sample.yaml", "thickness: 3 mm")
     daemon.drop("a.csv", files.shot_csv())
