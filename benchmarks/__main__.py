@@ -1,4 +1,4 @@
-"""`python -m benchmarks [NAME...]` prints the table of docs/performance.md, and exits 1 if a target is missed."""
+"""`python -m benchmarks [NAME...]` prints the figures of speed and memory, and exits 1 if a target is missed."""
 
 import sys
 
@@ -7,6 +7,7 @@ from benchmarks import daemon, following, history, numerics, release
 _ALL = (
     numerics.shot,
     numerics.tungsten,
+    numerics.real_shots,
     numerics.simulator,
     numerics.detector,
     numerics.growth,

@@ -9,6 +9,9 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+# The real shots that are timed, by their paths in FLASHD_DATA.
+REAL_SETS = {"glass": "netzsch-proteus/glass.db", "tungsten": "linseis-tungsten"}
+REAL_SETS |= {name: f"netzsch-proteus/{name}.db" for name in ("copper", "drilled", "thick-polymer")}
 
 
 def check_out(commit, folder):

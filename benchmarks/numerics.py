@@ -3,15 +3,17 @@
 import statistics
 import tracemalloc
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 
-from benchmarks.common import median_times, row
+from benchmarks.common import REAL_SETS, median_times, row
 from benchmarks.yardsticks import plain_fit, stiff_solver
 from flashd.analysis.prepare.detector import Detector
 from flashd.core import registry
 from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.evaluate import measure_record
+from flashd.measure.find_shots import find_shots
 from flashd.measure.shot_record import NamedPart, Record
 from flashd.physics.finite_volume import simulate
 from flashd.physics.stack import Slab, Stack
@@ -68,7 +70,34 @@ def tungsten():
     ours, plain = (statistics.median(times) for times in zip(*pairs, strict=True))
     text = f"{ours * 1e3:.1f} ms against {plain * 1e3:.0f} ms: {ours / plain:.2f}"
     text += f"; the slowest {max(pairs)[0] * 1e3:.0f} ms"
-    return row(f"The same, median of {len(pairs)} tungsten shots", text)
+    return row(f"The same, median of {len(pairs)} real tungsten shots", text)
+
+
+def real_shots():
+    """Each from its own file, and so with the detector and the view that the file states."""
+    if not real.FOLDER:
+        return row("Real shots", "needs FLASHD_DATA")
+    settings = AnalysisSettings("bench", {}, Source())
+    medians, slowest, sizes = [], [], []
+    for path in REAL_SETS.values():
+        times, shares = [], []
+        for record in find_shots([real.FOLDER / path], lambda _: Layout()):
+            times += median_times(partial(measure_record, record, settings), rounds=3)
+            # Against the samples alone, as pairs of float32, which is the least that any of these rigs stores.
+            part = record.rear.part
+            samples = len(part.rear_trace) + len(part.pulse_trace or ())
+            shares.append(len(measure_record(record, settings).curves.to_bytes()) / (8 * samples))
+        medians.append(statistics.median(times))
+        slowest.append(max(times) / medians[-1])
+        sizes.append(statistics.median(shares))
+    text = ", ".join(f"{name} {median * 1e3:.0f} ms" for name, median in zip(REAL_SETS, medians, strict=True))
+    row("The median real shot", text)
+    is_even = row(
+        "The slowest real shot against its set's median", f"{max(slowest):.1f}", "at most 10", max(slowest) <= 10
+    )
+    text = f"{min(sizes):.1f} to {max(sizes):.1f}, by set"
+    is_small = row("Stored curves against the samples as float32 pairs", text, "at most 1", max(sizes) <= 1)
+    return is_even and is_small
 
 
 def simulator():

@@ -1,13 +1,14 @@
-"""Real shots on one core, beside release 0.2 in the same run; and the size of their stored curves."""
+"""Real shots on one core, beside release 0.2 in the same run."""
 
 import json
-import statistics
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.common import ROOT, check_out, environment_for, row
+import numpy as np
+
+from benchmarks.common import REAL_SETS, ROOT, check_out, environment_for, row
 from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.evaluate import measure_record
 from flashd.measure.find_shots import find_shots
@@ -16,8 +17,7 @@ from flashd.settings.config import Source
 from tests.support import files, real
 
 _RELEASE = "5f048fd"
-_SETS = {"glass": "netzsch-proteus/glass.db", "tungsten": "linseis-tungsten"}
-_SETS |= {name: f"netzsch-proteus/{name}.db" for name in ("copper", "drilled", "thick-polymer")}
+_TARGETS = {"glass": 0.4, "tungsten": 0.8}
 # The command is the one interface that both have. Each line in is its arguments, and each line out the seconds taken.
 _TIMER = """
 import contextlib, io, json, sys, time, typer
@@ -65,23 +65,16 @@ def release():
     with tempfile.TemporaryDirectory() as scratch:
         check_out(_RELEASE, scratch)
         with _timer(ROOT) as ours, _timer(Path(scratch)) as theirs:
-            for name, path in _SETS.items():
-                pairs, sizes = [], []
+            for name, path in REAL_SETS.items():
+                pairs = []
                 for number, record in enumerate(find_shots([real.FOLDER / path], lambda _: Layout())):
-                    result, curves = measure_record(record, AnalysisSettings("bench", {}, Source()))
-                    # Against the samples alone, as pairs of float32, which is the least that any of these rigs stores.
-                    part = record.rear.part
-                    sizes.append(len(curves.to_bytes()) / (8 * (len(part.rear_trace) + len(part.pulse_trace or ()))))
+                    result = measure_record(record, AnalysisSettings("bench", {}, Source())).result
                     arguments = _as_table(record, result, Path(scratch, f"{name}-{number}"))
                     pairs.append([min(_seconds(each, arguments) for _ in range(2)) for each in (ours, theirs)])
-                now, then = (statistics.median(times) for times in zip(*pairs, strict=True))
-                slowest, most = max(pairs)[0] / now, {"glass": 0.4, "tungsten": 0.8}.get(name)
-                measured = (
-                    f"{now * 1e3:.0f} ms against {then * 1e3:.0f} ms: {now / then:.2f}; the slowest {slowest:.1f} "
-                )
-                measured += f"times the median; curves {statistics.median(sizes):.2f} of the samples' bytes"
-                target = (f"at most {most}; " if most else "") + "10 times"
-                met &= row(
-                    f"{name}, against release 0.2", measured, target, slowest <= 10 and now / then <= (most or 1e9)
-                )
+                now, then = np.median(pairs, axis=0)
+                measured = f"{now * 1e3:.0f} ms against {then * 1e3:.0f} ms: {now / then:.2f}"
+                if most := _TARGETS.get(name):
+                    met &= row(f"{name}, against release 0.2", measured, f"at most {most}", now / then <= most)
+                else:
+                    row(f"{name}, against release 0.2", measured)
     return met

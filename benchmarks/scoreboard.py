@@ -260,7 +260,7 @@ def faults(board):
         board.row(f"{len(cases)} {title}: pass; pass beyond 1.5 %", figures, sides, "–; 0")
 
 
-def size(board):
+def memory(board):
     folder = series.write(board.scratch / "run", series.noisy_run(400, 0.07, seed=1))
 
     def megabytes(source):
@@ -272,19 +272,12 @@ def size(board):
                 time.sleep(0.02)
         return f"{peak / 1e6:.0f}"
 
-    def lines(source, part="analysis/infer"):
-        package = source / "daemon" / "flashd"
-        files = [*(package / part).rglob("*.py"), package / "series" / "calibration.py"]
-        return str(sum(len(each.read_text(encoding="utf-8").splitlines()) for each in files))
-
     board.row("Peak memory of `calibrate` on 400 shots, MB", megabytes, board.sources, "500")
-    board.row("Lines of `analysis/infer` and `series/calibration.py`", lines, board.sources, "1200")
-    board.row("The same with all of `analysis`", lambda source: lines(source, "analysis"), board.sources, "")
 
 
 if __name__ == "__main__":
     commit, *chosen = sys.argv[1:]
-    sections = [six_repeats, thermopiles, unstated_effects, faults, size]
+    sections = [six_repeats, thermopiles, unstated_effects, faults, memory]
     if real.FOLDER:
         sections = [real_shots, rig_cases, *sections]
     with tempfile.TemporaryDirectory() as scratch:
