@@ -38,8 +38,12 @@ def test_a_released_database_and_spool_open(release, tmp_path, cli):
             assert {key: now[key] for key in then} == then
             curves = history.curves(now["id"])
             assert curves["simulation"].size and np.allclose(np.diff(curves["record"][0]), 1e-4, rtol=0, atol=1e-7)
-        # They have no summary, and so keep their own values.
-        assert all(each["value"] == each["mean"] and not each["effects"] for each in history.set_points())
+        if release.name in ("0.1", "0.2"):
+            # They have no summary, and so keep their own values.
+            assert all(each["value"] == each["mean"] and not each["effects"] for each in history.set_points())
+        else:
+            (pooled,) = history.set_points()
+            assert pooled["effects"] and pooled["value"] == pytest.approx(files.ALPHA, rel=0.01)
     with Station(tmp_path, "sqlite:///flashd.db") as station:
         assert len(station.drain()) == len(expected) + 1
         cli("reprocess", "--config", station.file, "--jobs", 1)
