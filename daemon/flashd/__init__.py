@@ -23,7 +23,7 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> object:
-    """Each is imported on first use: a rig that only publishes does not load the database code."""
+    """A public name, imported on first use, so that a rig which only publishes does not load the database code."""
     if name not in _MODULES:
         raise AttributeError(f"module 'flashd' has no attribute {name!r}")
     return getattr(import_module(_MODULES[name]), name)

@@ -32,7 +32,7 @@ class History:
             return [each.model_dump(mode="json") for each in queries.every(connection, Filters.parse(**filters), limit)]
 
     def shot(self, id: int, revision: int | None = None) -> dict[str, Any]:
-        """Raises KeyError if there is no such shot."""
+        """One shot's result, at its current revision or the given one. Raises KeyError if there is no such shot."""
         with self._database.reading() as connection:
             result = queries.one(connection, id, revision)
         if result is None:

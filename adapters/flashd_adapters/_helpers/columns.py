@@ -70,7 +70,7 @@ def _header_cells(line: str, table: Table) -> list[str]:
 
 
 def _padded(names: list[str], count: int) -> list[str]:
-    """With this many empty names after them."""
+    """The names, followed by this many empty ones."""
     return names + count * [""]
 
 

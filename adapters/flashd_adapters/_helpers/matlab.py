@@ -23,7 +23,7 @@ _COMPLEX = 0x800
 
 
 def _elements(data: memoryview) -> Iterator[tuple[int, memoryview]]:
-    """Each has a type and a length. One of up to four bytes shares its eight with both."""
+    """The type and the data of each element in turn."""
     offset = 0
     while offset < len(data):
         kind, size = struct.unpack_from("<II", data, offset)

@@ -88,7 +88,7 @@ def _run(tables: Tables | RowIndex, key: object) -> tuple[dict[str, list[Row]], 
 
 @contextmanager
 def _between_commits(path: Path) -> Iterator[Tables]:
-    """Raises BlockingIOError if the rig writes meanwhile."""
+    """The database's tables, open for one read. Raises BlockingIOError if the rig writes meanwhile."""
     snapshot = Snapshot(path)
     try:
         with closing(snapshot.connect()) as connection:

@@ -39,7 +39,7 @@ class Rows(NamedTuple):
 
     @classmethod
     def finite(cls, values: Array, lines: NDArray[np.int32] | None = None, dropped: Sequence[int] = ()) -> "Rows":
-        """Without the rows that hold a NaN or an infinity. With no `lines`, each sample counts as one."""
+        """The rows that hold no NaN or infinity. With no `lines`, each sample counts as one line."""
         lines = np.arange(1, values.shape[1] + 1, dtype=np.int32) if lines is None else lines
         kept = np.isfinite(values).all(axis=0)
         if kept.all():
@@ -164,7 +164,7 @@ class _Reader:
         self.dropped: list[int] = []
 
     def filled_in(self, block: str) -> str:
-        """With `nan` in each cell that is empty or lacking, so that such rows too are read at NumPy's speed."""
+        """The block with `nan` in each empty or lacking cell, so that such rows too are read at NumPy's speed."""
         mark = self._delimiter or " "
         if "/" in block or "n" in block.lower() or "-\n" in block or f"-{mark}" in block:
             block = _NO_VALUE.sub("nan", block)

@@ -171,7 +171,7 @@ def effect_unit(name: str) -> tuple[float, str]:
 
 
 def effect(name: str, found: EffectResult) -> str | None:
-    """Its size ± U and its chance. None if it is not worth showing."""
+    """An effect's size ± U and its chance, as text. None if it is too unlikely to show."""
     if found.probability < _WORTH_SHOWING:
         return None
     scale, unit = effect_unit(name)

@@ -38,7 +38,7 @@ def is_side_file(name: str) -> bool:
 
 
 def state_of(path: str) -> os.stat_result:
-    """Its kind, size and times as they are now, found without opening it in any way."""
+    """A file's kind, size and times as they are now, found without opening it in any way."""
     return _state_of(path)
 
 

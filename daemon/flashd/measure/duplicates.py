@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 
 
 def _state_of_database(path: Path) -> tuple[int, set[str]] | None:
-    """Its count of changes, and the keys of its shots. None for any other file, or one that cannot be read."""
+    """A database's change counter and its shots' keys. None for any other file, or an unreadable one."""
     # Whatever is wrong with the file is reported when it is read.
     with suppress(Exception):
         adapter: Any = registry.adapter_of(path)

@@ -21,7 +21,7 @@ from flashd.settings.shot_settings import ShotSettings
 
 FILE_NAME_ORIGIN = "file name"
 _THICKNESSES = ("thickness", "hot_thickness")
-_REMEMBERED = (*_THICKNESSES, "diameter", "temperature", "pulse", "sample", "sample_rate", "acquired_at")
+_RECORDED_KEYS = (*_THICKNESSES, "diameter", "temperature", "pulse", "sample", "sample_rate", "acquired_at")
 
 
 # The shot's own files
@@ -50,7 +50,7 @@ def recorded_values(statements: list[Statement]) -> dict[str, RecordedValue]:
     """The stated values as JSON, by their names in `Metadata`. The first statement of each counts."""
     values: dict[str, RecordedValue] = {}
     for origin, metadata, version in reversed(statements):
-        for key in _REMEMBERED:
+        for key in _RECORDED_KEYS:
             value = getattr(metadata, key)
             if value is None or (key == "pulse" and value.trace is not None):
                 continue

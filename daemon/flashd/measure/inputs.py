@@ -77,7 +77,10 @@ class Inputs:
             raise RecordError(f"{error}{cure}") from None
 
     def _add_records_description(self) -> None:
-        """One that cannot be read raises SettingsError, unless the user has given another that corrects it."""
+        """Add the record's own description as a level. Raises SettingsError if it is unreadable.
+
+        If the user has given another that corrects it, an unreadable one is passed over.
+        """
         found = self.from_record("sample_settings")
         if found is None:
             return

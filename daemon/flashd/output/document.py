@@ -51,7 +51,7 @@ class Document:
             self._top += 0.32
 
     def heading(self, text: str, keep: float = 1.0) -> None:
-        """`keep` is the height of what must be on the same page, itself included."""
+        """Add a heading. `keep` is the height in inches that must fit on the same page, the heading included."""
         self._room_for(keep)
         self._put(text, 0, self._top + 0.14, size=11, color=BLUE, bold=True)
         self._top += 0.38
@@ -86,7 +86,7 @@ class Document:
         self._top += 0.05
 
     def table(self, rows: Sequence[Sequence[str]], shares: Sequence[float], header: Sequence[str] = ()) -> None:
-        """`shares` are the columns' widths, as parts of the page's."""
+        """Add a table. `shares` are the columns' widths, as fractions of the page's."""
         if header:
             self._room_for((1.5 + min(len(rows), _KEPT_TOGETHER)) * _LINE)
             self._header(header, shares)
@@ -105,7 +105,7 @@ class Document:
         return self._page.add_axes(box)
 
     def stacked_axes(self, *heights: float) -> list[Axes]:
-        """One above the other and on one page, with room for labels under the last."""
+        """New axes of these heights in inches, one above the other on one page, with room for labels below."""
         self._room_for(sum(heights) + len(heights) * _ABOVE_AXES + _BELOW_AXES)
         made = [self._axes_at_top(height) for height in heights]
         self._top += _BELOW_AXES

@@ -83,7 +83,7 @@ class RecordImporter:
             _log.info("the database lacks %d file(s) that were taken in before; they are read again", lacking)
 
     def is_in_sync(self) -> bool:
-        """False once the last record is gone from the database, as when a backup is restored under the daemon."""
+        """Whether the database still has the last record. It has not after a backup is restored."""
         if self._latest is None:
             return True
         with self._database.reading() as connection:

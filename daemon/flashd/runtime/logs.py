@@ -41,7 +41,7 @@ class Formatter(logging.Formatter):
 
 class _LogFile(RotatingFileHandler):
     def doRollover(self) -> None:
-        """On Windows a file that a viewer holds open cannot be renamed. The log then grows until it can."""
+        """Start a new file. On Windows a viewer can block the rename, and the log then grows until it works."""
         if self.stream:
             self.stream.close()
         path = Path(self.baseFilename)
@@ -56,7 +56,7 @@ class _LogFile(RotatingFileHandler):
 def set_up_logging(
     as_json: bool = False, secrets: Iterable[str] = (), to_stdout: bool = False, file: Path | None = None
 ) -> None:
-    """With a `file`, the log goes there too. Raises OSError if that cannot be written."""
+    """Send the log to the terminal, and to `file` too if given. Raises OSError if that cannot be written."""
     stream = sys.stdout if to_stdout else sys.stderr
     # On Windows, a log that is sent on to a file would be in the PC's code page.
     if isinstance(stream, io.TextIOWrapper) and not stream.isatty():

@@ -17,7 +17,7 @@ from flashd.shot import Array
 if TYPE_CHECKING:
     from flashd.series.pooling import Pooled
 
-_REMEMBERED = 4096  # set points; a page asks for the same ones after every shot
+_CACHED = 4096  # set points; a page asks for the same ones after every shot
 
 
 @dataclass
@@ -34,7 +34,7 @@ class Repeats:
     effects: dict[str, dict[str, float]]
 
 
-@lru_cache(maxsize=_REMEMBERED)
+@lru_cache(maxsize=_CACHED)
 def _pooled(summaries: tuple[Summary, ...]) -> "Pooled | None":
     """The pooled summaries, or None if they give no finite answer. SciPy is loaded only once there are repeats."""
     from flashd.series.pooling import pool

@@ -24,7 +24,7 @@ class Correction:
         return cls(SampleSettings.parse(stated, "its overrides") if stated else None, name)
 
     def written(self) -> dict[str, Any]:
-        """In the form of a `sample.yaml`."""
+        """The correction in the form of a `sample.yaml`."""
         stated = self.sample.written() if self.sample else {}
         return stated | {"name": self.name} if self.name else stated
 

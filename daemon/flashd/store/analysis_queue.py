@@ -58,7 +58,7 @@ def count_due(connection: Connection, station: str) -> int:
 
 
 def claim_due(connection: Connection, record: AnyRow) -> list[int]:
-    """Take the due shots that rest on a record, or want a part of it, out of the queue for the caller to analyse.
+    """Take the due shots that use or want this record out of the queue, and return their ids for the caller.
 
     Should the caller be killed, they fall due again after CLAIM.
     """

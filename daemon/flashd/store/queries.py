@@ -123,7 +123,7 @@ def without_result(connection: Connection, shot_ids: Sequence[int]) -> list[int]
 
 
 def corrected(connection: Connection, shot_ids: Sequence[int]) -> list[int]:
-    """Those of them that have a correction."""
+    """The ids of those shots that have a correction."""
     found = _those_in(connection, select(shots.c.id).where(shots.c.overrides.is_not(None)), shot_ids)
     return [each for each in shot_ids if each in found]
 

@@ -28,7 +28,7 @@ def narrow_encoding(server_encoding: str) -> str | None:
 
 
 def _storable(text: str, dialect: Dialect) -> str:
-    """`Database` gives its dialect a `narrow_encoding` where the server has one."""
+    """The text with escapes for the characters that the server's encoding lacks. `Database` tells the dialect which."""
     encoding = getattr(dialect, "narrow_encoding", None)
     return text.encode(encoding, "flashd-escape").decode(encoding) if encoding else text
 

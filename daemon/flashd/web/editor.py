@@ -44,10 +44,10 @@ class Editor(Protocol):
     latest: Edit | None
 
     def exclude(self, shot_ids: Sequence[int], why: str | None) -> Edit:
-        """With no reason, the shots are taken back in."""
+        """Leave the shots out of means, or with no reason take them back in."""
 
     def correct(self, shot_ids: Sequence[int], correction: Correction | None, preview: bool) -> Edit:
-        """With no correction, the earlier ones are reset."""
+        """Correct the shots, or with no correction reset the earlier ones."""
 
     def retry(self, record_ids: Sequence[int], correction: Correction, layout: Source) -> Edit:
         """Read and analyse refused records, with what they lacked."""

@@ -89,6 +89,6 @@ def shot(reader: Reader, no_editing: NoEditing, id: int, revision: int | None = 
 
 @router.get("/plotly.min.js")
 def plotly() -> FileResponse:
-    """From the plotly wheel, which is found and not imported."""
+    """Plotly's script, from its wheel. The package is only located, since importing it is slow."""
     script = Path(found(found(find_spec("plotly")).origin)).parent / "package_data" / "plotly.min.js"
     return FileResponse(script, media_type="text/javascript", headers={"Cache-Control": "max-age=86400"})
