@@ -198,3 +198,10 @@ def test_a_table_s_other_faults_are_still_refused_and_a_failed_formula_is_named(
         with pytest.raises(SettingsError, match=cause):
             load("samples: {a: {specific_heat: cp.csv}}")
     assert "'400 #DIV/0!' is left out" in caplog.text
+
+
+def test_a_failed_formula_in_place_of_a_temperature_is_named_too(load, tmp_path, caplog):
+    (tmp_path / "cp.csv").write_text("T/K;cp/(J/kg/K)\n300;900\n#REF!;920\n500;950")
+    table = load("samples: {a: {specific_heat: cp.csv}}").samples["a"].specific_heat
+    assert table.temperatures == (300, 500)
+    assert "'#REF! 920' is left out" in caplog.text

@@ -112,9 +112,16 @@ def _without_thousands(rows: list[list[str]]) -> list[list[str]]:
     return [[cell.replace(thousands, "") if _UNSURE.fullmatch(cell) else cell for cell in row] for row in rows]
 
 
+def _warn_left_out(path: Path, row: list[str], dimension: Dimension) -> None:
+    _log.warning("%s: the row %r is left out of the %s", path, " ".join(row)[:40], dimension.name)
+
+
 def _file_rows(path: Path, dimensions: tuple[Dimension, ...]) -> Iterator[list[str]]:
     lines = [line.strip() for line in read_small_text(path).split("\n") if re.search(r"\w", line)]
     rows = [[cell.strip().strip('"') for cell in row] for row in _split(lines)]
+    for row in rows:
+        if _FORMULA_ERROR.fullmatch(row[0]):
+            _warn_left_out(path, row, dimensions[0])
     rows = _without_thousands([row for row in rows if not _FORMULA_ERROR.fullmatch(row[0])])
     first = next((i for i, row in enumerate(rows) if re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", row[0])), len(rows))
     if path.suffix.lower() == ".tbl" and len(dimensions) == 1:
@@ -131,7 +138,7 @@ def _file_rows(path: Path, dimensions: tuple[Dimension, ...]) -> Iterator[list[s
         if len(row) <= max(columns)[0] or (headings and len(row) > most_cells > 1):
             raise ValueError(f"the row {' '.join(row)[:40]!r} does not match the headings")
         if any(_FORMULA_ERROR.fullmatch(row[column]) for column, _ in columns):
-            _log.warning("%s: the row %r is left out of the %s", path, " ".join(row)[:40], dimensions[0].name)
+            _warn_left_out(path, row, dimensions[0])
         # A file of several properties may lack one of them at some temperatures.
         elif row[columns[1][0]].lower() not in ("", "-", "n/a", "na", "#n/a", "nan"):
             yield [f"{row[column]} {unit}" for column, unit in columns]
