@@ -20,7 +20,7 @@ class RecordError(ValueError):
 
 
 class NotAShot(RecordError):
-    """A sound file of another kind. In a folder it is passed over; whoever names it is given the message."""
+    """A valid file of another kind. In a folder it is passed over; whoever names it is given the message."""
 
 
 @dataclass(frozen=True)

@@ -127,7 +127,7 @@ def test_two_flashes_in_the_pulse_trace():
     assert "two_flashes" in codes(analyse_shot(good_shot(pulse=twice)))
 
 
-def test_a_pinned_method_is_the_headline_or_fails():
+def test_a_pinned_method_gives_the_value_or_fails():
     pinned = analyse_shot(good_shot(), "integral_loss")
     assert (pinned.method, pinned.value) == ("integral_loss", pinned.estimates["integral_loss"])
     assert pinned.uncertainty > analyse_shot(good_shot()).uncertainty

@@ -16,7 +16,7 @@ _NODES, _AXISYMMETRIC_NODES = 64, 40
 # Over six half-times, an error in α shifts Parker's curve by an rms of this share of it.
 _SHIFT_PER_ERROR = 0.3
 TOLERATED_ERROR = 0.01  # an error in the result that is let pass
-# The standard uncertainty of a result from a slit holder. Sound records of gold miss its one-dimensional model by about
+# The standard uncertainty of a result from a slit holder. Good records of gold miss its one-dimensional model by about
 # 1 % of the rise, and that is already in the uncertainty.
 _USUAL_IN_A_SLIT = 0.05
 

@@ -39,7 +39,7 @@ def _print_revisions(revisions: "list[tuple[datetime, Result]]") -> None:
     for when, each in revisions:
         label = f"Revision {each.revision}"
         made = f"{display.local_time(when)}, flashd {each.version}"
-        print(f"  {label:<21} {display.headline(each)}, {each.verdict}, {made}")
+        print(f"  {label:<21} {display.value_with_unit(each)}, {each.verdict}, {made}")
         if each.revision_cause:
             print(f"  {'':<21} {why_revised(each)}")
 

@@ -94,7 +94,7 @@ def print_history(results: Sequence[Result]) -> None:
     rows = []
     for each in results:
         row: list[object] = [each.id, display.local_time(each.acquired_at), each.shot, each.sample]
-        row += [display.celsius(each.temperature_k), display.headline(each)]
+        row += [display.celsius(each.temperature_k), display.value_with_unit(each)]
         if has_conductivity:
             row.append(display.conductivity(each))
         verdict = " ".join([each.verdict, *display.concerns(each), *display.marks(each)])
@@ -111,7 +111,7 @@ def print_set_points(groups: Sequence[SetPoint], as_json: bool = False) -> None:
         [
             each.sample,
             display.celsius(each.temperature_k),
-            set_point_text.headline(each),
+            set_point_text.value_with_unit(each),
             set_point_text.conductivity(each),
             set_point_text.scatter(each),
             str(each.count),

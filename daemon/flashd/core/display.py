@@ -114,7 +114,7 @@ def value_text(result: Result) -> str:
     return with_uncertainty(value, _expanded(combined), 1e6)
 
 
-def headline(result: Result) -> str:
+def value_with_unit(result: Result) -> str:
     """The value ± U with its unit, or "no value"."""
     value, _, combined = measured(result)
     return quantity(value, _expanded(combined), result.unknown, result.direction)
@@ -148,7 +148,7 @@ def concerns(result: Result) -> list[str]:
 def one_line(result: Result) -> str:
     where = "" if result.temperature_k is None else f" at {celsius(result.temperature_k)}"
     why = f" ({', '.join(concerns(result))})" if concerns(result) else ""
-    return f"{result.shot}: {result.sample}{where}, {headline(result)}, {result.verdict}{why}"
+    return f"{result.shot}: {result.sample}{where}, {value_with_unit(result)}, {result.verdict}{why}"
 
 
 def against(deviation: float | None, error: float | None) -> str:
@@ -208,7 +208,7 @@ def _facts_of_analysis(result: Result) -> list[tuple[str, str]]:
 
 
 def facts(result: Result) -> list[tuple[str, str]]:
-    """What a person wants to know of a result beside its headline, as labels and values."""
+    """What a person wants to know of a result beside its value, as labels and values."""
     rows = []
     value, _, combined = measured(result)
     if value and combined:

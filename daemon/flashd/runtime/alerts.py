@@ -19,7 +19,7 @@ from urllib.parse import unquote, urlsplit
 
 from flashd.core.display import against, celsius, one_line
 from flashd.core.result import Result
-from flashd.series.set_point_text import headline
+from flashd.series.set_point_text import value_with_unit
 from flashd.series.setpoints import SetPoint
 from flashd.settings.config import Alerts
 
@@ -70,7 +70,7 @@ class Alerter:
         if key not in self._alerted:
             self._alerted.append(key)
             apart = against(group.reference_deviation, group.normalised_error)
-            value = headline(group)
+            value = value_with_unit(group)
             text = f"{group.sample} at {celsius(group.temperature_k)} is {apart} from its reference, at {value}"
             self._post_later("reference_out_of_limits", rig, text, set_point=asdict(group))
 

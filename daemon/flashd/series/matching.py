@@ -72,7 +72,7 @@ def _at(temperature: float | None, reference: Sequence[Height]) -> list[Height]:
     if temperature is None or not known:
         raise Mismatch(f"the {'reference' if temperature else 'sample'} states no `temperature`, and the other does")
     nearest = min(known, key=lambda each: abs(each - temperature))
-    raise Mismatch(f"the reference has no sound shot at that temperature. Its nearest is at {celsius(nearest)}")
+    raise Mismatch(f"the reference has no usable shot at that temperature. Its nearest is at {celsius(nearest)}")
 
 
 def match(sample: Sequence[Height], temperature: float | None, reference: Sequence[Height]) -> Match:

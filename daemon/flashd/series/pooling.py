@@ -12,7 +12,7 @@ from flashd.core.summary import Prior, Summary
 from flashd.physics.effects import EARLY_RISE_DOUBT
 from flashd.shot import Array, Mask
 
-_FALSE_ALARMS = 0.001  # the share of sound set points in which a repeat may be taken to disagree
+_FALSE_ALARMS = 0.001  # the share of good set points in which a repeat may be taken to disagree
 
 
 class Likelihoods(NamedTuple):

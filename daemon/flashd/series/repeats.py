@@ -12,7 +12,7 @@ from flashd.shot import Array
 
 _ENERGY_VARIES = 1.3  # the largest rise over the smallest; a lamp at one setting repeats to a few per cent
 _TREND = 2.5  # standard errors of the slope
-_FALSE_ALARMS = 0.01  # the share of sound set points in which a repeat may be marked
+_FALSE_ALARMS = 0.01  # the share of good set points in which a repeat may be marked
 # Degrees of freedom that the shots' own uncertainties count for, beside the siblings' scatter.
 _PRIOR_DEGREES_OF_FREEDOM = 4
 _NO_SCATTER = 1e-3  # of the variance; k is then 2 to five places

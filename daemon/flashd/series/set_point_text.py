@@ -6,7 +6,8 @@ from flashd.series.setpoints import SetPoint
 _LIKELY = 0.5  # the chance of an effect that is worth a remark
 
 
-def headline(group: SetPoint) -> str:
+def value_with_unit(group: SetPoint) -> str:
+    """The set point's value ± U with its unit."""
     return display.quantity(group.value, group.expanded_uncertainty, group.unknown, group.direction)
 
 

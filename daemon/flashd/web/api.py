@@ -84,7 +84,7 @@ def _dot(point: Point) -> Dot | None:
 
 def _wording(group: SetPoint) -> Wording:
     return Wording(
-        headline=set_point_text.headline(group),
+        headline=set_point_text.value_with_unit(group),
         conductivity=set_point_text.conductivity(group),
         scatter=set_point_text.scatter(group),
         parts=set_point_text.parts(group),

@@ -58,8 +58,8 @@ def _preview_row(before: Result, after: Result) -> dict[str, Any]:
     return {
         "shot": before.shot,
         "changes": ", ".join(map(change_text, after.changes_since(before))) or "no input changes",
-        "old": {"value": display.headline(before), "verdict": before.verdict},
-        "new": {"value": display.headline(after), "verdict": after.verdict},
+        "old": {"value": display.value_with_unit(before), "verdict": before.verdict},
+        "new": {"value": display.value_with_unit(after), "verdict": after.verdict},
     }
 
 

@@ -1,6 +1,6 @@
 """Faults that bend the curve itself. They are fitted to learn whether they are there and how much they matter.
 
-Each has an `amount`, which is zero for a sound shot, and most have a `shape`. Times are in half-times.
+Each has an `amount`, which is zero for a good shot, and most have a `shape`. Times are in half-times.
 """
 
 import math

@@ -29,7 +29,7 @@ _FIRST_BUMP = 1 / 32  # half-times: half a cell
 class Group(NamedTuple):
     """Fixed shapes whose amounts are independent and normal, with one standard deviation: the group's size.
 
-    That is learnt from the record, between `least` and `most`, under a prior that goes as size ** −sparsity. `shapes`
+    That is fitted to the record, between `least` and `most`, under a prior that goes as size ** −sparsity. `shapes`
     has a row for each shape at the series' points, and `cell_shapes` has their cell means.
     """
 

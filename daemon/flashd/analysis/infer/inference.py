@@ -14,7 +14,7 @@ from flashd.analysis.infer.problem import FitProblem, Parameters
 from flashd.analysis.prepare.cells import QUIET
 from flashd.shot import Array, Mask
 
-_CLEAR = 3.5  # standard errors, which one of a few sound cells exceeds in one record in a thousand
+_CLEAR = 3.5  # standard errors, which one of a few good cells exceeds in one record in a thousand
 _NEARLY_WHITE = 8.0  # times the power of white noise, at the lowest frequencies
 
 
@@ -77,7 +77,7 @@ def infer(problem: FitProblem, point: Parameters, pilot: Pilot) -> Inference:
     # The same goes for light in the pulse's shape, if it stands out of the noise beyond those cells.
     if pilot.fit.part([LEAK])[~pilot.fit.blind].max() > problem.series.noise:
         certain.add(LEAK)
-    # Sizes are learnt without the bound on the loss, so a sample that gains heat could stand in for a drift.
+    # Sizes are fitted without the bound on the loss, so a sample that gains heat could stand in for a drift.
     if not problem.has_baseline and pilot.fit.end.point[LOSS] < problem.priors[problem.names.index(LOSS)].low / 2:
         certain.add(DRIFT)
     groups = [each._replace(least=each.most) if each.name in certain else each for each in problem.groups]

@@ -20,7 +20,7 @@ _FEWEST_SAMPLES = 8
 _NEAR = 0.1  # of the rise
 _WIDE_GAP = 0.8  # the quantile of a digitiser's gaps that counts, since some codes may be missing
 _THIRD_DIFFERENCE = 0.97  # two in three such differences of unit noise are smaller
-_QUIET, _UNDITHERED = 3e-4, 0.8  # noise, of the rise and in steps, with which a sound record rests on one value
+_QUIET, _UNDITHERED = 3e-4, 0.8  # noise, of the rise and in steps, with which a good record rests on one value
 _ON_ONE_LEVEL = 0.4  # the share of samples on the commonest level, per step over noise: 1/√2π
 _SHELF_BLOCKS, _SHELF_SHARE = 3, 0.25  # a shelf lasts this long, and takes this much of the time near the peak
 
