@@ -3,9 +3,11 @@ import json
 import os
 import subprocess
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 from openpyxl import load_workbook
 from pypdf import PdfReader
@@ -135,3 +137,17 @@ def test_a_pipe_gets_utf_8_whatever_the_code_page(lab):
     command = [sys.executable, "-m", "flashd", "export", "--config", lab.file]
     piped = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert "α-Al₂O₃".encode() in piped and piped.count(b"\r") == piped.count(b"\r\n") == 2
+
+
+@pytest.mark.parametrize("pulse", ["instantaneous", "rectangular:0.02ms"])
+def test_the_times_under_a_short_pulse_do_not_overlap(pulse, cli, tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    cli("simulate", "--out", tmp_path / "a.csv", "--pulse", pulse)
+    cli("analyse", tmp_path / "a.csv", "--plot", tmp_path / "a.png")
+    (figure,) = figures
+    figure.draw_without_rendering()
+    (axes,) = [each for each in figure.axes if each.get_ylabel() == "pulse power"]
+    boxes = [label.get_window_extent() for label in axes.get_xticklabels()]
+    assert len(boxes) >= 2
+    assert not any(left.overlaps(right) for left, right in pairwise(boxes))

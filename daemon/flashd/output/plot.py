@@ -56,6 +56,7 @@ def plot_shot(measurement: Measurement, path: Path) -> None:
         pulse = axes["pulse"]
         pulse.plot(curves.pulse[0] * 1e3, curves.pulse[1], color="#a86400")
         pulse.set(xlabel="time, ms", ylabel="pulse power" if curves.pulse.size else "no pulse given")
+        pulse.locator_params(axis="x", nbins=3)  # the panel is too narrow for more labels
         # matplotlib's own wrapping would read dollar signs as a formula, whatever the style says.
         figure.suptitle(textwrap.fill(one_line(result), _TITLE_WIDTH), color=RED if result.verdict == "fail" else INK)
         figure.savefig(path, dpi=120)
