@@ -51,9 +51,7 @@ class SampleOptions:
     pulse: common.PulseSpec = None
     diameter: common.Diameter = None
     temperature: common.Temperature = None
-    method: Annotated[str | None, typer.Option(help="The reported method: auto, fit, integral_loss or integral.")] = (
-        None
-    )
+    method: Annotated[str | None, typer.Option(help="Pin the method: auto, fit, integral_loss or integral.")] = None
     model: Annotated[str | None, typer.Option(help="Pin the model: auto, opaque or translucent.")] = None
     detector: common.Detector = None
 

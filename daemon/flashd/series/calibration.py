@@ -17,10 +17,8 @@ from flashd.physics.effects import EFFECTS
 from flashd.series.pooling import likelihoods
 
 _DELAY = Prior("trigger_delay", 0.0, width=0.1, probability=0.02)  # in half-times
-_ENOUGH, _HELD_WIDTH = (
-    32,
-    0.01,
-)  # the shots that say where to linearise, and the width of a prior that holds a constant there
+_ENOUGH = 32  # shots, to say where to linearise
+_HELD_WIDTH = 0.01  # of a prior that holds a constant there
 _FOUND = 0.95  # the chance that there is any effect at all
 _LEAST_STAND_IN_CHANCE = 0.1  # the chance of an effect that could stand in for one that was found
 _MOST_CORRELATION = 0.9  # a correlation

@@ -31,9 +31,8 @@ class Recording:
 
 def simulate_trace(stack: Stack, pulse: Pulse, recording: Recording, rng: np.random.Generator) -> Trace:
     """A noisy record of this sample, by finite volumes, in which an insulated sample would rise by one."""
-    length = recording.length or pulses.bulk_end(pulse) + 12 * integral.HALF_TIME_PER_DELAY * integral.effective_delay(
-        stack
-    )
+    usual_length = pulses.bulk_end(pulse) + 12 * integral.HALF_TIME_PER_DELAY * integral.effective_delay(stack)
+    length = recording.length or usual_length
     clock = np.arange(-recording.baseline_samples, recording.samples + 1) * length / recording.samples
     rise = simulate(stack, pulse, clock, _AXISYMMETRIC_NODES if stack.radius else _NODES, _RINGS)
     return Trace(clock, rise + rng.normal(0.0, recording.noise * rise.max(), len(clock)))

@@ -99,14 +99,12 @@ def compare_alternatives(inference: Inference) -> tuple[Inference, list[Alternat
         return inference, []
     of_main = _log_evidence(main_fit)
     log_bayes_factors = np.array([0.0, *(_log_bayes_factor(each.fit, main_fit, of_main) for each in alternatives)])
-    alternatives.insert(
-        0, Alternative(MAIN, main_fit, max(1 - sum(each.chance for each in alternatives), _LEAST_CHANCE))
-    )
+    chance_of_main = max(1 - sum(each.chance for each in alternatives), _LEAST_CHANCE)
+    alternatives.insert(0, Alternative(MAIN, main_fit, chance_of_main))
     # Slow noise makes an alternative's gain count for less. A fault passes for such noise, so the whitest fit counts.
     overdispersion = min(each.fit.overdispersion for each in alternatives)
-    weights = np.minimum(log_bayes_factors, log_bayes_factors / overdispersion) + np.log(
-        [each.chance for each in alternatives]
-    )
+    log_prior_chances = np.log([each.chance for each in alternatives])
+    weights = np.minimum(log_bayes_factors, log_bayes_factors / overdispersion) + log_prior_chances
     chances = np.exp(weights - np.logaddexp.reduce(weights))
     ranked = [alternatives[place]._replace(chance=float(chances[place])) for place in np.argsort(-chances)]
 

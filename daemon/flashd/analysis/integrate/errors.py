@@ -25,9 +25,9 @@ def departure_from_fit(fit: Fit, influence: Array) -> float:
 def group_errors(fit: Fit, names: Collection[str], influences: Array) -> Array:
     """For each row of influences, the error that comes from not knowing these groups exactly."""
     background = fit.background
-    robust_rms = (influences @ background.shapes.T * background.belongs_to(names)) @ background.root.T
-    through_fit = robust_rms @ background.basis @ background.noise.whiten(fit.jacobian).T
-    return np.sqrt((robust_rms**2).sum(axis=1) + (through_fit @ fit.best_covariance * through_fit).sum(axis=1))
+    from_shapes = (influences @ background.shapes.T * background.belongs_to(names)) @ background.root.T
+    through_fit = from_shapes @ background.basis @ background.noise.whiten(fit.jacobian).T
+    return np.sqrt((from_shapes**2).sum(axis=1) + (through_fit @ fit.best_covariance * through_fit).sum(axis=1))
 
 
 def reading_errors(fit: Fit, influences: Array) -> Array:

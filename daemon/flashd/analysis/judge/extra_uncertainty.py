@@ -63,9 +63,8 @@ def _from_wander(main_fit: Fit) -> float:
     shapes = {each.name: each.cell_shapes for each in slow_groups(problem.series.time, cells, has_baseline=True)}
     wander = shapes[WANDER]
     root = np.sqrt(cells.weights)
-    amounts = np.linalg.lstsq((np.vstack([wander, shapes[BASELINE], shapes[DRIFT]]) * root).T, fitted * root)[0][
-        : len(wander)
-    ]
+    slow_shapes = np.vstack([wander, shapes[BASELINE], shapes[DRIFT]])
+    amounts = np.linalg.lstsq((slow_shapes * root).T, fitted * root)[0][: len(wander)]
     size = np.linalg.norm(amounts @ wander) / np.linalg.norm(wander)
     return float(size * np.linalg.norm(main_fit.response(wander)))
 

@@ -59,7 +59,7 @@ class Detector:
         self._before = GrowingBins()
         self._after = GrowingBins()
         self._reading = Reading()
-        self._curve_at = (0, 0)
+        self._read_at = (0, 0)
 
     def feed(self, time: Array, signal: Array) -> None:
         trigger = np.searchsorted(time, 0.0)
@@ -69,9 +69,9 @@ class Detector:
     def reading(self) -> Reading:
         """The state as of the last full bin, which is at most 6 % of the record behind."""
         position = (self._before.closed, self._after.closed)
-        if position != self._curve_at:
+        if position != self._read_at:
             self._reading = self._read(final=False)
-            self._curve_at = position
+            self._read_at = position
         return self._reading
 
     def finish(self) -> Reading:
