@@ -86,7 +86,7 @@ def effects():
         )
         for name, row in named
     ]
-    return table((f"Unstated, in {_CASES} shots", "Rms error, %", "Pass, %", "Pass and mislead, %"), rows)
+    return table((f"Unstated, in {_CASES} shots", "Rms error, %", "Pass, %", "Pass with a wrong value, %"), rows)
 
 
 def _analysed(name):
@@ -138,6 +138,34 @@ def netzsch():
     stated = 100 * np.mean([real.stated(shots) for shots in glass])
     summary = f"On glass the mean scatter is {ours:.2f} %, the vendor's {theirs:.2f} % and the stated u {stated:.2f} %."
     return f"{table(header, [row(sample, shots) for (sample, _), shots in groups.items()])}\n\n{summary}"
+
+
+def _set_points(shots):
+    return set_points(Point.of(Result.model_validate(each)) for each in shots)
+
+
+def _shared_scatter(point):
+    """The relative standard deviation of a set point's shots, once they share their effects."""
+    return np.std(point.pooled_values, ddof=1) / point.value
+
+
+def shared():
+    rows = []
+    glass = []
+    for (sample, _), shots in sorted(real.by_set_point(_analysed("netzsch-proteus")).items()):
+        (point,) = _set_points(shots)
+        vendor = np.mean([each["estimates"]["vendor"] for each in shots])
+        values = [f"{each * 1e6:.4g}" for each in (point.value, vendor)]
+        expanded = f"{100 * point.expanded_uncertainty / point.value:.1f}"
+        scatters = [f"{100 * each:.2f}" for each in (_shared_scatter(point), real.scatter(shots, "vendor"))]
+        rows.append((sample, round(point.temperature_k - 273.15), point.count, *values, expanded, *scatters))
+        if sample.startswith("Glass"):
+            glass.append(_shared_scatter(point))
+    tungsten = [_shared_scatter(each) for each in _set_points(_analysed("linseis-tungsten"))]
+    header = ("Sample", "°C", "Shots", "Value, mm²/s", "Vendor's mean", "U, %", "Scatter, %", "Vendor's")
+    summary = f"The mean scatter is {100 * np.mean(glass):.2f} % on glass. "
+    summary += f"On the Linseis rig's tungsten it is {100 * np.mean(tungsten):.2f} %."
+    return f"{table(header, rows)}\n\n{summary}"
 
 
 def real_shots():
@@ -208,7 +236,7 @@ def references():
     rows = []
     for name, shots in sets.items():
         known = REFERENCES[name]
-        for group in set_points(Point.of(Result.model_validate(each)) for each in shots):
+        for group in _set_points(shots):
             apart = group.value / known.at(group.temperature_k) - 1
             error = normalised_error(
                 apart, group.combined_uncertainty / group.value, known.uncertainty, group.coverage_factor
@@ -246,7 +274,7 @@ if __name__ == "__main__":
         faults,
         calibration,
         specific_heat,
-        *([netzsch, real_shots, references, heights] if real.FOLDER else []),
+        *([netzsch, shared, real_shots, references, heights] if real.FOLDER else []),
     )
     for section in (each for each in sections if each.__name__ in sys.argv or len(sys.argv) == 1):
         print(fresh := section(), end="\n\n", flush=True)
