@@ -89,7 +89,7 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
     own_values = values_of(good)[0]
     repeats = pooled_repeats(good)
     values = repeats.values
-    errors = repeats.values * repeats.noise
+    errors = values * repeats.noise
     value, mean = float(values.mean()), float(own_values.mean())
     from_noise = standard_error(values, errors)
     shared = value * float(repeats.shared.mean())

@@ -32,7 +32,7 @@ def _classical(inference: Inference) -> tuple[dict[str, tuple[float, float]], fl
     """Each classical α (m²/s) with its relative uncertainty, and the half-time (s). Only a single slab has such α."""
     fit = inference.main_fit
     problem = fit.problem
-    series = fit.problem.series
+    series = problem.series
     weights = series.weights * ~(inference.spikes | fit.blind)
     landmarks = classical(
         series.time - problem.centroid, inference.cleaned - fit.baseline, fit.curve, weights, problem.half_time

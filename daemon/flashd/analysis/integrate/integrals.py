@@ -86,7 +86,7 @@ def on_plateau(fit: Fit) -> Estimate | None:
     """The unknown by Carr and Wood's integral. None if the sample shows an effect, or loses heat that matters."""
     problem = fit.problem
     posterior = fit.posterior
-    row = fit.posterior.row[LOSS]
+    row = posterior.row[LOSS]
     if fit.stack.is_masked or any(fit.has_effect(each.name) for each in EFFECTS):
         return None
     mean = posterior.means[0]

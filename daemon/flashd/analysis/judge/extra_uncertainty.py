@@ -36,7 +36,7 @@ def _from_alternatives(main_fit: Fit, alternatives: list[Alternative]) -> float:
 def _from_long_tail(main_fit: Fit) -> float:
     """What must be added so that ±2 u covers 95 %, where an uncertain effect gives the value a long tail."""
     posterior = main_fit.posterior
-    deviation = math.sqrt(main_fit.posterior.covariance[0, 0])
+    deviation = math.sqrt(posterior.covariance[0, 0])
     offsets = posterior.means[:, 0] - posterior.mean[0]
     errors = np.sqrt(posterior.covariances[:, 0, 0])
     trials = deviation * _WIDENINGS[:, None]
@@ -56,7 +56,7 @@ def _from_early_rise(summary: Summary) -> float:
 def _from_wander(main_fit: Fit) -> float:
     """The error if the fitted wander or hum had another slow shape of the same size."""
     problem = main_fit.problem
-    cells = main_fit.problem.cells
+    cells = problem.cells
     fitted = cells.mean(main_fit.part([HUM, WANDER]))
     if not fitted.any():
         return 0.0

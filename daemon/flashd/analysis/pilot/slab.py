@@ -31,7 +31,7 @@ def _residuals(current: Fit, signal: Array) -> Array:
 def _with_hum(current: Fit, signal: Array) -> Fit | None:
     """The fit with one more sine. None unless that beats an autoregression, which suits an unsteady ripple."""
     problem = current.problem
-    cells = current.problem.cells
+    cells = problem.cells
     residuals = _residuals(current, signal)
     line = tallest_line(problem.series.time, residuals, cells)
     if line is None:
