@@ -11,8 +11,7 @@ from flashd.cli import common
 from flashd.cli.option_groups import FilterOptions, LayoutOptions
 
 if TYPE_CHECKING:
-    from flashd.measure.find_shots import Progress
-    from flashd.runtime.batch_analysis import Job
+    from flashd.measure.find_shots import Job, Progress
     from flashd.settings.sample import SampleSettings
 
 Stored = Annotated[str | None, typer.Option(metavar="SAMPLE", help="Take this sample's shots from the history.")]

@@ -13,7 +13,7 @@ from flashd.cli.sources import ShotFinder
 
 if TYPE_CHECKING:
     from flashd.core.height import Height
-    from flashd.runtime.batch_analysis import Job
+    from flashd.measure.find_shots import Job
 
 _AGAINST = "--against"
 _COATINGS = "2.5%"  # so that U is the 5 % that the makers of rigs quote for the method

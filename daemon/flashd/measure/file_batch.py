@@ -7,8 +7,7 @@ from pathlib import Path
 
 from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.duplicates import DuplicateFilter
-from flashd.measure.find_shots import Progress, Refusal, find_shots
-from flashd.measure.shot_record import Record
+from flashd.measure.find_shots import Job, Progress, Refusal, find_shots
 from flashd.settings.config import Config, Source
 from flashd.settings.folder_sample import describe
 from flashd.settings.sample import SampleSettings
@@ -22,7 +21,7 @@ def shots_with_settings(
     name: str | None = None,
     skip: Path | None = None,
     progress: Progress | None = None,
-) -> Iterator[tuple[Record, AnalysisSettings] | Refusal]:
+) -> Iterator[Job]:
     """Each flash once with its settings, or why a file is refused.
 
     `flags` and `override` beat the configuration, and `name` is what the sample is to be called.

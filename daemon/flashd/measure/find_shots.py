@@ -33,9 +33,11 @@ def is_transient(name: str) -> bool:
     )
 
 
-def attempt(
-    action: Callable[[Record, AnalysisSettings], T], job: tuple[Record, AnalysisSettings] | Refusal
-) -> T | Refusal:
+# A shot with its settings, or why a file gave none.
+Job = tuple[Record, AnalysisSettings] | Refusal
+
+
+def attempt(action: Callable[[Record, AnalysisSettings], T], job: Job) -> T | Refusal:
     """What the action makes of a record, or why it makes nothing."""
     if isinstance(job, Refusal):
         return job

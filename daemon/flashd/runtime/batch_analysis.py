@@ -8,14 +8,13 @@ from typing import TypeVar
 
 from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.evaluate import use_one_thread
-from flashd.measure.find_shots import Refusal, attempt
+from flashd.measure.find_shots import Job, Refusal, attempt
 from flashd.measure.shot_record import Record
 from flashd.record import RecordError
 from flashd.runtime.worker import WorkerFailure
 from flashd.runtime.worker_pool import WorkerPool, count_cores
 
 T = TypeVar("T")
-Job = tuple[Record, AnalysisSettings] | Refusal
 _WORTH_A_PROCESS = 24  # shots, which take about as long as starting one
 _LONGEST = 3600.0  # seconds for one record
 
