@@ -6,7 +6,7 @@ import subprocess
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -53,9 +53,9 @@ def noise():
     )
 
 
-def _on_every_core(function, items):
+def _on_every_core(function, *arguments):
     with ProcessPoolExecutor(initializer=use_one_thread) as pool:
-        return list(pool.map(function, items))
+        return list(pool.map(function, *arguments))
 
 
 def _fault_row(name):
@@ -89,6 +89,7 @@ def effects():
     return table((f"Unstated, in {_CASES} shots", "Rms error, %", "Pass, %", "Pass with a wrong value, %"), rows)
 
 
+@cache
 def _analysed(name):
     command = [sys.executable, "-m", "flashd", "analyse", real.FOLDER / name, "--json", *real.OPTIONS.get(name, [])]
     return [json.loads(line) for line in subprocess.run(command, capture_output=True, check=True).stdout.splitlines()]
@@ -217,9 +218,8 @@ def _calibrated(seed, lag):
 
 
 def calibration():
-    with ProcessPoolExecutor(initializer=use_one_thread) as pool:
-        lagged = list(pool.map(_calibrated, range(100, 110), [0.07] * 10))
-        plain = list(pool.map(_calibrated, range(200, 240), [0.0] * 40))
+    lagged = _on_every_core(_calibrated, range(100, 110), [0.07] * 10)
+    plain = _on_every_core(_calibrated, range(200, 240), [0.0] * 40)
     errors = np.abs([error for _, error in lagged])
     return (
         f"With a lag of 0.07 t½, an effect is found in {sum(bool(found) for found, _ in lagged)} of 10 runs, and the "
@@ -249,8 +249,7 @@ def references():
 
 def specific_heat():
     setups = [(name, biot) for name in comparison.SETUPS for biot in (0.1, 1.0)]
-    with ProcessPoolExecutor(initializer=use_one_thread) as pool:
-        rows = list(pool.map(comparison.simulated_row, *zip(*setups, strict=True)))
+    rows = _on_every_core(comparison.simulated_row, *zip(*setups, strict=True))
     header = (f"{comparison.PAIRS} pairs", "Bi", "Rms error, %", "Worst", "Within 1.5 %", "Within U", "Of k, rms")
     return table(header, rows)
 
