@@ -44,6 +44,8 @@ def median_times(*actions, rounds=15):
 
 
 def row(what, measured, target="", met=None):
-    verdict = {None: "", True: "met", False: "MISSED"}[None if met is None else bool(met)]
+    verdict = ""
+    if met is not None:
+        verdict = "met" if met else "MISSED"
     print(f"| {what} | {measured} | {target} | {verdict} |", flush=True)
     return verdict != "MISSED"
