@@ -11,6 +11,8 @@ from typer.core import TyperCommand, TyperGroup
 
 from flashd.cli import analyse, calibrate, common, daemon, history, maintenance, simulate, specific_heat
 from flashd.cli.option_groups import with_option_groups
+from flashd.core.input_files import noting_inputs
+from flashd.core.output_files import OutputError
 from flashd.core.version import VERSION
 
 
@@ -23,6 +25,13 @@ def _with_bare_flags(parameters: list[Any]) -> list[Any]:
 
 
 class _Command(TyperCommand):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            with noting_inputs():
+                return super().invoke(ctx)
+        except OutputError as error:
+            common.fail(str(error))
+
     def get_params(self, ctx: Any) -> list[Any]:
         return _with_bare_flags(super().get_params(ctx))
 

@@ -12,6 +12,7 @@ import typer
 
 from flashd.cli import common, sources
 from flashd.cli.option_groups import LayoutOptions, SampleOptions
+from flashd.core.output_files import check_target, naming_the_file
 
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -23,7 +24,8 @@ def _plot_path(target: Path, shot: str, used: set[Path]) -> Path:
     names = (first.with_stem(f"{first.stem}-{n}") if n > 1 else first for n in count(1))
     path = next(name for name in names if name not in used)
     used.add(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
+    with naming_the_file(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
     return path
 
 
@@ -56,6 +58,8 @@ def analyse(
 
     expected = Progress()
     shots = sources.ShotFinder(config, layout, sample, asdict(sample_options)).in_files(paths, expected)
+    if out:
+        check_target(out)
     advised: set[str] = set()
     is_file = len(paths) == 1 and paths[0].is_file()
     refused = False
@@ -84,8 +88,7 @@ def analyse(
             if plot:
                 from flashd.output.plot import plot_shot
 
-                with common.writing(plot):
-                    plot_shot(found, path := _plot_path(plot, found.result.shot, plots))
+                plot_shot(found, path := _plot_path(plot, found.result.shot, plots))
                 print(f"drew {path}", file=sys.stderr)
     if grouped or (len(points) > 1 and not as_json):
         if not grouped:

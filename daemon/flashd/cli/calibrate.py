@@ -58,8 +58,7 @@ def calibrate(
     from flashd.series import calibration
 
     sources.check_one_source(paths, stored)
-    if out and not force:
-        calibration_file.check_free(out, sample)
+    replaces = calibration_file.check_destination(out, sample, force) if out else "nothing"
     use_one_thread()
     shots: list[Summary] = []
     refused = False
@@ -102,5 +101,5 @@ def calibrate(
     else:
         _print(found, len(shots))
     if out:
-        description.write(out, found, len(shots))
+        description.write(out, replaces, found, len(shots))
     raise typer.Exit(common.REFUSED if refused else 0)

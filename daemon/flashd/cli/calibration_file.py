@@ -4,27 +4,30 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flashd.cli import common
+from flashd.core.output_files import Replaces, check_target, naming_the_file, output_file
 
 if TYPE_CHECKING:
     from flashd.measure.inputs import Inputs
     from flashd.series.calibration import Calibration
 
-_HEADING = "# From flashd calibrate"
 
+def check_destination(out: Path, sample_file: Path | None, force: bool) -> Replaces:
+    """Fail unless `out` may be written, and return what it may replace.
 
-def check_free(out: Path, sample_file: Path | None) -> None:
-    """Fail unless `out` may be written: it is new, an earlier calibration, or the `--sample` file itself.
-
-    A `sample.yaml` is never replaced, since a running daemon would revise its shots at once.
+    It must be new, an earlier calibration, or the `--sample` file, which is brought up to date. A `sample.yaml` needs
+    `force`, since a running daemon would revise its shots at once.
     """
+    from flashd.core.protected_files import CALIBRATION
     from flashd.settings.folder_sample import is_description
 
-    with common.writing(out):
-        if not out.is_file():
-            return
-        is_given = sample_file is not None and sample_file.exists() and out.samefile(sample_file)
-    if is_description(out.name) or not (common.starts_with(out, _HEADING) or is_given):
+    with naming_the_file(out):
+        exists = out.is_file()
+        is_given = exists and sample_file is not None and sample_file.exists() and out.samefile(sample_file)
+    if exists and not force and (is_description(out.name) or not (is_given or common.starts_with(out, CALIBRATION))):
         common.refuse_to_replace(out)
+    replaces: Replaces = "updated" if is_given or is_description(out.name) else "forced"
+    check_target(out, replaces)
+    return replaces
 
 
 class SharedDescription:
@@ -42,10 +45,11 @@ class SharedDescription:
         self.differing |= {key for key in shared | own if shared.get(key) != own.get(key)}
         self._stated = {key: value for key, value in shared.items() if key not in self.differing}
 
-    def write(self, out: Path, found: "Calibration", shots: int) -> None:
+    def write(self, out: Path, replaces: Replaces, found: "Calibration", shots: int) -> None:
         import yaml
 
         from flashd.core.display import effect_unit
+        from flashd.core.protected_files import CALIBRATION
         from flashd.settings.folder_sample import is_description
 
         written = dict(self._stated or {})
@@ -59,6 +63,6 @@ class SharedDescription:
             written[f"{name}_uncertainty"] = f"{uncertainty * scale:.2g}{unit}"
         if self.differing:
             common.complain(f"the shots differ in {', '.join(sorted(self.differing))}, which {out} leaves out")
-        with common.writing(out):
+        with output_file(out, replaces) as unfinished:
             text = yaml.safe_dump(written, sort_keys=False, allow_unicode=True)
-            out.write_text(f"{_HEADING}, on {shots} shots.\n{text}", encoding="utf-8")
+            unfinished.write_text(f"{CALIBRATION}, on {shots} shots.\n{text}", encoding="utf-8")

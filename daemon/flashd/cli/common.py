@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
+from flashd.core.output_files import naming_the_file
 from flashd.core.text import decode, printable
 
 if TYPE_CHECKING:
@@ -66,17 +67,9 @@ def usage() -> Iterator[None]:
         fail(str(error), USAGE)
 
 
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        fail(f"cannot write {path}: {error.strerror}")
-
-
 def starts_with(path: Path, heading: str) -> bool:
     """Whether a file that is to be replaced is one that a command wrote under this heading."""
-    with writing(path), path.open("rb") as file:
+    with naming_the_file(path), path.open("rb") as file:
         return decode(file.read(200)).startswith(heading)
 
 

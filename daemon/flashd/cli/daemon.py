@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 from flashd.cli import common
+from flashd.core.output_files import OutputError, check_target, naming_the_file, output_file
 
 if TYPE_CHECKING:
     from flashd.runtime.service import Service
@@ -27,7 +28,9 @@ _log = logging.getLogger(__name__)
 def _start_log(file: Path | None, as_json: bool, secrets: Iterable[str] = (), to_stdout: bool = False) -> None:
     from flashd.runtime.logs import set_up_logging
 
-    with common.writing(file or Path()):
+    if file:
+        check_target(file)
+    with naming_the_file(file or Path()):
         set_up_logging(as_json, secrets, to_stdout, file)
 
 
@@ -115,7 +118,7 @@ def demo(
             for _ in islice(rig.run_programme(home / "inbox", config.subscribe[0].endpoint, pace), shots or rig.SHOTS):
                 if service.stopping:
                     return
-        except OSError as error:
+        except (OSError, OutputError) as error:
             common.complain(f"the simulated rig stopped: {error}")
             service.failed = not service.stopping
         time.sleep(1.5)
@@ -128,10 +131,11 @@ def demo(
         home = folder or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="flashd-demo-")))
         if folder and folder.exists() and any(folder.iterdir()):
             common.fail(f"{folder} is not empty. Give a new folder", common.USAGE)
-        with common.writing(home):
+        with naming_the_file(home):
             home.mkdir(parents=True, exist_ok=True)
+        with output_file(home / "flashd.yaml", "nothing") as unfinished:
             settings = rig.configuration(_free_port(0), _free_port(5557), _free_port(8750))
-            (home / "flashd.yaml").write_text(settings, encoding="utf-8")
+            unfinished.write_text(settings, encoding="utf-8")
         config = common.load_config(home / "flashd.yaml")
         _serve(config, companion=fire)
 
@@ -139,8 +143,6 @@ def demo(
 def init(path: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("flashd.yaml")) -> None:
     """Write a commented flashd.yaml."""
     path = path / "flashd.yaml" if path.is_dir() else path
-    if path.exists():
-        common.fail(f"{path} exists already, and is left as it is")
-    with common.writing(path):
-        path.write_bytes((files("flashd.settings") / "flashd.yaml").read_bytes())
+    with output_file(path, "nothing") as unfinished:
+        unfinished.write_bytes((files("flashd.settings") / "flashd.yaml").read_bytes())
     print(f"Wrote {path}. Describe your sample in it, then start `flashd run`.")

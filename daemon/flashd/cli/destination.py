@@ -4,11 +4,12 @@ import csv
 import io
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import IO
 
 from flashd.cli import common
+from flashd.core.output_files import OutputError, output_file
 from flashd.output.export import CsvTable, Table
 from flashd.output.workbook import Workbook
 
@@ -37,8 +38,8 @@ class Destination:
     def _open(self, path: Path | None, encoding: str) -> IO[str]:
         if path is None:
             return standard_output()
-        with common.writing(path):
-            return self._files.enter_context(path.open("w", encoding=encoding, newline=""))
+        unfinished = self._files.enter_context(output_file(path))
+        return self._files.enter_context(unfinished.open("w", encoding=encoding, newline=""))
 
     def text(self) -> IO[str]:
         return self._open(self._path, "utf-8")
@@ -56,10 +57,18 @@ class Destination:
 
 @contextmanager
 def writing_to(path: Path | None, format: str) -> Iterator[Destination]:
-    with common.usage():
-        book = Workbook() if format == "xlsx" else None
-    with ExitStack() as files:
-        yield Destination(path, book, files)
-    if book and path:
-        with common.writing(path):
-            book.save(path)
+    if path and format == "xlsx":
+        with common.usage():
+            book = Workbook()
+        with output_file(path) as unfinished, closing(book):
+            yield Destination(path, book, ExitStack())
+            book.save(unfinished)
+        return
+    try:
+        with ExitStack() as files:
+            yield Destination(path, None, files)
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. The command line's library ends quietly on that.
+        raise
+    except OSError as error:
+        raise OutputError(f"cannot write to standard output: {error.strerror or error}") from None

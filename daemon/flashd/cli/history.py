@@ -12,6 +12,7 @@ import typer
 
 from flashd.cli import common
 from flashd.cli.option_groups import FilterOptions
+from flashd.core.output_files import naming_the_file, output_file
 
 if TYPE_CHECKING:
     from datetime import datetime
@@ -107,16 +108,16 @@ def show(
         if plot:
             from flashd.output.plot import plot_shot
 
-            with common.writing(plot), common.usage():
+            with common.usage():
                 plot_shot(Measurement(result, curves), plot)
         if raw is None:
             return
         for file in queries.files_of(connection, id, revision):
             if stored := queries.raw_file(connection, file.id):
-                with common.writing(raw / file.name):
+                with naming_the_file(raw):
                     raw.mkdir(parents=True, exist_ok=True)
-                    with (raw / file.name).open("xb") as copy:
-                        copy.write(stored[1])
+                with output_file(raw / file.name, "nothing") as unfinished:
+                    unfinished.write_bytes(stored[1])
 
 
 def export(
@@ -196,7 +197,7 @@ def report(
             common.fail(f"no shots match. Recent samples: {known}")
         results = list(queries.every(connection, filters))
         out = out or Path(re.sub(r"[^\w-]", "_", results[0].sample) + ".pdf")
-        with common.writing(out):
+        with output_file(out) as unfinished, unfinished.open("wb") as file:
             curves_of = partial(queries.curves_of, connection)
-            write_report(results, curves_of, settings.reference(results[0].sample), out, by_run)
+            write_report(results, curves_of, settings.reference(results[0].sample), file, by_run)
     print(f"Wrote {out}: {len(results)} shots of {results[0].sample}.")

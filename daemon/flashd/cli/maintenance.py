@@ -5,12 +5,14 @@ from contextlib import closing
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
 
 from flashd.cli import common
 from flashd.cli.option_groups import FilterOptions, SampleOptions
+from flashd.core.output_files import check_target, naming_the_file, output_file
 from flashd.core.text import printable
 
 _MOST_VALUES = 3  # of one input that are listed
@@ -146,10 +148,13 @@ def keygen(name: Annotated[Path, typer.Argument(help="Writes NAME.key and NAME.k
 
     public = name.with_name(f"{name.name}.key")
     secret = name.with_name(f"{name.name}.key_secret")
-    if public.exists() or secret.exists():
-        common.fail(f"{public} or {secret} exists already, and is left as it is")
-    with common.writing(secret):
+    check_target(public, "nothing")
+    with naming_the_file(name.parent):
         name.parent.mkdir(parents=True, exist_ok=True)
-        secret.touch(0o600)
-        create_certificates(name.parent, name.name)
+    with output_file(secret, "nothing") as new_secret, TemporaryDirectory() as scratch:
+        made_public, made_secret = map(Path, create_certificates(scratch, "key"))
+        new_secret.chmod(0o600)
+        new_secret.write_bytes(made_secret.read_bytes())
+        with output_file(public, "nothing") as new_public:
+            new_public.write_bytes(made_public.read_bytes())
     print(f"Wrote {public}, to hand out, and {secret}, to keep.")

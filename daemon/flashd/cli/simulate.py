@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from flashd.cli import common
+from flashd.core.output_files import check_target, naming_the_file
 
 if TYPE_CHECKING:
     from flashd.settings.sample import SampleSettings
@@ -32,11 +33,13 @@ def _write(path: Path, trial: "Trial", settings: "SampleSettings") -> None:
     }
     if settings.stack[0].expansion:
         stated.pop("thickness", None)
-    with common.writing(path):
+    with naming_the_file(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        if trial.pulse.trace:
-            write_csv(path.with_suffix(f".pulse{path.suffix}"), trial.pulse.trace, {})
-        write_csv(path, trial.trace, stated | ({} if trial.pulse.trace else {"pulse": write_pulse(trial.pulse)}))
+    # Before the pulse is written, since a rig's shot of this name would take it for its own.
+    check_target(path)
+    if trial.pulse.trace:
+        write_csv(path.with_suffix(f".pulse{path.suffix}"), trial.pulse.trace, {})
+    write_csv(path, trial.trace, stated | ({} if trial.pulse.trace else {"pulse": write_pulse(trial.pulse)}))
 
 
 def _publish(endpoint: str, rig: str, trial: "Trial", settings: "SampleSettings") -> None:

@@ -39,9 +39,12 @@ class ShotFinder:
 
     def in_files(self, paths: Sequence[Path], progress: "Progress | None" = None) -> Iterator["Job"]:
         """The shots in these files and folders, each with its settings."""
+        from flashd.core.input_files import note_input
         from flashd.measure.file_batch import shots_with_settings
         from flashd.settings.config import Config
 
+        for path in paths:
+            note_input(path)
         config = common.load_config(self.config) if self.config else Config.defaults()
         name = self.sample_file.stem if self.sample_file else None
         # A pulse file that lies among the shots is none of them.

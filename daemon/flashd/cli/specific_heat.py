@@ -135,8 +135,7 @@ def specific_heat(
         common.fail("--rig, --since and --until choose among stored shots, so they need --stored", common.USAGE)
     with common.usage():
         coatings = parse_quantity(coating_uncertainty, FRACTION)
-    if out:
-        output.check_destination(out, force)
+    replaces = output.check_destination(out, force) if out else "nothing"
     of_both = {"pulse": pulse, "diameter": diameter, "temperature": temperature, "detector": detector}
     sample_finder = ShotFinder(config, layout, sample, of_both | {"thickness": thickness, "density": density})
     reference_finder = ShotFinder(config, layout, reference, of_both)
@@ -164,6 +163,6 @@ def specific_heat(
     if found:
         output.show(found, as_json)
         if out:
-            output.write_table(found, out)
+            output.write_table(found, out, replaces)
     is_any_refused = is_sample_refused or is_reference_refused or len(found) < len(outcomes)
     raise typer.Exit(common.REFUSED if is_any_refused else 0)

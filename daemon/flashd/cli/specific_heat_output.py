@@ -11,10 +11,10 @@ from flashd.cli import common
 from flashd.cli.printing import print_table
 from flashd.core.display import NOTHING, celsius, per_cent, with_uncertainty
 from flashd.core.height import SAME_TEMPERATURE
+from flashd.core.output_files import Replaces, check_target, output_file
+from flashd.core.protected_files import SPECIFIC_HEAT_TABLE
 from flashd.core.text import printable
 from flashd.series.specific_heat import Refused, SpecificHeat
-
-_HEADING = "# From flashd specific-heat"
 
 
 def _gathered(remarks: Iterable[tuple[str, SpecificHeat | Refused]]) -> dict[tuple[str, str], list[str]]:
@@ -64,15 +64,19 @@ def show(found: Sequence[SpecificHeat], as_json: bool) -> None:
         print(printable(note if len(temperatures) == len(found) else f"{_where(sample, temperatures)}: {note}"))
 
 
-def check_destination(out: Path, force: bool) -> None:
-    """Fail unless `out` is new or an earlier table. Any other file might be one of the rig's."""
+def check_destination(out: Path, force: bool) -> Replaces:
+    """Fail unless `out` may be written, and return what it may replace. An earlier table is brought up to date."""
     if out.suffix.lower() != ".csv":
         common.fail(f"{out} must end in .csv", common.USAGE)
-    if out.exists() and not force and not common.starts_with(out, _HEADING):
+    is_earlier_table = out.is_file() and common.starts_with(out, SPECIFIC_HEAT_TABLE)
+    if out.exists() and not force and not is_earlier_table:
         common.refuse_to_replace(out)
+    replaces: Replaces = "updated" if is_earlier_table else "forced"
+    check_target(out, replaces)
+    return replaces
 
 
-def write_table(found: Sequence[SpecificHeat], out: Path) -> None:
+def write_table(found: Sequence[SpecificHeat], out: Path, replaces: Replaces) -> None:
     if len({each.sample for each in found}) > 1:
         common.fail(f"{out} is not written, since a table is of one sample and these shots are of several")
     rows = [
@@ -86,10 +90,11 @@ def write_table(found: Sequence[SpecificHeat], out: Path) -> None:
     last = rows[-1]
     rows = [(first[0] * (1 - SAME_TEMPERATURE), *first[1:]), *rows, (last[0] * (1 + SAME_TEMPERATURE), *last[1:])]
     lines = [
-        f"{_HEADING}. The first and the last row repeat their neighbours so that the table covers every shot.",
+        f"{SPECIFIC_HEAT_TABLE}. The first and the last row repeat their neighbours "
+        "so that the table covers every shot.",
         "T (K),specific heat (J/kg/K),standard uncertainty (%)",
         *(f"{kelvin:.2f},{value:.2f},{100 * uncertainty / value:.2f}" for kelvin, value, uncertainty in rows),
     ]
-    with common.writing(out):
-        out.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    with output_file(out, replaces) as unfinished:
+        unfinished.write_text("\n".join(lines) + "\n", encoding="utf-8")
     print(f"Wrote {out}.", file=sys.stderr)

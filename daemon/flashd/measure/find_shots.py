@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from flashd.core import registry
+from flashd.core.input_files import note_input
 from flashd.core.rig_files import is_side_file
 from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.duplicates import before_their_backups
@@ -65,6 +66,7 @@ class _Folder:
         _, parts = registry.read_file(self._path / name, self.layout)
         if name not in self._known:
             self._known.add(name)
+            note_input(self._path / name)
             modified = (self._path / name).stat().st_mtime
             for index, part in enumerate(parts):
                 each = Candidate(len(self._own), name, modified, part.tags, part.pulse_trace is not None)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from flashd.core.display import one_line
 from flashd.core.measurement import Measurement
+from flashd.core.output_files import output_file
 
 _TITLE_WIDTH = 105  # characters
 BLUE, PALE, INK, RED = "#1d5fa8", "#6f9fd0", "#17212b", "#c02b2b"
@@ -47,6 +48,8 @@ def draw_record(record: Axes, residuals: Axes, measurement: Measurement) -> None
 
 def plot_shot(measurement: Measurement, path: Path) -> None:
     result, curves = measurement
+    if not path.suffix:
+        path = path.with_name(f"{path.name}.png")
     with plain_text():
         figure = Figure(figsize=(11, 6.5), layout="constrained")
         axes = figure.subplot_mosaic(
@@ -59,4 +62,5 @@ def plot_shot(measurement: Measurement, path: Path) -> None:
         pulse.locator_params(axis="x", nbins=3)  # the panel is too narrow for more labels
         # matplotlib's own wrapping would read dollar signs as a formula, whatever the style says.
         figure.suptitle(textwrap.fill(one_line(result), _TITLE_WIDTH), color=RED if result.verdict == "fail" else INK)
-        figure.savefig(path, dpi=120)
+        with output_file(path) as unfinished:
+            figure.savefig(unfinished, dpi=120, format=path.suffix[1:].lower())

@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
-from pathlib import Path
 from typing import IO
 
 from matplotlib.backends.backend_pdf import PdfPages
@@ -162,7 +161,7 @@ def write_report(
     results: Sequence[Result],
     curves_of: CurvesOf,
     reference: Property | None,
-    target: Path | IO[bytes],
+    target: IO[bytes],
     by_run: bool = False,
 ) -> None:
     """Write stored results as a PDF. Each sample, and each direction of it, gets pages of its own."""

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -71,11 +72,11 @@ class Workbook:
         return _Sheet(self._book, title)
 
     def save(self, path: Path) -> None:
-        try:
-            self._book.save(path)
-        except OSError:
-            # Sheets that were never saved hold scratch files open.
-            for sheet in self._book.worksheets:
-                if not sheet.closed:
+        self._book.save(path)
+
+    def close(self) -> None:
+        """Sheets that were never saved hold scratch files open."""
+        for sheet in self._book.worksheets:
+            if not sheet.closed:
+                with suppress(OSError, StopIteration):
                     sheet.close()
-            raise

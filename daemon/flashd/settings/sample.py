@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, Va
 
 from flashd.core import units
 from flashd.core.choices import DetectorType, MethodChoice, ModelChoice
+from flashd.core.input_files import note_input
 from flashd.core.registry import read_file
 from flashd.core.text import printable
 from flashd.record import RecordError
@@ -89,6 +90,7 @@ def _read_pulse(given: Any, info: ValidationInfo) -> Pulse:
         return pulse
     if not (info.context or {}).get("folder") or not (path := beside_settings(given, info)).is_file():
         raise ValueError(f"{str(given)[:60]!r} is neither a file nor one of {units.PULSE_FORMS}")
+    note_input(path)
     try:
         _, parts = read_file(path, (info.context or {})["layout"])
     except RecordError as error:

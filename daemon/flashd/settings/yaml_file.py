@@ -9,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from flashd.core.input_files import note_input
 from flashd.core.rig_files import read_shared
 from flashd.core.text import decode
 
@@ -44,6 +45,7 @@ def _decoded(path: Path, content: bytes) -> str:
 
 
 def read_small(path: Path) -> bytes:
+    note_input(path)
     try:
         content = read_shared(path, _MOST_BYTES + 1)
     except OSError as error:

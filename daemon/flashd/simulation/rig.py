@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from flashd.core.output_files import output_file
+from flashd.core.protected_files import SIMULATED
 from flashd.physics import integral, pulses
 from flashd.physics.finite_volume import simulate
 from flashd.physics.stack import Stack
@@ -39,19 +41,11 @@ def simulate_trace(stack: Stack, pulse: Pulse, recording: Recording, rng: np.ran
 
 
 def write_csv(path: Path, trace: Trace, stated: Mapping[str, str]) -> None:
-    """Write the trace as a plain table, under a temporary name until it is whole."""
-    header = "".join(f"# {key}: {value}\n" for key, value in stated.items()) + "time_s,signal"
-    unfinished = path.with_name(f"{path.name}.part")
-    np.savetxt(
-        unfinished,
-        np.column_stack([trace.time, trace.signal]),
-        "%.10g",
-        ",",
-        header=header,
-        comments="",
-        encoding="utf-8",
-    )
-    unfinished.replace(path)
+    """Write the trace as a plain table. Its first line tells it from a rig's record, which is never replaced."""
+    header = "\n".join([SIMULATED, *(f"# {key}: {value}" for key, value in stated.items()), "time_s,signal"])
+    rows = np.column_stack([trace.time, trace.signal])
+    with output_file(path) as unfinished, unfinished.open("w", encoding="utf-8") as file:
+        np.savetxt(file, rows, "%.10g", ",", header=header, comments="")
 
 
 def stream(publisher: Publisher, name: str, trace: Trace, pulse: Trace | None, seconds: float, **stated: Any) -> None:

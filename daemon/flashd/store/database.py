@@ -16,6 +16,7 @@ from urllib.parse import parse_qsl
 from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError, DataError, DBAPIError, SQLAlchemyError, StatementError
 
+from flashd.core.output_files import OutputError, output_file
 from flashd.store.sqlite_file import HeldFile
 from flashd.store.text_encoding import narrow_encoding
 
@@ -117,6 +118,12 @@ def _postgres_engine(url: URL, patience: float) -> Engine:
     return engine
 
 
+def _copy_sqlite(file: Path, target: Path) -> None:
+    with closing(sqlite3.connect(file, timeout=30)) as source, closing(sqlite3.connect(target)) as copy:
+        source.backup(copy)
+        copy.execute("PRAGMA journal_mode=DELETE")
+
+
 class Database:
     """The database at a URL. `patience` is the seconds to wait for a lock."""
 
@@ -201,25 +208,14 @@ class Database:
 
     def backup(self, target: Path) -> None:
         """A consistent copy while others write: an SQLite file, or an archive for `pg_restore`."""
-        if target.exists():
-            raise StoreError(f"{target} exists already. Give a new name")
-        unfinished = target.with_name(f"{target.name}.part")
         try:
-            unfinished.unlink(missing_ok=True)
-            if self.file:
-                with (
-                    closing(sqlite3.connect(self.file, timeout=30)) as source,
-                    closing(sqlite3.connect(unfinished)) as copy,
-                ):
-                    source.backup(copy)
-                    copy.execute("PRAGMA journal_mode=DELETE")
-            else:
-                self._dump(unfinished)
-            unfinished.replace(target)
-        except (OSError, sqlite3.Error) as error:
+            with output_file(target, "nothing") as unfinished:
+                if self.file:
+                    _copy_sqlite(self.file, unfinished)
+                else:
+                    self._dump(unfinished)
+        except (OutputError, sqlite3.Error) as error:
             raise StoreError(f"the backup to {target} failed: {error}") from None
-        finally:
-            unfinished.unlink(missing_ok=True)
 
     def _dump(self, target: Path) -> None:
         program = shutil.which("pg_dump")
