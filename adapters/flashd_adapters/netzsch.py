@@ -64,7 +64,7 @@ class _Header:
                 continue
             value, unit, line = self._entries[key]
             # Proteus writes zero for what was not entered.
-            if number(value) == 0 and dimension is not TEMPERATURE:
+            if number(value) == 0 and dimension != TEMPERATURE:
                 continue
             # A wrong code page can only have spoilt the degree sign.
             if dimension is TEMPERATURE and unit.upper().endswith(("C", "℃")):

@@ -11,7 +11,10 @@ ZERO_CELSIUS = 273.15
 
 
 class Dimension(NamedTuple):
-    """Units with their SI factors, the SI unit first. Values outside `least` to `most` are taken for slips."""
+    """Units with their SI factors, the SI unit first. Values outside `least` to `most` are taken for slips.
+
+    Compare dimensions with `==`, since a worker process gets copies of them.
+    """
 
     name: str
     example: str
@@ -59,7 +62,7 @@ def to_si(number: float, unit: str, dimension: Dimension) -> float:
     if factor is None:
         problem = f"{unit!r} is not a unit of {dimension.name}" if unit else f"a {dimension.name} needs its unit"
         raise ValueError(f"{problem}: write it like {dimension.example!r} ({', '.join(list(dimension.units)[:6])})")
-    value = number * factor + (ZERO_CELSIUS if dimension is TEMPERATURE and _plain(unit) != "k" else 0.0)
+    value = number * factor + (ZERO_CELSIUS if dimension == TEMPERATURE and _plain(unit) != "k" else 0.0)
     return float(f"{value:.15g}")
 
 

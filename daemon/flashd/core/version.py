@@ -1,3 +1,3 @@
 """The software version, which every result stores."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"

@@ -34,6 +34,13 @@ def volume_expansion(density: Property, strain: float | None) -> float:
     return 1.0 if density.temperatures else (1 + (strain or 0.0)) ** 3
 
 
+def strain_at(expansion: Property, temperature: float | None) -> float:
+    """The relative growth in length from room temperature, given as such or as a mean coefficient."""
+    if expansion.dimension == EXPANSIVITY:
+        return expansion.at(temperature) * ((temperature or _ROOM) - _ROOM)
+    return expansion.at(temperature)
+
+
 class _LayerReader:
     def __init__(self, inputs: Inputs, settings: LayerSettings, position: int, temperature: float | None) -> None:
         self._inputs = inputs
@@ -53,11 +60,11 @@ class _LayerReader:
             return None
         temperature = self._temperature
         name = (self._prefix + key).replace("_", " ")
-        if not table.covers(temperature) or (table.dimension is EXPANSIVITY and temperature is None):
+        if not table.covers(temperature) or (table.dimension == EXPANSIVITY and temperature is None):
             if temperature is None and bears_on_result:
                 raise RecordError(f"the {name} depends on temperature, which it does not give. Set `temperature`")
             consequence = "its nearest value was used" if bears_on_result else "no conductivity is given"
-            whole = 1.0 if table.dimension is STRAIN else abs(table.at(temperature))
+            whole = 1.0 if table.dimension == STRAIN else abs(table.at(temperature))
             matters = bears_on_result and table.beyond(temperature or _ROOM) > _HARMLESS * whole
             severity: Severity = "warn" if matters else "note"
             covered = f"{table.temperatures[0]:g} to {table.temperatures[-1]:g} K"
@@ -65,9 +72,7 @@ class _LayerReader:
             self._inputs.reasons.append(reason("outside_table", severity, finding))
             if not bears_on_result:
                 return None
-        value = table.at(temperature)
-        if table.dimension is EXPANSIVITY:
-            value *= (temperature or _ROOM) - _ROOM
+        value = strain_at(table, temperature) if key == "expansion" else table.at(temperature)
         self._inputs.note(self._prefix + key + _UNITS[key], value, self._inputs.origin(key))
         return value
 

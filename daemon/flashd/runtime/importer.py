@@ -18,7 +18,7 @@ from flashd.runtime.worker_client import WorkerClient
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import is_description
 from flashd.settings.shot_settings import ShotSettings, parse_shot_settings
-from flashd.store import copies, exclusion, raw_records, shot_backups, stations, stored_settings
+from flashd.store import copies, exclusion, misread_expansion, raw_records, shot_backups, stations, stored_settings
 from flashd.store.database import Database
 from flashd.store.ingest import Problem, ingest
 from flashd.store.ingest_context import IngestContext
@@ -54,6 +54,10 @@ class RecordImporter:
             self._has_all_signatures = False
             self.descriptions.connect(connection, self.station)
         self._sync_backups()
+        with self._database.writing() as connection:
+            misread = misread_expansion.have_revised(connection, self.config, self.station)
+        if misread:
+            _log.warning("%d stored shot(s) are revised. In each, %s", misread, misread_expansion.CAUSE)
 
     def back_up(self, shot_ids: list[int]) -> None:
         with self._database.reading() as connection:

@@ -83,7 +83,7 @@ def _columns(headings: list[str], dimensions: tuple[Dimension, ...]) -> list[tup
     found = []
     for kinds in ((TEMPERATURE,), dimensions):
         # The K that ends J/kg/K is not a temperature's.
-        others = (SPECIFIC_HEAT, EXPANSIVITY) if kinds[0] is TEMPERATURE else ()
+        others = (SPECIFIC_HEAT, EXPANSIVITY) if kinds[0] == TEMPERATURE else ()
         own = [i for i, each in enumerate(headings) if _unit_in(each, kinds) and len(_unit_in(each, others) or "") < 3]
         if len(own) != 1:
             raise ValueError(f"just one heading must give a unit of {kinds[0].name}, as in {kinds[0].example!r}")
@@ -167,7 +167,7 @@ def _table(given: Any, dimensions: tuple[Dimension, ...]) -> Property:
     rows = sorted({(parse_quantity(at, TEMPERATURE), _value(value, dimensions)[1]) for at, value in pairs})
     kinds = [_value(value, dimensions)[0] for _, value in pairs]
     temperatures, values = zip(*rows, strict=True)
-    if len(set(temperatures)) < len(rows) or any(kind is not kinds[0] for kind in kinds):
+    if len(set(temperatures)) < len(rows) or any(kind != kinds[0] for kind in kinds):
         raise ValueError("a table takes one value for each temperature, all of one kind")
     return Property(kinds[0], values, temperatures)
 
