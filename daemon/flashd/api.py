@@ -95,7 +95,7 @@ def analyse_files(
     stated = _sample(sample, settings, flags.layout)
     override = stated if stated.model_fields_set else None
     named = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(each) for each in paths]
-    configured = Config.load(Path(config)) if config else Config.defaults()
+    configured = Config.for_analysis(Path(config) if config else None)
     if not named:
         return []
     results = []

@@ -68,12 +68,7 @@ class Station:
         """One that polls and waits for nothing to settle, unless the settings say otherwise."""
         watch = watch or self.config.watch[0]
         prompt = watch.model_copy(update={"polling": True, "settle": 0} | settings)
-        folder, own, settings_text = (
-            self.config.folder_of(watch),
-            (self.config.state,),
-            ShotSettings.of(self.config, watch).text,
-        )
-        return FolderWatcher(folder, prompt, self.spool, self.index, self.status, own, settings_text)
+        return FolderWatcher(prompt, self.spool, self.index, self.status, (self.config.state,), lambda: self.config)
 
     def look(self):
         """Spool what is new in the watched folders."""

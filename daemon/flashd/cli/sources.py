@@ -45,7 +45,8 @@ class ShotFinder:
 
         for path in paths:
             note_input(path)
-        config = common.load_config(self.config) if self.config else Config.defaults()
+        with common.usage():
+            config = Config.for_analysis(self.config)
         name = self.sample_file.stem if self.sample_file else None
         # A pulse file that lies among the shots is none of them.
         pulse = self.stated.get("pulse")

@@ -12,8 +12,8 @@ from flashd.core.arrival import Arrival
 from flashd.intake.file_index import FileIndex
 from flashd.intake.spool import Spool
 from flashd.measure.input_updates import with_description
-from flashd.settings.config import Watch
-from flashd.settings.folder_sample import describe
+from flashd.settings.config import Config, Watch
+from flashd.settings.file_settings import settings_of_files
 from flashd.settings.shot_settings import parse_shot_settings
 
 
@@ -30,14 +30,11 @@ def as_not_readable() -> Iterator[None]:
 
 
 class FileSpooler:
-    """Spools one folder's files. `settings_text` gives the configured settings that new shots are to keep."""
+    """Spools one folder's files. `config` gives the configuration that is in force."""
 
-    def __init__(
-        self, folder: Path, watch: Watch, spool: Spool, index: FileIndex, settings_text: Callable[[], str]
-    ) -> None:
-        self._folder = folder
+    def __init__(self, watch: Watch, spool: Spool, index: FileIndex, config: Callable[[], Config]) -> None:
         self._watch = watch
-        self._settings_text = settings_text
+        self._config = config
         self._spool = spool
         self.index = index
         # Seconds for a file that was moved away to be seen, and to settle, in its new place.
@@ -45,12 +42,7 @@ class FileSpooler:
 
     def settings(self, path: str) -> str:
         """A new shot's settings as text, with the folder's description as it is now, before any wait."""
-        described = describe(Path(path).parent, self._folder)
-        return (
-            parse_shot_settings(self._settings_text()).in_folder(described).text()
-            if described
-            else self._settings_text()
-        )
+        return settings_of_files(self._config(), Path(path).parent).text()
 
     def put(self, path: str, found: os.stat_result, content: bytes, settings: str, **more: Any) -> str:
         """Spool the content, and return its digest. `more` are further fields of its `Arrival`."""
@@ -74,4 +66,4 @@ class FileSpooler:
         return digest
 
     def put_deletion(self, path: str, found: os.stat_result, piece: str) -> None:
-        self.put(path, found, b"", self._settings_text(), piece=piece, is_deletion=True)
+        self.put(path, found, b"", self.settings(path), piece=piece, is_deletion=True)

@@ -16,7 +16,8 @@ from flashd.intake.file_spooler import FileSpooler, NotReadable
 from flashd.intake.folder_events import FolderEvents
 from flashd.intake.spool import Spool
 from flashd.measure.find_shots import is_transient
-from flashd.settings.config import Watch
+from flashd.settings.config import Config, Watch
+from flashd.settings.file_settings import nearest_watch, warn_of_description_above
 
 _LONGEST_HELD_OPEN = 10.0  # seconds; some programs never close a finished file
 _UNREADABLE_AFTER = 30.0  # seconds for which a file may be locked before that is reported
@@ -26,22 +27,22 @@ _EVENT_IDLE_RATIO, _POLL_IDLE_RATIO = 200, 10
 
 
 class FolderWatcher:
-    """Watches one folder. `settings_text` gives the settings that its shots are to keep.
+    """Watches one folder. `config` gives the configuration that is in force.
 
     `own_paths` are flashd's state and database, which may lie in the watched folder and are left alone.
     """
 
     def __init__(
         self,
-        folder: Path,
         watch: Watch,
         spool: Spool,
         index: FileIndex,
         status: Status,
         own_paths: tuple[Path, ...],
-        settings_text: Callable[[], str],
+        config: Callable[[], Config],
     ) -> None:
-        self._folder = folder
+        self._config = config
+        self._folder = config().folder_of(watch)
         self._watch = watch
         self._index = index
         self._status = status
@@ -53,7 +54,7 @@ class FolderWatcher:
             )
         )
         self._spool = spool
-        self._spooler = FileSpooler(folder, watch, spool, index, settings_text)
+        self._spooler = FileSpooler(watch, spool, index, config)
         self._reader = FileReader(self._spooler, watch.settle)
         self._rescan_requests = index.rescan_requests
         self.wake = threading.Event()
@@ -66,6 +67,7 @@ class FolderWatcher:
         self._polling = watch.polling
 
     def run(self, stop: threading.Event) -> None:
+        warn_of_description_above(self._config(), self._watch)
         try:
             while not stop.is_set():
                 self.wake.clear()
@@ -106,7 +108,7 @@ class FolderWatcher:
             rest = (_POLL_IDLE_RATIO if self._polling else _EVENT_IDLE_RATIO) * (time.thread_time() - started)
             usual = _POLL if self._polling and "rescan" not in self._watch.model_fields_set else self._watch.rescan
             self._next_scan = time.monotonic() + max(usual, rest)
-        for path in sorted(each for each in hints if self._is_watched(each) and not is_side_file(each)):
+        for path in sorted(filter(self._is_to_be_read, hints)):
             self._changing.setdefault(path, ("", 0.0))
         for path, (_, since) in list(self._changing.items()):
             if stop.is_set():
@@ -121,6 +123,13 @@ class FolderWatcher:
     def _is_watched(self, path: str) -> bool:
         *folders, name = path[len(str(self._folder)) :].split(os.sep)  # noqa: PTH206
         return not (is_transient(name) or any(each.startswith(".") for each in folders) or self._own.match(path))
+
+    def _is_to_be_read(self, path: str) -> bool:
+        """A file in a folder that has a nearer watch is left to that one."""
+        if is_side_file(path) or not self._is_watched(path):
+            return False
+        nearest = nearest_watch(self._config(), Path(path).parent)
+        return nearest is not None and (nearest.path, nearest.recursive) == (self._watch.path, self._watch.recursive)
 
     def _scan(self) -> list[str]:
         """The files that are not as the index has them. Those that have gone are noted there."""

@@ -9,7 +9,12 @@ from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.duplicates import DuplicateFilter
 from flashd.measure.find_shots import Job, Progress, Refusal, find_shots
 from flashd.settings.config import Config, Source
-from flashd.settings.folder_sample import describe
+from flashd.settings.file_settings import (
+    nearest_watch,
+    settings_of_files,
+    spelled_as_watched,
+    warn_of_description_above,
+)
 from flashd.settings.sample import SampleSettings
 
 
@@ -27,21 +32,25 @@ def shots_with_settings(
     `flags` and `override` beat the configuration, and `name` is what the sample is to be called.
     """
 
-    def source_of(path: Path) -> Source:
-        own = next((each for each in config.watch if path.absolute().is_relative_to(config.folder_of(each))), flags)
-        return own.model_copy(update={key: getattr(flags, key) for key in flags.model_fields_set})
+    watches_met: set[str] = set()
 
-    described = cache(describe)
+    @cache
+    def settings_in(folder: Path) -> AnalysisSettings:
+        folder = spelled_as_watched(config, folder)
+        if (watch := nearest_watch(config, folder)) and watch.path not in watches_met:
+            watches_met.add(watch.path)
+            warn_of_description_above(config, watch)
+        described = settings_of_files(config, folder)
+        source = described.source.model_copy(update={key: getattr(flags, key) for key in flags.model_fields_set})
+        settings = AnalysisSettings.of(described, source)
+        return replace(settings, override=override, override_name=name, folder=described.folder)
+
     duplicates = DuplicateFilter()
-    for found in find_shots(paths, lambda path: source_of(path).layout, skip, progress):
+    for found in find_shots(paths, lambda path: settings_in(path.parent).source.layout, skip, progress):
         if isinstance(found, Refusal):
             yield found
             continue
-        path = Path(found.source)
-        analysis_settings = AnalysisSettings.of(config, source_of(path))
-        analysis_settings = replace(
-            analysis_settings, override=override, override_name=name, folder=described(path.absolute().parent)
-        )
+        analysis_settings = settings_in(Path(found.source).parent)
         if record := duplicates.deduplicate(found, analysis_settings):
             yield record, analysis_settings
         elif progress:

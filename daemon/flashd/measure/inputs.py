@@ -133,15 +133,21 @@ class Inputs:
         samples = self.settings.samples
         of_source = self.settings.source.sample
         own = self.stated_value("sample")
-        known = self._listed_as(self.settings.corrected_name) or self._listed_as(own)
+        label = own if of_source in (None, "default") else None
+        known = self._listed_as(own)
+        # The folder's name stands in only where the record gives none, and chooses only where the watch does not.
+        if (folder := self.settings.folder) and (folder.is_named or own is None):
+            label = folder.name
+            if folder.is_named or of_source in (None, "default"):
+                label = self._listed_as(folder.name) or folder.name
+                known = self._listed_as(folder.name) or known
+        elif known:
+            label = known
+        known = self._listed_as(self.settings.corrected_name) or known
         if of_source is not None and of_source not in samples and known is None:
             raise RecordError(f"its sample `{of_source}` is no longer configured. Put it back under `samples`")
         chosen = known or of_source or "default"
-        label = known or (own if of_source in (None, "default") else None) or chosen
-        # The folder's name stands in only where the record gives none.
-        if (folder := self.settings.folder) and (folder.is_named or own is None):
-            label = folder.name
-        return label, chosen
+        return label or chosen, chosen
 
     def from_record(self, key: str) -> tuple[str, Any] | None:
         """The origin and value of a field of `Metadata`, from the most specific file that states it."""

@@ -50,7 +50,7 @@ class LiveConfig:
         self._seen: object = None
 
     def settings_text(self, origin: str) -> str:
-        """The text of the settings for a new shot from this folder or endpoint."""
+        """The text of the settings for a new shot from this endpoint."""
         texts, config = self._settings_text, self.config
         if origin not in texts:
             texts[origin] = ShotSettings.of(config, config.source(origin)).text()

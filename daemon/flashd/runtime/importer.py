@@ -131,13 +131,14 @@ class RecordImporter:
 
     def _settings_of(self, arrival: Arrival) -> str:
         """The settings that an arrival came with. An earlier release's entry may lack some of them."""
-        text = (
-            arrival.settings or ShotSettings.of(self.config, self.config.source(arrival.origin, arrival.sample)).text()
-        )
-        if arrival.is_described:
-            return text
-        folder = stored_settings.described(self.config, arrival.source, arrival.origin)
-        return parse_shot_settings(text).in_folder(folder).text() if folder else text
+        if arrival.settings and arrival.is_described:
+            return arrival.settings
+        present = stored_settings.present(self.config, arrival.source, arrival.origin, arrival.sample)
+        if arrival.settings is None:
+            return present.text()
+        if present.folder is None:
+            return arrival.settings
+        return parse_shot_settings(arrival.settings).in_folder(present.folder).text()
 
     def _note_latest(self, record: AnyRow) -> None:
         self._latest = max(self._latest or (0, ""), (record.id, record.digest))

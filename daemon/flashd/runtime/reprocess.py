@@ -16,6 +16,7 @@ from flashd.runtime.worker_pool import WorkerPool, count_cores
 from flashd.settings.config import Config, Source
 from flashd.settings.correction import Correction
 from flashd.settings.folder_sample import is_description
+from flashd.settings.shot_settings import ShotSettings
 from flashd.store import analysis_queue, queries, raw_records, revisions, stations, stored_settings
 from flashd.store.database import Database
 from flashd.store.ingest import Problem, link_record
@@ -77,6 +78,9 @@ class Reprocessor:
         with self._database.reading() as connection:
             return connection.execute(refused.order_by(records.c.id)).all()
 
+    def _present_settings(self, record: AnyRow) -> ShotSettings:
+        return stored_settings.present(self._config, record.source, record.origin, record.sample)
+
     def retry(self, record: AnyRow) -> Retried:
         """Read a refused record again, with the present settings."""
         with self._database.reading() as connection:
@@ -85,7 +89,7 @@ class Reprocessor:
         is_bad_message = record.route == "stream" and not content.startswith(FILE_MAGIC)
         if not record.size or is_bad_message or is_description(record.name):
             return Retried(record.source)
-        settings = with_layout(stored_settings.present(self._config, record), self._request.layout)
+        settings = with_layout(self._present_settings(record), self._request.layout)
         with self._pool.worker() as worker:
             found = WorkerClient(worker).inspect(record.name, content, settings.source)
         refusal = found.cause if isinstance(found, Problem) else None
@@ -123,10 +127,10 @@ class Reprocessor:
             record = analysis_queue.load_raw(connection, task, settings)
             before = queries.one(connection, shot_id)
         if request.forget:
-            settings = stored_settings.present(self._config, task.record)
+            settings = self._present_settings(task.record)
             record = replace(record, recorded={})
         elif not request.keep_settings:
-            settings = reconfigured(settings, stored_settings.present(self._config, task.record))
+            settings = reconfigured(settings, self._present_settings(task.record))
         settings = with_layout(settings, request.layout)
         source = task.record.source
         try:

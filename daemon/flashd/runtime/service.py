@@ -171,8 +171,7 @@ class Service:
         for watch in config.watch:
             with suppress(OSError):
                 config.folder_of(watch).mkdir(exist_ok=True)
-            settings_text = partial(self._live.settings_text, watch.path)
-            watcher = FolderWatcher(config.folder_of(watch), watch, spool, index, status, own_paths, settings_text)
+            watcher = FolderWatcher(watch, spool, index, status, own_paths, lambda: self._live.config)
             self._thread(f"watcher of {watch.path}", watcher.run, watcher.wake)
         for each in config.subscribe:
             settings_text = partial(self._live.settings_text, each.endpoint)

@@ -252,6 +252,11 @@ class Config(Settings):
         """The folder of the watched path that a record came from. None if that is no longer configured."""
         return next((self.folder_of(each) for each in self.watch if each.path == origin), None)
 
+    @classmethod
+    def for_analysis(cls, path: Path | None) -> "Config":
+        """The named file. Without one no folder counts as watched, so the working folder plays no part."""
+        return cls.load(path) if path else cls.parse({"watch": "off"}, "the defaults", Path.cwd())
+
     def source(self, origin: str, sample: str | None = None) -> Source:
         """The settings of a watched path or an endpoint, or just the `sample` it once had if it is gone."""
         for watch in self.watch:

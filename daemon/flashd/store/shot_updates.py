@@ -6,11 +6,12 @@ from datetime import UTC, datetime, timedelta
 from functools import cache, partial
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, func, select, update
+from sqlalchemy import Connection, bindparam, func, literal, select, update
 
 from flashd.core.text import path_of
 from flashd.measure.input_updates import with_description
 from flashd.settings.config import Config
+from flashd.settings.file_settings import nearest_watch
 from flashd.settings.folder_sample import FolderSample, describe
 from flashd.settings.shot_settings import ShotSettings
 from flashd.store import raw_records, stored_settings
@@ -84,13 +85,18 @@ def describe_again(
     """Apply a changed `sample.yaml` to the shots in and below its folder. Returns how many were spared.
 
     A shot whose file has left is no longer in the folder, where the description may be the next specimen's by now.
+    Nor does it reach into a folder that has a watch of its own.
     """
     folder = file.source.removesuffix(file.name)
-    below = (records.c.station == file.station, func.substr(records.c.source, 1, len(folder)) == folder)
+    # The server counts the length, since in some encodings it stores a letter as several.
+    start = literal(folder, records.c.source.type)
+    below = (records.c.station == file.station, func.substr(records.c.source, 1, func.length(start)) == start)
     said_in = cache(partial(describe, top=path_of(folder), above=description))
     spared = 0
     for shot in connection.execute(select(shots, records.c.source).join(records).where(*below)).all():
-        if not os.path.lexists(path := path_of(shot.source)):
+        path = path_of(shot.source)
+        watch = nearest_watch(config, path.parent)
+        if not os.path.lexists(path) or (watch and not path_of(folder).is_relative_to(config.folder_of(watch))):
             continue
         if is_spared(shot):
             spared += 1

@@ -5,7 +5,7 @@ from sqlalchemy import Connection, select
 from flashd.core.text import path_of
 from flashd.measure.input_updates import Recorded
 from flashd.settings.config import Config
-from flashd.settings.folder_sample import FolderSample, describe
+from flashd.settings.file_settings import nearest_watch, settings_of_files
 from flashd.settings.shot_settings import ShotSettings, parse_shot_settings
 from flashd.store import earlier_releases, queries, raw_records
 from flashd.store.raw_records import AnyRow
@@ -23,15 +23,15 @@ def stored_text(connection: Connection, digest: str | None) -> str | None:
     return connection.scalar(select(settings.c.document).where(settings.c.digest == digest))
 
 
-def described(config: Config, source: str, origin: str) -> FolderSample | None:
-    """What the `sample.yaml` files now say of a watched file."""
-    return describe(path_of(source).parent, top) if (top := config.folder_named(origin)) else None
+def present(config: Config, source: str, origin: str, sample: str | None) -> ShotSettings:
+    """The settings that a new shot would get in the place of a record with these columns.
 
-
-def present(config: Config, record: AnyRow) -> ShotSettings:
-    """The settings that a new shot in this record's place would get."""
-    configured = ShotSettings.of(config, config.source(record.origin, record.sample))
-    return configured.in_folder(described(config, record.source, record.origin))
+    A stream, or a file in a folder that is not watched any more, has only what is configured for its `origin`.
+    """
+    folder = path_of(source).parent
+    if nearest_watch(config, folder):
+        return settings_of_files(config, folder)
+    return ShotSettings.of(config, config.source(origin, sample))
 
 
 def of_shot(connection: Connection, config: Config, shot: AnyRow, record: AnyRow) -> ShotSettings:
