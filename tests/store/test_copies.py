@@ -153,6 +153,7 @@ def test_analyse_counts_a_copied_table_once(lab, cli):
         lab.write(f"{name}.csv", content)
         lab.write(f"copy/{name}.csv", content if name == "a" else content.replace("\n", "\r\n"))
     run = (lab.folder / "inbox", "--thickness", "2mm", "--pulse", "rectangular:2ms", "--json")
-    assert [bool(each["excluded"]) for each in cli("analyse", *run).results] == [False, False, True]
+    # Of the two that differ, the original is the one that was changed last, as it is to the daemon.
+    assert [bool(each["excluded"]) for each in cli("analyse", *run).results] == [False, True, False]
     assert cli("analyse", *run, "--set-points").results[0]["count"] == 2
     assert cli("calibrate", *run).results[0]["shots"] == 2

@@ -101,12 +101,17 @@ def adapter_of(path: Path) -> Adapter | None:
 
 
 def read_file(path: Path, layout: Layout) -> tuple[str, Sequence[Part]]:
-    """The adapter's name and the file's parts. Of an unrelated or oversized file, only the start is read."""
+    return read_with_content(path, layout)[:2]
+
+
+def read_with_content(path: Path, layout: Layout) -> tuple[str, Sequence[Part], bytes]:
+    """The adapter's name, the file's parts and its bytes. Of an unrelated or oversized file, only the start is read."""
     try:
         if adapter_of(path) is None:
             raise UnrelatedFile
         check_size(path.stat().st_size)
-        return read(path.name, read_shared(path), layout)
+        content = read_shared(path)
+        return *read(path.name, content, layout), content
     except OSError as error:
         raise RecordError(f"it cannot be read: {error.strerror or error}") from None
     except MemoryError:

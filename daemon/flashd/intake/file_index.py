@@ -76,6 +76,15 @@ class FileIndex:
     def folders(self) -> list[str]:
         return [os.fsdecode(row[0]) for row in self._run("SELECT DISTINCT folder FROM files")]
 
+    def with_same_start(self, path: str) -> list[str]:
+        """The files beside this one whose names begin with its stem, shortest first."""
+        folder = _key(path)[0]
+        stem = os.fsencode(Path(path).stem)
+        # No name has the byte 0xFF in UTF-8, so it ends the range.
+        alike = "folder = ? AND name > ? AND name < ? AND taken ORDER BY length(name), name"
+        rows = self._run(f"SELECT name FROM files WHERE {alike}", folder, stem, stem + b"\xff")
+        return [str(Path(path).with_name(os.fsdecode(name))) for (name,) in rows]
+
     def has(self, path: str, version: str) -> bool:
         """Whether this version was taken in. That holds too for a file that is back, as after a share was away."""
         row = self._run(f"SELECT version, state FROM files WHERE {_FILE}", *_key(path))
@@ -160,9 +169,9 @@ class FileIndex:
         return bool(self._run(f"SELECT 1 FROM copies WHERE {_FILE} LIMIT 1", *_key(path)))
 
     def note_name_reused(self, original: str) -> None:
-        """Note that a file now holds other shots. Its copies may be all that is left of the earlier ones."""
+        """Note that a file now holds other shots. The earlier ones move to its copies, which are read again."""
         with self._file.if_writable():
-            self._run("UPDATE copies SET is_only_a_copy = 0 WHERE original = ?", original)
+            self._run("UPDATE copies SET is_only_a_copy = 0, due = 0 WHERE original = ?", original)
 
     def release_copies(self, original: str, wait: float) -> None:
         """Have a file's copies read again in `wait` seconds. Its shots move to one if it stays away."""

@@ -11,6 +11,7 @@ from flashd.core.rig_files import read_shared, state_of
 from flashd.intake.file_index import version_at
 from flashd.intake.file_spooler import FileSpooler, NotReadable, as_not_readable
 from flashd.intake.piece_reader import DoesNotSplit, PieceReader, change_count, is_transactional
+from flashd.measure.recognition import reading_order
 from flashd.record import NotAShot, RecordError
 from flashd.settings.folder_sample import is_description
 
@@ -68,12 +69,12 @@ class FileReader:
                 adapter = self._database_adapter(path)
                 count = change_count(adapter, path) if hasattr(adapter, "change_count") else 0
                 if adapter is not None and count is not None:
-                    databases.append((-count, len(path), path, adapter))
+                    databases.append((reading_order(path, count), path, adapter))
             except (NotReadable, OSError):
                 unready.add(path)
             except (DoesNotSplit, RecordError):
                 continue
-        for *_, path, adapter in sorted(databases):
+        for _, path, adapter in sorted(databases):
             try:
                 self.pieces.take(adapter, path, Path(path).stat())
             except (NotReadable, FileNotFoundError):

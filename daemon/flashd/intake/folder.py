@@ -16,6 +16,7 @@ from flashd.intake.file_spooler import FileSpooler, NotReadable
 from flashd.intake.folder_events import FolderEvents
 from flashd.intake.spool import Spool
 from flashd.measure.find_shots import is_transient
+from flashd.measure.recognition import reading_order
 from flashd.settings.config import Config, Watch
 from flashd.settings.file_settings import nearest_watch, warn_of_description_above
 
@@ -108,7 +109,7 @@ class FolderWatcher:
             rest = (_POLL_IDLE_RATIO if self._polling else _EVENT_IDLE_RATIO) * (time.thread_time() - started)
             usual = _POLL if self._polling and "rescan" not in self._watch.model_fields_set else self._watch.rescan
             self._next_scan = time.monotonic() + max(usual, rest)
-        for path in sorted(filter(self._is_to_be_read, hints)):
+        for path in sorted(filter(self._is_to_be_read, hints), key=reading_order):
             self._changing.setdefault(path, ("", 0.0))
         for path, (_, since) in list(self._changing.items()):
             if stop.is_set():

@@ -6,8 +6,9 @@ from functools import cache
 from pathlib import Path
 
 from flashd.measure.analysis_settings import AnalysisSettings
-from flashd.measure.duplicates import DuplicateFilter
+from flashd.measure.batch_copies import CopyFinder, Place
 from flashd.measure.find_shots import Job, Progress, Refusal, find_shots
+from flashd.measure.shot_record import Record
 from flashd.settings.config import Config, Source
 from flashd.settings.file_settings import (
     nearest_watch,
@@ -16,6 +17,10 @@ from flashd.settings.file_settings import (
     warn_of_description_above,
 )
 from flashd.settings.sample import SampleSettings
+
+# The samples that are kept in memory between the search for copies and the analysis: 64 MB, with their times. The
+# files of a larger batch are read twice.
+_MOST_SAMPLES_KEPT = 4_000_000
 
 
 def shots_with_settings(
@@ -45,13 +50,30 @@ def shots_with_settings(
         settings = AnalysisSettings.of(described, source)
         return replace(settings, override=override, override_name=name, folder=described.folder)
 
-    duplicates = DuplicateFilter()
-    for found in find_shots(paths, lambda path: settings_in(path.parent).source.layout, skip, progress):
+    def read_files(counter: Progress | None) -> Iterator[Record | Refusal]:
+        return find_shots(paths, lambda path: settings_in(path.parent).source.layout, skip, counter)
+
+    # Any file may prove to be a copy of the last one, so all are read before the first is given out.
+    finder = CopyFinder()
+    kept = []
+    samples = 0
+    for found in read_files(progress):
+        if isinstance(found, Record):
+            finder.add(found, settings_in(Path(found.source).parent))
+            for each in (found.rear, *found.partners):
+                samples += len(each.part.rear_trace or ()) + len(each.part.pulse_trace or ())
+        if samples <= _MOST_SAMPLES_KEPT:
+            kept.append(found)
+    copies = finder.copies()
+    if samples > _MOST_SAMPLES_KEPT:
+        kept.clear()
+
+    for found in kept or read_files(None):
         if isinstance(found, Refusal):
             yield found
             continue
-        analysis_settings = settings_in(Path(found.source).parent)
-        if record := duplicates.deduplicate(found, analysis_settings):
-            yield record, analysis_settings
+        copy = copies.get(Place.of(found))
+        if copy is None or copy.is_listed:
+            yield replace(found, counted_in=copy.original if copy else None), settings_in(Path(found.source).parent)
         elif progress:
             progress.total -= 1

@@ -1,5 +1,6 @@
 """Finding the shots in files and folders, for analysis without the daemon."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,6 @@ from flashd.core import registry
 from flashd.core.input_files import note_input
 from flashd.core.rig_files import is_side_file
 from flashd.measure.analysis_settings import AnalysisSettings
-from flashd.measure.duplicates import before_their_backups
 from flashd.measure.pairing import Candidate, find_partners, partners, with_refusals
 from flashd.measure.rig_databases import database_adapter, extract, pieces_in
 from flashd.measure.shot_record import NamedPart, Record
@@ -56,6 +56,7 @@ class _Folder:
         self.layout = layout
         self._known: set[str] = set()
         self._refused: dict[str, str] = {}
+        self._digests: dict[str, str] = {}
         self._searched: set[str] = set()
         self._rears: dict[str, list[Candidate]] = defaultdict(list)
         self._offers: dict[str, list[Candidate]] = defaultdict(list)
@@ -63,7 +64,8 @@ class _Folder:
         self._own: dict[tuple[str, int], Candidate] = {}
 
     def read(self, name: str) -> Sequence[Part]:
-        _, parts = registry.read_file(self._path / name, self.layout)
+        _, parts, content = registry.read_with_content(self._path / name, self.layout)
+        self._digests[name] = hashlib.sha256(content).hexdigest()
         if name not in self._known:
             self._known.add(name)
             note_input(self._path / name)
@@ -102,9 +104,9 @@ class _Folder:
 
         found, missing = find_partners(part.wants, look_up)
         modified = datetime.fromtimestamp(rear.modified, UTC)
-        return Record(
-            str(self._path / name), modified, NamedPart(name, part), found, with_refusals(missing, name, self._refused)
-        )
+        missing = with_refusals(missing, name, self._refused)
+        named = NamedPart(name, part, self._digests[name])
+        return Record(str(self._path / name), modified, named, found, missing, position=index)
 
 
 def _is_candidate(path: Path) -> bool:
@@ -131,13 +133,15 @@ def _records_in(path: Path, folder: _Folder, progress: Progress) -> Iterator[Rec
     modified = datetime.fromtimestamp(path.stat().st_mtime, UTC)
     for piece in pieces:
         try:
-            found = registry.read(path.name, extract(piece), folder.layout)[1]
+            content = extract(piece)
+            found = registry.read(path.name, content, folder.layout)[1]
         except RecordError as error:
             yield Refusal(str(path), f"its shot {piece.key} is left out, since {error}")
             continue
-        for part in found:
+        for index, part in enumerate(found):
             if part.rear_trace is not None:
-                yield Record(str(path), modified, NamedPart(path.name, part), piece=piece.key)
+                named = NamedPart(path.name, part, hashlib.sha256(content).hexdigest())
+                yield Record(str(path), modified, named, piece=piece.key, position=index)
 
 
 def find_shots(
@@ -146,7 +150,7 @@ def find_shots(
     skip: Path | None = None,
     progress: Progress | None = None,
 ) -> Iterator[Record | Refusal]:
-    """Each shot once, with its partners. In a folder, unrelated files and `skip` are passed over."""
+    """The shots of each file, with their partners. In a folder, unrelated files and `skip` are passed over."""
     progress = progress or Progress()
     folders: dict[Path, _Folder] = {}
     seen = {skip.resolve()} if skip else set()
@@ -161,7 +165,7 @@ def find_shots(
             if _is_candidate(path) and not any(part.startswith(".") for part in path.relative_to(given).parts):
                 is_named.setdefault(path, False)
     progress.total = len(is_named)
-    for path in before_their_backups(list(is_named)):
+    for path in is_named:
         if path.resolve() in seen:
             continue
         seen.add(path.resolve())

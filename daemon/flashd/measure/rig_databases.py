@@ -44,5 +44,14 @@ def pieces_in(path: Path) -> list[Piece]:
     return _between_commits(lambda: list(adapter.pieces_of(path))) if adapter else []
 
 
+def change_count(path: Path) -> int | None:
+    """A database's own count of its commits. None for any other file, or one that is unreadable."""
+    try:
+        adapter: Any = _between_commits(lambda: registry.adapter_of(path))
+        return _between_commits(lambda: adapter.change_count(path)) if hasattr(adapter, "change_count") else None
+    except RecordError:
+        return None
+
+
 def extract(piece: Piece) -> bytes:
     return _between_commits(piece.extract)

@@ -1,7 +1,7 @@
 """Whether two rear traces are of one flash. A shot is known by its samples, whatever file they are in."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -119,3 +119,12 @@ def is_same_flash(earlier: Part, later: Part) -> bool:
         if _share_their_noise(fine[places], between_neighbours, coarse):
             return True
     return False
+
+
+def resemblances(parts: Sequence[Part], others: Sequence[Part]) -> list[tuple[str, str]]:
+    """The signatures of each shot of one file and of the shot in the same place of another, if they are one flash."""
+    found = []
+    for part, other in zip(parts, others, strict=False):
+        if is_same_flash(other, part) and (own := signature(part)) and (of_other := signature(other)):
+            found.append((own, of_other))
+    return found

@@ -13,7 +13,7 @@ from flashd.shot import Trace
 
 
 class NamedPart(NamedTuple):
-    """A part, and the name of the file that it came from. A stored file has its digest too."""
+    """A part, and the name of the file that it came from. `digest` is of that file's bytes."""
 
     name: str
     part: Part
@@ -26,6 +26,7 @@ class Record:
 
     `piece` is its key, if it was taken out of a file with many shots. `recorded` is what the files of a stored shot
     have stated before. `counted_in` names another file with the same flash, in which it has been counted.
+    `position` is the rear trace's place among the parts of its file or piece.
     """
 
     source: str
@@ -36,6 +37,7 @@ class Record:
     piece: str = ""
     recorded: Recorded = field(default_factory=dict)
     counted_in: str | None = None
+    position: int = 0
 
     def statements(self, source: Source) -> tuple[list[Statement], list[Statement]]:
         """What its files and its name state, most specific first; and what they once stated, which still stands."""

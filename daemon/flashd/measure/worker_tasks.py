@@ -1,7 +1,6 @@
 """The work that the daemon and `reprocess` hand to a worker process: bytes in, summaries or results out."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
@@ -12,17 +11,21 @@ from flashd.core.result import Result
 from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.input_updates import Recorded, recorded_values
 from flashd.measure.pairing import PartSummary
-from flashd.measure.same_flash import has_grown, is_same_flash
+from flashd.measure.same_flash import has_grown, is_same_flash, resemblances
 from flashd.measure.shot_record import NamedPart, Record
-from flashd.record import Layout, NotAShot, RecordError, Want
+from flashd.record import Layout, NotAShot, Part, RecordError, Want
 
 
 class Inspection(NamedTuple):
-    """`continues` gives, for a part that is an earlier version's shot grown or edited, its place in that version."""
+    """`continues` gives, for a part that is an earlier version's shot grown or edited, its place in that version.
+
+    `resembles` pairs the signature of one of its shots with that of the same flash in a file of a related name.
+    """
 
     adapter: str
     parts: Sequence[PartSummary]
     continues: Mapping[int, int]
+    resembles: Sequence[tuple[str, str]] = ()
 
 
 class RawPart(NamedTuple):
@@ -53,25 +56,34 @@ class Revision(NamedTuple):
     recorded: Recorded
 
 
+def _parts_if_readable(raw: RawPart, layout: Layout) -> Sequence[Part]:
+    try:
+        return registry.read(raw.name, raw.content, layout)[1]
+    except RecordError:
+        return ()
+
+
 def inspect(
-    name: str, content: bytes, layout: Layout, before: RawPart | None = None, is_same_file: bool = True
+    name: str, content: bytes, layout: Layout, before: RawPart | None = None, relatives: Sequence[RawPart] = ()
 ) -> Inspection | None:
     """A summary of each part of a file, or None for an unrelated one.
 
-    `before` is an earlier version of the file, or another file that it may be a copy of.
+    `before` is an earlier version of the file, and `relatives` are the files with names like its own.
     """
     try:
         adapter, parts = registry.read(name, content, layout)
     except NotAShot:
         return None
     continued = {}
-    if before is not None and any(part.rear_trace for part in parts):
-        with suppress(RecordError):
-            earlier_parts = registry.read(before.name, before.content, layout)[1]
-            for index, (earlier, part) in enumerate(zip(earlier_parts, parts, strict=False)):
-                if (is_same_file and has_grown(earlier, part)) or is_same_flash(earlier, part):
-                    continued[index] = index
-    return Inspection(adapter, [PartSummary.of(part) for part in parts], continued)
+    resembled = []
+    if any(part.rear_trace for part in parts):
+        earlier_parts = _parts_if_readable(before, layout) if before else ()
+        for index, (earlier, part) in enumerate(zip(earlier_parts, parts, strict=False)):
+            if has_grown(earlier, part) or is_same_flash(earlier, part):
+                continued[index] = index
+        for relative in () if continued else relatives:
+            resembled += resemblances(parts, _parts_if_readable(relative, layout))
+    return Inspection(adapter, [PartSummary.of(part) for part in parts], continued, resembled)
 
 
 def _named(raw: RawPart, layout: Layout) -> NamedPart:

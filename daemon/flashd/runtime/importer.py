@@ -4,6 +4,7 @@ import logging
 import os
 import time
 from dataclasses import replace
+from itertools import islice
 
 from sqlalchemy import Connection, select, update
 
@@ -11,6 +12,7 @@ from flashd.core.arrival import Arrival
 from flashd.core.rig_files import exists_as_spelled
 from flashd.core.text import path_of
 from flashd.intake.file_index import FileIndex, piece_key
+from flashd.measure.recognition import shorter_names
 from flashd.measure.worker_tasks import Inspection, RawPart
 from flashd.runtime.sample_descriptions import SampleDescriptions
 from flashd.runtime.slow_jobs import SlowJobs
@@ -30,6 +32,8 @@ _log = logging.getLogger(__name__)
 _LONGEST_PAUSE = 3600.0  # seconds, within a streamed shot that has no token to know it by
 _BACKUPS_AT_ONCE = 500  # below the 999 values that an old SQLite takes in one statement
 _SIGNATURE_TURN = 0.3  # seconds
+# Nobody saves more versions of one shot. A rig that writes `shot.csv` beside `shot_1.csv` to `shot_900.csv` has more.
+_MOST_LONGER_NAMES = 8
 
 
 class RecordImporter:
@@ -105,24 +109,33 @@ class RecordImporter:
     def is_known_copy(self, record: AnyRow) -> bool:
         return self._index.is_copy(str(path_of(record.source)))
 
-    def _earlier(self, connection: Connection, arrival: Arrival, content: bytes) -> tuple[AnyRow | None, bool]:
-        """The record that this one may continue, and whether that is of the same file or stream."""
+    def change_count(self, record: AnyRow) -> int | None:
+        return self._index.change_count(str(path_of(record.source)))
+
+    def _earlier(self, connection: Connection, arrival: Arrival, content: bytes) -> AnyRow | None:
+        """The record of the same file or stream that this one may continue."""
         if arrival.route == "stream":
-            return raw_records.last_piece(connection, self.station, content), True
-        record = raw_records.last_with_shots(connection, self.station, arrival)
-        if record or arrival.piece is not None:
-            return record, True
-        return raw_records.saved_from(connection, self.station, arrival), False
+            return raw_records.last_piece(connection, self.station, content)
+        return raw_records.last_with_shots(connection, self.station, arrival)
+
+    def _relatives(self, connection: Connection, arrival: Arrival) -> list[RawPart]:
+        """The stored files that this one may have been saved from, or that may have been saved from it."""
+        if arrival.route == "stream" or arrival.piece is not None:
+            return []
+        alike = self._index.with_same_start(arrival.source)
+        longer = islice((each for each in alike if arrival.source in shorter_names(each)), _MOST_LONGER_NAMES)
+        found = raw_records.last_readable(connection, self.station, [*shorter_names(arrival.source), *longer])
+        return [RawPart(each.name, raw_records.load_content(connection, each.digest), 0) for each in found]
 
     def _inspect(
-        self, arrival: Arrival, content: bytes, settings: ShotSettings, before: RawPart | None, is_same_file: bool
+        self, arrival: Arrival, content: bytes, settings: ShotSettings, before: RawPart | None, relatives: list[RawPart]
     ) -> Inspection | Problem | None:
         if arrival.refusal:
             return Problem("refused", arrival.refusal)
         found = self._slow.run(
             arrival,
-            (before, is_same_file),
-            lambda client: client.inspect(arrival.name, content, settings.source, before, is_same_file),
+            (before, relatives),
+            lambda client: client.inspect(arrival.name, content, settings.source, before, relatives),
         )
         # The pieces of a stream are one shot, whatever their samples.
         if before and arrival.route == "stream" and isinstance(found, Inspection):
@@ -163,7 +176,8 @@ class RecordImporter:
 
     def _store_record(self, arrival: Arrival, content: bytes, text: str) -> tuple[bool, Problem | None]:
         with self._database.reading() as connection:
-            earlier, is_same_file = self._earlier(connection, arrival, content)
+            earlier = self._earlier(connection, arrival, content)
+            relatives = self._relatives(connection, arrival)
             old = b"" if earlier is None else raw_records.load_content(connection, earlier.digest)
         if earlier is not None and arrival.route == "stream":
             whole = pieces.joined(old, content, arrival.received - earlier.received_at.timestamp() < _LONGEST_PAUSE)
@@ -173,7 +187,7 @@ class RecordImporter:
                 arrival = replace(arrival, modified=earlier.modified_at.timestamp())
                 content = whole
         before = None if earlier is None or old == content else RawPart(earlier.name, old, 0)
-        found = self._inspect(arrival, content, parse_shot_settings(text), before, is_same_file)
+        found = self._inspect(arrival, content, parse_shot_settings(text), before, relatives)
         if found is None:
             self._index.pass_over(arrival.source, raw_records.digest_of(content))
             return False, None

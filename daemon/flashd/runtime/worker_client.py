@@ -1,5 +1,6 @@
 """Having a worker process read or analyse a stored record, with each failure turned into a `Problem`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from flashd.measure import worker_tasks as tasks
@@ -24,10 +25,15 @@ class WorkerClient:
         self.worker = worker
 
     def inspect(
-        self, name: str, content: bytes, source: Source, before: RawPart | None = None, is_same_file: bool = True
+        self,
+        name: str,
+        content: bytes,
+        source: Source,
+        before: RawPart | None = None,
+        relatives: Sequence[RawPart] = (),
     ) -> Inspection | Problem | None:
         try:
-            return self.worker.call(tasks.inspect, name, content, source.layout, before, is_same_file)
+            return self.worker.call(tasks.inspect, name, content, source.layout, before, relatives)
         except (RecordError, WorkerFailure) as error:
             return _problem(error)
 

@@ -1,77 +1,111 @@
-"""Which record a shot is read from, of those that hold it. While the original is in place, a copy changes nothing."""
+"""What the store knows of the shots that an arriving one may be a copy or a revision of."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import ColumnElement, Connection, select
 
 from flashd.core.rig_files import last_touched
+from flashd.core.shot_backup import ShotBackup
 from flashd.core.text import path_of
-from flashd.measure.pairing import PartSummary
-from flashd.store import raw_records
+from flashd.measure.recognition import Arriving, KnownShot, Version, identity_of_samples
+from flashd.store import raw_records, shot_updates
+from flashd.store.ingest_context import IngestContext
 from flashd.store.raw_records import AnyRow
-from flashd.store.tables import records, result_records, results
+from flashd.store.tables import records, result_records, results, shots, signatures
 
 
 def is_same_file(one: AnyRow, other: AnyRow) -> bool:
     return bool(one.route == "file" and (one.station, one.source) == (other.station, other.source))
 
 
-class WatchedFiles(Protocol):
-    """What only the daemon knows."""
-
-    def exists_in_folder(self, record: AnyRow) -> bool:
-        """Whether its file is in a watched folder."""
-
-    def is_known_copy(self, record: AnyRow) -> bool:
-        """Whether its file has been taken for a copy before."""
-
-
-def is_in_place(connection: Connection, record: AnyRow, station: str, files: WatchedFiles | None) -> bool:
+def is_in_place(connection: Connection, context: IngestContext, record: AnyRow) -> bool:
     """Whether a shot's file is still there, and is not known to hold other flashes by now.
 
     A file that has changed and awaits its turn is in place, and so is one that nobody here watches over.
     """
-    if record.station != station or files is None:
+    if record.station != context.station or context.files is None:
         return True
-    return files.exists_in_folder(record) and not raw_records.has_later_version(connection, record)
+    return context.files.exists_in_folder(record) and not raw_records.has_later_version(connection, record)
 
 
-def _is_outdated(copy: AnyRow, current: AnyRow, used: Sequence[AnyRow]) -> bool:
-    """Whether a copy is of the file as it was before a correction: it is older, or the shot has had these bytes."""
-    if copy.digest == current.digest:
-        return False
-    return bool(copy.modified_at < current.modified_at or any(each.digest == copy.digest for each in used))
+def version_in(context: IngestContext, record: AnyRow, position: int, shot: Any) -> Version:
+    """A shot's version in a record. `shot` is its row, or the summary of its part."""
+    is_own_database = record.station == context.station and raw_records.piece_of(record) is not None
+    return Version(
+        source=record.source,
+        digest=record.digest,
+        position=position,
+        signature=shot.signature or None,
+        samples=shot.samples,
+        complete=shot.complete,
+        modified=record.modified_at.timestamp(),
+        sequence=record.id,
+        is_stream=record.route == "stream",
+        station=record.station,
+        change_count=context.files.change_count(record) if context.files and is_own_database else None,
+    )
 
 
-def _is_the_true_original(record: AnyRow, current: AnyRow, used: Sequence[AnyRow]) -> bool:
-    """Whether `record` is the newer of two differing files that were both there from the first."""
-    if record.digest == current.digest or record.modified_at <= current.modified_at:
+def candidates(
+    connection: Connection,
+    context: IngestContext,
+    record: AnyRow,
+    arriving: Arriving,
+    backup: ShotBackup | None,
+    continued_part: int | None,
+) -> list[KnownShot]:
+    """Every stored shot that has anything in common with the arriving one. Their rows are locked.
+
+    `continued_part` is the part of `context.earlier` that it continues.
+    """
+    version = arriving.version
+    wanted = [each for each in (version.signature, *arriving.resembles) if each]
+    same_bytes = shots.c.record_id.in_(select(records.c.id).where(records.c.digest == version.digest))
+    names = [arriving.identity, identity_of_samples(version.signature), *([backup.identity] if backup else [])]
+    ways: list[ColumnElement[bool]] = [
+        same_bytes & (shots.c.part == version.position),
+        shots.c.identity.in_(names),
+        shots.c.signature.in_(wanted),
+        shots.c.id.in_(select(signatures.c.shot_id).where(signatures.c.signature.in_(wanted))),
+    ]
+    continued = None
+    if continued_part is not None and context.earlier is not None:
+        continued = (context.earlier.id, continued_part)
+        ways.append((shots.c.record_id == context.earlier.id) & (shots.c.part == continued_part))
+    # One query for each way, so that each uses its own index.
+    shot_ids = {each for way in ways for each in connection.scalars(select(shots.c.id).where(way))}
+    found = []
+    for shot_id in sorted(shot_ids):
+        shot = shot_updates.locked(connection, shot_id)
+        current = raw_records.record_by_id(connection, shot.record_id)
+        of_results = select(records).select_from(records.join(result_records).join(results))
+        used = connection.execute(of_results.where(results.c.shot_id == shot.id)).all()
+        others = select(signatures.c.signature).where(signatures.c.shot_id == shot.id)
+        found.append(
+            KnownShot(
+                number=shot.id,
+                identity=shot.identity,
+                rig=shot.rig,
+                version=version_in(context, current, shot.part, shot),
+                other_signatures=frozenset(connection.scalars(others)),
+                used_digests=frozenset(each.digest for each in used),
+                is_continued=(shot.record_id, shot.part) == continued,
+                is_remembered=backup is not None and (backup.rig, backup.identity) == (shot.rig, shot.identity),
+                is_deleted=bool(shot.deletion),
+                is_in_place=is_in_place(connection, context, current),
+                is_found_together=_was_there_before(context, record, [current, *used]),
+            )
+        )
+    return found
+
+
+def _was_there_before(context: IngestContext, record: AnyRow, others: Sequence[AnyRow]) -> bool:
+    """Whether a record's file lay there unread, just as it is now, when the first of these others was taken in."""
+    if context.files is None or record.route != "file" or context.files.is_known_copy(record):
         return False
     try:
         touched = last_touched(path_of(record.source))
     except (OSError, ValueError):
         return False
-    first_read = min(each.received_at for each in (current, *used))
-    return bool(touched < first_read.timestamp())
-
-
-def replaces_current(
-    connection: Connection, shot: AnyRow, current: AnyRow, record: AnyRow, part: PartSummary, files: WatchedFiles | None
-) -> bool:
-    """Whether a shot that is read from `current` should be read from `record` from now on."""
-    if is_same_file(current, record):
-        return bool(record.id > current.id)
-    # A record that lacks some of its messages is no original, and gives way to any fuller one.
-    is_fuller = bool((part.complete, part.samples) > (shot.complete, shot.samples))
-    if "stream" in (current.route, record.route) or part.complete != shot.complete:
-        return is_fuller
-    if is_fuller and not shot.complete:
-        return True
-    of_results = select(records).select_from(records.join(result_records).join(results))
-    used = connection.execute(of_results.where(results.c.shot_id == shot.id)).all()
-    if shot.deletion or _is_outdated(record, current, used):
-        return False
-    if not is_in_place(connection, current, record.station, files):
-        return True
-    return files is not None and not files.is_known_copy(record) and _is_the_true_original(record, current, used)
+    return bool(touched < min(each.received_at for each in others).timestamp())

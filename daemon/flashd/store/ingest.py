@@ -1,24 +1,24 @@
 """Taking a record in: storing its bytes, and finding or making its shots. One flash is one shot."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
-from sqlalchemy import ColumnElement, Connection, delete, or_, select, update
+from sqlalchemy import Connection, delete, select, update
 
 from flashd.core.arrival import Arrival
 from flashd.core.shot_backup import ShotBackup
 from flashd.core.text import printable
 from flashd.measure import input_updates
 from flashd.measure.pairing import PartSummary
+from flashd.measure.recognition import Arriving, identities, recognise
 from flashd.measure.worker_tasks import Inspection
 from flashd.settings.shot_settings import parse_shot_settings
-from flashd.store import raw_records, stored_settings
+from flashd.store import copies, raw_records, stored_settings
 from flashd.store.ingest_context import IngestContext, ShotInRecord
 from flashd.store.known_shots import exclude_named, update_known_shot
 from flashd.store.partner_links import link_offer, link_shot, requeue_shots_wanting
 from flashd.store.raw_records import AnyRow, Status
-from flashd.store.tables import links, records, shots, signatures
+from flashd.store.tables import links, records, shots
 
 
 @dataclass(frozen=True)
@@ -68,16 +68,12 @@ def link_record(
         # A sheet's unchanged rows stay with the version that first had them.
         if stale.detail["is_trace"]:
             connection.execute(delete(links).where(links.c.id == stale.id))
-    occurrences = Counter[str | None]()
+    identity_of_next = iter(identities([part for part in found.parts if part.is_shot], record.digest))
     copied = Copied()
     for index, part in enumerate(found.parts):
         if part.is_shot:
-            # A flat line has no signature, so its bytes have to do.
-            own = part.identity or part.signature or record.digest
-            identity = printable(f"{own}:{0 if own == part.signature else occurrences[own]}")
-            arriving = ShotInRecord(record, index, part, identity)
-            occurrences[own] += 1
-            if original := _link_shot(connection, context, arriving, found.continues.get(index)):
+            shot = ShotInRecord(record, index, part, next(identity_of_next))
+            if original := _link_shot(connection, context, shot, found):
                 copied.originals.add(original)
             else:
                 copied.has_own_shots = True
@@ -88,52 +84,30 @@ def link_record(
     return copied
 
 
-def _link_shot(
-    connection: Connection, context: IngestContext, arriving: ShotInRecord, before: int | None
-) -> str | None:
+def _link_shot(connection: Connection, context: IngestContext, shot: ShotInRecord, found: Inspection) -> str | None:
     """Add the shot, or update the known one. Returns the original's path if this is a copy."""
-    backup = context.backup(arriving.identity, None if arriving.part.identity else arriving.part.signature)
-    if backup and arriving.part.identity and backup.signature != arriving.part.signature:
+    part = shot.part
+    backup = context.backup(shot.identity, None if part.identity else part.signature)
+    if backup and part.identity and backup.signature != part.signature:
         backup = None
-    shot_id = _known(connection, context, arriving, before, backup)
-    if shot_id is not None:
-        return update_known_shot(connection, context, shot_id, arriving)
-    link_shot(connection, arriving.record, arriving.part, _add(connection, context, arriving, backup))
+    arriving = Arriving(
+        version=copies.version_in(context, shot.record, shot.index, part),
+        identity=shot.identity,
+        is_named_by_rig=bool(part.identity),
+        rig=_rig(context, part),
+        resembles=frozenset(other for own, other in found.resembles if own == part.signature),
+    )
+    candidates = copies.candidates(connection, context, shot.record, arriving, backup, found.continues.get(shot.index))
+    kind, known = recognise(arriving, candidates)
+    if known is not None:
+        return update_known_shot(connection, context, known, shot, is_revision=kind == "revision")
+    link_shot(connection, shot.record, part, _add(connection, context, shot, backup))
     return None
 
 
 def _rig(context: IngestContext, part: PartSummary) -> str:
     settings = parse_shot_settings(context.settings)
     return printable(part.rig or settings.source.rig or settings.rig)
-
-
-def _known(
-    connection: Connection,
-    context: IngestContext,
-    arriving: ShotInRecord,
-    before: int | None,
-    backup: ShotBackup | None,
-) -> int | None:
-    """The shot with these samples or this identity, or else the one that was part `before` of the earlier record."""
-    part = arriving.part
-    named = shots.c.identity == arriving.identity
-    same_samples = shots.c.signature == (part.signature or arriving.identity)
-    same_bytes = shots.c.record_id.in_(select(records.c.id).where(records.c.digest == arriving.record.digest))
-    # The bytes come first: they are the same whichever column is read, and where release 0.1 has doubled a shot, each
-    # file stays with its own.
-    ways: list[ColumnElement[bool]] = [same_bytes & (shots.c.part == arriving.index)]
-    if part.identity:
-        # What an adapter calls a shot may be another rig's name for another.
-        ways.append(named & or_(shots.c.rig == _rig(context, part), same_samples))
-    else:
-        once_had_them = select(signatures.c.shot_id).where(signatures.c.signature == (part.signature or ""))
-        ways += [or_(named, same_samples), shots.c.id.in_(once_had_them)]
-    if backup:
-        ways.append((shots.c.rig == backup.rig) & (shots.c.identity == backup.identity))
-    if before is not None and context.earlier is not None:
-        ways.append((shots.c.record_id == context.earlier.id) & (shots.c.part == before))
-    found = (connection.scalar(select(shots.c.id).where(way).order_by(shots.c.id).limit(1)) for way in ways)
-    return next(filter(None, found), None)
 
 
 def _add(connection: Connection, context: IngestContext, arriving: ShotInRecord, backup: ShotBackup | None) -> int:

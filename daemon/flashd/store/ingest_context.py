@@ -2,14 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from flashd.core.shot_backup import ShotBackup
 from flashd.measure import input_updates
 from flashd.measure.pairing import PartSummary
 from flashd.settings.config import Config
-from flashd.store import copies
 from flashd.store.raw_records import AnyRow
+
+
+class WatchedFiles(Protocol):
+    """What only the daemon knows."""
+
+    def exists_in_folder(self, record: AnyRow) -> bool:
+        """Whether its file is in a watched folder."""
+
+    def is_known_copy(self, record: AnyRow) -> bool:
+        """Whether its file has been taken for a copy before."""
+
+    def change_count(self, record: AnyRow) -> int | None:
+        """Its file's own count of its commits, if it is a rig's database."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +36,7 @@ class IngestContext:
     station: str
     settings: str
     earlier: AnyRow | None = None
-    files: copies.WatchedFiles | None = None
+    files: WatchedFiles | None = None
     backup: Callable[[str, str | None], ShotBackup | None] = lambda identity, signature: None
 
 

@@ -7,6 +7,7 @@ from sqlalchemy import Connection, select, update
 
 from flashd.core.text import printable
 from flashd.measure import input_updates
+from flashd.measure.recognition import KnownShot
 from flashd.settings.config import Config
 from flashd.settings.shot_settings import parse_shot_settings
 from flashd.store import copies, exclusion, raw_records, shot_updates, stored_settings
@@ -19,19 +20,16 @@ _log = logging.getLogger(__name__)
 
 
 def update_known_shot(
-    connection: Connection, context: IngestContext, shot_id: int, arriving: ShotInRecord
+    connection: Connection, context: IngestContext, known: KnownShot, arriving: ShotInRecord, is_revision: bool
 ) -> str | None:
-    """Have the shot use this record if it should. Returns the original's path if this is only a copy."""
-    shot = shot_updates.locked(connection, shot_id)
+    """Have the shot use this record if it is a revision. Returns the original's path if this is only a copy."""
+    shot = shot_updates.locked(connection, known.number)
     record = arriving.record
     current = raw_records.record_by_id(connection, shot.record_id)
     if copies.is_same_file(current, record) and exclusion.set_deletion(connection, shot.id, None):
         _log.info("shot #%d is back in %s", shot.id, record.source)
-    continues_stream = record.route == "stream" and context.earlier is not None and context.earlier.id == current.id
     is_in_use = current.id == record.id
-    if not is_in_use and (
-        continues_stream or copies.replaces_current(connection, shot, current, record, arriving.part, context.files)
-    ):
+    if is_revision and not is_in_use:
         _switch_record(connection, context, shot, current, arriving)
         _note_signature(connection, shot.id, shot.signature, arriving.part.signature)
         is_in_use = True
@@ -46,7 +44,7 @@ def update_known_shot(
         _log.warning(
             "%s differs from %s, but as a copy of shot #%d it is not used", record.source, current.source, shot.id
         )
-    return current.source if copies.is_in_place(connection, current, context.station, context.files) else None
+    return current.source if known.is_in_place else None
 
 
 def _note_signature(connection: Connection, shot_id: int, signature: str | None, in_use: str | None) -> None:
@@ -102,6 +100,5 @@ def exclude_named(connection: Connection, context: IngestContext, record: AnyRow
     """Exclude the shot that a record says was deleted, unless the record is only a copy of that shot's file."""
     for shot in connection.execute(select(shots).where(shots.c.identity == identity)).all():
         current = raw_records.record_by_id(connection, shot.record_id)
-        is_in_place = copies.is_in_place(connection, current, context.station, context.files)
-        if copies.is_same_file(current, record) or not is_in_place:
+        if copies.is_same_file(current, record) or not copies.is_in_place(connection, context, current):
             exclusion.exclude_deleted(connection, current, [shot.id])

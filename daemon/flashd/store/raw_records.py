@@ -1,8 +1,8 @@
 """Raw records, byte for byte. Equal content is stored once, in pieces that any database can hold."""
 
 import hashlib
+from collections.abc import Sequence
 from datetime import UTC, datetime
-from pathlib import PurePath
 from typing import Any, Literal
 
 from sqlalchemy import Connection, Insert, Row, Select, Table, func, insert, select, update
@@ -156,15 +156,16 @@ def last_with_shots(connection: Connection, station: str, arrival: Arrival) -> A
     return None
 
 
-def saved_from(connection: Connection, station: str, arrival: Arrival) -> AnyRow | None:
-    """The file with shots that this one may have been saved from, by its name: `a.csv` for `a_clean.csv`."""
-    path = PurePath(arrival.source)
-    folder = arrival.source.removesuffix(path.name)
-    # Not within a number, since `shot_12` is no copy of `shot_1`.
-    ends = [end for end in range(1, len(path.stem)) if not path.stem[end - 1 : end + 1].isdigit()]
-    shorter = [printable(f"{folder}{path.stem[:end]}{path.suffix}") for end in ends]
-    own = select(records).where(records.c.station == station, records.c.source.in_(shorter), _IS_WHOLE, _HAS_SHOTS)
-    return connection.execute(own.order_by(func.length(records.c.source).desc(), records.c.id.desc()).limit(1)).first()
+def last_readable(connection: Connection, station: str, sources: Sequence[str]) -> list[AnyRow]:
+    """The last version that could be read of each of these files, if there is one."""
+    readable = select(func.max(records.c.id)).where(
+        records.c.station == station,
+        records.c.source.in_([printable(each) for each in sources]),
+        records.c.adapter.is_not(None),
+        _IS_WHOLE,
+    )
+    record_ids = connection.scalars(readable.group_by(records.c.source)).all()
+    return [record_by_id(connection, each) for each in sorted(record_ids)]
 
 
 def last_piece(connection: Connection, station: str, content: bytes) -> AnyRow | None:
