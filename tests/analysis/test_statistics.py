@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.linalg import toeplitz
+from scipy.optimize import nnls
 from scipy.signal import lfilter
 
 from flashd.analysis.infer.autoregression import burg
@@ -41,3 +42,16 @@ def test_truncation_against_sampling(correlation):
         pytest.approx(inside.mean(axis=0), abs=0.04),
         pytest.approx(np.cov(inside.T), abs=0.07),
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("distance", [1e2, 1e3, 1e4, 1e6])
+def test_truncation_far_outside_the_bounds(distance, seed):
+    """There the logarithm of the mass is that of the density at the nearest point inside, to first order."""
+    rng = np.random.default_rng(seed)
+    for _ in range(50):
+        root = np.eye(3) + rng.uniform(-0.3, 0.3, (3, 3))
+        mean = -distance * rng.uniform(0.2, 1, 3)
+        nearest = nnls(np.linalg.inv(root), np.linalg.solve(root, mean))[1]
+        found = truncate(mean[None], (root @ root.T)[None], np.zeros((1, 3)), np.full((1, 3), 1e12), sweeps=2)[0]
+        assert found == pytest.approx(-(nearest**2) / 2, rel=0.05)

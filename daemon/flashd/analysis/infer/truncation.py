@@ -9,15 +9,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import erfcx, log_ndtr
 
 from flashd.shot import Array
 
 # Standard deviations within a bound, beyond which it cuts off under 0.5 % and has next to no say. It must not be a
 # round number: a prior's own bound may lie at one, and the processor's rounding would then decide whether it counts.
 _OUT_OF_REACH = 2.576
-_NARROWEST = 1e-7  # of a variance: the rounding of the covariance allows no less
-_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+# The least share of a variance that a bound leaves, which it reaches 100 standard deviations out. A factor is taken out
+# again by subtraction, with a relative error of the rounding over the square of this share.
+_NARROWEST = 1e-4
+_ROUNDING = float(np.finfo(float).eps)
 
 
 @dataclass
@@ -44,13 +46,14 @@ def _tune(bound: _Bound, mean: Array, covariance: Array) -> Any:
     variance = covariance[bound.row, bound.row]
 
     # The cavity, which is the distribution without this bound's factor, and its moments once it is cut off.
-    cavity_variance = variance / np.maximum(1 - bound.precision * variance, _NARROWEST)
+    cavity_variance = variance / np.maximum(1 - bound.precision * variance, _ROUNDING)
     cavity_mean = cavity_variance * (distance / variance - bound.pull)
     deviation = np.sqrt(cavity_variance)
     z = cavity_mean / deviation
     z_squared = z * z
     log_inside = log_ndtr(z)
-    inverse_mills = np.exp(-0.5 * z_squared - log_inside) / _ROOT_TWO_PI
+    # The density over the mass inside. Far outside both underflow, and their logarithms cancel, but erfcx is exact.
+    inverse_mills = math.sqrt(2 / math.pi) / erfcx(-z / math.sqrt(2))
     cut_mean = cavity_mean + deviation * inverse_mills
     shrinkage = np.maximum(1 - inverse_mills * (inverse_mills + z), _NARROWEST)
     cut_variance = cavity_variance * shrinkage
