@@ -8,7 +8,7 @@ import pytest
 import flashd
 from flashd.analysis.analyse import analyse_shot
 from flashd.core.reasons import verdict
-from tests.support import truth
+from tests.support import files, truth
 from tests.support.shots import thermopile_shot
 
 
@@ -51,3 +51,13 @@ def test_a_free_running_log_names_a_trigger_time_that_can_be_pasted(flash):
     assert (first["verdict"], float(hint[:-1])) == ("fail", pytest.approx(flash, abs=3e-3))
     second = flashd.analyse(t - float(hint[:-1]), y, **known)
     assert (second["diffusivity_m2_s"], second["verdict"]) == (pytest.approx(4e-6, rel=0.02), "pass")
+
+
+def test_an_analogue_filter_does_not_stand_for_a_thermal_detectors_lag(analyse):
+    t = np.arange(-200, 1000) * 0.01
+    y = truth.with_effects(t, 2e-3, 2e-6, 0.1, detector_lag=0.25) + np.random.default_rng(0).normal(0, 0.003, len(t))
+    plain = files.netzsch(t, y, thickness=2.0)
+    filtered = plain.replace(b"#Laser_pulse_width", b"#Analog_filter/ms,0.1\r\n#Laser_pulse_width")
+    without, with_filter = (analyse({"a.csv": each}, "--detector", "thermal")[0] for each in (plain, filtered))
+    assert with_filter["inputs"]["filter_time_s"]["value"] == 1e-4
+    assert with_filter["diffusivity_m2_s"] == without["diffusivity_m2_s"] == pytest.approx(2e-6, rel=0.05)

@@ -93,7 +93,7 @@ def _analyse_once(
         empty = empty.with_reasons(
             reason("clipped", "fail", f"The signal is cut off at the {rail} of the detector's range")
         )
-    known_effects = _known_effects(stated, model, shot.sample)
+    known_effects = _known_effects(stated, model, shot.sample, detector_type)
     with suppress(ValueError, ArithmeticError):
         initial = initial_fit(
             lambda read: set_up_problem(trace, shot.sample, empty.pulse, read, known_effects, detector_type), reading
@@ -119,10 +119,13 @@ def unanalysed(shot: Shot, why: Reason) -> Analysis:
     return Analysis(Unknown.of(shot.sample), Reading(), [why], Pulse(), 0.0)
 
 
-def _known_effects(stated: Mapping[str, float], model: ModelChoice, sample: Sample) -> KnownEffects:
+def _known_effects(
+    stated: Mapping[str, float], model: ModelChoice, sample: Sample, detector_type: DetectorType | None
+) -> KnownEffects:
     """The effects that the settings state or rule out. Raises ValueError if one does not suit the sample."""
     known_effects: dict[str, float | Approximate | None] = {"exchange": None} if model == "translucent" else {}
-    if lag := stated.get("filter_time"):
+    # A thermal detector lags by far more than its filter does, so the filter then says nothing of the whole lag.
+    if (lag := stated.get("filter_time")) and detector_type != "thermal":
         known_effects["detector_lag"] = Approximate(lag, _FILTER_KNOWN_TO * lag)
     is_masked = rings_of(sample)[0] != WHOLE_FACE
     for each in EFFECTS:

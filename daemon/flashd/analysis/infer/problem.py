@@ -209,6 +209,6 @@ def set_up_problem(
         pulse=pulse,
         has_baseline=has_baseline,
         detector=detector,
-        lag_is_unknown=priors.LAG not in known_effects,
+        lag_is_unknown=priors.LAG not in exact,
     )
     return problem, start
