@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from flashd.physics.finite_volume import simulate
 from flashd.physics.forward import ForwardModel
@@ -126,6 +127,15 @@ def test_a_slit_holder(measure, cooling):
     result = measure(T_FOIL, strips(cooling), f"{SLIT}, {STRIPS}")
     assert (result["diffusivity_m2_s"], result["verdict"]) == (pytest.approx(128e-6, rel=0.005), "pass")
     assert result["estimates"]["integral_loss"] == pytest.approx(128e-6, rel=0.015)
+
+
+def test_a_slit_holder_with_a_thermal_detector(measure):
+    lag = 0.08
+    kept = np.exp(-(T_FOIL[1] - T_FOIL[0]) / lag)
+    lagging = lfilter([(1 - kept) / 2] * 2, [1, -kept], strips())
+    result = measure(T_FOIL, lagging, f"{SLIT}, {STRIPS}, detector: thermal")
+    assert result["diffusivity_m2_s"] == pytest.approx(128e-6, rel=0.02)
+    assert result["effects"]["detector_lag"]["value"] == pytest.approx(lag, rel=0.05)
 
 
 def test_another_mask_or_a_mixed_foil_does_not_pass(measure):
