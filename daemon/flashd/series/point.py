@@ -34,6 +34,7 @@ class Point(NamedTuple):
     reference_deviation: float | None
     reference_uncertainty: float | None
     summary: str | None
+    contact_resistance_combined_uncertainty_m2k_w: float | None
 
     @classmethod
     def of(cls, result: Result) -> "Point":
@@ -62,13 +63,11 @@ class Point(NamedTuple):
     def split_uncertainty(self) -> tuple[float, float]:
         """The relative standard uncertainty in two parts: what differs from shot to shot, and what repeats share."""
         record = (self.uncertainty or 0.0) / (self.value or 1.0)
-        combined = (self.combined_uncertainty_m2_s or 0.0) / (self.value or 1.0)
+        combined = (self.combined_uncertainty or 0.0) / (self.value or 1.0)
         shared = self.shared_uncertainty
         if shared is None:
             # Release 0.1 stored no shared part, so there it is that of the stated inputs.
             shared = math.sqrt(max(combined**2 - record**2, 0.0))
-        if not combined:
-            return record, shared
         return math.sqrt(max(combined**2 - shared**2, 0.0)), shared
 
     @property
@@ -91,3 +90,7 @@ class Point(NamedTuple):
     @property
     def uncertainty(self) -> float | None:
         return self.uncertainty_m2_s or self.contact_resistance_uncertainty_m2k_w
+
+    @property
+    def combined_uncertainty(self) -> float | None:
+        return self.combined_uncertainty_m2_s or self.contact_resistance_combined_uncertainty_m2k_w or self.uncertainty
