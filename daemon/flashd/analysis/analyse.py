@@ -13,6 +13,7 @@ from flashd.analysis.conclude import conclude
 from flashd.analysis.infer.inference import from_pilot_alone, infer
 from flashd.analysis.infer.problem import FEWEST_POINTS, WINDOW, KnownEffects, set_up_problem
 from flashd.analysis.judge.faults import trigger_reason
+from flashd.analysis.no_fit import NoFit
 from flashd.analysis.outcome import Analysis
 from flashd.analysis.pilot.initial_fit import initial_fit
 from flashd.analysis.prepare.clipping import clipped_rail
@@ -23,7 +24,7 @@ from flashd.core.choices import DetectorType, MethodChoice, ModelChoice
 from flashd.core.reasons import Reason, reason, verdict
 from flashd.physics import pulses
 from flashd.physics.effects import EFFECTS, Approximate
-from flashd.physics.geometry import WHOLE_FACE, rings_of
+from flashd.physics.geometry import WHOLE_FACE, UnsuitableSample, rings_of
 from flashd.physics.stack import Unknown
 from flashd.shot import Pulse, Sample, Shot, Trace
 
@@ -53,7 +54,7 @@ def analyse_shot(
     # The flash seems to have come long after time zero. An analysis from there gives the exact delay.
     later = {**stated, "trigger_delay": stated.get("trigger_delay", 0.0) + delay}
     moved = _analyse_once(shot, method, model, spare_pulse, later, detector_type)
-    with suppress(ValueError, ArithmeticError):
+    with suppress(NoFit):
         if moved.inference and (remaining := remaining_delay(moved.inference)) is not None:
             late = trigger_reason(
                 delay=delay + remaining,
@@ -88,13 +89,15 @@ def _analyse_once(
         return empty.with_reasons(reason("record_too_short", "fail", f"Only {count} samples follow the flash"))
     if reading.height is None or reading.half_time is None:
         return empty.with_reasons(reason("no_rise", "fail", "The signal does not rise clear of its noise"))
+    if trace.time[-1] <= pulses.bulk_end(empty.pulse):
+        return empty.with_reasons(reason("record_too_short", "fail", "The record ends before the pulse does"))
     # Before the fit, since a clipped curve can send that anywhere, window and all.
     if rail := clipped_rail(within(trace, -WINDOW * reading.half_time, WINDOW * reading.half_time), reading.height):
         empty = empty.with_reasons(
             reason("clipped", "fail", f"The signal is cut off at the {rail} of the detector's range")
         )
     known_effects = _known_effects(stated, model, shot.sample, detector_type)
-    with suppress(ValueError, ArithmeticError):
+    with suppress(NoFit):
         initial = initial_fit(
             lambda read: set_up_problem(trace, shot.sample, empty.pulse, read, known_effects, detector_type), reading
         )
@@ -122,7 +125,7 @@ def unanalysed(shot: Shot, why: Reason) -> Analysis:
 def _known_effects(
     stated: Mapping[str, float], model: ModelChoice, sample: Sample, detector_type: DetectorType | None
 ) -> KnownEffects:
-    """The effects that the settings state or rule out. Raises ValueError if one does not suit the sample."""
+    """The effects that the settings state or rule out. Raises UnsuitableSample if one does not suit the sample."""
     known_effects: dict[str, float | Approximate | None] = {"exchange": None} if model == "translucent" else {}
     # A thermal detector lags by far more than its filter does, so the filter then says nothing of the whole lag.
     if (lag := stated.get("filter_time")) and detector_type != "thermal":
@@ -133,11 +136,11 @@ def _known_effects(
         is_ruled_out = not each.in_opaque and (model == "opaque" or sample.direction == "in_plane")
         if is_masked and not each.with_mask:
             if stated.get(each.name):
-                raise ValueError(f"`{each.name}` is for a flash on the whole face. Leave it out")
+                raise UnsuitableSample(f"`{each.name}` is for a flash on the whole face. Leave it out")
             known_effects[each.name] = 0.0
         elif each.needs_diameter and sample.diameter is None:
             if stated.get(each.name):
-                raise ValueError(f"`{each.name}` needs the sample's diameter. Set `diameter` (--diameter)")
+                raise UnsuitableSample(f"`{each.name}` needs the sample's diameter. Set `diameter` (--diameter)")
             known_effects[each.name] = 0.0
         elif each.name in stated or is_ruled_out:
             known_effects[each.name] = stated.get(each.name, 0.0)

@@ -13,6 +13,7 @@ import numpy as np
 from flashd.analysis.infer.engine import fit
 from flashd.analysis.infer.fit import Fit
 from flashd.analysis.infer.priors import VIEW
+from flashd.analysis.no_fit import NoFit
 from flashd.analysis.outcome import Analysis
 from flashd.core.view_heights import VIEWS, HeightsByView
 from flashd.physics.geometry import domed_brightness
@@ -44,7 +45,7 @@ def viewed_height(analysis: Analysis) -> HeightsByView:
         return HeightsByView((analysis.t_inf or 0.0) * alike, np.zeros(len(VIEWS)))
     main_fit = analysis.inference.main_fit
     if VIEW in main_fit.problem.names:
-        with suppress(ArithmeticError, ValueError):
+        with suppress(NoFit):
             fits = [_with_view(main_fit, share) for share in VIEWS]
             found = np.array([(_height(f), f.log_evidence / main_fit.overdispersion, f.value) for f in fits]).T
             if np.isfinite(found).all():

@@ -52,6 +52,7 @@ def calibrate(
     """Fit many shots together, to find the lag and the other constants that one shot cannot show."""
     import numpy as np
 
+    from flashd.analysis.no_fit import NoFit
     from flashd.cli.printing import progress
     from flashd.measure.evaluate import analyse_record, use_one_thread
     from flashd.measure.find_shots import Progress, Refusal, attempt
@@ -83,7 +84,7 @@ def calibrate(
                 description.add(inputs)
             if analysis.inference and not any(r.code in _USELESS and r.severity == "fail" for r in analysis.reasons):
                 # Only the summary is kept, so that a run of any length fits in memory.
-                with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
+                with suppress(NoFit), np.errstate(all="ignore"):
                     shots.append(calibration.summary_of(analysis, shots, inputs.sample.trigger_delay is None))
     if len(rigs) > 1:
         common.complain(f"these shots come from {len(rigs)} rigs, and are taken to share one rig's constants")
@@ -91,7 +92,7 @@ def calibrate(
         common.fail(f"a calibration needs at least two usable shots, and there are {len(shots)}")
     try:
         found = calibration.calibrate(shots)
-    except (ArithmeticError, ValueError):
+    except NoFit:
         common.fail("no constants fit all of these shots. Check that they are of one specimen on one rig")
     if as_json:
         constants = {name: each._asdict() for name, each in found.constants.items()}

@@ -29,6 +29,7 @@ ADVICE = {
     "unmodelled_holder": "Use the vendor's value, or measure a plain disc through its thickness.",
     "ambiguous": "State what you know of these for the sample, and record a baseline before the flash.",
     "fit_failed": "Look at the record (--plot), then repeat the shot.",
+    "internal_error": "That is a fault in flashd, and not in the shot. Report it with the record.",
     "method_unavailable": "Set `method` to auto, or record for longer.",
     "no_plateau": "Nothing to change: `integral_loss` and the fit allow for it.",
     "no_integral": "The fit does not need it. A longer record may give it.",

@@ -1,6 +1,9 @@
 """A record and its settings in, a result and its curves out."""
 
+import logging
+import traceback
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +25,12 @@ from flashd.measure.shot_record import Record
 from flashd.measure.specimen import Specimen, resolve_specimen
 from flashd.physics import pulses
 from flashd.physics.finite_volume import simulate
+from flashd.physics.geometry import UnsuitableSample
 from flashd.physics.stack import Slab, Stack
 from flashd.record import RecordError
 from flashd.shot import Array, Layer, Pulse, Sample, Shot, Trace
 
+_log = logging.getLogger(__name__)
 _SHOWN = 2400  # points of a stored curve, which is more than a screen is wide
 _MANY_DROPPED = 0.02  # of the rows; fewer are only noted
 _LISTED_LINES = 5
@@ -50,10 +55,25 @@ def analyse_record(record: Record, analysis_settings: AnalysisSettings) -> Analy
         if holder := record.rear.part.unmodelled:
             analysis = unanalysed(shot, reason("unmodelled_holder", "fail", f"flashd has no model of {holder}"))
         else:
-            analysis = analyse_shot(shot, *_choices(inputs), nominal, inputs.effects(), inputs.detector())
+            analysis = _analysis_of(shot, inputs, nominal)
     except ValueError as error:
         raise RecordError(str(error)) from None
     return Analysed(inputs, specimen, shot, analysis)
+
+
+def _analysis_of(shot: Shot, inputs: Inputs, nominal: Pulse | None) -> Analysis:
+    """The analysis, or a failure that owns up to a fault of flashd's. Such a fault is never blamed on the sample."""
+    effects = inputs.effects()
+    detector = inputs.detector()
+    try:
+        return analyse_shot(shot, *_choices(inputs), nominal, effects, detector)
+    except (UnsuitableSample, MemoryError):
+        raise
+    except Exception as error:
+        _log.exception("%s: a fault in flashd stopped its analysis", printable(inputs.record.source))
+        raised_at = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"{Path(raised_at.filename).name}, line {raised_at.lineno}"
+        return unanalysed(shot, reason("internal_error", "fail", f"The analysis met {type(error).__name__} in {where}"))
 
 
 def _choices(inputs: Inputs) -> tuple[MethodChoice, ModelChoice]:

@@ -11,6 +11,10 @@ _POINT = 1e-6  # of the radius, for a spot of no size
 _WIDTHS = "`beam_width`, `viewed_inner_width` and `viewed_width`"
 
 
+class UnsuitableSample(ValueError):
+    """The sample's description does not add up, whatever the record."""
+
+
 class Ring(NamedTuple):
     """A ring whose radii are fractions of the disc's radius. With an `inner` of zero it is a spot.
 
@@ -67,10 +71,12 @@ def _rings(sample: Sample, whole: float) -> tuple[Ring, Ring]:
     viewed = Ring((sample.viewed_inner_diameter or 0.0) / whole, min(seen / whole, 1.0))
     for name, ring in (("beam", lit), ("viewed", viewed)):
         if ring.inner and ring.inner >= ring.outer:
-            raise ValueError(f"`{name}_inner_diameter` must be less than `{name}_diameter` and the sample's diameter")
+            raise UnsuitableSample(
+                f"`{name}_inner_diameter` must be less than `{name}_diameter` and the sample's diameter"
+            )
     is_view_stated = sample.viewed_diameter is not None or viewed.inner
     if sample.direction == "in_plane" and not (lit.is_apart_from(viewed) and is_view_stated):
-        raise ValueError(
+        raise UnsuitableSample(
             "an in-plane shot needs a lit spot and a viewed ring, or the reverse, that do not overlap. "
             "Set `beam_diameter`, `viewed_diameter`, and `viewed_inner_diameter` or `beam_inner_diameter`. "
             f"For a slit holder, set {_WIDTHS}"
@@ -83,24 +89,24 @@ def _strips(sample: Sample, whole: float) -> tuple[Ring, Ring]:
     inner = sample.viewed_inner_width
     outer = sample.viewed_width
     if not (lit and inner and outer) or sample.direction != "in_plane":
-        raise ValueError(f"a slit holder needs all of {_WIDTHS}, and `direction: in_plane`")
+        raise UnsuitableSample(f"a slit holder needs all of {_WIDTHS}, and `direction: in_plane`")
     if not lit <= inner < min(outer, whole):
-        raise ValueError(f"{_WIDTHS} must rise in that order, and the strips must lie within `diameter`")
+        raise UnsuitableSample(f"{_WIDTHS} must rise in that order, and the strips must lie within `diameter`")
     return Ring(0.0, lit / whole, True), Ring(inner / whole, min(outer / whole, 1.0), True)
 
 
 def rings_of(sample: Sample) -> tuple[Ring, Ring]:
-    """The lit ring and the viewed one. Raises ValueError if the sample's description does not add up."""
+    """The lit ring and the viewed one. Raises UnsuitableSample if the sample's description does not add up."""
     in_plane = sample.direction == "in_plane"
     has_slit = bool(sample.beam_width or sample.viewed_inner_width or sample.viewed_width)
     if sample.through_diffusivity is not None and not in_plane:
-        raise ValueError("`through_diffusivity` goes with `direction: in_plane`")
+        raise UnsuitableSample("`through_diffusivity` goes with `direction: in_plane`")
     if sample.diameter is None:
         if in_plane or has_slit or sample.beam_diameter or sample.beam_inner_diameter or sample.viewed_inner_diameter:
-            raise ValueError("a beam, a ring or an in-plane shot needs the sample's diameter. Set `diameter`")
+            raise UnsuitableSample("a beam, a ring or an in-plane shot needs the sample's diameter. Set `diameter`")
         return WHOLE_FACE, Ring(0.0, 0.0)
     if in_plane and len(sample.layers) > 1:
-        raise ValueError("an in-plane shot is of one layer. Give the whole thickness, and leave out `layers`")
+        raise UnsuitableSample("an in-plane shot is of one layer. Give the whole thickness, and leave out `layers`")
     if has_slit:
         return _strips(sample, sample.diameter)
     return _rings(sample, sample.diameter)

@@ -1,5 +1,6 @@
 """The rear-surface integral of an insulated stack, in closed form (Carr and Wood, for any number of layers)."""
 
+import sys
 from collections.abc import Iterator
 
 from flashd.physics.stack import Slab, Stack, Unknown
@@ -52,4 +53,5 @@ def solve(unknown: Unknown, measured_delay: float) -> float | None:
 
 def sensitivity(unknown: Unknown, value: float) -> float:
     """The unknown's share of the delay. Every relative error in the timing is magnified by its inverse."""
-    return 1 - known_delay(unknown) / delay(unknown.filled(value))
+    # A share that is lost in the rounding is still not zero.
+    return max(1 - known_delay(unknown) / delay(unknown.filled(value)), sys.float_info.epsilon)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from flashd.physics.effects import EFFECTS
-from flashd.physics.geometry import WHOLE_FACE, Ring, rings_of
+from flashd.physics.geometry import WHOLE_FACE, Ring, UnsuitableSample, rings_of
 from flashd.shot import Sample
 
 # Heat from a line source takes 0.093·r²/α to reach half its peak at the distance r. This is that time over the
@@ -143,7 +143,7 @@ class Unknown:
             if layer.contact_resistance is None
         ]
         if len(found) != 1:
-            raise ValueError(
+            raise UnsuitableSample(
                 f"a shot measures exactly one unknown (a diffusivity or a contact resistance), not {len(found)}"
             )
         return found[0]

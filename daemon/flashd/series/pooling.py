@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from flashd.analysis.infer.posterior import EffectEstimate, Posterior
+from flashd.analysis.no_fit import solve
 from flashd.core.summary import Prior, Summary
 from flashd.physics.effects import EARLY_RISE_DOUBT
 from flashd.shot import Array, Mask
@@ -94,7 +95,7 @@ def _chi_squares(shots: Likelihoods, chosen: Mask) -> Array:
     score = shots.pull[chosen] - information @ np.median(shots.estimate[chosen], axis=0)
 
     def explained(information: Array, score: Array) -> Array:
-        return (score * np.linalg.solve(information + wide, score[..., None])[..., 0]).sum(axis=-1)
+        return (score * solve(information + wide, score[..., None])[..., 0]).sum(axis=-1)
 
     all_information = information.sum(axis=0)
     all_score = score.sum(axis=0)

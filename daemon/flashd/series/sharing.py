@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from flashd.analysis.no_fit import NoFit
 from flashd.core.summary import Summary, read_summary
 from flashd.physics.effects import EFFECTS
 from flashd.series.point import Point
@@ -42,7 +43,7 @@ def _pooled(summaries: tuple[Summary, ...]) -> "Pooled | None":
     try:
         with np.errstate(all="ignore"):
             return pool(summaries)
-    except (ArithmeticError, ValueError):
+    except NoFit:
         return None
 
 

@@ -21,6 +21,7 @@ from flashd.analysis.infer.engine import fit
 from flashd.analysis.infer.fit import Fit, StartingValues
 from flashd.analysis.infer.priors import DECAY, LAG, LIGHT, LOSS, UNKNOWN, long_lags
 from flashd.analysis.infer.problem import Distortion, FitProblem, Parameters, first_guess
+from flashd.analysis.no_fit import NoFit
 from flashd.analysis.prepare.steepness import steepness
 from flashd.core.summary import Prior
 from flashd.physics.effects import DETECTORS
@@ -88,7 +89,7 @@ def _gross_faults(pilot: Fit, problem: FitProblem, faults: list[Fault]) -> Itera
             point |= fault.point(test.amounts[0, place])
         else:
             continue
-        with suppress(ArithmeticError, ValueError):
+        with suppress(NoFit):
             faulty = slab.with_priors(*fault.priors, distortion=fault.distortion)
             rough = fit(faulty, pilot.end._replace(point=point), noise_margin=math.inf, most_rounds=_ROUGH_ROUNDS)
             if rough.excess_chi_square < _LEFT * pilot.excess_chi_square:

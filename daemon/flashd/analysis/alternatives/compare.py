@@ -14,6 +14,7 @@ from flashd.analysis.infer.engine import fit
 from flashd.analysis.infer.fit import Fit
 from flashd.analysis.infer.inference import Inference
 from flashd.analysis.infer.mixed_model import Background
+from flashd.analysis.no_fit import NoFit
 
 MAIN = "main"
 
@@ -91,7 +92,7 @@ def compare_alternatives(inference: Inference) -> tuple[Inference, list[Alternat
     main_fit = inference.main_fit
     alternatives = []
     for candidate in candidates(main_fit, inference.pilot):
-        with suppress(ArithmeticError, ValueError):
+        with suppress(NoFit):
             fitted = _fit_candidate(main_fit, candidate)
             if abs(fitted.posterior.mean[0] - main_fit.posterior.mean[0]) < _DIVERGED:
                 alternatives.append(Alternative(candidate.name, fitted, candidate.chance))

@@ -54,7 +54,8 @@ def _is_dazzled(problem: FitProblem, pilot: Pilot) -> bool:
     excess = cells.mean(pilot.signal - pilot.fit.curve - pilot.fit.part([BASELINE, DRIFT, HUM]))
     # A quiet record shows more of how that step sets in than any model has.
     during = excess[cells.dazzled]
-    step = 0.0 if problem.series.noise < QUIET else excess[cells.dazzled.stop]
+    shows_step = problem.series.noise >= QUIET and cells.dazzled.stop < len(excess)
+    step = excess[cells.dazzled.stop] if shows_step else 0.0
     light = during - during.clip(min(step, 0.0), max(step, 0.0))
     return bool((np.abs(light) * np.sqrt(cells.weights[cells.dazzled]) > _CLEAR * problem.series.noise).any())
 

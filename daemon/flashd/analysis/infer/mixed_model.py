@@ -9,6 +9,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from flashd.analysis.infer.autoregression import Noise
 from flashd.analysis.infer.background import HUM, MISFIT, WANDER, Group
+from flashd.analysis.no_fit import NoFit
 from flashd.shot import Array, Mask
 
 _MOST_UPDATES = 20  # only a bound; the sizes usually come to rest within ten
@@ -22,7 +23,7 @@ def _inverse_root(products: Array) -> Array:
     # Its transpose is the same matrix in LAPACK's order, and so is not copied.
     root, singular = dpotrf(products.T, lower=True, overwrite_a=True)
     if singular or not math.isfinite(root[-1, -1]):
-        raise ArithmeticError("the model gives no finite curve here")
+        raise NoFit("the model gives no finite curve here")
     return dtrtri(root, lower=True, overwrite_c=True)[0]
 
 

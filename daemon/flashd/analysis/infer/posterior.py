@@ -4,13 +4,14 @@ import itertools
 import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from flashd.analysis.infer.priors import value_of
 from flashd.analysis.infer.truncation import truncate
+from flashd.analysis.no_fit import NoFit, solve
 from flashd.core.summary import Prior
 from flashd.shot import Array, Mask
 
@@ -79,7 +80,7 @@ class Posterior:
         right_side = np.empty((*total_pull.shape, len(priors) + 1))
         right_side[:, :, :-1] = np.identity(len(priors))
         right_side[:, :, -1] = total_pull
-        solved: Any = np.linalg.solve(precision, right_side)
+        solved = solve(precision, right_side)
         covariances = solved[:, :, :-1]
         self.means = solved[:, :, -1].copy()
 
@@ -94,7 +95,7 @@ class Posterior:
         self.best = int(self.weights.argmax())
         self.mean: Array = self.weights @ self.means
         if not np.isfinite(self.mean).all():
-            raise ArithmeticError("the likelihood is not finite")
+            raise NoFit("the likelihood is not finite")
 
     @cached_property
     def covariance(self) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 
+from flashd.analysis.no_fit import NoFit
 from flashd.analysis.prepare.template import DEAD_TIME
 from flashd.core.choices import DetectorType
 from flashd.core.summary import Prior
@@ -19,6 +20,7 @@ _MOST_CLIMB = 0.02
 # Beyond this many standard deviations a normal distribution falls off all but exponentially. That gives an effect its
 # exponential prior with no second kind of algebra.
 _FAR_TAIL = 4.0
+_RUNAWAY = 100.0  # in a logarithm: far beyond any material, and well short of an overflow
 _USUAL_ANISOTROPY = 5.0  # the in-plane diffusivity over that across the plane
 _LEAK_CHANCE = 0.05  # as uncommon as the other effects
 _USUAL_DECAY, _LONGEST_DECAY = 0.1, 0.7  # half-times; a slower one looks like exchange
@@ -27,6 +29,8 @@ _USUAL_DECAY, _LONGEST_DECAY = 0.1, 0.7  # half-times; a slower one looks like e
 def value_of(prior: Prior, parameter: float) -> float:
     """A parameter's physical value, in SI units. Only a parameter with a power of one can be negative."""
     if prior.power == 0:
+        if abs(parameter) > _RUNAWAY:
+            raise NoFit(f"the fit of {prior.name} has run away")
         return prior.unit * math.exp(parameter)
     if prior.power == 1:
         return prior.unit * parameter

@@ -11,6 +11,7 @@ import numpy as np
 from flashd.analysis.infer.fit import BASELINE_GROUPS, Fit
 from flashd.analysis.infer.priors import LOSS
 from flashd.analysis.integrate.errors import departure_from_fit
+from flashd.analysis.no_fit import NoFit, solve
 from flashd.physics.effects import EFFECTS
 from flashd.physics.stack import Stack
 from flashd.physics.transfer import loss_rate_per_biot
@@ -61,7 +62,10 @@ def _solve(fit: Fit, weights: Array, baseline: Array, stack: Stack) -> Estimate 
         curve, *others = problem.cell_forward.curves([stack, *perturbed])
         derivatives = [height * (each - curve) / _DIFFERENCE_STEP for each in others]
         slopes = weights @ np.array([curve, *derivatives]).T
-        step = np.linalg.solve(slopes, integrals - height * weights @ curve)
+        try:
+            step = solve(slopes, integrals - height * weights @ curve)
+        except NoFit:
+            return None
         step /= max(1.0, abs(step[1]) / _LONGEST_STEP)
         height = height + step[0]
         value = value * math.exp(step[1])
@@ -69,7 +73,7 @@ def _solve(fit: Fit, weights: Array, baseline: Array, stack: Stack) -> Estimate 
         if not (height > 0 and math.isfinite(value)):
             return None
         if abs(step[1]) + abs(step[0] / height) < _CONVERGED:
-            influence = np.linalg.solve(slopes, weights)[1]
+            influence = solve(slopes, weights)[1]
             return Estimate(
                 value, stack, math.hypot(fit.uncertainty, departure_from_fit(fit, influence)), float(height)
             )

@@ -48,7 +48,9 @@ def _specific_reason(
     if alternative.name == TRIGGER:
         delay = point[AMOUNT] * half_time
         code = "trigger_offset" if pulse_given or delay < 0 else "pulse_unknown"
-        return trigger_reason(delay, half_time - max(delay, 0.0) / 2, trigger_time, code, severity, moves)
+        return trigger_reason(
+            delay, half_time - min(max(delay, 0.0), half_time) / 2, trigger_time, code, severity, moves
+        )
     if alternative.name == TWO_FLASHES:
         finding = f"A second rise starts about {time_text(point[SHAPE] * half_time)} after the first, {moves}"
         return reason("two_flashes", severity, finding)

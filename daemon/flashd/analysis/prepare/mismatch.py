@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flashd.analysis.no_fit import NoFit
 from flashd.analysis.prepare.noise import robust_rms
 from flashd.analysis.prepare.series import Series
 from flashd.shot import Array, Mask
@@ -39,6 +40,8 @@ def mismatch(series: Series, residuals: Array, used: Mask, half_time: float) -> 
     The noise is measured with no model, and where a misfit of the rise cannot add to it.
     """
     time = series.time[used]
+    if np.count_nonzero(time >= 0) < 2:
+        raise NoFit("the detector is dazzled to the end of the record")
     weights = series.weights[used]
     residuals = residuals[used]
     starts = np.flatnonzero(np.diff(np.floor(time * _BLOCKS_PER_HALF_TIME / half_time), prepend=-np.inf))
