@@ -10,6 +10,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import text
+from sqlalchemy.exc import OperationalError
 
 from flashd import History, __version__
 from flashd.store import queries, raw_records
@@ -179,6 +180,7 @@ def test_an_older_schema_is_migrated_with_its_shots_after_a_backup(station):
             "ALTER TABLE records DROP thread",
             "DROP INDEX history_of_references",
             "ALTER TABLE estimates DROP uncertainty",
+            "ALTER TABLE results DROP contact_resistance_combined_uncertainty_m2k_w",
             *(
                 f"ALTER TABLE results DROP {name}"
                 for name in (*of_results, "reference_deviation", "reference_uncertainty", "summary", "run_id", "gain")
@@ -193,6 +195,18 @@ def test_an_older_schema_is_migrated_with_its_shots_after_a_backup(station):
         (copy,) = station.folder.glob("flashd.db.0001-*.bak")
         with closing(Database(f"sqlite:///{copy}")) as backup:
             assert backup.schema() == "0001"
+
+
+def test_an_upgrade_that_waits_for_a_writer_makes_one_backup(lab):
+    lab.scan()
+    with lab.database.writing() as connection:
+        connection.execute(text("ALTER TABLE results DROP contact_resistance_combined_uncertainty_m2k_w"))
+        connection.execute(text("UPDATE alembic_version SET version_num = '0008'"))
+    with closing(Database(lab.config.database, patience=0.01)) as database:
+        with lab.database.writing(), pytest.raises(OperationalError, match="locked"):
+            database.prepare()
+        database.prepare()
+    assert len(list(lab.folder.glob("*.bak"))) == 1
 
 
 def test_a_newer_schema_is_refused(station):

@@ -154,7 +154,9 @@ class RecordImporter:
         return parse_shot_settings(arrival.settings).in_folder(present.folder).text()
 
     def _note_latest(self, record: AnyRow) -> None:
-        self._latest = max(self._latest or (0, ""), (record.id, record.digest))
+        # A restored database gives out its numbers again, and the record that had this one must still be missed.
+        if self._latest is None or record.id > self._latest[0]:
+            self._latest = (record.id, record.digest)
 
     def store(self, arrival: Arrival, content: bytes) -> tuple[bool, Problem | None]:
         """Store an arrival. Returns whether it was new, and why it cannot be read if it cannot."""

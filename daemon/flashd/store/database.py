@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, quote, urlencode
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError, DataError, DBAPIError, SQLAlchemyError, StatementError
@@ -26,6 +26,15 @@ SCHEMA = "0009"
 _MIGRATION_LOCK = 0x666C617368  # "flash" in ASCII; any number that no other program locks would do
 _QUERY = re.compile(r"\?(\w+=[^/\\]*)$")  # as in flashd.db?timeout=5
 _OLDEST_SQLITE = (3, 24)  # the first with ON CONFLICT DO NOTHING
+_LOCK_NOT_AVAILABLE = "55P03"  # PostgreSQL's code for a lock's timeout
+_LOCK_HOLDERS = """
+    SELECT DISTINCT pid, usename, application_name FROM pg_locks JOIN pg_stat_activity USING (pid)
+    WHERE granted AND locktype = 'relation' AND datname = current_database() AND pid <> pg_backend_pid() ORDER BY pid
+"""
+
+
+class UpgradeBlocked(SQLAlchemyError):
+    """Another session holds a lock that a migration needs. Like any outage, it may pass."""
 
 
 class StoreError(Exception):
@@ -94,13 +103,13 @@ def _sqlite_engine(url: URL, patience: float) -> Engine:
 
 
 def _postgres_engine(url: URL, patience: float) -> Engine:
-    # Without these a server that has gone silent, or a table that someone has locked, would hold the daemon for ever.
+    # Without these a server that has gone silent would hold the daemon for ever.
     limits = {"connect_timeout": 3, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
-    defaults = {
-        key: value
-        for key, value in (limits | {"options": f"-c lock_timeout={patience:g}s"}).items()
-        if key not in url.query
-    }
+    defaults = {key: value for key, value in limits.items() if key not in url.query}
+    # Whatever the server's or the role's defaults are, times and numbers must come in the one form that is read whole.
+    session = {"DateStyle": "ISO, YMD", "TimeZone": "UTC", "extra_float_digits": "3"}
+    if "lock_timeout" not in str(url.query.get("options", "")):
+        session["lock_timeout"] = f"{patience:g}s"
     try:
         engine = create_engine(
             url, connect_args=defaults | {"client_encoding": "utf8"}, pool_pre_ping=True, hide_parameters=True
@@ -113,7 +122,9 @@ def _postgres_engine(url: URL, patience: float) -> Engine:
         with connection.cursor() as cursor:
             cursor.execute("SHOW server_encoding")
             vars(engine.dialect)["narrow_encoding"] = narrow_encoding(cursor.fetchone()[0])
-        connection.rollback()
+            for name, value in session.items():
+                cursor.execute("SELECT set_config(%s, %s, false)", (name, value))
+        connection.commit()
 
     return engine
 
@@ -184,20 +195,35 @@ class Database:
             raise NoMeasurements(f"there are no measurements at {self}. Start `flashd run` first, or give --config")
         if found is not None and not any(MIGRATIONS.glob(f"versions/r{found if found.isdigit() else '-'}_*.py")):
             raise StoreError(f"{self} has schema {found}, newer than this flashd knows ({SCHEMA}). Upgrade flashd")
-        if found is not None and self.file:
-            copy = self.file.with_name(f"{self.file.name}.{found}-{datetime.now(UTC):%Y%m%dT%H%M%S%f}.bak")
-            self.backup(copy)
-            _log.info("backed up the database to %s before migrating it", copy)
-        self._migrate()
+        try:
+            self._migrate(found)
+        except DBAPIError as error:
+            if getattr(error.orig, "sqlstate", None) != _LOCK_NOT_AVAILABLE:
+                raise
+            raise UpgradeBlocked(f"its upgrade waits for an open transaction to end{self._lock_holders()}") from None
+        if found is not None:
+            _log.info("migrated the database from schema %s to %s", found, SCHEMA)
 
-    def _migrate(self) -> None:
+    def _lock_holders(self) -> str:
+        """A phrase that names the other sessions with a lock on a table, if there still are any."""
+        with self.reading() as connection:
+            sessions = connection.execute(text(_LOCK_HOLDERS)).all()
+        named = [f"process {pid} of {user} ({program or 'unnamed program'})" for pid, user, program in sessions]
+        return f": {', '.join(named)}" if named else ""
+
+    def _migrate(self, found: str | None) -> None:
+        """One transaction from the schema that was `found`. It waits for a lock no longer than any other does."""
         from alembic import command
         from alembic.config import Config
 
         with self.writing() as connection:
             if not self.file:
-                connection.execute(text("SET LOCAL lock_timeout = 0"))
                 connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _MIGRATION_LOCK})
+            elif found is not None:
+                # Only once the lock is held, or each try on a locked database would leave a copy.
+                copy = self.file.with_name(f"{self.file.name}.{found}-{datetime.now(UTC):%Y%m%dT%H%M%S%f}.bak")
+                self.backup(copy)
+                _log.info("backed up the database to %s before migrating it", copy)
             config = Config(attributes={"connection": connection})
             config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
             command.upgrade(config, SCHEMA)
@@ -222,7 +248,10 @@ class Database:
         if program is None:
             raise StoreError("backing up PostgreSQL needs `pg_dump` on the PATH. Install the PostgreSQL client")
         # The password goes by the environment, where other users' `ps` does not show it.
-        address = self.url._replace(drivername="postgresql", password=None).difference_update_query(["password"])
+        address = str(self.url._replace(drivername="postgresql", password=None).set(query={}))
+        # PostgreSQL's own programs do not read a `+` as a space, which is how SQLAlchemy would write it.
+        if query := {key: value for key, value in self.url.query.items() if key != "password"}:
+            address += f"?{urlencode(query, doseq=True, quote_via=quote)}"
         password = self.url.password or self.url.query.get("password")
         environment = os.environ | ({"PGPASSWORD": str(password)} if password else {})
         command = [program, "--format=custom", "--no-password", f"--file={target}", f"--dbname={address}"]
