@@ -48,7 +48,8 @@ class StateFile:
         self.lock = threading.RLock()
         try:
             self._open(path)
-        except sqlite3.DatabaseError:
+        except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+            _log.warning("%s is damaged (%s), so it is made anew and the watched files are read again", path, error)
             self._db.close()
             for damaged in path.parent.glob(f"{path.name}*"):
                 damaged.unlink()
@@ -56,6 +57,9 @@ class StateFile:
 
     def _open(self, path: Path) -> None:
         self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        # Opening reads only the first pages, and damage further on would stop whichever thread came to it.
+        if self.run("PRAGMA integrity_check(1)") != [("ok",)]:
+            raise sqlite3.DatabaseError("it fails its integrity check")
         self._db.executescript(_SCHEMA)
         for table, columns in _LATER_COLUMNS.items():
             present = {column[1] for column in self.run(f"PRAGMA table_info({table})")}
