@@ -6,8 +6,9 @@ import threading
 from contextlib import closing
 
 import psutil
+import pytest
 
-from flashd.runtime.worker_pool import WorkerPool
+from flashd.runtime.worker_pool import WorkerPool, count_cores
 
 
 def test_outcomes_keep_their_order_when_a_later_item_finishes_first():
@@ -41,3 +42,15 @@ def test_each_thread_has_a_process_to_itself_and_close_ends_them():
         ids = set(pool.map(process_id, range(6), at_once=2))
     assert len(ids) == 2
     assert not any(map(psutil.pid_exists, ids))
+
+
+@pytest.mark.skipif(not hasattr(psutil.Process, "cpu_affinity"), reason="this system has no affinity")
+def test_only_the_cores_that_the_process_may_use_are_counted():
+    process = psutil.Process()
+    allowed = process.cpu_affinity()
+    assert count_cores() == len(allowed)
+    process.cpu_affinity(allowed[:1])
+    try:
+        assert count_cores() == 1
+    finally:
+        process.cpu_affinity(allowed)

@@ -1,6 +1,8 @@
 """Several worker processes, for the commands and the edits that analyse many shots at once."""
 
+import ctypes
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -15,6 +17,15 @@ _AHEAD = 64  # items that are in memory at once: enough to keep every worker bus
 
 
 def count_cores() -> int:
+    """The cores that this process may run on. A lab may have kept the others for the rig's own software."""
+    if sys.platform == "win32":
+        own, of_system = ctypes.c_size_t(), ctypes.c_size_t()
+        this_process = ctypes.c_void_p(-1)
+        ctypes.windll.kernel32.GetProcessAffinityMask(this_process, ctypes.byref(own), ctypes.byref(of_system))
+        if own.value:
+            return own.value.bit_count()
+    elif hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
