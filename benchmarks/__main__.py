@@ -22,6 +22,7 @@ _ALL = (
     following.empty_cells,
     following.large_files,
     history.history,
+    history.export,
 )
 
 if __name__ == "__main__":

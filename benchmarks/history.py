@@ -1,7 +1,8 @@
-"""A filtered history page on a million shots against the same on ten thousand."""
+"""A filtered history page on a million shots against the same on ten thousand, and the memory of an export."""
 
 import tempfile
 import threading
+import tracemalloc
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,9 +11,11 @@ import httpx
 
 import flashd
 from benchmarks.common import median_times, row
+from flashd.core.filters import Filters
 from flashd.core.result import Detection, Result
 from flashd.core.status import Status
 from flashd.settings.config import Config
+from flashd.store import queries
 from flashd.store.database import Database
 from flashd.web.server import WebServer
 from tests.support import files
@@ -78,4 +81,32 @@ def history():
     text = f"{large * 1e3:.0f} ms against {small * 1e3:.0f} ms: {large / small:.1f} (`{worst}`)"
     return row(
         f"A million shots against 10,000, the worst of {len(_PAGES)} filters", text, "at most 3", large <= 3 * small
+    )
+
+
+def _peak_memory(action):
+    """The most bytes that Python's objects took meanwhile."""
+    tracemalloc.start()
+    try:
+        action()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def export():
+    """The baseline reads the results page by page and keeps none, and has the finished file once for each end."""
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        client = _serve(stack, Path(folder), 20_000)
+        size = len(client.get("/api/export.csv").raise_for_status().content)
+        taken = _peak_memory(lambda: client.get("/api/export.csv"))
+        database = stack.enter_context(closing(Database(f"sqlite:///{folder}/20000.db")))
+        with database.reading() as connection:
+            least = _peak_memory(lambda: sum(1 for _ in queries.every(connection, Filters()))) + 2 * size
+    text = f"{taken / 1e6:.0f} MB against {least / 1e6:.0f} MB: {taken / least:.1f}"
+    return row(
+        "Memory for `/api/export.csv` of 20,000 shots, against paging through them",
+        text,
+        "at most 2",
+        taken <= 2 * least,
     )

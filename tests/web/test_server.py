@@ -1,11 +1,18 @@
 import asyncio
 import socket
 import threading
+import weakref
 from contextlib import closing
 
 import httpx
+import pytest
+from fastapi import HTTPException
 
+from flashd.core.filters import Filters
+from flashd.store import queries
+from flashd.web import downloads
 from flashd.web.server import WebServer
+from tests.support import files
 from tests.support.platforms import IS_WINDOWS
 
 
@@ -32,3 +39,24 @@ def test_one_failed_accept_does_not_end_the_pages(lab, monkeypatch):
         finally:
             stop.set()
             thread.join()
+
+
+def test_an_export_lets_go_of_each_page_of_results(lab, monkeypatch):
+    lab.take("a.csv", files.shot_csv())
+    with lab.database.reading() as connection:
+        (result,) = queries.every(connection, Filters())
+    alive = weakref.WeakValueDictionary()
+    most_alive = []
+
+    def many(*_):
+        for number in range(50):
+            copy = alive[number] = result.model_copy()
+            most_alive.append(len(alive))
+            yield copy
+
+    monkeypatch.setattr(queries, "every", many)
+    content = downloads.export(None, Filters()).body
+    assert (content[:6], content.count(b"\r\n"), max(most_alive)) == (b"\xef\xbb\xbfid,", 51, 2)
+    monkeypatch.setattr(downloads, "_MOST_SHOTS", 49)
+    with pytest.raises(HTTPException, match="More than 49 shots"):
+        downloads.export(None, Filters())

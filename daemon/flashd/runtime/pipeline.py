@@ -10,13 +10,13 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
 from flashd.core.filters import Filters
+from flashd.core.memory import release_memory
 from flashd.core.result import Result
 from flashd.core.status import RECENT, Backlog, Status
 from flashd.intake.file_index import FileIndex
 from flashd.intake.spool import Spool, Writer, read_entry
 from flashd.measure.worker_tasks import Revision
 from flashd.runtime.importer import RecordImporter
-from flashd.runtime.memory import release_memory
 from flashd.runtime.notifier import Notifier
 from flashd.runtime.provisional import Provisionals
 from flashd.runtime.slow_jobs import SlowJobs, StillWorking
@@ -35,7 +35,7 @@ _TURN = 1.0  # seconds that storing and analysing each get before the other has 
 _IDLE, _RETRY = 2.0, 1.0  # seconds between steps: with nothing to do, and while the database is down
 _POLL = 0.1  # seconds between looks at a slow job
 _OPTIONAL_PARTNER_WAIT = 0.3  # seconds to wait for an optional partner, in case both files were saved together
-_DRAIN = 25.0  # seconds in which a stopping daemon may finish its work
+DRAIN = 25.0  # seconds in which a stopping daemon may finish its work
 _HALF_A_DAY, _MOST_COMPARED = timedelta(hours=12), 500
 
 
@@ -83,7 +83,7 @@ class Pipeline:
                 release_memory()
                 has_released_memory = True
         # What is left when the time is up is on disk, and the next start finishes it.
-        deadline = time.monotonic() + _DRAIN
+        deadline = time.monotonic() + DRAIN
         while self.step(draining=True) == 0 and time.monotonic() < deadline:
             continue
         self._slow.stop_second_worker()

@@ -36,9 +36,9 @@ def main() -> None:
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     address = sys.stdin.buffer.readline().rstrip(b"\n")
     key = sys.stdin.buffer.readline().rstrip(b"\n")
+    from flashd.core.memory import release_memory
     from flashd.core.registry import forget_large_files
     from flashd.measure.evaluate import warm_up
-    from flashd.runtime.memory import release_memory
 
     warm_up()
     # Not before the libraries have loaded: on Windows a pending read of standard input can block their loading.

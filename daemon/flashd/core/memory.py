@@ -1,4 +1,4 @@
-"""Giving memory back after a long record."""
+"""Giving memory back after a long record or a large download."""
 
 import ctypes
 import sys
