@@ -4,6 +4,7 @@ import json
 import os
 import random
 import re
+import signal
 import socket
 import sqlite3
 import threading
@@ -262,3 +263,16 @@ def test_the_log_holds_no_secret_and_no_forged_line():
 
     record = logging.makeLogRecord({"msg": "postgresql://u:p@ss@h/d and t0ken!\n2026 INFO forged", "levelname": "INFO"})
     assert Formatter(False, ["t0ken!"]).format(record).endswith("postgresql://u:***@h/d and ***\\n2026 INFO forged")
+
+
+@not_on_windows("it sends SIGTERM")
+def test_a_silent_webhook_does_not_hold_up_a_stop(make_daemon):
+    """It takes each connection and never answers, so every alert would take its whole timeout of 5 s."""
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        daemon = make_daemon(alerts=f'{{webhook: "http://127.0.0.1:{silent.getsockname()[1]}/"}}').start()
+        for number in range(12):
+            daemon.drop(f"{number}.csv", files.plain_csv(files.CLOCK, 0 * files.CLOCK + number))
+        daemon.wait_for(12)
+        daemon.process.send_signal(signal.SIGTERM)
+        assert daemon.process.wait(25) == 0
+    assert re.search(r"did not take \d+ alert\(s\) before the daemon stopped", daemon.log)

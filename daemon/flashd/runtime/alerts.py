@@ -113,3 +113,8 @@ class Alerter:
         while not (stop.is_set() and self._queue.empty()):
             with suppress(queue.Empty):
                 self._post(self._queue.get(timeout=0.5), stop)
+                self._queue.task_done()
+
+    def report_unsent(self) -> None:
+        if unsent := self._queue.unfinished_tasks:
+            _log.warning("the webhook did not take %d alert(s) before the daemon stopped", unsent)

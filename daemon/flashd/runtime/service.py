@@ -1,6 +1,7 @@
 """The daemon: wires the parts together, runs each on a thread, and stops them in order."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -26,7 +27,7 @@ from flashd.runtime.alerts import Alerter
 from flashd.runtime.config_reload import LiveConfig
 from flashd.runtime.notifier import Notifier
 from flashd.runtime.page_edits import PageEdits
-from flashd.runtime.pipeline import Pipeline
+from flashd.runtime.pipeline import DRAIN, Pipeline
 from flashd.runtime.provisional import Provisionals
 from flashd.runtime.worker import Worker
 from flashd.runtime.worker_client import WorkerClient
@@ -38,6 +39,7 @@ from flashd.wire.sockets import Sockets
 _log = logging.getLogger(__name__)
 T = TypeVar("T")
 _LONGEST_STOP = 40.0  # seconds for a thread, which leaves the pipeline its time to drain
+_LAST_ALERTS = 5.0  # seconds for the alerts that remain after that: the timeout of one post
 
 
 class StartError(Exception):
@@ -56,6 +58,7 @@ class Service:
         self.stopping = False
         self.failed = False
         self.web_address: str | None = None
+        self._stop_by = math.inf
 
     def __enter__(self) -> "Service":
         try:
@@ -69,6 +72,7 @@ class Service:
 
     def __exit__(self, *_: object) -> None:
         systemd.notify("STOPPING=1")
+        self._stop_by = time.monotonic() + DRAIN
         self._resources.close()
         _log.info("stopped")
 
@@ -91,8 +95,17 @@ class Service:
         except Timeout:
             raise StartError(f"another flashd is already running on this {what} ({path} is locked)") from None
 
-    def _thread(self, name: str, run: Callable[[threading.Event], None], wake: threading.Event | None = None) -> None:
-        """Start a thread. Threads stop in reverse order, so that the pipeline outlasts intake and drains it."""
+    def _thread(
+        self,
+        name: str,
+        run: Callable[[threading.Event], None],
+        wake: threading.Event | None = None,
+        patience: Callable[[], float] = lambda: _LONGEST_STOP,
+    ) -> None:
+        """Start a thread. Threads stop in reverse order, so that the pipeline outlasts intake and drains it.
+
+        `patience` gives the seconds for which it is then waited for.
+        """
         stop = threading.Event()
 
         def guarded() -> None:
@@ -105,7 +118,7 @@ class Service:
 
         def finish() -> None:
             stop.set()
-            deadline = time.monotonic() + _LONGEST_STOP
+            deadline = time.monotonic() + patience()
             while thread.is_alive() and time.monotonic() < deadline:
                 (wake or stop).set()
                 thread.join(0.1)
@@ -164,7 +177,8 @@ class Service:
         client.worker.wait_until_ready()
 
         if alerter:
-            self._thread("webhook", alerter.run)
+            self._resources.callback(alerter.report_unsent)
+            self._thread("webhook", alerter.run, patience=lambda: min(_LAST_ALERTS, self._stop_by - time.monotonic()))
         self._thread("pipeline", partial(self._pipeline.run, self._wake), self._wake)
         self._thread("check of descriptions", partial(self._pipeline.descriptions.watch, status))
         own_paths = tuple(filter(None, (config.state, database.file)))
