@@ -1,10 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
-# The commit that the scoreboard sets beside the working tree: release 0.2.
-AGAINST ?= 5f048fd
+# The commit that the scoreboard sets beside the working tree: release 0.3.
+AGAINST ?= 304615d
 BIN := $(VENV)/bin
 
-.PHONY: install demo test test-long check lowest bench validate scoreboard
+.PHONY: install demo test test-long test-kernels check lowest bench validate scoreboard
 
 install: $(VENV)/.installed
 
@@ -25,6 +25,12 @@ test: $(VENV)/.dev
 
 test-long: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m long
+
+# OpenBLAS picks its code by the processor, and each kernel rounds in its own way.
+test-kernels: $(VENV)/.dev
+	for kernel in Haswell Nehalem; do \
+	    OPENBLAS_CORETYPE=$$kernel $(BIN)/pytest -n auto --maxprocesses 4 -m 'not long' tests/analysis || exit 1; \
+	done
 
 check: $(VENV)/.dev
 	$(BIN)/ruff check .
