@@ -48,11 +48,17 @@ def test_what_nothing_decides_is_refused(read, rows):
         read("diffusivity", rows)
 
 
+@pytest.mark.parametrize("rows", ["25;775.5 200;1.020", "25;775.125 200;1.020"])
+def test_so_is_a_decimal_that_no_solid_has(read, rows):
+    with pytest.raises(SettingsError, match=r"'1\.020' is ambiguous"):
+        read("specific_heat", rows)
+
+
 def test_the_first_column_may_be_a_label(read):
-    table = read("specific_heat", "Al;25;897 Al;200;984", "Material;T (°C);cp (J/kg/K)")
+    table = read("specific_heat", "Al;0;n/a Al;25;897 Al;200;984", "Material;T (°C);cp (J/kg/K)")
     assert (table.temperatures, table.values) == ((298.15, 473.15), (897, 984))
 
 
 def test_a_table_without_numbers_is_told_so(read):
     with pytest.raises(SettingsError, match="no row has a temperature and a value as plain numbers"):
-        read("specific_heat", "cold;897 warm;984")
+        read("specific_heat", "25°C;897J/kg/K 200°C;984J/kg/K")

@@ -58,7 +58,7 @@ def _first_of_numbers(rows: list[list[str]]) -> int:
     """The place of the first row of data. Its first column may be a label, such as the material's name."""
     is_number = [[bool(re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", cell)) for cell in row] for row in rows]
     places = [place for place, row in enumerate(is_number) if row[0]]
-    places = places or [place for place, row in enumerate(is_number) if sum(row) >= 2]
+    places = places or [place for place, row in enumerate(is_number) if any(row)]
     if not places:
         raise ValueError("no row has a temperature and a value as plain numbers. Give the units in the headings")
     return places[0]

@@ -78,20 +78,30 @@ def _is_in_order(points: list[tuple[float, float]]) -> bool:
     return points in (sorted(points), sorted(points, reverse=True))
 
 
+def _ambiguity(number: str) -> ValueError:
+    meanings = f"{number.replace(',', '.')} or {re.sub('[.,]', '', number)}"
+    return ValueError(f"{number!r} is ambiguous, since it could mean {meanings}. Write it with more or fewer decimals")
+
+
 def unambiguous(table: list[Row], dimensions: tuple[Dimension, ...], decimal_mark: str | None) -> Table:
     """The table with every number in one sure form. Raises ValueError if nothing says how to read one.
 
-    A `decimal_mark` that the file shows elsewhere decides. Otherwise the plausible range does, then the neighbours.
+    A `decimal_mark` that the file shows elsewhere decides, unless it makes a value implausible. Without one the
+    plausible range decides, and then the neighbours do.
     """
-    if decimal_mark:
-        return _read(table, "," if decimal_mark == "." else ".")
     unsure = [cell.number for row in table for cell in row if cell.is_unsure]
     as_decimals = _read(table, "")
     readings = {_read(table, mark) for mark in ("", ".", ",")}
     plausible = {each: points for each in readings if (points := _points(each, dimensions))}
-    # What is wrong with a table that has no plausible reading is told when it is parsed.
-    if len(plausible) <= 1:
-        return next(iter(plausible), as_decimals)
+    if decimal_mark or not plausible:
+        as_shown = _read(table, {".": ",", ",": ".", None: ""}[decimal_mark])
+        for row, shown in zip(table, as_shown, strict=True):
+            if row.value.is_unsure and not _points((shown,), dimensions):
+                raise _ambiguity(row.value.number)
+        # Whatever else is wrong with the table is told when it is parsed.
+        return as_shown
+    if len(plausible) == 1:
+        return next(iter(plausible))
     suiting = [each for each, points in plausible.items() if _suits_neighbours(table, points)]
     suiting = [each for each in suiting if _is_in_order(plausible[each])] or suiting
     if len(suiting) == 1:
@@ -100,6 +110,4 @@ def unambiguous(table: list[Row], dimensions: tuple[Dimension, ...], decimal_mar
     is_temperature_sure = not any(row.temperature.is_unsure for row in table)
     if as_decimals in suiting and is_temperature_sure and not any("," in number for number in unsure):
         return as_decimals
-    number = unsure[0]
-    meanings = f"{number.replace(',', '.')} or {re.sub('[.,]', '', number)}"
-    raise ValueError(f"{number!r} is ambiguous, since it could mean {meanings}. Write it with more or fewer decimals")
+    raise _ambiguity(unsure[0])
