@@ -50,14 +50,16 @@ def test_the_same_samples_under_two_temperatures_count_once(lab, names):
     assert_same_by_both_roads(lab, names[-1])
 
 
-def test_files_that_swap_names_keep_a_shot_each(lab):
-    lab.write("a.csv", files.shot_csv(1))
-    lab.write("b.csv", files.shot_csv(2))
+@pytest.mark.parametrize("ring", ["ab", "abc", "cba"])
+def test_files_that_swap_names_keep_a_shot_each(lab, ring):
+    names = [f"{letter}.csv" for letter in ring]
+    for seed, name in enumerate(names):
+        lab.write(name, files.shot_csv(seed))
     lab.scan()
-    for old, new in [("a.csv", "c.csv"), ("b.csv", "a.csv"), ("c.csv", "b.csv")]:
+    for new, old in itertools.pairwise(["spare.csv", *names, "spare.csv"]):
         lab.move(old, new)
     lab.scan()
-    assert_same_by_both_roads(lab, "a.csv", "b.csv")
+    assert_same_by_both_roads(lab, *sorted(names))
 
 
 def test_a_newer_copy_of_a_databases_earlier_state_is_not_the_original(lab):

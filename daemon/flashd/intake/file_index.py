@@ -169,9 +169,9 @@ class FileIndex:
         return bool(self._run(f"SELECT 1 FROM copies WHERE {_FILE} LIMIT 1", *_key(path)))
 
     def note_name_reused(self, original: str) -> None:
-        """Note that a file now holds other shots. The earlier ones move to its copies, which are read again."""
+        """Note that a file now holds other shots. Its copies may be all that is left of the earlier ones."""
         with self._file.if_writable():
-            self._run("UPDATE copies SET is_only_a_copy = 0, due = 0 WHERE original = ?", original)
+            self._run("UPDATE copies SET is_only_a_copy = 0 WHERE original = ?", original)
 
     def release_copies(self, original: str, wait: float) -> None:
         """Have a file's copies read again in `wait` seconds. Its shots move to one if it stays away."""

@@ -204,6 +204,9 @@ class RecordImporter:
             self._index.note_copy(arrival.source, record.digest, copied.originals, not copied.has_own_shots)
         if is_new and is_name_reused:
             self._index.note_name_reused(record.source)
+            if (copied.originals or copied.has_own_shots) and not copied.has_new_shots:
+                # A known shot has been moved onto this name, so what seemed a copy may be the file that made way.
+                self._index.release_copies(record.source, wait=0.0)
         return is_new, found if isinstance(found, Problem) else None
 
     def add_missing_signatures(self) -> bool:

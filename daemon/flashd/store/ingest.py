@@ -29,10 +29,14 @@ class Problem:
 
 @dataclass
 class Copied:
-    """The originals from which a record's shots were copied, and whether it holds a shot of its own besides."""
+    """The originals from which a record's shots were copied, and whether it holds a shot of its own besides.
+
+    A shot of its own is either new, or a known one that is read from it from now on.
+    """
 
     originals: set[str] = field(default_factory=set)
     has_own_shots: bool = False
+    has_new_shots: bool = False
 
 
 def ingest(
@@ -72,11 +76,7 @@ def link_record(
     copied = Copied()
     for index, part in enumerate(found.parts):
         if part.is_shot:
-            shot = ShotInRecord(record, index, part, next(identity_of_next))
-            if original := _link_shot(connection, context, shot, found):
-                copied.originals.add(original)
-            else:
-                copied.has_own_shots = True
+            _link_shot(connection, context, ShotInRecord(record, index, part, next(identity_of_next)), found, copied)
         elif part.is_deleted:
             exclude_named(connection, context, record, printable(f"{part.identity}:0"))
         elif part.key is not None:
@@ -84,8 +84,10 @@ def link_record(
     return copied
 
 
-def _link_shot(connection: Connection, context: IngestContext, shot: ShotInRecord, found: Inspection) -> str | None:
-    """Add the shot, or update the known one. Returns the original's path if this is a copy."""
+def _link_shot(
+    connection: Connection, context: IngestContext, shot: ShotInRecord, found: Inspection, copied: Copied
+) -> None:
+    """Add the shot, or update the known one, and note in `copied` which it was."""
     part = shot.part
     backup = context.backup(shot.identity, None if part.identity else part.signature)
     if backup and part.identity and backup.signature != part.signature:
@@ -99,10 +101,13 @@ def _link_shot(connection: Connection, context: IngestContext, shot: ShotInRecor
     )
     candidates = copies.candidates(connection, context, shot.record, arriving, backup, found.continues.get(shot.index))
     kind, known = recognise(arriving, candidates)
-    if known is not None:
-        return update_known_shot(connection, context, known, shot, is_revision=kind == "revision")
-    link_shot(connection, shot.record, part, _add(connection, context, shot, backup))
-    return None
+    if known is None:
+        link_shot(connection, shot.record, part, _add(connection, context, shot, backup))
+        copied.has_own_shots = copied.has_new_shots = True
+    elif original := update_known_shot(connection, context, known, shot, is_revision=kind == "revision"):
+        copied.originals.add(original)
+    else:
+        copied.has_own_shots = True
 
 
 def _rig(context: IngestContext, part: PartSummary) -> str:
