@@ -7,13 +7,11 @@ from flashd.analysis.check import Check
 from flashd.analysis.infer.inference import Inference
 from flashd.analysis.infer.posterior import EffectEstimate
 from flashd.analysis.prepare.detector import Reading
-from flashd.core.choices import Method
+from flashd.core.choices import ESTIMATES, Method
 from flashd.core.reasons import Reason, Repair, gravest_first
 from flashd.core.summary import Summary
 from flashd.physics.stack import Unknown
 from flashd.shot import Array, Mask, Pulse
-
-ESTIMATES = ("integral", "integral_loss", "fit", "parker", "clark_taylor", "cowan", "cowan_5", "cowan_10")
 
 # A curve that is ruined by one of these causes misfits in every way, and advice on that would send the operator astray.
 _CAUSES = ("clipped", "two_flashes", "trigger_offset", "pulse_unknown")

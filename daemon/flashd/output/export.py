@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, fields
 from typing import IO, Any, Protocol
 
-from flashd.analysis.outcome import ESTIMATES
+from flashd.core.choices import ESTIMATES
 from flashd.core.display import concerns
 from flashd.core.result import Result
 from flashd.series.setpoints import SetPoint
