@@ -95,7 +95,7 @@ def _peak_memory(action):
 
 
 def export():
-    """The baseline reads the results page by page and keeps none, and has the finished file once for each end."""
+    """The baseline reads the results page by page and keeps none, and the client has the file twice as it joins it."""
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         client = _serve(stack, Path(folder), 20_000)
         size = len(client.get("/api/export.csv").raise_for_status().content)

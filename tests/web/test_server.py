@@ -54,8 +54,11 @@ def test_an_export_lets_go_of_each_page_of_results(lab, monkeypatch):
             most_alive.append(len(alive))
             yield copy
 
+    async def body_of(response):
+        return b"".join([block async for block in response.body_iterator])
+
     monkeypatch.setattr(queries, "every", many)
-    content = downloads.export(None, Filters()).body
+    content = asyncio.run(body_of(downloads.export(None, Filters())))
     assert (content[:6], content.count(b"\r\n"), max(most_alive)) == (b"\xef\xbb\xbfid,", 51, 2)
     monkeypatch.setattr(downloads, "_MOST_SHOTS", 49)
     with pytest.raises(HTTPException, match="More than 49 shots"):
