@@ -70,18 +70,18 @@ def test_a_schema_of_the_labs_own_is_backed_up(postgres, tmp_path, cli):
         assert history.shots() == shots
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seeds", [(1, 2), (2, 1)])
 def test_a_restore_is_noticed_although_a_new_record_takes_the_lost_ones_number(
-    postgres, tmp_path, cli, monkeypatch, seed
+    postgres, tmp_path, cli, monkeypatch, seeds
 ):
     url = postgres.new_database()
     with Lab(tmp_path, url) as lab:
         lab.write("a.csv", files.shot_csv(10))
         lab.scan()
         cli("backup", tmp_path / "copy", "--config", lab.file)
-        lab.write("b.csv", files.shot_csv(11))
+        lab.write("b.csv", files.shot_csv(seeds[0]))
         lab.scan()
-        lab.write("c.csv", files.shot_csv(seed))
+        lab.write("c.csv", files.shot_csv(seeds[1]))
         lab.look()
         prepare = lab.pipeline.prepare
         with monkeypatch.context() as patch:
