@@ -47,8 +47,7 @@ class Candidate(NamedTuple):
 
 def _faster(problem: FitProblem, point: Parameters, own_half_time: float) -> Parameters:
     """Starting parameters for a sample whose own half-time (s) is only this long, and the rest a delay."""
-    shape = problem.stack._replace(slabs=problem.unknown.known)
-    guess = first_guess(problem.unknown, shape, own_half_time, cooling=0.0)
+    guess = first_guess(problem.unknown, problem.stack, own_half_time, cooling=0.0)
     return {UNKNOWN: math.log(guess / problem.priors[0].unit), LOSS: point[LOSS] * own_half_time / problem.half_time}
 
 

@@ -127,10 +127,9 @@ class FitProblem:
 
 
 def first_guess(unknown: Unknown, shape: Stack, half_time: float, cooling: float) -> float:
-    """The value of the unknown, in SI units, that gives about this half-time (s) at this cooling rate (1/s).
-
-    `shape` has the layers of `unknown.known`, in which the unknown diffusivity is one.
-    """
+    """The value of the unknown, in SI units, that gives about this half-time (s) at this cooling rate (1/s)."""
+    # The delays below are for a diffusivity of one, whatever value the caller's stack has by now.
+    shape = shape._replace(slabs=unknown.known)
     delay = half_time * (1 + _COOLING_HASTENS * cooling * half_time) / integral.HALF_TIME_PER_DELAY
     if shape.sideways_resistance and len(shape.slabs) == 1:
         across = integral.delay(shape.across) if shape.through_diffusivity else 0.0
