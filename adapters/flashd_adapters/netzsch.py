@@ -67,7 +67,7 @@ class _Header:
             if number(value) == 0 and dimension != TEMPERATURE:
                 continue
             # A wrong code page can only have spoilt the degree sign.
-            if dimension is TEMPERATURE and unit.upper().endswith(("C", "℃")):
+            if dimension == TEMPERATURE and unit.upper().endswith(("C", "℃")):
                 unit = "C"
             return quantity(value, unit, dimension, f"line {line}")
         return None
