@@ -17,7 +17,7 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, m
 from sqlalchemy.exc import ArgumentError, DataError, DBAPIError, SQLAlchemyError, StatementError
 
 from flashd.core.output_files import OutputError, output_file
-from flashd.store.sqlite_file import HeldFile
+from flashd.store.sqlite_file import HeldFile, copy_database
 from flashd.store.text_encoding import narrow_encoding
 
 _log = logging.getLogger(__name__)
@@ -129,12 +129,6 @@ def _postgres_engine(url: URL, patience: float) -> Engine:
     return engine
 
 
-def _copy_sqlite(file: Path, target: Path) -> None:
-    with closing(sqlite3.connect(file, timeout=30)) as source, closing(sqlite3.connect(target)) as copy:
-        source.backup(copy)
-        copy.execute("PRAGMA journal_mode=DELETE")
-
-
 class Database:
     """The database at a URL. `patience` is the seconds to wait for a lock."""
 
@@ -237,7 +231,8 @@ class Database:
         try:
             with output_file(target, "nothing") as unfinished:
                 if self.file:
-                    _copy_sqlite(self.file, unfinished)
+                    with closing(sqlite3.connect(self.file, timeout=30)) as source:
+                        copy_database(source, unfinished)
                 else:
                     self._dump(unfinished)
         except (OutputError, sqlite3.Error) as error:

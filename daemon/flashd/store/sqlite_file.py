@@ -9,6 +9,13 @@ from pathlib import Path
 _log = logging.getLogger(__name__)
 
 
+def copy_database(source: sqlite3.Connection, target: Path) -> None:
+    """Write a consistent copy as one file, with no log beside it."""
+    with closing(sqlite3.connect(target)) as copy:
+        source.backup(copy)
+        copy.execute("PRAGMA journal_mode=DELETE")
+
+
 def _identity(path: Path) -> tuple[int, int] | None:
     try:
         found = path.stat()
@@ -35,9 +42,7 @@ class HeldFile:
         target = self._path.with_name(f"{self._path.name}.rescued-{datetime.now(UTC):%Y%m%dT%H%M%S%f}.bak")
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
-            with closing(sqlite3.connect(target)) as copy:
-                self._connection.backup(copy)
-                copy.execute("PRAGMA journal_mode=DELETE")
+            copy_database(self._connection, target)
             _log.error("%s was deleted or replaced under the daemon. What it held is now in %s", self._path, target)
         except (sqlite3.Error, OSError) as error:
             _log.error("%s was deleted or replaced under the daemon, and cannot be rescued: %s", self._path, error)
