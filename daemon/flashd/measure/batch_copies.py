@@ -63,6 +63,19 @@ class _Found:
     layout: Layout
     inputs: dict[str, Any]
 
+    def version(self, sequence: int, change_count: int | None) -> Version:
+        return Version(
+            source=self.place.source,
+            digest=self.digest,
+            position=self.place.position,
+            signature=self.part.signature,
+            samples=self.part.samples,
+            complete=self.part.complete,
+            modified=self.modified,
+            sequence=sequence,
+            change_count=change_count,
+        )
+
 
 class CopyFinder:
     """Is told of every shot of a batch, and then says which are copies."""
@@ -101,24 +114,12 @@ class CopyFinder:
             of_record = list(group)
             first = of_record[0]
             resembled = relatives.resemblances(first.place.source, first.layout)
-            for each, identity in zip(
-                of_record, identities([each.part for each in of_record], first.digest), strict=True
-            ):
-                version = Version(
-                    source=each.place.source,
-                    digest=each.digest,
-                    position=each.place.position,
-                    signature=each.part.signature,
-                    samples=each.part.samples,
-                    complete=each.part.complete,
-                    modified=each.modified,
-                    sequence=len(shot_numbers),
-                    change_count=count_of(each.place.source),
-                )
+            own_identities = identities([each.part for each in of_record], first.digest)
+            for each, identity in zip(of_record, own_identities, strict=True):
+                version = each.version(len(shot_numbers), count_of(each.place.source))
                 resembles = frozenset(other for own, other in resembled if own == version.signature)
-                shot_numbers.append(
-                    known.take(Arriving(version, identity, bool(each.part.identity), each.rig, resembles))
-                )
+                arriving = Arriving(version, identity, bool(each.part.identity), each.rig, resembles)
+                shot_numbers.append(known.take(arriving))
         originals = [in_order[known.shots[number].version.sequence] for number in shot_numbers]
         return _reported([pair for pair in zip(in_order, originals, strict=True) if pair[0] is not pair[1]])
 
@@ -138,8 +139,10 @@ class _Relatives:
             return ()
 
     def resemblances(self, source: str, layout: Layout) -> list[tuple[str, str]]:
+        if source not in self._sources:
+            return []
         found = []
-        for other in shorter_names(source) if source in self._sources else ():
+        for other in shorter_names(source):
             if other in self._sources:
                 found += resemblances(self._read(source, layout), self._read(other, layout))
         return found

@@ -81,8 +81,9 @@ def inspect(
         for index, (earlier, part) in enumerate(zip(earlier_parts, parts, strict=False)):
             if has_grown(earlier, part) or is_same_flash(earlier, part):
                 continued[index] = index
-        for relative in () if continued else relatives:
-            resembled += resemblances(parts, _parts_if_readable(relative, layout))
+        if not continued:
+            for relative in relatives:
+                resembled += resemblances(parts, _parts_if_readable(relative, layout))
     return Inspection(adapter, [PartSummary.of(part) for part in parts], continued, resembled)
 
 
