@@ -4,11 +4,10 @@ import json
 
 import numpy as np
 import pytest
-from sqlalchemy import text
 
 from flashd import History
-from flashd.store.database import Database
 from tests.support import files, truth
+from tests.support.schemas import back_to_release_0_3
 from tests.support.station import Station
 
 LAYER = {"thickness": "1 mm", "density": "2 g/cm3", "specific_heat": "1 J/g/K", "diffusivity": "100 mm2/s"}
@@ -29,9 +28,5 @@ def test_a_lone_shots_set_point_is_as_uncertain_as_the_shot_also_after_an_upgrad
             return history.set_points()[0]["combined_uncertainty"]
 
     assert of_set_point() == pytest.approx(expected, rel=1e-6)
-    database = Database(database_url)
-    with database.writing() as connection:
-        connection.execute(text("ALTER TABLE results DROP COLUMN contact_resistance_combined_uncertainty_m2k_w"))
-        connection.execute(text("UPDATE alembic_version SET version_num = '0008'"))
-    database.close()
+    back_to_release_0_3(database_url)
     assert of_set_point() == pytest.approx(expected, rel=1e-6)

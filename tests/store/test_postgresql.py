@@ -15,6 +15,7 @@ from flashd.store.database import SCHEMA, Database
 from tests.support import files
 from tests.support.lab import Lab
 from tests.support.rig import until
+from tests.support.schemas import back_to_release_0_3
 
 MANUAL = Path(__file__).parents[2] / "docs" / "database.md"
 IN_LAB = "?options=-c%20search_path%3Dlab"
@@ -112,11 +113,6 @@ def test_a_restore_beside_a_running_daemon(postgres, make_daemon, tmp_path, cli,
     restore(tmp_path / "copy", url)
     shots = daemon.wait_for(12)
     assert (shots[:3], len({each["shot"] for each in shots}), len(shots)) == (early, 12, 12)
-
-
-def back_to_release_0_3(url):
-    column = "contact_resistance_combined_uncertainty_m2k_w"
-    run_sql(url, f"ALTER TABLE results DROP {column}", "UPDATE alembic_version SET version_num = '0008'")
 
 
 @pytest.mark.long

@@ -14,9 +14,9 @@ import pytest
 from pypdf import PdfReader
 
 from flashd import History
+from flashd.core.digest import digest_of
 from flashd.intake.file_index import version_of
 from flashd.store.partner_links import place_of
-from flashd.store.raw_records import digest_of
 from tests.support import files
 from tests.support.lab import Lab, execute
 from tests.support.platforms import IS_WINDOWS

@@ -13,11 +13,13 @@ from sqlalchemy import text
 from sqlalchemy.exc import OperationalError
 
 from flashd import History, __version__
+from flashd.core.digest import digest_of
 from flashd.store import queries, raw_records
 from flashd.store.database import Database, StoreError
 from flashd.store.tables import metadata
 from tests.support import files
 from tests.support.files import ALPHA, CLOCK, FLASH
+from tests.support.schemas import back_to_release_0_3
 from tests.support.station import Station
 
 
@@ -59,7 +61,7 @@ def test_a_large_record_comes_back_whole(station):
     content = bytes(range(256)) * 70_000
     station.take("junk.csv", content)
     with station.database.reading() as connection:
-        assert raw_records.load_content(connection, raw_records.digest_of(content)) == content
+        assert raw_records.load_content(connection, digest_of(content)) == content
 
 
 def test_an_arrival_that_is_replayed_after_a_crash_is_stored_once(station):
@@ -169,6 +171,7 @@ def test_filters_paging_and_set_points(station, cli, monkeypatch):
 
 def test_an_older_schema_is_migrated_with_its_shots_after_a_backup(station):
     (before,) = station.take("a.csv", files.shot_csv())
+    back_to_release_0_3(station.config.database)
     with station.database.writing() as connection:
         of_results = ("direction", "run", "excluded", "shared_uncertainty", "effective_temperature_k")
         for later in (
@@ -180,7 +183,6 @@ def test_an_older_schema_is_migrated_with_its_shots_after_a_backup(station):
             "ALTER TABLE records DROP thread",
             "DROP INDEX history_of_references",
             "ALTER TABLE estimates DROP uncertainty",
-            "ALTER TABLE results DROP contact_resistance_combined_uncertainty_m2k_w",
             *(
                 f"ALTER TABLE results DROP {name}"
                 for name in (*of_results, "reference_deviation", "reference_uncertainty", "summary", "run_id", "gain")
@@ -199,9 +201,7 @@ def test_an_older_schema_is_migrated_with_its_shots_after_a_backup(station):
 
 def test_an_upgrade_that_waits_for_a_writer_makes_one_backup(lab):
     lab.scan()
-    with lab.database.writing() as connection:
-        connection.execute(text("ALTER TABLE results DROP contact_resistance_combined_uncertainty_m2k_w"))
-        connection.execute(text("UPDATE alembic_version SET version_num = '0008'"))
+    back_to_release_0_3(lab.config.database)
     with closing(Database(lab.config.database, patience=0.01)) as database:
         with lab.database.writing(), pytest.raises(OperationalError, match="locked"):
             database.prepare()

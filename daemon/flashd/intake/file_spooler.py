@@ -1,6 +1,5 @@
 """Putting a watched file's bytes into the spool, with the settings that they are to keep."""
 
-import hashlib
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from flashd.core.arrival import Arrival
+from flashd.core.digest import digest_of
 from flashd.intake.file_index import FileIndex
 from flashd.intake.spool import Spool
 from flashd.measure.input_updates import with_description
@@ -46,7 +46,7 @@ class FileSpooler:
 
     def put(self, path: str, found: os.stat_result, content: bytes, settings: str, **more: Any) -> str:
         """Spool the content, and return its digest. `more` are further fields of its `Arrival`."""
-        digest = hashlib.sha256(content).hexdigest()
+        digest = digest_of(content)
         watch = self._watch
         if first := self.index.settings_of(path, digest):
             settings = with_description(parse_shot_settings(first), parse_shot_settings(settings).folder).text()

@@ -1,6 +1,5 @@
 """Finding the shots in files and folders, for analysis without the daemon."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from flashd.core import registry
+from flashd.core.digest import digest_of
 from flashd.core.input_files import note_input
 from flashd.core.rig_files import is_side_file
 from flashd.measure.analysis_settings import AnalysisSettings
@@ -65,7 +65,7 @@ class _Folder:
 
     def read(self, name: str) -> Sequence[Part]:
         _, parts, content = registry.read_with_content(self._path / name, self.layout)
-        self._digests[name] = hashlib.sha256(content).hexdigest()
+        self._digests[name] = digest_of(content)
         if name not in self._known:
             self._known.add(name)
             note_input(self._path / name)
@@ -140,7 +140,7 @@ def _records_in(path: Path, folder: _Folder, progress: Progress) -> Iterator[Rec
             continue
         for index, part in enumerate(found):
             if part.rear_trace is not None:
-                named = NamedPart(path.name, part, hashlib.sha256(content).hexdigest())
+                named = NamedPart(path.name, part, digest_of(content))
                 yield Record(str(path), modified, named, piece=piece.key, position=index)
 
 

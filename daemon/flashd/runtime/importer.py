@@ -9,6 +9,7 @@ from itertools import islice
 from sqlalchemy import Connection, select, update
 
 from flashd.core.arrival import Arrival
+from flashd.core.digest import digest_of
 from flashd.core.rig_files import exists_as_spelled
 from flashd.core.text import path_of
 from flashd.intake.file_index import FileIndex, piece_key
@@ -191,7 +192,7 @@ class RecordImporter:
         before = None if earlier is None or old == content else RawPart(earlier.name, old, 0)
         found = self._inspect(arrival, content, parse_shot_settings(text), before, relatives)
         if found is None:
-            self._index.pass_over(arrival.source, raw_records.digest_of(content))
+            self._index.pass_over(arrival.source, digest_of(content))
             return False, None
         context = IngestContext(self.config, self.station, text, earlier, self, self._index.shots.find)
         with self._database.writing() as connection:

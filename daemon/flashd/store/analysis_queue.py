@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, bindparam, func, select, update
 
+from flashd.core.digest import digest_of
 from flashd.measure.pairing import with_refusals
 from flashd.measure.worker_tasks import RawPart, RawRecord
 from flashd.record import Want
@@ -79,7 +80,7 @@ def load_task(connection: Connection, shot_id: int) -> AnalysisTask:
     explained = with_refusals(missing, record.name, raw_records.refused_beside(connection, record) if missing else {})
     refusals = [want.description for want in explained if want not in missing]
     marks = [record.digest, *(each.detail["fingerprint"] for each in partners), *refusals]
-    return AnalysisTask(shot, record, partners, explained, raw_records.digest_of(" ".join(marks).encode()))
+    return AnalysisTask(shot, record, partners, explained, digest_of(" ".join(marks).encode()))
 
 
 def load_raw(connection: Connection, task: AnalysisTask, settings: ShotSettings) -> RawRecord:

@@ -1,6 +1,5 @@
 """Raw records, byte for byte. Equal content is stored once, in pieces that any database can hold."""
 
-import hashlib
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any, Literal
@@ -9,6 +8,7 @@ from sqlalchemy import Connection, Insert, Row, Select, Table, func, insert, sel
 from sqlalchemy.dialects import postgresql, sqlite
 
 from flashd.core.arrival import Arrival
+from flashd.core.digest import digest_of
 from flashd.core.text import printable
 from flashd.store.tables import contents, records, shots
 from flashd.wire.pieces import thread_of
@@ -21,10 +21,6 @@ _PADDING = b"\0 \t\r\n"
 _ENDS = 256  # bytes at each end of a growing file, where its writer may patch a count or rewrite a footer
 _IS_WHOLE = func.coalesce(records.c.thread, "") == ""
 _HAS_SHOTS = select(shots.c.id).where(shots.c.record_id == records.c.id).exists()
-
-
-def digest_of(content: bytes | memoryview) -> str:
-    return hashlib.sha256(content).hexdigest()
 
 
 def load_content(connection: Connection, digest: str) -> bytes:

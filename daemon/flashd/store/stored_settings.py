@@ -2,6 +2,7 @@
 
 from sqlalchemy import Connection, select
 
+from flashd.core.digest import digest_of
 from flashd.core.text import path_of
 from flashd.measure.input_updates import Recorded
 from flashd.settings.config import Config
@@ -14,7 +15,7 @@ from flashd.store.tables import settings
 
 def save(connection: Connection, text: str) -> str:
     """Store the settings' text, and return the digest by which a shot points to it."""
-    digest = raw_records.digest_of(text.encode())
+    digest = digest_of(text.encode())
     connection.execute(raw_records.insert_if_new(connection, settings), {"digest": digest, "document": text})
     return digest
 
