@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ import psutil
 from benchmarks.common import ROOT, check_out, environment_for
 from flashd.core.units import write_pulse
 from flashd.shot import Layer, Pulse, Sample, Shot, Trace
-from tests.support import real, series
+from tests.support import real, rigs, series
 from tests.support.shots import FATAL, MILD, REPAIRABLE, mild_shot, random_case, repeats, thermopile_shot
 
 _SETS = {
@@ -29,6 +30,7 @@ _SETS = {
     "three layers": "netzsch-proteus/three-layers.db",
     "foil": "netzsch-proteus/in-plane-foil.db",
     "film": "netzsch-proteus/in-plane-film.db",
+    "slit": "netzsch-proteus/in-plane-slit.db",
     "felt": "netzsch-access",
     "Pyroceram": "kvant-pyroceram",
     "sapphire": "kvant-sapphire",
@@ -43,6 +45,7 @@ _RIG_CASES = {
 }
 _SAME_SET_POINT = 15  # K
 _SIZES = ("diameter", "viewed_diameter", "viewed_inner_diameter", "beam_diameter", "beam_inner_diameter")
+_SIZES += ("beam_width", "viewed_inner_width", "viewed_width")
 
 
 def arguments_of(shot, **settings):
@@ -220,6 +223,51 @@ def six_repeats(board):
     board.row("100 sets of six repeats, %: rms error; U covers", figures, sides, "a ratio of 0.8; 90")
 
 
+def _set_point_figures(side, truths):
+    """How many pass with the truth outside U, are flagged, are covered, and are sure of a penetration."""
+    misled = flagged = covered = sure = 0
+    for group, alpha in zip(side, truths, strict=True):
+        point = group["set_point"]
+        holds = bool(point["count"]) and abs(point["value"] - alpha) <= point["expanded_uncertainty"]
+        passed = passes(group["results"]).mean() > 1 / 2
+        misled, flagged, covered = misled + (passed and not holds), flagged + (not passed), covered + holds
+        sure += point["effects"].get("penetration_depth", {}).get("probability", 0.0) > 0.9
+    return f"{misled}; {flagged}; {covered}; {sure}"
+
+
+def imperfect_rigs(board):
+    def analysed(kinds, **settings):
+        points = [rigs.set_point(kind, seed) for kind in kinds for seed in range(10)]
+        sides = board.analyse([[arguments_of(shot, **settings) for shot in each.shots] for each in points])
+        return sides, np.array([each.alpha for each in points])
+
+    for kinds, title, target in ((rigs.EVERYDAY, "everyday", "5; 20; –; 7"), (rigs.OTHERS, "other", "–")):
+        sides, truths = analysed(kinds)
+        what = f"{len(truths)} set points, {title} imperfections: pass outside U; flagged; covered; sure of penetration"
+        board.row(what, partial(_set_point_figures, truths=truths), sides, target)
+    for stated, target in ((None, "0.4; 4"), ("0 %", "0.4; 1")):
+        sides, truths = analysed([rigs.SOUND], rig_uncertainty=stated)
+
+        def figures(side, truths=truths):
+            values, expanded = ([each["set_point"][key] for each in side] for key in ("value", "expanded_uncertainty"))
+            return f"{100 * np.sqrt(np.mean((values / truths - 1) ** 2)):.2f}; {100 * np.median(expanded / truths):.1f}"
+
+        board.row(
+            f"A sound rig, `rig_uncertainty` {stated or 'absent'}, %: rms error; median U", figures, sides, target
+        )
+
+
+def two_speeds(board):
+    shots, truths = zip(*map(rigs.two_speeds, range(60)), strict=True)
+
+    def figures(results):
+        off, _ = errors_of(results, np.array(truths))
+        counts = np.array([each["verdict"] != "fail" for each in results])
+        return f"{counts.sum()}; {(counts & (off > 0.2)).sum()}"
+
+    board.row("60 foams with two speeds: count; count beyond 20 %", figures, board.analyse_singly(shots), "–; 0")
+
+
 def thermopiles(board):
     for detector, noises in (("thermal", np.geomspace(0.002, 0.03, 100)), (None, np.full(100, 0.005))):
         shots, truths = zip(*(thermopile_shot(4000 + seed, noise) for seed, noise in enumerate(noises)), strict=True)
@@ -277,7 +325,7 @@ def memory(board):
 
 if __name__ == "__main__":
     commit, *chosen = sys.argv[1:]
-    sections = [six_repeats, thermopiles, unstated_effects, faults, memory]
+    sections = [imperfect_rigs, two_speeds, six_repeats, thermopiles, unstated_effects, faults, memory]
     if real.FOLDER:
         sections = [real_shots, rig_cases, *sections]
     with tempfile.TemporaryDirectory() as scratch:
