@@ -22,6 +22,7 @@ from flashd.settings.config import Source
 from flashd.settings.sample import SampleSettings
 from flashd.shot import Pulse
 from tests.support import files, real, truth
+from tests.support.shots import log_uniform
 
 _ALPHA = truth.ALUMINIUM["alpha"]
 
@@ -45,12 +46,26 @@ def _record(samples):
     return t, y + np.random.default_rng(0).normal(0, 0.014, samples)
 
 
+def _varied_shot(seed):
+    """The two sides, for 600 to 3,000 samples with noise of 0.2 to 3 %, and any thickness, α, loss and pulse length."""
+    rng = np.random.default_rng(seed)
+    thickness, alpha, biot = rng.uniform(1e-3, 3e-3), log_uniform(rng, 3e-7, 1e-4), log_uniform(rng, 0.01, 0.6)
+    half_time = truth.half_time(thickness, alpha)
+    width = half_time * log_uniform(rng, 0.01, 0.3)
+    t = np.linspace(-0.15, 1, int(log_uniform(rng, 600, 3000))) * half_time * rng.uniform(8, 16)
+    rise = truth.slab(t, thickness, alpha, biot, ("rectangular", width))
+    y = rise / rise.max() + rng.normal(0, log_uniform(rng, 0.002, 0.03), len(t))
+    sample = {"thickness": f"{thickness} m", "pulse": f"rectangular:{width}s"}
+    return _whole_shot("shot.csv", files.plain_csv(t, y).encode(), **sample), partial(plain_fit, t, y, thickness, width)
+
+
 def shot():
-    t, y = _record(1100)
-    run = _whole_shot("shot.csv", files.plain_csv(t, y).encode(), thickness="2 mm", pulse="rectangular:1ms")
-    ours, plain = median_times(run, lambda: plain_fit(t, y, 2e-3, 1e-3), rounds=100)
-    text = f"{ours * 1e3:.1f} ms against {plain * 1e3:.1f} ms: {ours / plain:.2f}"
-    return row("A whole 1,100-sample shot against a plain fit", text, "at most 1", ours <= plain)
+    times = np.array([median_times(*_varied_shot(seed), rounds=5) for seed in range(50)])
+    ours, plain = np.median(times, axis=0)
+    low, ratio, high = np.percentile(times[:, 0] / times[:, 1], [10, 50, 90])
+    text = f"{ours * 1e3:.0f} ms against {plain * 1e3:.0f} ms; the median ratio is {ratio:.2f}, "
+    text += f"and four in five lie from {low:.1f} to {high:.1f}"
+    return row("A whole shot against a plain fit, on 50 varied shots", text, "at most 1", ratio <= 1)
 
 
 def tungsten():

@@ -16,10 +16,9 @@ import numpy as np
 import psutil
 
 from benchmarks.common import ROOT, check_out, environment_for
-from flashd.core.units import write_pulse
 from flashd.shot import Layer, Pulse, Sample, Shot, Trace
 from tests.support import real, rigs, series
-from tests.support.shots import FATAL, MILD, REPAIRABLE, mild_shot, random_case, repeats, thermopile_shot
+from tests.support.shots import FATAL, MILD, REPAIRABLE, arguments_of, mild_shot, random_case, repeats, thermopile_shot
 
 _SETS = {
     "glass": "netzsch-proteus/glass.db",
@@ -44,24 +43,6 @@ _RIG_CASES = {
     "coarse_solver": (1e-3, Pulse("rectangular", 1e-3), 3e-6),
 }
 _SAME_SET_POINT = 15  # K
-_SIZES = ("diameter", "viewed_diameter", "viewed_inner_diameter", "beam_diameter", "beam_inner_diameter")
-_SIZES += ("beam_width", "viewed_inner_width", "viewed_width")
-
-
-def arguments_of(shot, **settings):
-    """For `flashd.analyse`."""
-    sample, pulse = shot.sample, shot.pulse
-    layers = []
-    for layer in sample.layers:
-        layers.append({"thickness": f"{layer.thickness!r} m", "density": "1000 kg/m3"})
-        layers[-1]["specific_heat"] = f"{layer.heat_capacity / 1000!r} J/kg/K"
-        if layer.diffusivity:
-            layers[-1]["diffusivity"] = f"{layer.diffusivity!r} m2/s"
-    settings |= {name: f"{getattr(sample, name)!r} m" for name in _SIZES if getattr(sample, name)}
-    settings |= {"layers": layers, "direction": sample.direction, "through_diffusivity": sample.through_diffusivity}
-    if pulse:
-        settings["pulse"] = (pulse.trace.time, pulse.trace.signal) if pulse.trace else write_pulse(pulse)
-    return {"time": shot.rear_trace.time, "signal": shot.rear_trace.signal, **settings}
 
 
 class Board:

@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 from flashd.analysis.analyse import analyse_shot
 from flashd.core.reasons import verdict
+from flashd.core.units import write_pulse
 from flashd.shot import Layer, Pulse, Sample, Shot, Trace
 from tests.support import truth
 
@@ -205,3 +206,23 @@ def thermopile_shot(seed, noise):
     t = np.arange(-int(rng.integers(100, 300)), 1000) * (half + lag) * rng.uniform(6, 14) / 1000
     y = truth.with_effects(t, thickness, alpha, biot, detector_lag=lag)
     return shot_of(t, y / y.max() + rng.normal(0, noise, len(t)), thickness), alpha
+
+
+_SIZES = ("diameter", "viewed_diameter", "viewed_inner_diameter", "beam_diameter", "beam_inner_diameter")
+_SIZES += ("beam_width", "viewed_inner_width", "viewed_width")
+
+
+def arguments_of(shot, **settings):
+    """For `flashd.analyse`."""
+    sample, pulse = shot.sample, shot.pulse
+    layers = []
+    for layer in sample.layers:
+        layers.append({"thickness": f"{layer.thickness!r} m", "density": "1000 kg/m3"})
+        layers[-1]["specific_heat"] = f"{layer.heat_capacity / 1000!r} J/kg/K"
+        if layer.diffusivity:
+            layers[-1]["diffusivity"] = f"{layer.diffusivity!r} m2/s"
+    settings |= {name: f"{getattr(sample, name)!r} m" for name in _SIZES if getattr(sample, name)}
+    settings |= {"layers": layers, "direction": sample.direction, "through_diffusivity": sample.through_diffusivity}
+    if pulse:
+        settings["pulse"] = (pulse.trace.time, pulse.trace.signal) if pulse.trace else write_pulse(pulse)
+    return {"time": shot.rear_trace.time, "signal": shot.rear_trace.signal, **settings}
