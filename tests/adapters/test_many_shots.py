@@ -186,7 +186,6 @@ def test_only_the_samples_own_thickness_is_taken_from_a_header(analyse, tmp_path
 @pytest.mark.parametrize(
     ("name", "options", "expected"),
     [
-        ("proteus_filter", "", [10]),
         ("proteus_plain", "", [10]),
         ("header_words.csv", "", [10]),
         ("clock_column.lvm", "--thickness 2mm --time-column 2 --time-unit s --rear-column 3", [10]),
@@ -248,3 +247,11 @@ def test_a_workbook_of_results_is_called_that(cli, tmp_path, count):
         book.active.append(row)
     book.save(tmp_path / "a.xlsx")
     assert "results, not a shot" in cli("analyse", tmp_path / "a.xlsx", status=1).stderr
+
+
+def test_the_collected_case_with_an_analogue_filter(cli):
+    """The header gives the filter's time only roughly, so the value is asked to lie within its own uncertainty."""
+    path = require(real.FOLDER, "the collected cases").parent / "cases/formats/proteus_filter"
+    (result,) = cli("analyse", path, "--json").results
+    assert abs(result["diffusivity_m2_s"] - 1e-5) < result["uncertainty_m2_s"] < 2e-7
+    assert result["verdict"] == "pass" and result["effects"]["detector_lag"]["probability"] == pytest.approx(1)

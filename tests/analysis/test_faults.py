@@ -10,7 +10,7 @@ from hypothesis.extra.numpy import arrays
 
 from flashd.analysis.analyse import analyse_shot
 from flashd.analysis.check import check
-from flashd.analysis.judge.consequences import disagreement_reasons
+from flashd.analysis.judge.consequences import disagreement_doubts
 from flashd.core.reasons import verdict
 from flashd.shot import Layer, Pulse, Sample, Shot, Trace
 from tests.support import files, truth
@@ -155,8 +155,8 @@ def test_the_check_is_a_second_opinion_that_sets_the_verdict(monkeypatch):
 
 
 def test_methods_that_disagree_beyond_their_noise_are_a_reason():
-    assert [each.code for each in disagreement_reasons(1.0, 1.05, 0.005)] == ["methods_disagree"]
-    assert not list(disagreement_reasons(1.0, 1.05, 0.02))
+    assert [each.code for each in disagreement_doubts(1.0, 1.05, 0.005)] == ["methods_disagree"]
+    assert not list(disagreement_doubts(1.0, 1.05, 0.02))
 
 
 @pytest.mark.long

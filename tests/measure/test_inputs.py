@@ -57,11 +57,13 @@ def test_sheets_that_disagree_are_flagged(analyse):
 
 def test_budget_and_conductivity(measure):
     sample = "thickness: 2 mm, thickness_uncertainty: 10 um, pulse_timing_uncertainty: 50 us, density: 2700 kg/m3, "
-    sample += "specific_heat: {300 K: 800 J/kg/K, 500 K: 1000 J/kg/K}, specific_heat_uncertainty: 3 %"
+    sample += "specific_heat: {300 K: 800 J/kg/K, 500 K: 1000 J/kg/K}, specific_heat_uncertainty: 3 %, "
+    sample += "rig_uncertainty: 1.5 %"
     result = measure(sample, temperature="400 K")
     expected = {
         "record": result["uncertainty_m2_s"] / ALPHA,
         "thickness": 0.01,
+        "rig": 0.015,
         "pulse_timing": 50e-6 * 6 * ALPHA / 4e-6,
     }
     assert result["budget"] == pytest.approx(expected, rel=0.01)

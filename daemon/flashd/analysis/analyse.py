@@ -10,9 +10,9 @@ import numpy as np
 from flashd.analysis.alternatives.compare import Alternative, compare_alternatives
 from flashd.analysis.alternatives.late_flash import remaining_delay, rough_delay
 from flashd.analysis.conclude import conclude
-from flashd.analysis.infer.inference import from_pilot_alone, infer
+from flashd.analysis.infer.inference import from_pilot_alone, infer, with_mismatch_as_noise
 from flashd.analysis.infer.problem import FEWEST_POINTS, WINDOW, KnownEffects, set_up_problem
-from flashd.analysis.judge.faults import trigger_reason
+from flashd.analysis.judge.faults import trigger_finding
 from flashd.analysis.no_fit import NoFit
 from flashd.analysis.outcome import Analysis
 from flashd.analysis.pilot.initial_fit import initial_fit
@@ -56,15 +56,14 @@ def analyse_shot(
     moved = _analyse_once(shot, method, model, spare_pulse, later, detector_type)
     with suppress(NoFit):
         if moved.inference and (remaining := remaining_delay(moved.inference)) is not None:
-            late = trigger_reason(
+            finding = trigger_finding(
                 delay=delay + remaining,
                 half_time=moved.inference.main_fit.problem.half_time,
                 trigger_time=stated.get("trigger_time", 0.0),
                 code="trigger_offset",
-                severity="fail",
                 consequence="so the value is only a guess",
             )
-            return replace(moved, reasons=[]).with_reasons(late, *moved.reasons)
+            return replace(moved, reasons=[]).with_reasons(reason("trigger_offset", "fail", finding), *moved.reasons)
     return analysis
 
 
@@ -108,6 +107,7 @@ def _analyse_once(
             inference = from_pilot_alone(initial.pilot)
         else:
             inference, alternatives = compare_alternatives(infer(initial.problem, initial.point, initial.pilot))
+            inference = with_mismatch_as_noise(inference)
         shot = replace(shot, rear_trace=trace, pulse=pulse)
         analysis = conclude(
             empty, inference, alternatives, shot, method, cleaned.timing_error, stated.get("trigger_time", 0.0)

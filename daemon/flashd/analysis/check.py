@@ -14,7 +14,7 @@ from flashd.shot import Array, Pulse
 # The grid's error is then under 3e-4 of the rise, a tenth of the least mismatch that counts.
 _NODES, _AXISYMMETRIC_NODES = 64, 40
 # Over six half-times, an error in α shifts Parker's curve by an rms of this share of it.
-_SHIFT_PER_ERROR = 0.3
+SHIFT_PER_ERROR = 0.3
 TOLERATED_ERROR = 0.01  # an error in the result that is let pass
 # The standard uncertainty of a result from a slit holder. Good records of gold miss its one-dimensional model by about
 # 1 % of the rise, and that is already in the uncertainty.
@@ -38,7 +38,7 @@ class Check:
     @property
     def equivalent_error(self) -> float:
         """The relative error in α that would put the curve as far off as it is."""
-        return self.mismatch / _SHIFT_PER_ERROR if self.systematic else 0.0
+        return self.mismatch / SHIFT_PER_ERROR if self.systematic else 0.0
 
     @property
     def possible_error(self) -> float:

@@ -9,12 +9,14 @@ from flashd.analysis.infer.fit import Fit
 from flashd.analysis.infer.inference import Inference
 from flashd.analysis.infer.posterior import EffectEstimate
 from flashd.analysis.infer.priors import THROUGH
-from flashd.analysis.integrate.estimates import Estimates, estimates_of
+from flashd.analysis.integrate.estimates import estimates_of
 from flashd.analysis.integrate.integrals import Estimate
-from flashd.analysis.judge import consequences, extra_uncertainty
-from flashd.analysis.judge.faults import fault_reasons, lag_reasons
+from flashd.analysis.judge import consequences
+from flashd.analysis.judge.baseline import baseline_doubts, wander_uncertainty
+from flashd.analysis.judge.doubts import doubt_reasons, doubt_uncertainty
+from flashd.analysis.judge.faults import fault_doubts, lag_doubts
 from flashd.analysis.judge.repairs import repairs
-from flashd.analysis.judge.setup import setup_reasons
+from flashd.analysis.judge.setup import delay_doubts, setup_reasons
 from flashd.analysis.outcome import Analysis, Comparison
 from flashd.core.choices import Method, MethodChoice
 from flashd.core.reasons import Reason, reason, verdict
@@ -23,6 +25,7 @@ from flashd.physics.effects import EFFECTS
 from flashd.shot import Shot
 
 _SIDE_NEGLIGIBLE = 0.005  # Bi·L/R; the side's loss moves α by up to 0.4 times that
+_LEVEL_KNOWN_TO = 0.1  # of a step: baseline and peak, from a record that its noise does not dither
 
 
 def _effects(fit: Fit) -> dict[str, EffectEstimate]:
@@ -33,7 +36,7 @@ def _effects(fit: Fit) -> dict[str, EffectEstimate]:
             found[each.name] = fit.posterior.estimate(each.name)
         else:
             pinned = getattr(fit.stack, each.name)
-            found[each.name] = EffectEstimate(pinned, 0.0, float(pinned > 0))
+            found[each.name] = EffectEstimate(pinned, 0.0, float(pinned != 0))
     return found
 
 
@@ -62,16 +65,14 @@ def _chosen_method(estimates: dict[Method, Estimate], pinned: MethodChoice) -> t
     return method, [reason("fit_failed", "warn", f"The fit did not settle, and the result is from `{method}`")]
 
 
-def _with_uncertainties(
-    estimates: Estimates, added: extra_uncertainty.AddedUncertainty, noise_factor: float
-) -> dict[str, tuple[float, float]]:
-    """Each method's value in SI units, and its relative standard uncertainty with the added parts in it."""
-    values = {}
-    for name, (value, from_noise) in estimates.classical.items():
-        values[name] = value, math.hypot(from_noise * noise_factor, added.from_timing)
-    for method, each in estimates.of_model.items():
-        values[method] = each.value, math.hypot(each.relative_uncertainty, added.from_timing, added.from_record)
-    return values
+def _timing_uncertainty(main_fit: Fit, timing_error: float) -> float:
+    """The unknown's relative uncertainty from the pulse's timing (in half-times) and from a coarse digitiser's levels.
+
+    Both are errors in the delay, whatever the method, and no fit can see them.
+    """
+    series = main_fit.problem.series
+    from_levels = _LEVEL_KNOWN_TO * series.step / main_fit.peak if series.is_quantised else 0.0
+    return math.hypot(timing_error, from_levels) / integral.sensitivity(main_fit.problem.unknown, main_fit.value)
 
 
 def conclude(
@@ -91,46 +92,49 @@ def conclude(
     series = main_fit.problem.series
     estimates = estimates_of(inference)
     method, fallback = _chosen_method(estimates.of_model, pinned)
-    summary = main_fit.summary()
-    added = extra_uncertainty.added_uncertainty(main_fit, alternatives, summary, timing_error / estimates.half_time)
-    values = _with_uncertainties(estimates, added, main_fit.noise_factor)
+    from_timing = _timing_uncertainty(main_fit, timing_error / estimates.half_time)
+    values = estimates.classical | {
+        name: (each.value, each.relative_uncertainty) for name, each in estimates.of_model.items()
+    }
 
-    notes = list(estimates.notes)
+    pulse_given = shot.pulse is not None
+    faults = list(fault_doubts(main_fit, alternatives, pulse_given, trigger_time))
+    doubts = [*faults, *lag_doubts(main_fit, alternatives), *delay_doubts(inference, pulse_given, estimates.half_time)]
+    doubts += baseline_doubts(main_fit)
     if "fit" in estimates.of_model and (with_loss := estimates.of_model.get("integral_loss")):
-        notes += consequences.disagreement_reasons(main_fit.value, with_loss.value, with_loss.relative_uncertainty)
-    faults = list(fault_reasons(main_fit, alternatives, shot.pulse is not None, trigger_time))
+        doubts += consequences.disagreement_doubts(main_fit.value, with_loss.value, with_loss.relative_uncertainty)
     analysis = replace(
         empty,
         estimates=empty.estimates | {name: value for name, (value, _) in values.items()},
-        estimate_uncertainties={name: value * relative for name, (value, relative) in values.items()},
+        estimate_uncertainties={name: value * math.hypot(own, from_timing) for name, (value, own) in values.items()},
         half_time=estimates.half_time,
         repairs=list(repairs(inference, shot.rear_trace, estimates.half_time)),
     ).with_reasons(
-        *faults,
-        *lag_reasons(main_fit, alternatives),
         *setup_reasons(main_fit, shot.pulse, estimates.half_time, float(shot.rear_trace.time[-1])),
         *fallback,
     )
     if method is None:
-        return analysis.with_reasons(*notes)
+        return analysis.with_reasons(*doubt_reasons(doubts), *estimates.notes)
 
     chosen = estimates.of_model[method]
     stack = chosen.stack
-    relative = math.hypot(chosen.relative_uncertainty, added.from_timing)
-    from_noise = math.sqrt(max(relative**2 - main_fit.uncertainty**2 + main_fit.repeatability**2, 0.0))
     outcome, simulated = check(main_fit, inference.cleaned, empty.pulse, stack, chosen.height)
-    checked = list(consequences.check_reasons(outcome, relative))
+    doubts += consequences.check_doubts(outcome, inference.correction)
+    checked = doubt_reasons(doubts)
     if verdict(checked) == "fail":
         # A fault that was found is the cause of that failure.
-        checked = [replace(each, severity="fail") for each in faults] + checked
+        checked = [replace(each, severity="fail") for each in doubt_reasons(faults)] + checked
 
-    # No value is more certain than its simulation is close to the record.
-    _, with_added = values[method]
-    uncertainty = chosen.value * max(with_added, outcome.equivalent_error)
+    from_wander = wander_uncertainty(main_fit)
+    from_fit = math.hypot(chosen.relative_uncertainty, from_timing, from_wander)
+    from_noise = math.sqrt(max(from_fit**2 - main_fit.uncertainty**2 + main_fit.repeatability**2, 0.0))
+    from_doubts = doubt_uncertainty(doubts)
+    total = math.hypot(from_fit, main_fit.long_tail, from_doubts)
+    summary = main_fit.summary()
     summary = replace(
         summary,
-        noise=math.hypot(summary.noise, added.from_timing, added.from_wander),
-        common=max(math.hypot(summary.common, added.from_other_causes), outcome.equivalent_error),
+        noise=math.hypot(summary.noise, from_timing, from_wander),
+        common=math.hypot(summary.common, from_doubts),
     )
     through = main_fit.posterior.estimate(THROUGH) if THROUGH in main_fit.posterior.row else None
     comparison = Comparison(
@@ -140,9 +144,14 @@ def conclude(
         used=~(inference.spikes | main_fit.blind),
         spike_times=series.spike_times,
     )
-    of_value = consequences.value_reasons(main_fit, chosen.value, relative, from_noise)
+    uncertainty = chosen.value * total
     return replace(
-        analysis.with_reasons(*checked, *of_value, *notes),
+        analysis.with_reasons(
+            *checked,
+            *consequences.uncertainty_reasons(main_fit, from_noise, from_fit, total),
+            *consequences.plausibility_reasons(main_fit, chosen.value),
+            *estimates.notes,
+        ),
         value=chosen.value,
         uncertainty=uncertainty,
         estimate_uncertainties=analysis.estimate_uncertainties | {method: uncertainty},
@@ -152,7 +161,7 @@ def conclude(
         t_inf=abs(chosen.height * series.scale),
         biot=max(float(stack.loss_coefficient * stack.resistance), 0.0),
         through=through,
-        repeatability=math.hypot(from_noise * main_fit.noise_factor, added.from_wander),
+        repeatability=from_noise,
         inference=inference,
         alternatives=alternatives,
         summary=summary if method == "fit" else None,

@@ -30,7 +30,7 @@ def _with_view(main_fit: Fit, area_share: float) -> Fit:
     problem = main_fit.problem
     others = tuple(each for each in problem.priors if each.name != VIEW)
     held = replace(problem, priors=others, stack=problem.stack._replace(view=math.sqrt(area_share)))
-    return fit(held, main_fit.end, noise_margin=math.inf)
+    return fit(held, main_fit.end, update_noise=False)
 
 
 @np.errstate(all="ignore")

@@ -27,7 +27,7 @@ ADVICE = {
     "noisy": "Raise the pulse energy or the detector gain, or average several shots.",
     "implausible": "Check the units of time and thickness, and that the shot is through a plain disc.",
     "unmodelled_holder": "Use the vendor's value, or measure a plain disc through its thickness.",
-    "ambiguous": "State what you know of these for the sample, and record a baseline before the flash.",
+    "ambiguous": "State the effects that you know or can rule out, and record a baseline before the flash.",
     "fit_failed": "Look at the record (--plot), then repeat the shot.",
     "internal_error": "That is a fault in flashd, and not in the shot. Report it with the record.",
     "method_unavailable": "Set `method` to auto, or record for longer.",

@@ -7,6 +7,9 @@ from typing import Any, Self
 from pydantic import TypeAdapter
 
 NO_BOUND = 1e9  # JSON has no infinity
+# Beyond this many standard deviations a normal distribution falls off all but exponentially. That gives an effect its
+# exponential prior with no second kind of algebra.
+_FAR_TAIL = 4.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,11 @@ class Prior:
     unit: float = 1.0
     power: int = 1
 
+    @classmethod
+    def exponential(cls, name: str, upper: float) -> Self:
+        """A nearly exponential prior from zero to `upper`, with a mean of 0.9."""
+        return cls(name, centre=-(_FAR_TAIL**2), width=_FAR_TAIL, low=0.0, high=upper)
+
     def but(self, **changes: Any) -> Self:
         """A copy with these fields changed."""
         return replace(self, **changes)
@@ -39,7 +47,8 @@ class Summary:
     Everything that is the shot's own has been integrated out. `information` is a square matrix, row by row. The shot
     alone puts θ at `estimate`, and ln α changes by `sensitivity` with each. With θ known, α is still uncertain by the
     share `noise`, which differs from shot to shot, and by the share `common`, from the stated inputs and from what the
-    model lacks. In slow noise, ln L counts only as divided by `overdispersion`.
+    model lacks. In slow noise, ln L counts only as divided by `overdispersion`. The last of θ are the rig's
+    imperfections, for which no value is corrected; summaries from before 0.4 have none.
     """
 
     priors: tuple[Prior, ...]

@@ -8,12 +8,14 @@ import numpy as np
 
 from flashd.analysis.infer.fit import Fit
 from flashd.analysis.outcome import Analysis
+from flashd.core.budget import DETECTOR_VIEW, RECORD, RIG
 from flashd.physics import integral
 from flashd.physics.effects import EFFECTS
 from flashd.physics.stack import Unknown
 from flashd.settings.sample import SampleSettings
 
 _DIFFERENCE_STEP = 1e-6  # relative, for forward differences
+_NOTHING = 1e-8  # what rounding leaves of a source that does not move the result
 # Each uncertain setting, and the property of a layer that it scales.
 _SCALES = {
     "thickness": "thickness",
@@ -63,8 +65,8 @@ def budget(analysis: Analysis, settings: SampleSettings) -> tuple[dict[str, floa
     """The unknown's relative uncertainties by source, and the combined one of the conductivity α·ρ·c."""
     assert analysis.value is not None and analysis.uncertainty is not None
     effects = [
-        ("record", analysis.uncertainty / analysis.value, 0.0),
-        ("detector_view", analysis.view_uncertainty, 0.0),
+        (RECORD, analysis.uncertainty / analysis.value, 0.0),
+        (DETECTOR_VIEW, analysis.view_uncertainty, 0.0),
     ]
     for name, own, capacity in _effects(analysis.unknown, analysis.value, settings):
         if name == "pulse_timing" and settings.direction == "in_plane":
@@ -76,5 +78,9 @@ def budget(analysis: Analysis, settings: SampleSettings) -> tuple[dict[str, floa
         stated = getattr(settings, f"{name}_uncertainty")
         if analysis.inference and stated and getattr(settings, name) is not None:
             effects.append((name, _response(analysis.inference.main_fit, name, stated), 0.0))
-    shares = {name: abs(own) for name, own, _ in effects if abs(own) > 1e-8 or name == "record"}
+    if settings.rig_uncertainty is not None:
+        effects.append((RIG, settings.rig_uncertainty, 0.0))
+    elif analysis.inference:
+        effects += [(name, share, 0.0) for name, share in analysis.inference.main_fit.rig_allowance.items()]
+    shares = {name: abs(own) for name, own, _ in effects if abs(own) > _NOTHING or name in (RECORD, RIG)}
     return shares, math.hypot(*(own + capacity for _, own, capacity in effects))

@@ -28,6 +28,7 @@ from flashd.physics.finite_volume import simulate
 from flashd.physics.geometry import UnsuitableSample
 from flashd.physics.stack import Slab, Stack
 from flashd.record import RecordError
+from flashd.settings.references import METALS
 from flashd.shot import Array, Layer, Pulse, Sample, Shot, Trace
 
 _log = logging.getLogger(__name__)
@@ -77,10 +78,17 @@ def _analysis_of(shot: Shot, inputs: Inputs, nominal: Pulse | None) -> Analysis:
 
 
 def _choices(inputs: Inputs) -> tuple[MethodChoice, ModelChoice]:
-    return (
-        inputs.sample.method or inputs.settings.method,
-        inputs.sample.model or inputs.settings.model,
-    )
+    """The method and the model, which are noted among the inputs unless they are left to flashd."""
+    sample = inputs.sample
+    method = sample.method or inputs.settings.method
+    model = sample.model or inputs.settings.model
+    for name, choice in (("method", method), ("model", model)):
+        if choice != "auto":
+            inputs.note(name, choice, "settings")
+    if model == "auto" and len(sample.stack) == 1 and sample.reference and sample.reference.name in METALS:
+        model = "opaque"
+        inputs.note("model", model, f"reference {sample.reference.name}")
+    return method, model
 
 
 def measure_record(record: Record, analysis_settings: AnalysisSettings, provisional: bool = False) -> Measurement:
@@ -93,10 +101,6 @@ def measurement_of(analysed: Analysed, provisional: bool = False) -> Measurement
     inputs, specimen = analysed.inputs, analysed.specimen
     shot, analysis = analysed.shot, analysed.analysis
     record, analysis_settings = inputs.record, inputs.settings
-    method, model = _choices(inputs)
-    for name, choice in (("method", method), ("model", model)):
-        if choice != "auto":
-            inputs.note(name, choice, "settings")
     if analysis.pulse.trace is not None:
         inputs.note("pulse_start_s", analysis.pulse_start, "pulse trace")
         inputs.note("pulse_centroid_s", analysis.pulse_start + pulses.centroid(analysis.pulse), "pulse trace")

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from flashd.analysis.outcome import Analysis
+from flashd.core.budget import stated_lines
 from flashd.core.result import ReferenceResult, normalised_error
 from flashd.measure.budget import budget
 from flashd.measure.specimen import Specimen
@@ -38,8 +39,8 @@ def reported_value(analysis: Analysis, specimen: Specimen, settings: SampleSetti
         return {}
     shares, of_conductivity = budget(analysis, settings)
     combined = value * math.hypot(*shares.values())
-    # The view is among the summary's parameters.
-    stated = [share for name, share in shares.items() if name not in ("record", "detector_view")]
+    # The view and the rig's imperfections are among the summary's parameters.
+    stated = stated_lines(shares).values()
     summary = analysis.summary and replace(analysis.summary, common=math.hypot(analysis.summary.common, *stated))
     common = {
         "summary": summary,

@@ -10,7 +10,6 @@ from scipy.special import chdtri
 from flashd.analysis.infer.posterior import EffectEstimate, Posterior
 from flashd.analysis.no_fit import solve
 from flashd.core.summary import Prior, Summary
-from flashd.physics.effects import EARLY_RISE_DOUBT
 from flashd.shot import Array, Mask
 
 _FALSE_ALARMS = 0.001  # the share of good set points in which a repeat may be taken to disagree
@@ -29,12 +28,14 @@ class Likelihoods(NamedTuple):
 class Pooled(NamedTuple):
     """`factors` turn each shot's own value into that under the shared effects. Those that `agree` have shared them.
 
-    `from_effects` is the relative uncertainty that the shared effects leave in their mean.
+    `from_effects` is the relative uncertainty that the shared effects leave in their mean. `from_rig` is the allowance
+    for each imperfection that the repeats together cannot rule out.
     """
 
     factors: Array
     agree: Mask
     from_effects: float
+    from_rig: dict[str, float]
     effects: dict[str, EffectEstimate]
 
 
@@ -121,14 +122,11 @@ def pool(summaries: Sequence[Summary]) -> Pooled:
     shots = likelihoods(summaries)
     agree = _agreeing(shots)
     if not agree.any():
-        return Pooled(np.ones(len(agree)), agree, 0.0, {})
+        return Pooled(np.ones(len(agree)), agree, 0.0, {}, {})
     posterior = Posterior(shots.priors, shots.information[agree].sum(axis=0), shots.pull[agree].sum(axis=0))
-    shifts = (shots.sensitivity * (posterior.mean - shots.estimate)).sum(axis=1)
+    count = len(posterior.priors)
+    shifts = (shots.sensitivity[:, :count] * (posterior.mean - shots.estimate[:, :count])).sum(axis=1)
     sensitivity = shots.sensitivity[agree].mean(axis=0)
-    from_effects = math.sqrt(max(sensitivity @ posterior.covariance @ sensitivity, 0.0))
-    # An early rise that no shot shows by itself may have another cause than penetration, so that shift is in doubt.
-    if (row := posterior.row.get("penetration_depth")) is not None:
-        added = max(posterior.mean[row] - shots.estimate[agree, row].mean(), 0.0)
-        from_effects = math.hypot(from_effects, EARLY_RISE_DOUBT * sensitivity[row] * added)
-    effects = {prior.name: posterior.estimate(prior.name) for prior in shots.priors}
-    return Pooled(np.where(agree, np.exp(shifts), 1.0), agree, from_effects, effects)
+    from_effects = math.sqrt(max(sensitivity[:count] @ posterior.covariance @ sensitivity[:count], 0.0))
+    effects = {prior.name: posterior.estimate(prior.name) for prior in posterior.priors}
+    return Pooled(np.where(agree, np.exp(shifts), 1.0), agree, from_effects, posterior.allowance(sensitivity), effects)

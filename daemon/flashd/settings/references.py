@@ -35,6 +35,7 @@ _TABLES: dict[str, dict[int, float]] = {
         1827: 10.1, 1927: 9.9, 2027: 9.8, 2127: 9.7,
     },
 }  # fmt: skip
+METALS = ("copper", "aluminium", "molybdenum", "tungsten", "iron")
 # Standard uncertainties, from how far the published tables of each material differ.
 _UNCERTAINTIES, _USUAL_UNCERTAINTY = {"copper": 0.02}, 0.05
 

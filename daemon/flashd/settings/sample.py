@@ -163,13 +163,14 @@ class SampleSettings(LayerSettings):
     rear_absorption: Share | None = None
     exchange: Annotated[float, Field(ge=0, le=20)] | None = None
     detector_lag: Lag | None = None
-    beam_unevenness: Annotated[float, Field(ge=0, le=1)] | None = None
+    beam_unevenness: Annotated[float, Field(ge=-1, le=1)] | None = None
     trigger_delay_uncertainty: Lag | None = None
     penetration_depth_uncertainty: Depth | None = None
     rear_absorption_uncertainty: Share | None = None
     exchange_uncertainty: Annotated[float, Field(ge=0, le=20)] | None = None
     detector_lag_uncertainty: Lag | None = None
     beam_unevenness_uncertainty: Annotated[float, Field(ge=0, le=1)] | None = None
+    rig_uncertainty: Share | None = None
     reference: Annotated[Property | None, PlainValidator(_read_reference), _written] | None = None
     reference_uncertainty: Fraction | None = None
     method: Annotated[MethodChoice, AnyCase] | None = None

@@ -29,10 +29,12 @@ from flashd.physics.effects import DETECTORS
 LONG_LAG = "long_lag"
 
 _WORTH_A_FIT = 0.01  # odds against the main fit, below which an alternative could not matter
-_SLOW_HUM = 4.0  # cycles in the window, up to which a sine can pass for a part of the rise
-_HINT, _LEFT = 0.25, 0.3  # of the pilot's misfit: what a fault must explain to first order, and may leave once fitted
+# Of the pilot's misfit: what a gross fault must explain to first order, and what it may leave once it is fitted.
+_LEAST_EXPLAINED_SHARE = 0.25
+_MOST_LEFT_SHARE = 0.3
 _ROUGH_ROUNDS = 6  # enough to show whether the fault explains the record
-_HALF_TIME_PER_LAG, _LEAST_OWN = 0.8, 0.15  # a lag adds ln 2 of itself or more, but leaves the sample some half-time
+_HALF_TIME_PER_LAG = 0.8  # a lag adds ln 2 of itself or more
+_LEAST_OWN_SHARE = 0.15  # of the half-time, which a lag leaves to the sample
 
 
 class Candidate(NamedTuple):
@@ -56,7 +58,7 @@ def _slight_faults(main_fit: Fit, faults: list[Fault]) -> Iterator[Candidate]:
     posterior = main_fit.posterior
     test = score_test(main_fit, faults)
     # The test can miss half of a large gain, so the gain in χ²/2 counts twice.
-    odds = posterior.log_weights[:, None] + (test.chi_squares + test.log_occam) / main_fit.overdispersion
+    odds = posterior.log_weights[:, None] + test.chi_squares + test.log_occam
     odds += np.log([each.chance for each in faults])
     for name in dict.fromkeys(each.name for each in faults):
         of_kind = np.where([each.name == name for each in faults], odds, -np.inf)
@@ -84,14 +86,14 @@ def _gross_faults(pilot: Fit, problem: FitProblem, faults: list[Fault]) -> Itera
             point |= {**_faster(slab, point, steep.half_time), AMOUNT: steep.delay / problem.half_time}
         elif fault.mimics_a_sample:
             point |= fault.point(math.inf)
-        elif gains[place] > _HINT * pilot.excess_chi_square:
+        elif gains[place] > _LEAST_EXPLAINED_SHARE * pilot.excess_chi_square:
             point |= fault.point(test.amounts[0, place])
         else:
             continue
         with suppress(NoFit):
             faulty = slab.with_priors(*fault.priors, distortion=fault.distortion)
-            rough = fit(faulty, pilot.end._replace(point=point), noise_margin=math.inf, most_rounds=_ROUGH_ROUNDS)
-            if rough.excess_chi_square < _LEFT * pilot.excess_chi_square:
+            rough = fit(faulty, pilot.end._replace(point=point), update_noise=False, most_rounds=_ROUGH_ROUNDS)
+            if rough.excess_chi_square < _MOST_LEFT_SHARE * pilot.excess_chi_square:
                 start = StartingValues(problem.from_slab(rough.end.point), rough.end.height, white)
                 yield Candidate(fault.name, fault.chance, fault.priors, fault.distortion, start)
 
@@ -103,25 +105,16 @@ def _long_lags(main_fit: Fit, pilot: Fit) -> Iterator[Candidate]:
         chance = DETECTORS[problem.detector].thermal_chance * prior.probability
         log_lag = (prior.low + prior.high) / 2
         if chance > 0:
-            own = problem.half_time * max(1 - _HALF_TIME_PER_LAG * math.exp(log_lag), _LEAST_OWN)
+            own = problem.half_time * max(1 - _HALF_TIME_PER_LAG * math.exp(log_lag), _LEAST_OWN_SHARE)
             point = {**_faster(problem, problem.from_slab(pilot.end.point), own), LAG: log_lag}
             start = main_fit.end._replace(point=point, height=pilot.end.height)
-            if main_fit.mismatch.is_systematic:
-                # The main fit's noise then holds its misfit, and would hide how much better this one is.
-                start = start._replace(noise=Noise.white(problem.cells.weights, problem.series.noise))
             yield Candidate(LONG_LAG, chance, (prior.but(probability=1.0),), None, start)
 
 
 def _may_hide_a_fault(main_fit: Fit) -> bool:
-    """Whether the main fit has effects, a misfit or slow hum that could have absorbed a gross fault."""
-    if any(main_fit.posterior.probability(name) > 1 / 2 for name in EFFECTS_LIKE_FAULTS):
-        return True
-    # In white noise, a misfit that the fit has had to allow for cannot be noise.
-    if main_fit.end.noise.order == 0 and main_fit.misfit_shapes.any() and main_fit.overdispersion > 1:
-        return True
-    return main_fit.mismatch.is_systematic or any(
-        each * np.ptp(main_fit.problem.cells.time) < _SLOW_HUM for each in main_fit.hums
-    )
+    """Whether the main fit misses the record, or has an effect that could have absorbed a gross fault."""
+    has_look_alike = any(main_fit.posterior.probability(name) > 1 / 2 for name in EFFECTS_LIKE_FAULTS)
+    return has_look_alike or main_fit.mismatch.is_systematic
 
 
 def candidates(main_fit: Fit, pilot: Fit) -> list[Candidate]:

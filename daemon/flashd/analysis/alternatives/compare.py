@@ -9,20 +9,20 @@ import numpy as np
 
 from flashd.analysis.alternatives.candidates import LONG_LAG, Candidate, candidates
 from flashd.analysis.alternatives.faults import EFFECTS_LIKE_FAULTS
-from flashd.analysis.infer.background import MISFIT, WANDER
 from flashd.analysis.infer.engine import fit
 from flashd.analysis.infer.fit import Fit
 from flashd.analysis.infer.inference import Inference
-from flashd.analysis.infer.mixed_model import Background
+from flashd.analysis.infer.priors import DECAY, LIGHT
 from flashd.analysis.no_fit import NoFit
 
 MAIN = "main"
 
 _LEAST_EFFECT_CHANCE = 0.1  # the chance with which an effect of the main fit is offered to an alternative too
-_NOISE_MARGIN = 10.0  # in the logarithm of the likelihood, for an alternative to be given a noise of its own
 _MOST_ROUNDS = 12  # half of the main fit's, since only its evidence and a rough value are needed
 _DIVERGED = 10.0  # in the logarithm of the unknown: a fit that ends this far away has diverged
-_DISCREPANCY_CHANCE = 0.02  # that a record has wander or a misfit, and of just the size that suits it
+# An alternative is given up once its log-evidence is predicted to be this far below the main fit's. A first prediction
+# seldom falls short by more than half as much.
+_HOPELESS = 15.0
 _LEAST_CHANCE = 0.01  # of the main fit, even where nearly every thermal detector would lag by more
 _DECISIVE = 1e4  # the odds for a long lag with which it gives the result, where nobody said that the detector is slow
 
@@ -35,8 +35,9 @@ class Alternative(NamedTuple):
     chance: float
 
     def error_of(self, main_fit: Fit) -> float:
-        """The relative error of the main fit's value, if this model is the right one."""
-        return abs(math.log(main_fit.value / self.fit.value))
+        """The rms relative error of the main fit's value beyond its own uncertainty, if this model is right."""
+        less_certain = max(self.fit.uncertainty**2 - main_fit.uncertainty**2, 0.0)
+        return math.sqrt((main_fit.value / self.fit.value - 1) ** 2 + less_certain)
 
 
 def _fit_candidate(main_fit: Fit, candidate: Candidate) -> Fit:
@@ -44,47 +45,27 @@ def _fit_candidate(main_fit: Fit, candidate: Candidate) -> Fit:
     kept = []
     for prior in main_fit.problem.priors:
         is_look_alike = prior.name in EFFECTS_LIKE_FAULTS and prior.probability < 1
-        if main_fit.posterior.probability(prior.name) > _LEAST_EFFECT_CHANCE and not is_look_alike:
+        chance = main_fit.posterior.probability(LIGHT if prior.name == DECAY else prior.name)
+        if chance > _LEAST_EFFECT_CHANCE and not is_look_alike:
             kept.append(prior)
     problem = replace(main_fit.problem, priors=tuple(kept)).with_priors(
         *candidate.priors, distortion=candidate.distortion
     )
-    noise_margin = _NOISE_MARGIN if candidate.start.noise is main_fit.end.noise else -math.inf
-    return fit(
-        problem,
-        candidate.start,
-        noise_margin,
-        _MOST_ROUNDS,
-        least_log_evidence=main_fit.log_evidence + math.log(_DISCREPANCY_CHANCE),
-    )
+    # A main fit that misses the record is no reason to give anything up.
+    least_log_evidence = -math.inf if main_fit.mismatch.is_systematic else main_fit.log_evidence - _HOPELESS
+    return fit(problem, candidate.start, most_rounds=_MOST_ROUNDS, least_log_evidence=least_log_evidence)
 
 
-def _log_evidence(fitted: Fit) -> float:
-    """The greater of two: the log-evidence without wander and misfit, and with them at their prior chance."""
-    groups = fitted.background.groups
-    sizes = fitted.background.sizes
-    needed = sizes * [each.name not in (WANDER, MISFIT) for each in groups]
-    if np.array_equal(needed, sizes):
-        return fitted.log_evidence
-    without_them = replace(fitted, background=Background(groups, needed, fitted.end.noise))
-    return fitted.log_evidence + max(
-        math.log(_DISCREPANCY_CHANCE), without_them.predicted_log_evidence - fitted.predicted_log_evidence
-    )
+def _log_bayes_factor(alternative: Fit, main_fit: Fit) -> float:
+    """The alternative's log-evidence less the main fit's.
 
-
-def _log_bayes_factor(alternative: Fit, main_fit: Fit, of_main: float) -> float:
-    """The alternative's log-evidence less the main fit's, which is `of_main`.
-
-    An alternative with a noise model of its own must also beat the main model under that noise.
+    Each has a noise model of its own. So one that wins must also beat the main model under the winner's noise.
     """
-    own = _log_evidence(alternative)
-    if own > of_main and alternative.end.noise is not main_fit.end.noise:
-        alike = fit(
-            main_fit.problem, main_fit.end._replace(noise=alternative.end.noise), noise_margin=math.inf, most_rounds=1
-        )
-        alike.converged = True
-        return own - max(of_main, _log_evidence(alike))
-    return own - of_main
+    of_main = main_fit.log_evidence
+    if alternative.log_evidence > of_main:
+        start = main_fit.end._replace(noise=alternative.end.noise)
+        of_main = max(of_main, fit(main_fit.problem, start, update_noise=False, most_rounds=1).predicted_log_evidence)
+    return alternative.log_evidence - of_main
 
 
 def compare_alternatives(inference: Inference) -> tuple[Inference, list[Alternative]]:
@@ -98,8 +79,7 @@ def compare_alternatives(inference: Inference) -> tuple[Inference, list[Alternat
                 alternatives.append(Alternative(candidate.name, fitted, candidate.chance))
     if not alternatives:
         return inference, []
-    of_main = _log_evidence(main_fit)
-    log_bayes_factors = np.array([0.0, *(_log_bayes_factor(each.fit, main_fit, of_main) for each in alternatives)])
+    log_bayes_factors = np.array([0.0, *(_log_bayes_factor(each.fit, main_fit) for each in alternatives)])
     chance_of_main = max(1 - sum(each.chance for each in alternatives), _LEAST_CHANCE)
     alternatives.insert(0, Alternative(MAIN, main_fit, chance_of_main))
     # Slow noise makes an alternative's gain count for less. A fault passes for such noise, so the whitest fit counts.
@@ -111,6 +91,7 @@ def compare_alternatives(inference: Inference) -> tuple[Inference, list[Alternat
 
     # A fault is never corrected for, but a long lag is a property of the rig.
     best = next(each for each in ranked if each.name in (MAIN, LONG_LAG))
-    if main_fit.problem.detector != "thermal" and best.chance < _DECISIVE * chances[0]:
+    is_decisive = best is ranked[0] and best.chance > _DECISIVE * chances[0]
+    if main_fit.problem.detector != "thermal" and not is_decisive:
         best = next(each for each in ranked if each.name == MAIN)
     return inference._replace(main_fit=best.fit), [each for each in ranked if each is not best]

@@ -1,7 +1,5 @@
 """A flash so long after time zero that the whole rise is over within a few cells, as in a free-running log."""
 
-import math
-
 import numpy as np
 
 from flashd.analysis.alternatives.faults import AMOUNT, trigger
@@ -33,7 +31,7 @@ def remaining_delay(inference: Inference) -> float | None:
     late = trigger()
     pilot = inference.pilot
     problem = pilot.problem.with_priors(*late.priors, distortion=late.distortion)
-    moved = fit(problem, pilot.end._replace(point={**pilot.end.point, AMOUNT: 0.0}), noise_margin=math.inf)
+    moved = fit(problem, pilot.end._replace(point={**pilot.end.point, AMOUNT: 0.0}), update_noise=False)
     # The rough delay is good to a fraction of the half-time.
     delay = moved.end.point[AMOUNT]
     return delay * problem.half_time if moved.converged and abs(delay) < 1 / 2 else None

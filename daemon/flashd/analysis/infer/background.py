@@ -15,12 +15,15 @@ DAZZLED, BLIND, LEAK, HUM, MISFIT = "dazzled", "blind", "leak", "hum", "misfit"
 
 # The sparsity of a group that many records have, and of one that few have. A lone shape then needs 1.9 and 3.7
 # standard errors to keep any size.
-_COMMON, RARE = 0.5, 3.0
+_COMMON = 0.5
+RARE = 3.0
 MOST_WANDER = 0.2  # a size, which lets the slowest cosine be 5 % of the rise
 _WANDER_ORDERS = np.arange(2, 9)  # half-cycles in the window; the first is all but the drift
-# The largest rms size of the misfit. A larger one is no longer a detail, and is left for the check to find. But on its
-# long way along a foil, heat also goes by the gas, and the mask's edge is never sharp.
-_MOST_MISFIT, _MOST_IN_PLANE = 0.003, 0.03
+# The rms misfit of a real sample. With less, several effects together would be believed for explaining the finest
+# detail of a quiet record. A larger one is no longer a detail, and is left for the check to find.
+_LEAST_MISFIT = 0.001
+_MOST_MISFIT = 0.003
+_MOST_MISFIT_IN_PLANE = 0.03  # on its long way along a foil, heat also goes by the gas, and no mask has a sharp edge
 _MOST_SHAPES = 100  # of dazzled cells, since the cost goes with the cube. Only a pulse of many half-times has more.
 _BUMP_SPACING = 0.5  # in the logarithm of time, in which the rise itself has about this width
 _FIRST_BUMP = 1 / 32  # half-times: half a cell
@@ -39,6 +42,10 @@ class Group(NamedTuple):
     most: float
     least: float
     sparsity: float
+
+    def always_present(self) -> "Group":
+        """A copy that keeps its largest size, whatever the record shows."""
+        return self._replace(least=self.most)
 
 
 def group(name: str, shapes: Array, cells: Cells, most: float, least: float = 0.0, sparsity: float = 0.0) -> Group:
@@ -85,4 +92,5 @@ def misfit_group(time: Array, cells: Cells, half_time: float, in_plane: bool) ->
     centres = np.arange(log_times[0], log_times[-1] + _BUMP_SPACING, _BUMP_SPACING)
     bumps = np.exp(-(((log_times - centres[:, None]) / _BUMP_SPACING) ** 2))
     bumps *= (time > 0) / np.sqrt((bumps**2).sum(axis=0))
-    return group(MISFIT, bumps, cells, most=_MOST_IN_PLANE if in_plane else _MOST_MISFIT)
+    most = _MOST_MISFIT_IN_PLANE if in_plane else _MOST_MISFIT
+    return group(MISFIT, bumps, cells, most=most, least=_LEAST_MISFIT)

@@ -8,27 +8,23 @@ import numpy as np
 from flashd.analysis.infer import hum
 from flashd.analysis.infer.autoregression import Noise, burg
 from flashd.analysis.infer.background import HEIGHT, MISFIT, Group
-from flashd.analysis.infer.fit import MOST_OVERDISPERSION, Fit, StartingValues
+from flashd.analysis.infer.fit import Fit, StartingValues
 from flashd.analysis.infer.mixed_model import Background, estimate_sizes
 from flashd.analysis.infer.posterior import Posterior
 from flashd.analysis.infer.priors import LOSS
 from flashd.analysis.infer.problem import FitProblem
 from flashd.analysis.prepare.series import NOISE_FLOOR
 from flashd.core.summary import Prior
-from flashd.shot import Array, Mask
+from flashd.shot import Array
 
 _MOST_ROUNDS = 25  # only a bound; a fit usually takes two to five
-_MOST_NOISE_UPDATES = 5  # iterated to its end, the noise model would learn to excuse any misfit
 _CONVERGED_STEP = 0.3  # standard errors, by which the last linear step may miss
 _SAME_NOISE = 0.03  # the relative change in the noise that would leave the weights as good as they are
 # How far one linear step is trusted: a logarithm by this, and others by this share of their value or prior's width.
-_TRUST_STEP, _LOSS_TRUST_STEP = 0.5, 0.3
+_TRUST_STEP = 0.5
+_LOSS_TRUST_STEP = 0.3  # in the Biot number, where that is small
 _REGROWTH = 1.5  # of a damped step, each round; less than the halving, so that a swinging fit slows down
-_EFFECT_ALLOWANCE = 3.0  # times its rms size if it is there: what an effect is allowed while the groups are sized
 _ANY_HEIGHT = 100.0  # T∞, had no heat been lost. A heavy loss makes it many times the peak, which is about one.
-# The share of an in-plane misfit that is too fine for its smooth shapes: the nugget of kriging. Without it, a very
-# quiet record with a misfit of per cents would be judged by its finest detail.
-_NUGGET = 0.1
 _BLOCK = 0.5  # half-times: the scale on which an effect shows
 _WHITE_BLOCKS = 1.5  # white noise's variance over some thirty blocks seldom comes out higher by more than this factor
 
@@ -44,14 +40,6 @@ def slow_noise_ratio_of(problem: FitProblem, disturbance: Array, noise: Noise) -
     return max(float(slow / white / _WHITE_BLOCKS), 1.0)
 
 
-def _least_noise(problem: FitProblem, groups: list[Group], sizes: Array) -> float:
-    """The smallest standard deviation that a cell mean is given, as a fraction of the rise."""
-    if not problem.stack.sideways_resistance:
-        return NOISE_FLOOR
-    misfit = sum(size for each, size in zip(groups, sizes, strict=True) if each.name == MISFIT)
-    return max(_NUGGET * misfit, NOISE_FLOOR)
-
-
 def _groups_for(problem: FitProblem, curve: Array, hums: Sequence[float]) -> list[Group]:
     """Everything that enters the model linearly: the curve's height first, and each hum last."""
     height = Group(HEIGHT, curve[None], curve[None], most=_ANY_HEIGHT, least=_ANY_HEIGHT, sparsity=0.0)
@@ -59,16 +47,13 @@ def _groups_for(problem: FitProblem, curve: Array, hums: Sequence[float]) -> lis
     return [height, *problem.groups, *sines]
 
 
-def _with_wider_misfit(groups: list[Group], sizes: Array, slow_noise_ratio: float) -> Array:
-    """The groups' sizes, with that of the misfit widened in slow noise.
+def _with_least_misfit(groups: list[Group], sizes: Array, slow_noise_ratio: float) -> Array:
+    """The groups' sizes, where the misfit has at least the slow noise's share of its largest size.
 
-    The misfit is sized on what the effects leave, yet α is misled by just the part that looks like an effect.
+    A record with slow noise cannot show that its misfit is small, since the two look alike.
     """
-    widened = sizes.copy()
-    for index, each in enumerate(groups):
-        if each.name == MISFIT:
-            widened[index] = min(sizes[index] * min(slow_noise_ratio, MOST_OVERDISPERSION), each.most)
-    return widened
+    slow_share = 1 - 1 / slow_noise_ratio
+    return np.maximum(sizes, [slow_share * each.most if each.name == MISFIT else 0.0 for each in groups])
 
 
 def _in_trust_steps(step: Array, at: Array, priors: Sequence[Prior]) -> float:
@@ -83,13 +68,6 @@ def _in_trust_steps(step: Array, at: Array, priors: Sequence[Prior]) -> float:
             trusted = _TRUST_STEP * max(abs(value), prior.width)
         lengths.append(abs(change) / trusted)
     return max(lengths)
-
-
-def _narrowed(widths: Array, is_optional: Mask, posterior: Posterior) -> Array:
-    """The priors' widths for sizing the groups. Each optional effect gets a few times the size that it would have."""
-    size_if_present = np.sqrt(posterior.means[-1] ** 2 + posterior.covariances[-1].diagonal())
-    allowed = np.maximum(np.minimum(widths, _EFFECT_ALLOWANCE * size_if_present), _EFFECT_ALLOWANCE * posterior.mean)
-    return np.where(is_optional, allowed, widths)
 
 
 class _Damping:
@@ -121,41 +99,33 @@ class _Damping:
 def fit(
     problem: FitProblem,
     start: StartingValues,
-    noise_margin: float = -math.inf,
+    update_noise: bool = True,
     most_rounds: int = _MOST_ROUNDS,
     least_log_evidence: float = -math.inf,
 ) -> Fit:
     """The fit at the end of Gauss–Newton steps from `start`. Its `converged` says whether they came to rest.
 
-    The steps end early once the log-evidence cannot reach `least_log_evidence`. The starting noise model is kept until
-    a new one raises the log-likelihood by `noise_margin`. An infinite margin therefore holds the noise fixed.
+    The steps end early once the log-evidence that the linear model predicts is under `least_log_evidence`.
     """
     is_optional = np.array([prior.probability < 1 for prior in problem.priors])
-    widths = np.array([prior.width for prior in problem.priors])
+    widths = np.array([prior.width for prior in (*problem.priors, *problem.imperfections.priors)])
     damping = _Damping()
-    noise_updates = 0
-    last_predicted = -math.inf
     for _ in range(most_rounds):
         at = np.array([start.point.get(name, 0.0) for name in problem.names])
         curve, slopes = problem.linearise(start.point)
         jacobian = start.height * slopes
+        of_rig = start.height * problem.imperfections.shapes
         residuals = problem.signal - start.height * curve
         groups = _groups_for(problem, curve, start.hums)
 
+        free = np.concatenate([jacobian, of_rig]) * widths[:, None]
+        with_no_effects = residuals + (at * is_optional) @ jacobian
+        sizes, noise_rows, disturbance = estimate_sizes(free, groups, with_no_effects, start.noise)
         noise = start.noise
-        if noise_updates < _MOST_NOISE_UPDATES:
-            with_no_effects = residuals + (at * is_optional) @ jacobian
-            sizes, noise_rows, disturbance = estimate_sizes(jacobian * widths[:, None], groups, with_no_effects, noise)
-            if noise_margin < math.inf:
-                fitted_noise = burg(
-                    noise_rows, problem.cells, problem.series.noise, _least_noise(problem, groups, sizes)
-                )
-                if fitted_noise.log_scale - noise.log_scale > noise_margin:
-                    noise = fitted_noise
-                    noise_margin = -math.inf
-            slow_noise_ratio = slow_noise_ratio_of(problem, disturbance, noise)
-            sizes = _with_wider_misfit(groups, sizes, slow_noise_ratio)
-        background = Background(groups, sizes, noise)
+        if update_noise:
+            noise = burg(noise_rows, problem.cells, problem.series.noise, problem.least_noise)
+        slow_noise_ratio = slow_noise_ratio_of(problem, disturbance, noise)
+        background = Background(groups, _with_least_misfit(groups, sizes, slow_noise_ratio), noise)
         current = Fit(problem, at, start.height, jacobian, residuals, background, start.hums, slow_noise_ratio)
 
         # What a linear step misses is about its length in standard errors times its length in trusted steps.
@@ -163,14 +133,7 @@ def fit(
         length = _in_trust_steps(step, at, problem.priors)
         noise_change = abs(noise.log_scale - start.noise.log_scale) / len(residuals)
         current.converged = bool(current.step_in_errors * length < _CONVERGED_STEP and noise_change < _SAME_NOISE)
-        # Even if the next round gained as much again as this one, the evidence would fall short.
-        is_hopeless = noise_updates > 0 and 2 * current.predicted_log_evidence - last_predicted < least_log_evidence
-        if current.converged or is_hopeless:
+        if current.converged or current.predicted_log_evidence < least_log_evidence:
             break
-
-        last_predicted = current.predicted_log_evidence
-        if length < 1:
-            noise_updates += 1
         start = current.start_at(at + damping.damped(step / max(length, 1.0), current.posterior))
-        widths = _narrowed(widths, is_optional, current.posterior)
     return current

@@ -55,21 +55,22 @@ class Fit:
 
     def __post_init__(self) -> None:
         at = self.linearised_at
-        rows = np.concatenate([self.jacobian, self.residuals[None]])
+        count = len(at)
+        of_rig = self.linearised_height * self.problem.imperfections.shapes
+        rows = np.concatenate([self.jacobian, of_rig, self.residuals[None]])
         products = self.background.products(rows, rows)
-        score = products[-1, :-1]
+        score = products[-1, :count]
         chi_square = products[-1, -1]
         # The likelihood in its information form: ln L = pull·θ − θ·information·θ/2, plus a constant.
         self.information = products[:-1, :-1]
-        self.pull = score + self.information @ at
-        self.posterior = Posterior(
-            self.problem.priors, self.information, self.pull, self.overdispersion, sweeps=_SWEEPS
-        )
+        self.pull = products[-1, :-1] + self.information[:, :count] @ at
+        priors = (*self.problem.priors, *self.problem.imperfections.priors)
+        self.posterior = Posterior(priors, self.information, self.pull, self.overdispersion, sweeps=_SWEEPS)
 
-        log_likelihood_at_zero = self.background.log_scale - (chi_square + at @ (score + self.pull)) / 2
+        log_likelihood_at_zero = self.background.log_scale - (chi_square + at @ (score + self.pull[:count])) / 2
         self.predicted_log_evidence = log_likelihood_at_zero + self.posterior.log_evidence
         step = self.posterior.mean - at
-        self.step_in_errors = math.sqrt(abs(step @ self.information @ step))
+        self.step_in_errors = math.sqrt(abs(step @ self.information[:count, :count] @ step))
         # What would be left of χ² after that step, beyond what the sample-to-sample noise accounts for.
         white_share = (self.problem.series.noise / self.background.noise.sizes[-1]) ** 2
         self.excess_chi_square = max(chi_square - step @ score - white_share * len(self.residuals), 1.0)
@@ -139,11 +140,8 @@ class Fit:
 
     @cached_property
     def mismatch(self) -> Mismatch:
-        """How far the fitted curve misses the record.
-
-        Hum and wander count as noise here, so they explain nothing unless they show before the flash too.
-        """
-        residuals = self.problem.series.signal - self.curve - self.baseline + self.part([HUM, WANDER])
+        """How far the fitted curve and baseline miss the record."""
+        residuals = self.problem.series.signal - self.curve - self.baseline
         return mismatch(self.problem.series, residuals, ~self.blind, self.problem.half_time)
 
     @cached_property
@@ -171,7 +169,7 @@ class Fit:
         return value_of(self.problem.priors[0], float(self.posterior.mean[0]))
 
     def has_effect(self, name: str) -> bool:
-        """Whether the effect is more likely than not, or is stated with a value above zero."""
+        """Whether the effect is more likely than not, or is stated with a value other than zero."""
         return self.posterior.probability(name) > 1 / 2 or bool(getattr(self.problem.stack, name))
 
     @property
@@ -199,6 +197,21 @@ class Fit:
         """The unknown's relative standard uncertainty, without the part from the detector's view."""
         return math.sqrt(max(self.posterior.covariance[0, 0] - self.view_uncertainty**2, 0.0))
 
+    @property
+    def long_tail(self) -> float:
+        """What must be added to `uncertainty` in quadrature, for twice the sum to hold the truth in 95 %."""
+        return math.sqrt(max(self.posterior.widened_deviation(0) ** 2 - self.posterior.covariance[0, 0], 0.0))
+
+    @property
+    def variance_from_rig(self) -> float:
+        """The part of `uncertainty`² that is there only since an imperfection could be what an effect seems to be."""
+        return max(self.posterior.covariance[0, 0] - self.posterior.covariance_if_sound[0, 0], 0.0)
+
+    @cached_property
+    def rig_allowance(self) -> dict[str, float]:
+        """The unknown's relative standard uncertainty from each imperfection that the record cannot rule out."""
+        return self.posterior.allowance(np.identity(len(self.pull))[0])
+
     @cached_property
     def misfit_shapes(self) -> Array:
         """The misfit's shapes as cell means, each times its size. A fit without a misfit has one row of zeros."""
@@ -219,17 +232,12 @@ class Fit:
         variance = self.best_covariance[0, 0] - from_priors - self.misfit_uncertainty**2
         return min(math.sqrt(max(variance, 0.0)), self.uncertainty)
 
-    @property
-    def noise_factor(self) -> float:
-        """The factor, from 1 to √2, that widens the uncertainty in slow noise, which one record measures poorly."""
-        return math.sqrt(1 + (self.overdispersion - 1) / 4)
-
     def summary(self, own_names: Collection[str] = PER_SHOT_PARAMETERS) -> Summary:
         """The likelihood of the parameters that repeats share. `own_names` are integrated out by a Schur complement.
 
         One of these that is more likely absent than present is held at zero.
         """
-        priors = self.problem.priors
+        priors = (*self.problem.priors, *self.problem.imperfections.priors)
         chance_of = self.posterior.probability
         own = [row for row, prior in enumerate(priors) if prior.name in own_names and chance_of(prior.name) > 1 / 2]
         shared = [row for row, prior in enumerate(priors) if prior.name not in own_names]
@@ -241,9 +249,9 @@ class Fit:
             priors=tuple(priors[row] for row in shared),
             information=tuple(information.ravel().tolist()),
             pull=tuple((self.pull[shared] - self.pull[own] @ regression).tolist()),
-            estimate=tuple(self.posterior.mean[shared].tolist()),
+            estimate=tuple(np.pad(self.posterior.mean, (0, len(self.problem.imperfections.priors)))[shared].tolist()),
             sensitivity=tuple((-regression[0]).tolist()),
-            noise=self.noise_factor * math.sqrt(max(covariance[0, 0] - from_misfit @ from_misfit, 0.0)),
+            noise=math.sqrt(max(covariance[0, 0] - from_misfit @ from_misfit, 0.0)),
             common=self.misfit_uncertainty,
             overdispersion=self.overdispersion,
         )

@@ -39,8 +39,8 @@ def estimate_sizes(free: Array, groups: Sequence[Group], residuals: Array, noise
     """Each group's size, by restricted maximum likelihood (REML) with MacKay's update.
 
     It also returns the rows for `burg`, and the residuals with the hum, the wander and the misfit still in them.
-    `free` is the jacobian, with each row times the width of its parameter's prior. Every effect is allowed here, so
-    that no group grows in order to stand in for one.
+    `free` is the jacobian, with each row times the width of its parameter's prior. Every effect and imperfection is
+    allowed here, so that no group grows in order to stand in for one.
     """
     shapes = np.concatenate([free, *(each.cell_shapes for each in groups)])
     whitened = noise.whiten(np.concatenate([shapes, residuals[None]]))

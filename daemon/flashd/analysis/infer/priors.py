@@ -8,6 +8,7 @@ from flashd.core.choices import DetectorType
 from flashd.core.summary import Prior
 from flashd.physics import integral
 from flashd.physics.effects import DETECTORS, LONG_LAG, THERMAL_LAG, Approximate, Effect
+from flashd.physics.imperfections import IMPERFECTIONS
 from flashd.physics.stack import Stack
 from flashd.physics.transfer import loss_rate_per_biot
 
@@ -17,13 +18,11 @@ LIGHT, DECAY = "leak_height", "leak_decay"
 # An insulated sample's estimate is unbiased only if noise may push its loss a little below zero. A tail that climbs
 # by more than this share of the rise is drift, since a sample cannot gain heat.
 _MOST_CLIMB = 0.02
-# Beyond this many standard deviations a normal distribution falls off all but exponentially. That gives an effect its
-# exponential prior with no second kind of algebra.
-_FAR_TAIL = 4.0
 _RUNAWAY = 100.0  # in a logarithm: far beyond any material, and well short of an overflow
 _USUAL_ANISOTROPY = 5.0  # the in-plane diffusivity over that across the plane
 _LEAK_CHANCE = 0.05  # as uncommon as the other effects
-_USUAL_DECAY, _LONGEST_DECAY = 0.1, 0.7  # half-times; a slower one looks like exchange
+_USUAL_DECAY = 0.1  # half-times
+_LONGEST_DECAY = 0.7  # half-times; a slower one looks like exchange
 
 
 def value_of(prior: Prior, parameter: float) -> float:
@@ -86,7 +85,15 @@ def effect(declared: Effect, stack: Stack, detector: DetectorType | None, guide:
         most = min(most, kind.longest_lag)
         chance = 1.0 if detector == "thermal" else chance
     high = (most / typical) ** declared.power
-    return Prior(declared.name, -(_FAR_TAIL**2), _FAR_TAIL, 0.0, high, chance, declared.family, typical, declared.power)
+    if declared.either_sign:
+        return Prior(declared.name, 0.0, 1.0, -high, high, chance, declared.family, typical)
+    strength = Prior.exponential(declared.name, upper=high)
+    return strength.but(probability=chance, family=declared.family, unit=typical, power=declared.power)
+
+
+def imperfection(name: str) -> Prior:
+    """The imperfection's amount on an everyday rig."""
+    return Prior(name, 0.0, width=IMPERFECTIONS[name].size)
 
 
 def long_lags(half_time: float) -> list[Prior]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from flashd.analysis.infer import background, priors
 from flashd.analysis.prepare.cells import Cells, divide_into_cells
 from flashd.analysis.prepare.detector import Reading
 from flashd.analysis.prepare.noise import running_median
-from flashd.analysis.prepare.series import SHORT_MEDIAN, Series, prepare, within
+from flashd.analysis.prepare.series import NOISE_FLOOR, SHORT_MEDIAN, Series, prepare, within
 from flashd.analysis.prepare.template import DEAD_TIME
 from flashd.core.choices import DetectorType
 from flashd.core.summary import Prior
@@ -39,11 +39,19 @@ Parameters = Mapping[str, float]
 Distortion = Callable[[Parameters, Array, Array], Array]
 
 
+class Imperfections(NamedTuple):
+    """What the rig may be doing. A row of `shapes` is the change in the cell means, for an amount and a T∞ of one."""
+
+    priors: tuple[Prior, ...]
+    shapes: Array
+
+
 @dataclass(frozen=True, eq=False)
 class FitProblem:
     """What is to be fitted: the record as cell means (`signal`), what is known (`stack`), and the `priors`.
 
     `forward` gives the curve at the series' points, and `cell_forward` its cell means. Times are in seconds.
+    `imperfections` are empty until the pilot has given a curve to work them out on.
     """
 
     series: Series
@@ -61,7 +69,10 @@ class FitProblem:
     has_baseline: bool
     detector: DetectorType | None
     lag_is_unknown: bool
+    lag_is_unexpected: bool
+    imperfections: Imperfections
     distortion: Distortion | None = None
+    least_noise: float = NOISE_FLOOR
 
     @cached_property
     def reduced_time(self) -> Array:
@@ -212,5 +223,7 @@ def set_up_problem(
         has_baseline=has_baseline,
         detector=detector,
         lag_is_unknown=priors.LAG not in exact,
+        lag_is_unexpected=priors.LAG not in known_effects and detector != "thermal",
+        imperfections=Imperfections((), np.empty((0, len(cells.time)))),
     )
     return problem, start

@@ -52,7 +52,7 @@ def _classical(inference: Inference) -> tuple[dict[str, tuple[float, float]], fl
 def _why_no_plateau(inference: Inference) -> str:
     if inference.main_fit.stack.is_masked:
         return "the flash lights only a part of the face"
-    effects = (each.meaning for each in EFFECTS if inference.main_fit.has_effect(each.name))
+    effects = (each.symptom for each in EFFECTS if inference.main_fit.has_effect(each.name))
     return next(effects, "the sample does not settle on a plateau")
 
 

@@ -9,6 +9,7 @@ from flashd.analysis.infer.fit import Fit
 from flashd.analysis.infer.inference import Inference
 from flashd.analysis.infer.priors import LIGHT
 from flashd.analysis.integrate.errors import group_errors
+from flashd.analysis.judge.baseline import is_from_the_flash
 from flashd.core.reasons import Repair
 from flashd.shot import Array, Trace
 
@@ -36,6 +37,8 @@ def _fitted_repairs(fit: Fit) -> Iterator[Repair]:
         done.append("its decay fitted")
     if done:
         yield Repair("flash_leak", f"The flash reaches the detector: {' and '.join(done)}.")
+    if is_from_the_flash(fit):
+        return
     slow = fit.part([DRIFT, WANDER])
     if _is_clear(fit, [DRIFT, WANDER], slow):
         shape = "Curved" if _is_clear(fit, [WANDER], fit.part([WANDER])) else "Linear"

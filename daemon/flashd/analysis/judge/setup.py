@@ -9,8 +9,10 @@ from flashd.analysis.alternatives.faults import score_test, trigger
 from flashd.analysis.check import TOLERATED_ERROR
 from flashd.analysis.infer.background import LEAK
 from flashd.analysis.infer.fit import Fit
+from flashd.analysis.infer.inference import Inference
 from flashd.analysis.infer.priors import LAG
 from flashd.analysis.judge.consequences import graded, graded_below, time_text
+from flashd.analysis.judge.doubts import Doubt
 from flashd.analysis.prepare.template import DEAD_TIME
 from flashd.core.reasons import Reason, reason
 from flashd.physics import integral, pulses
@@ -42,23 +44,30 @@ def _record_reasons(main_fit: Fit, half_time: float, end: float) -> Iterator[Rea
         yield from graded_below("undersampled", count, *_FEWEST_ON_RISE, finding)
 
 
-def _pulse_reasons(main_fit: Fit, pulse: Pulse | None, half_time: float, share: float) -> Iterator[Reason]:
-    """Reasons for a pulse that is unknown, late or too long. `share` is the unknown's part of the delay."""
+def delay_doubts(inference: Inference, pulse_given: bool, half_time: float) -> Iterator[Doubt]:
+    """Doubts from a delay that nobody stated: a long lag that the value is corrected for, or a missing pulse."""
+    main_fit = inference.main_fit
     problem = main_fit.problem
-    # A thermal detector is known to lag, so that its lag is no sign of anything else.
-    is_unexplained = main_fit.posterior.probability(LAG) > 1 / 2 and problem.detector != "thermal"
+    is_unexplained = problem.lag_is_unexpected and main_fit.posterior.probability(LAG) > 1 / 2
     lag = main_fit.stack.detector_lag if is_unexplained else 0.0
-    if pulse is None:
+    if lag > _LONGEST_LAG * integral.effective_delay(main_fit.stack):
+        # Only the curve's shape speaks for the lag, and other things give that shape too.
+        change = inference.correction
+        finding = f"The rise lags by {time_text(lag)}, from a slow detector, a late trigger or a long flash. "
+        yield Doubt("slow_response", finding + f"Allowing for that changes the result by {change:.1%}", change)
+    if not pulse_given:
         # The longest delay of the flash that the curve's shape leaves room for, at two standard errors.
         test = score_test(main_fit, [trigger()])
         hidden_delay = float((test.amounts + 2 * test.errors)[main_fit.posterior.best, 0]) * problem.half_time
-        if (possible_error := (min(hidden_delay, _LATEST_USUAL_CENTROID) + lag) / half_time / share) > TOLERATED_ERROR:
-            finding = f"No pulse is given, and at a half-time of {time_text(half_time)} "
-            finding += f"it could be worth {possible_error:.1%}"
-            yield reason("pulse_unknown", "warn", finding)
-        return
-    finding = f"The rise lags by {time_text(lag)}, from a slow detector, a late trigger or a long flash"
-    yield from graded("slow_response", lag / integral.effective_delay(main_fit.stack), _LONGEST_LAG, math.inf, finding)
+        share = integral.sensitivity(problem.unknown, main_fit.value)
+        error = (min(hidden_delay, _LATEST_USUAL_CENTROID) + lag) / half_time / share
+        finding = f"No pulse is given, and at a half-time of {time_text(half_time)} it could be worth {error:.1%}"
+        yield Doubt("pulse_unknown", finding, max(error, 0.0))
+
+
+def _pulse_reasons(main_fit: Fit, pulse: Pulse, half_time: float) -> Iterator[Reason]:
+    """A reason for a pulse that is too long."""
+    problem = main_fit.problem
     # The length of the rectangular pulse with the same variance.
     lit = np.linspace(*pulses.span(pulse), 200)
     power = pulses.power(pulse, lit)
@@ -88,7 +97,8 @@ def setup_reasons(main_fit: Fit, pulse: Pulse | None, half_time: float, end: flo
     """Reasons from the record's length, the pulse, the layers and stray light. `end` is its last time (s)."""
     share = integral.sensitivity(main_fit.problem.unknown, main_fit.value)
     yield from _record_reasons(main_fit, half_time, end)
-    yield from _pulse_reasons(main_fit, pulse, half_time, share)
+    if pulse:
+        yield from _pulse_reasons(main_fit, pulse, half_time)
     least = _LEAST_SHARE_IF_NOISY if main_fit.uncertainty > TOLERATED_ERROR / 2 else _LEAST_SHARE[0]
     finding = f"The unknown accounts for only {share:.1%} of the time that heat takes to cross the sample"
     yield from graded_below("insensitive", share, least, _LEAST_SHARE[1], finding)

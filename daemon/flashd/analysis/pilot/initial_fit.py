@@ -13,7 +13,6 @@ from flashd.analysis.pilot.slab import pilot_of
 from flashd.analysis.prepare.detector import Reading
 
 _MOST_READING_ERROR = 1.5  # the factor by which a reading may be off before another is taken
-_USUAL_LENGTH = 10  # half-times, of a record
 
 SetUpProblem = Callable[[Reading], tuple[FitProblem, Parameters] | None]
 
@@ -24,11 +23,6 @@ class InitialFit(NamedTuple):
     problem: FitProblem
     point: Parameters
     pilot: Pilot
-
-    @property
-    def scatter(self) -> float:
-        """The standard deviation of the pilot's residuals, in the signal's unit."""
-        return float(np.std(self.pilot.residuals) * abs(self.problem.series.scale))
 
 
 def _fit_from(set_up: SetUpProblem, reading: Reading) -> InitialFit | None:
@@ -57,12 +51,6 @@ def initial_fit(set_up: SetUpProblem, reading: Reading) -> InitialFit | None:
     initial = _fit_from(set_up, reading)
     if initial is None:
         return None
-    if reading.state == "rising":
-        # A rise that seems to outlast the record may be a drift, with the true rise upon it.
-        usual = replace(reading, half_time=float(initial.problem.series.time[-1]) / _USUAL_LENGTH, cooling_rate=0.0)
-        other = _fit_from(set_up, usual)
-        if other and _MOST_READING_ERROR * other.scatter < initial.scatter:
-            initial, reading = other, usual
     better = _reading_from_fit(reading, initial)
     if better:
         initial = _fit_from(set_up, better) or initial

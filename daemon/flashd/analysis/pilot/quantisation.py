@@ -69,7 +69,7 @@ def rounding_error(problem: FitProblem, start: StartingValues, spikes: Mask) -> 
     # The rounding error is a sawtooth, which can pass for faint hum or for wander.
     problem = replace(problem, groups=tuple(each for each in problem.groups if each.name not in (WANDER, MISFIT)))
     noise = Noise.white(cells.weights, series.step * np.sqrt(cells.weights[-1]) / 2)
-    found = fit(problem, start._replace(noise=noise), noise_margin=math.inf)
+    found = fit(problem, start._replace(noise=noise), update_noise=False)
     used = ~(spikes | found.blind)
     best = _through_digitiser(found, used)
     damping = 1.0
@@ -79,9 +79,7 @@ def rounding_error(problem: FitProblem, start: StartingValues, spikes: Mask) -> 
         linear = cells.mean(best.true + best.fit.part([DAZZLED, BLIND]))
         linear += damping * cells.mean((series.signal - best.mean) * used) / slope
         start = best.fit.end._replace(noise=noise)
-        trial = _through_digitiser(
-            fit(replace(problem, signal=linear), start, noise_margin=math.inf, most_rounds=1), used
-        )
+        trial = _through_digitiser(fit(replace(problem, signal=linear), start, update_noise=False, most_rounds=1), used)
         # Where the curve is flat a whole step can overshoot onto the next level, and run away from there.
         if trial.miss < best.miss:
             best = trial

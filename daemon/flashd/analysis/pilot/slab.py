@@ -36,7 +36,7 @@ def _with_hum(current: Fit, signal: Array) -> Fit | None:
     line = tallest_line(problem.series.time, residuals, cells)
     if line is None:
         return None
-    with_sine = fit(problem, current.end._replace(hums=[*current.end.hums, line]), noise_margin=math.inf)
+    with_sine = fit(problem, current.end._replace(hums=[*current.end.hums, line]), update_noise=False)
     left = cells.mean(_residuals(with_sine, signal))
     before = burg(cells.mean(residuals)[None], cells, problem.series.noise)
     after = burg(left[None], cells, problem.series.noise)
@@ -59,11 +59,11 @@ def pilot_of(problem: FitProblem, point: Parameters) -> Pilot:
         problem,
         stack=problem.stack if problem.stack.is_masked else problem.stack._replace(radius=None),
         priors=tuple(p for p in problem.priors if p.name == LIGHT or (p.probability == 1 and p.name != VIEW)),
-        groups=tuple(each._replace(least=each.most) for each in problem.groups if each.name not in left_out),
+        groups=tuple(each.always_present() for each in problem.groups if each.name not in left_out),
     )
     weights = problem.cells.weights
     rough = Noise.white(weights, max(problem.series.noise, _ROUGH * math.sqrt(weights[-1])))
-    current = plain = fit(slab, StartingValues(point, 1.0, rough), noise_margin=math.inf)
+    current = plain = fit(slab, StartingValues(point, 1.0, rough), update_noise=False)
     signal, spikes = _cleaned(current)
     while len(current.hums) < _MOST_HUMS and (with_sine := _with_hum(current, signal)):
         current = with_sine

@@ -11,10 +11,12 @@ from flashd.analysis.prepare.series import Series
 from flashd.shot import Array, Mask
 
 _BLOCKS_PER_HALF_TIME = 4  # short enough to follow the rise, and long enough to average the noise
+_CELLS_PER_BLOCK = 4  # cells are a sixteenth of the half-time, or finer
 _RISE_BLOCKS = 6 * _BLOCKS_PER_HALF_TIME  # the rise is over after six half-times
 _FEWEST_BLOCKS = 8  # to measure a noise by
 # White noise stays under 2.5 times its expected power in 24 blocks; the rest is room for noise that wanders.
-_BEYOND_NOISE = 5.0
+BEYOND_NOISE = 5.0
+_MOST_IN_TAIL = 0.01  # of the rise: the slow noise that is believed from the tail alone, where it could be misfit too
 
 
 class Mismatch(NamedTuple):
@@ -29,9 +31,18 @@ class Mismatch(NamedTuple):
         return math.sqrt(max(self.power - self.from_noise, 0.0))
 
     @property
+    def per_cell(self) -> float:
+        """The white noise in each cell that would give a block as much as the mismatch has beyond all doubt."""
+        return math.sqrt(_CELLS_PER_BLOCK * max(self.power - BEYOND_NOISE * self.from_noise, 0.0))
+
+    @property
     def is_systematic(self) -> bool:
         """Whether it is too large for the noise to have caused."""
-        return self.power > _BEYOND_NOISE * self.from_noise
+        return self.power > BEYOND_NOISE * self.from_noise
+
+
+def _variance(means: Array) -> float:
+    return robust_rms(means - means.mean()) ** 2
 
 
 def mismatch(series: Series, residuals: Array, used: Mask, half_time: float) -> Mismatch:
@@ -53,11 +64,17 @@ def mismatch(series: Series, residuals: Array, used: Mask, half_time: float) -> 
     # Noise slower than a sample shows in how the blocks jump about, which a smooth misfit hardly adds to.
     if len(after) >= _FEWEST_BLOCKS:
         noises.append(robust_rms(np.diff(after, 2)) ** 2 / 6)
-    # Slower still, it shows before the flash or else in the tail.
-    quiet = means[~lit] if (~lit).sum() >= _FEWEST_BLOCKS else after[_RISE_BLOCKS:]
-    if len(quiet) >= _FEWEST_BLOCKS:
-        sparseness = min(1.0, float(np.mean(mass[~lit]) / np.mean(mass[lit]))) if (~lit).any() else 1.0
-        noises.append(robust_rms(quiet - quiet.mean()) ** 2 * sparseness)
-    from_rounding = series.step**2 / 12 if series.is_quantised else 0.0
     # The rise is where α is read, and a long quiet tail must not water down a misfit there.
-    return Mismatch(float(max(np.var(after), np.var(after[:_RISE_BLOCKS]))), float(max(noises) + from_rounding))
+    powers = [float(np.var(after)), float(np.var(after[:_RISE_BLOCKS]))]
+    # Slower still, it shows before the flash or else in the tail.
+    before = means[~lit]
+    if len(before) >= _FEWEST_BLOCKS:
+        sparseness = min(1.0, float(np.mean(mass[~lit]) / np.mean(mass[lit])))
+        # A drift or a hum that is not there makes the baseline worse than it was recorded. That is misfit, not noise.
+        recorded = (np.add.reduceat(weights * series.signal[used], starts) / mass)[~lit]
+        noises.append(min(_variance(before), _variance(recorded)) * sparseness)
+        powers.append(_variance(before) * sparseness)
+    elif len(after) >= _RISE_BLOCKS + _FEWEST_BLOCKS:
+        noises.append(min(_variance(after[_RISE_BLOCKS:]), _MOST_IN_TAIL**2))
+    from_rounding = series.step**2 / 12 if series.is_quantised else 0.0
+    return Mismatch(max(powers), float(max(noises) + from_rounding))

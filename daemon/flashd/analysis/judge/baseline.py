@@ -1,0 +1,54 @@
+"""What the fitted drift, wander and hum may have done to the result."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from flashd.analysis.check import SHIFT_PER_ERROR
+from flashd.analysis.infer.background import BASELINE, DRIFT, HUM, WANDER, slow_groups
+from flashd.analysis.infer.fit import Fit
+from flashd.analysis.judge.doubts import Doubt
+from flashd.analysis.prepare.mismatch import BEYOND_NOISE
+
+# How much more a disturbance may vary after the flash than before it, in power. A slow sine with its crest in the
+# middle of a short baseline reaches this, and about one in twenty has it there.
+_MOST_GROWTH = 20.0
+
+
+def wander_uncertainty(main_fit: Fit) -> float:
+    """The unknown's relative error if the fitted wander or hum had another slow shape of the same size."""
+    problem = main_fit.problem
+    cells = problem.cells
+    fitted = cells.mean(main_fit.part([HUM, WANDER]))
+    if not fitted.any():
+        return 0.0
+    shapes = {each.name: each.cell_shapes for each in slow_groups(problem.series.time, cells, has_baseline=True)}
+    wander = shapes[WANDER]
+    root = np.sqrt(cells.weights)
+    slow_shapes = np.vstack([wander, shapes[BASELINE], shapes[DRIFT]])
+    amounts = np.linalg.lstsq((slow_shapes * root).T, fitted * root)[0][: len(wander)]
+    size = np.linalg.norm(amounts @ wander) / np.linalg.norm(wander)
+    return float(size * np.linalg.norm(main_fit.response(wander)))
+
+
+def is_from_the_flash(main_fit: Fit) -> bool:
+    """Whether the fitted drift, wander and hum together set in only at the flash, which no disturbance would know of.
+
+    Their variance before the flash is compared with that over later stretches of the same length.
+    """
+    time = main_fit.problem.series.time
+    fitted = main_fit.part([DRIFT, WANDER, HUM])
+    if not (main_fit.problem.has_baseline and fitted.any()):
+        return False
+    stretch = np.floor(time / -time[0])
+    later = np.mean([fitted[stretch == each].var() for each in np.unique(stretch[time >= 0])])
+    return bool(later > max(_MOST_GROWTH * fitted[time < 0].var(), BEYOND_NOISE * main_fit.mismatch.from_noise))
+
+
+def baseline_doubts(main_fit: Fit) -> Iterator[Doubt]:
+    """A doubt if what was fitted as a disturbance is the sample's own. It then counts as the check's mismatch would."""
+    if is_from_the_flash(main_fit):
+        size = float(main_fit.part([DRIFT, WANDER, HUM])[main_fit.problem.series.time >= 0].std()) / main_fit.peak
+        error = size / SHIFT_PER_ERROR
+        finding = f"A slow change of {size:.1%} of the rise (rms) sets in at the flash, and so is no drift or hum. "
+        yield Doubt("model_mismatch", finding + f"The result may be off by {error:.1%}", error)
