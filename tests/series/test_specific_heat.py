@@ -54,7 +54,7 @@ def test_a_view_that_nobody_stated_is_found_from_both_discs_together(tmp_path, v
 
 
 def test_the_budget_and_the_conductivity(cli, pair):
-    describe(pair[0], STEEL, thickness_uncertainty="20 um", density_uncertainty="3 %")
+    describe(pair[0], STEEL, thickness_uncertainty="20 um", density_uncertainty="3 %", rig_uncertainty="2 %")
     describe(pair[1], PYROCERAM, thickness_uncertainty="5 um", specific_heat_uncertainty="2 %")
     rewrite(pair[1], "25 C", "25.5 C")
     (found,) = compare(cli, pair, "--coating-uncertainty", "1%").results
@@ -68,9 +68,9 @@ def test_the_budget_and_the_conductivity(cli, pair):
     assert {name: share for name, share in budget.items() if share} == pytest.approx(expected, rel=0.01)
     of_heat = np.linalg.norm([*expected.values(), *repeats])
     assert found["specific_heat_uncertainty_j_kg_k"] / found["specific_heat_j_kg_k"] == pytest.approx(of_heat, rel=0.01)
-    # The sample's density cancels, and its thickness counts once, not twice or three times. The records add 0.2 %.
+    # The sample's density cancels, and its thickness counts once, not twice or three times. The rig adds 2 %.
     of_conductivity = found["conductivity_uncertainty_w_m_k"] / found["conductivity_w_m_k"]
-    assert of_conductivity == pytest.approx(np.sqrt(of_heat**2 - 0.03**2), rel=0.02)
+    assert of_conductivity == pytest.approx(np.sqrt(of_heat**2 - 0.03**2 + 0.02**2), rel=0.02)
     assert found["notes"] == ["The budget lacks what has no stated uncertainty: reference density."]
 
 

@@ -1,5 +1,6 @@
 """The few numbers of a shot that a series needs. Each is a column of the results."""
 
+import json
 import math
 from datetime import datetime
 from typing import NamedTuple
@@ -35,6 +36,7 @@ class Point(NamedTuple):
     reference_uncertainty: float | None
     summary: str | None
     contact_resistance_combined_uncertainty_m2k_w: float | None
+    budget: str | None
 
     @classmethod
     def of(cls, result: Result) -> "Point":
@@ -43,6 +45,7 @@ class Point(NamedTuple):
             "reference_deviation": reference.deviation if reference else None,
             "reference_uncertainty": reference.uncertainty if reference else None,
             "summary": result.summary.to_json() if result.summary else None,
+            "budget": json.dumps(result.budget),
         }
         return cls._make(derived[name] if name in derived else getattr(result, name) for name in cls._fields)
 
@@ -59,6 +62,12 @@ class Point(NamedTuple):
     @property
     def run_name(self) -> str:
         return self.run or run_of(self.source)
+
+    @property
+    def budget_lines(self) -> dict[str, float]:
+        """The relative standard uncertainty from each source. `budget` holds them as JSON."""
+        lines: dict[str, float] = json.loads(self.budget or "{}")
+        return lines
 
     def split_uncertainty(self) -> tuple[float, float]:
         """The relative standard uncertainty in two parts: what differs from shot to shot, and what repeats share."""

@@ -53,11 +53,17 @@ def welch_satterthwaite(from_scatter: Sequence[tuple[float, float]], combined: f
     return float(stdtrit(1 / inverse, ndtr(COVERAGE)))
 
 
-def coverage_factor(values: Array, combined: float) -> float:
-    """The factor k for 95 %, for the `combined` uncertainty of the mean of these values."""
+def coverage_factor(values: Array, combined: float, allowance: float = 0.0) -> float:
+    """The factor k for 95 %, for the `combined` uncertainty of the mean of these values.
+
+    The rig's `allowance` is a part of that, and is expanded by itself. Within Welch and Satterthwaite's formula it
+    would lower k so far that a few scattered repeats got a smaller U with it than without.
+    """
     if len(values) < 2:
         return COVERAGE
-    return welch_satterthwaite([(float(values.std(ddof=1)) / math.sqrt(len(values)), len(values) - 1)], combined)
+    rest = math.sqrt(max(combined**2 - allowance**2, 0.0))
+    factor = welch_satterthwaite([(float(values.std(ddof=1)) / math.sqrt(len(values)), len(values) - 1)], rest)
+    return math.hypot(factor * rest, COVERAGE * allowance) / combined if allowance else factor
 
 
 def trend(points: Sequence[Point], values: Array, errors: Array) -> ZeroRiseLine | None:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from flashd.core.budget import REPEATS, of_rig
 from flashd.core.result import normalised_error
 from flashd.series.point import Point
 from flashd.series.repeats import coverage_factor, outlier_indices, standard_error, trend, values_of
@@ -24,10 +25,10 @@ class SetPoint:
 
     `value` is the best value: the mean of `pooled_values`, which the `shots` have under their shared `effects`. `mean`
     and `deviation` are those of the shots' own results. The uncertainties are of `value`: `uncertainty` from noise,
-    `shared_uncertainty` the part that repeats do not reduce, and `combined_uncertainty` both. The conductivity's
-    standard uncertainty is one shot's, and its expanded one is the set point's. `outliers` names the shots that
-    disagree with the others, and `not_pooled` those of them that disagree on the effects and so keep their own. All
-    still count.
+    `shared_uncertainty` the part that repeats do not reduce, and `combined_uncertainty` both. `budget` has its sources,
+    relative to `value`. The conductivity's standard uncertainty is one shot's, and its expanded one is the set point's.
+    `outliers` names the shots that disagree with the others, and `not_pooled` those of them that disagree on the
+    effects and so keep their own. All still count.
     """
 
     sample: str
@@ -61,6 +62,7 @@ class SetPoint:
     not_pooled: list[str] = field(default_factory=list)
     effects: dict[str, dict[str, float]] = field(default_factory=dict)
     conductivity_expanded_uncertainty_w_m_k: float | None = None
+    budget: dict[str, float] = field(default_factory=dict)
 
 
 class _Series(NamedTuple):
@@ -92,9 +94,10 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
     errors = values * repeats.noise
     value, mean = float(values.mean()), float(own_values.mean())
     from_noise = standard_error(values, errors)
-    shared = value * float(repeats.shared.mean())
+    shared_budget = repeats.shared_budget()
+    shared = value * math.hypot(*shared_budget.values())
     combined = math.hypot(from_noise, shared)
-    factor = coverage_factor(values, combined)
+    factor = coverage_factor(values, combined, allowance=value * of_rig(shared_budget))
     line = trend(good, values, errors)
     outliers = [
         good[place] for place in sorted({*outlier_indices(line.residuals if line else values, errors), *repeats.apart})
@@ -117,6 +120,7 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
         pooled_values=values.tolist(),
         not_pooled=[good[place].shot for place in sorted(repeats.apart)],
         effects=repeats.effects,
+        budget={REPEATS: from_noise / value} | shared_budget,
         uncertainty=from_noise,
         conductivity_w_m_k=conductivity,
         conductivity_expanded_uncertainty_w_m_k=conductivity and factor * of_conductivity * conductivity,

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flashd.analysis.no_fit import NoFit
+from flashd.core.budget import RECORD, RIG, stated_lines
 from flashd.core.summary import Summary, read_summary
 from flashd.physics.effects import EFFECTS
 from flashd.series.point import Point
@@ -23,16 +24,42 @@ _CACHED = 4096  # set points; a page asks for the same ones after every shot
 
 @dataclass
 class Repeats:
-    """A row for each shot. `noise` differs from shot to shot and `shared` does not; both are relative uncertainties.
+    """A row for each shot. `noise` is the relative uncertainty that differs from shot to shot.
 
-    `apart` has the places of the shots whose summaries disagree with the others'.
+    `shared` has the rest of each shot's budget, by source. `apart` has the places of the shots whose summaries disagree
+    with the others'.
     """
 
     values: Array
     noise: Array
-    shared: Array
+    shared: list[dict[str, float]]
     apart: list[int]
     effects: dict[str, dict[str, float]]
+
+    def shared_budget(self) -> dict[str, float]:
+        """The shared lines of the shots' mean. They do not average out, so together they are the shots' mean total."""
+        names = dict.fromkeys(name for lines in self.shared for name in lines)
+        table = np.array([[lines.get(name, 0.0) for name in names] for lines in self.shared])
+        total = np.linalg.norm(table, axis=1).mean()
+        means = table.mean(axis=0)
+        return dict(zip(names, (means * total / (np.linalg.norm(means) or 1.0)).tolist(), strict=True))
+
+
+def _with_record(total: float, lines: dict[str, float]) -> dict[str, float]:
+    """These lines, after one for the records that holds whatever else is in `total`."""
+    return {RECORD: math.sqrt(max(total**2 - math.hypot(*lines.values()) ** 2, 0.0))} | lines
+
+
+def _shared_if_alone(point: Point) -> dict[str, float]:
+    lines = {name: share for name, share in point.budget_lines.items() if name != RECORD}
+    return _with_record(point.split_uncertainty()[1], lines)
+
+
+def _shared_if_pooled(point: Point, summary: Summary, pooled: "Pooled") -> dict[str, float]:
+    """The effects, the detector's view and the rig's allowance now come from all the repeats together."""
+    stated = stated_lines(point.budget_lines)
+    allowance = {} if RIG in stated else pooled.from_rig
+    return _with_record(math.hypot(summary.common, pooled.from_effects), stated) | allowance
 
 
 @lru_cache(maxsize=_CACHED)
@@ -52,7 +79,8 @@ def pooled_repeats(points: Sequence[Point]) -> Repeats:
 
     Shots share them if they are from one rig and have the same effects unstated. Any other shot keeps its own value.
     """
-    noise, shared = np.array([each.split_uncertainty() for each in points]).T
+    noise = np.array([each.split_uncertainty()[0] for each in points])
+    shared = [_shared_if_alone(each) for each in points]
     repeats = Repeats(np.array([each.value for each in points], dtype=float), noise, shared, [], {})
     alike: dict[object, dict[int, Summary]] = defaultdict(dict)
     for place, point in enumerate(points):
@@ -67,7 +95,7 @@ def pooled_repeats(points: Sequence[Point]) -> Repeats:
             if agrees:
                 repeats.values[place] *= factor
                 noise[place] = summary.noise
-                shared[place] = math.hypot(summary.common, pooled.from_effects)
+                shared[place] = _shared_if_pooled(points[place], summary, pooled)
             else:
                 repeats.apart.append(place)
         names = (each.name for each in EFFECTS if each.name in pooled.effects)

@@ -1,5 +1,6 @@
 """Storing a result as a shot's new revision."""
 
+import json
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
@@ -101,5 +102,6 @@ def result_row(result: Result) -> dict[str, Any]:
         "reference_uncertainty": result.reference and result.reference.uncertainty,
         "mismatch": result.check and result.check.mismatch,
         "summary": result.summary and result.summary.to_json(),
+        "budget": json.dumps(result.budget),
         "document": result.model_dump_json(),
     }

@@ -184,6 +184,7 @@ results = Table(
     Column("run_id", Words),
     Column("gain", Double),
     Column("contact_resistance_combined_uncertainty_m2k_w", Double),
+    Column("budget", Text),
     _of_current("history_of_references", "acquired_at", also=" AND reference_deviation IS NOT NULL"),
     UniqueConstraint("shot_id", "revision", name="results_once"),
     _of_current("history_by_time", *_IN_ORDER),
