@@ -9,9 +9,11 @@ from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
+from flashd.core.budget import thickness_note
 from flashd.core.result import Result
 from flashd.series import set_point_text
 from flashd.series.point import Point
+from flashd.series.rig_uncertainty import RigUncertainty, rig_uncertainties
 from flashd.series.setpoints import SetPoint, set_points
 from flashd.store import queries
 from flashd.store.queries import Page, StoredFile
@@ -63,6 +65,7 @@ class Summary(BaseModel):
     truncated: bool
     remarks: list[str]
     wordings: list[Wording]
+    thickness_note: str
 
 
 class Comparison(BaseModel):
@@ -152,6 +155,7 @@ def summary(reader: Reader, site: TheSite, filters: Filtered, by_run: bool = Fal
         truncated=len(points) > _MOST_SUMMARISED,
         remarks=list(map(set_point_text.remarks, groups)),
         wordings=list(map(_wording, groups)),
+        thickness_note=thickness_note(groups),
     )
 
 
@@ -160,6 +164,12 @@ def references(reader: Reader, filters: Filtered) -> list[Comparison]:
     """The latest shots of reference samples, newest first."""
     points = queries.points(reader, filters, _MOST_SUMMARISED, of_references=True)
     return [Comparison.model_validate(point, from_attributes=True) for point in points if point.counts]
+
+
+@router.get("/api/references/uncertainty")
+def uncertainty_of_rigs(reader: Reader, filters: Filtered) -> list[RigUncertainty]:
+    """Each rig's own figure for `rig_uncertainty`, from the latest shots of reference samples."""
+    return rig_uncertainties(queries.points(reader, filters, _MOST_SUMMARISED, of_references=True))
 
 
 @router.get("/healthz")
