@@ -79,6 +79,7 @@ def test_what_simulate_writes_analyses_to_what_it_predicts(cli, tmp_path, sample
         ("rear_absorption", "2%", 0.02),
         ("detector_lag", "0.6ms", 6e-4),
         ("beam_unevenness", "0.3", 0.3),
+        ("beam_unevenness", "-0.3", -0.3),
     ],
 )
 def test_simulate_hides_an_effect_for_the_analysis_to_find(cli, tmp_path, name, given, value):

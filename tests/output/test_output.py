@@ -67,12 +67,12 @@ def test_the_report_says_what_was_measured_how_and_what_was_left_out(filled, cli
     expected = [
         NAME,
         "thickness 2 mm",
-        f"100 °C {group['value'] * 1e6:.2f} ± {group['expanded_uncertainty'] * 1e6:.2f}",
-        f"100 °C {mean * 1e6:.2f} {integral * 1e6:.2f} {integral / mean - 1:+.1%} 2",
+        f"100 °C {group['value'] * 1e6:.1f} ± {group['expanded_uncertainty'] * 1e6:.1f}",
+        f"100 °C {mean * 1e6:.1f} {integral * 1e6:.1f} {integral / mean - 1:+.1%} 2",
         f"{mean / 90e-6 - 1:+.1%}",
         "pulse rectangular, 2 ms",
         "thickness 0.50 %",
-        "detector lag the detector responds slowly",
+        "none is likely",
         "so the conductivity's U lacks both",
         # The labels of the figures' axes.
         "conductivity, W/m/K",

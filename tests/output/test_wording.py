@@ -67,7 +67,7 @@ def test_an_uncertainty_has_two_figures_and_the_value_ends_where_it_does(value, 
 def test_a_shot_and_its_set_point_lead_with_the_expanded_uncertainty(cli, tmp_path):
     (tmp_path / "a.csv").write_text(files.shot_csv(thickness="2 mm", pulse="rectangular:2ms"))
     stated = "thickness_uncertainty: 10 um\ndensity: 2700 kg/m3\nspecific_heat: 896 J/kg/K\n"
-    (tmp_path / "sample.yaml").write_text(stated + "specific_heat_uncertainty: 2 %")
+    (tmp_path / "sample.yaml").write_text(stated + "specific_heat_uncertainty: 2 %\nrig_uncertainty: 0")
     # The thickness gives α a standard uncertainty of 1 %, and with the specific heat the conductivity has 2.24 %.
     for options in ([], ["--set-points"]):
         shown = cli("analyse", tmp_path / "a.csv", *options).stdout

@@ -82,6 +82,24 @@ def test_filters_the_shot_page_and_names_that_look_like_code(daemon, page):
     expect(page.locator("#refused")).to_contain_text("gives no unit")
 
 
+@pytest.mark.long
+def test_the_references_page_works_out_the_rig_s_figure_and_every_page_says_what_u_lacks(make_daemon, page):
+    reference = f"reference: {files.ALPHA * 1e6 / 1.03:.2f} mm2/s, reference_uncertainty: 4 %"
+    daemon = make_daemon(samples=f"{{default: {{thickness: 2 mm, pulse: 'rectangular:2ms', {reference}}}}}").start()
+    daemon.drop("0.csv", files.shot_csv(0, date="2026-03-01"))
+    daemon.wait_for(1)
+    page.goto(f"{daemon.url}/references")
+    expect(page.locator(".own-figure")).to_contain_text("again on another day")
+    daemon.drop("1.csv", files.shot_csv(1, date="2026-03-02"))
+    daemon.wait_for(2)
+    page.reload()
+    figure = page.locator(".own-figure code").inner_text()
+    assert float(figure.removeprefix("rig_uncertainty: ").removesuffix(" %")) == pytest.approx(5, abs=0.2)
+    for path in ("/", "/history", "/shots/1", "/overlay?id=1&id=2"):
+        page.goto(daemon.url + path)
+        expect(page.get_by_text("U holds no uncertainty of the thickness").first).to_be_visible()
+
+
 # What sticks out of its box or of the window, and each name that is broken over lines.
 _FAULTS_OF_LAYOUT = """() => {
     const sticksOut = (each) => each.scrollWidth > each.clientWidth + 1 || each.scrollHeight > each.clientHeight + 1;

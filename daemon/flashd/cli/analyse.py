@@ -95,6 +95,8 @@ def analyse(
             print()
         printing.print_set_points(set_points(points, by_run), as_json)
         printing.print_hints(latest)
+    elif not (as_json or is_file):
+        printing.print_thickness_note(latest)
     if out:
         with writing_to(out, "xlsx" if format_of(out) == "xlsx" else "csv") as to:
             to.table("shots").writerows([HEADER, *rows])

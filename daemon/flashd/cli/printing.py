@@ -12,9 +12,11 @@ from rich.table import Table
 from rich.text import Text
 
 from flashd.core import display
+from flashd.core.budget import HasBudget, thickness_note
 from flashd.core.input_text import input_row
 from flashd.core.reasons import ADVICE
 from flashd.core.result import Result
+from flashd.output.facts import facts
 from flashd.series import set_point_text
 from flashd.series.hints import calibration_hints
 from flashd.series.setpoints import SetPoint
@@ -62,7 +64,7 @@ def print_full(result: Result) -> None:
     estimates = (f"{name} {display.estimate(result, name)}" for name, value in result.estimates.items() if value)
     rows = [
         ("Source", f"{result.source} ({result.rig}, {display.local_time(result.acquired_at)})"),
-        *display.facts(result),
+        *facts(result),
     ]
     rows.append(("Estimates", ", ".join(estimates) or display.NOTHING))
     rows += [
@@ -86,6 +88,12 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     _console().print(table)
 
 
+def print_thickness_note(shown: Iterable[HasBudget]) -> None:
+    """The footnote to these values' U, if it needs one. It is kept out of a table that is piped."""
+    if note := thickness_note(shown):
+        print(f"{note} Set `thickness_uncertainty` to add it.", file=sys.stderr)
+
+
 def print_history(results: Sequence[Result]) -> None:
     header = ["id", "acquired", "shot", "sample", "temp.", "value ± U"]
     has_conductivity = any(result.conductivity_w_m_k for result in results)
@@ -100,6 +108,7 @@ def print_history(results: Sequence[Result]) -> None:
         verdict = " ".join([each.verdict, *display.concerns(each), *display.marks(each)])
         rows.append([*row, Text(verdict, _STYLES[each.verdict])])
     print_table([*header, "verdict"], rows)
+    print_thickness_note(results)
 
 
 def print_set_points(groups: Sequence[SetPoint], as_json: bool = False) -> None:
@@ -121,6 +130,7 @@ def print_set_points(groups: Sequence[SetPoint], as_json: bool = False) -> None:
         for each in groups
     )
     print_table(["sample", "temp.", "value ± U (95 %)", "W/m/K", "scatter", "shots", "left out", ""], rows)
+    print_thickness_note(groups)
 
 
 def print_hints(results: Iterable[Result]) -> None:

@@ -80,7 +80,7 @@ def simulate(
     penetration_depth: Annotated[str | None, _effect("How far the flash gets in, as in 0.1mm.")] = None,
     rear_absorption: Annotated[str | None, _effect("The share that heats the rear face, as in 2%.")] = None,
     detector_lag: Annotated[str | None, _effect("The detector's time constant, as in 1ms.")] = None,
-    beam_unevenness: Annotated[float | None, _effect("How much brighter the centre is, as in 0.1.")] = None,
+    beam_unevenness: Annotated[float | None, _effect("How much brighter the centre is, as in 0.1 or -0.1.")] = None,
     trigger_delay: Annotated[str | None, _effect("How late the flash comes, as in 1ms.")] = None,
     noise: Annotated[str, typer.Option(help="As a part of the peak rise.")] = "0.3%",
     samples: Annotated[int, typer.Option(min=20, max=20_000_000, help="After the flash.")] = 1000,
@@ -91,7 +91,7 @@ def simulate(
     as_json: common.AsJson = False,
 ) -> None:
     """Simulate a shot, and say how well it could be measured."""
-    from flashd.cli.printing import print_brief, print_json
+    from flashd.cli.printing import print_brief, print_json, print_thickness_note
     from flashd.core import display, units
     from flashd.measure.evaluate import use_one_thread
     from flashd.settings.sample import SampleSettings
@@ -128,8 +128,10 @@ def simulate(
         print_json(trial.result)
         return
     print_brief(trial.result)
-    value, _, combined = display.measured(trial.result)
+    value, of_record, combined = display.measured(trial.result)
     print(f"True value {trial.truth * 1e6:.4g} {display.unit_of(trial.result.unknown)}. ", end="")
     print(f"The unknown accounts for {trial.sensitivity:.0%} of the time that heat takes to cross the sample.")
-    if value and combined:
+    if value and of_record and combined:
         print(f"Expect one such shot to measure it to {combined / value:.2%} (one standard uncertainty, combined).")
+        print(f"The record alone gives {of_record / value:.2%}. The rest is from the rig and the stated inputs.")
+        print_thickness_note([trial.result])

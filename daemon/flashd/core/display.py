@@ -3,13 +3,12 @@
 import re
 from datetime import datetime
 
-from flashd.core.input_text import duration, number
-from flashd.core.result import COVERAGE, EffectResult, Result
+from flashd.core.input_text import number
+from flashd.core.result import COVERAGE, Result
 from flashd.core.units import ZERO_CELSIUS
 
 NOTHING = "–"
 _FINEST = 1e-4  # of a value; an uncertainty below it earns no further figures
-_WORTH_SHOWING = 0.2  # the chance of an effect
 _EFFECT_UNITS = {
     "penetration_depth": (1e3, " mm"),
     "rear_absorption": (100.0, " %"),
@@ -104,26 +103,26 @@ def quantity(value: float | None, uncertainty: float | None, unknown: str, direc
     return f"{with_uncertainty(value, uncertainty, 1e6)} {unit_of(unknown)}{along(direction)}"
 
 
-def _expanded(standard_uncertainty: float | None) -> float | None:
+def expanded(standard_uncertainty: float | None) -> float | None:
     return None if standard_uncertainty is None else COVERAGE * standard_uncertainty
 
 
 def value_text(result: Result) -> str:
     """The value ± U, without its unit."""
     value, _, combined = measured(result)
-    return with_uncertainty(value, _expanded(combined), 1e6)
+    return with_uncertainty(value, expanded(combined), 1e6)
 
 
 def value_with_unit(result: Result) -> str:
     """The value ± U with its unit, or "no value"."""
     value, _, combined = measured(result)
-    return quantity(value, _expanded(combined), result.unknown, result.direction)
+    return quantity(value, expanded(combined), result.unknown, result.direction)
 
 
 def conductivity(result: Result) -> str:
     """The value ± U, in W/m/K."""
     standard = result.conductivity_uncertainty_w_m_k
-    return with_uncertainty(result.conductivity_w_m_k, _expanded(standard))
+    return with_uncertainty(result.conductivity_w_m_k, expanded(standard))
 
 
 def marks(result: Result) -> list[str]:
@@ -170,60 +169,7 @@ def effect_unit(name: str) -> tuple[float, str]:
     return _EFFECT_UNITS.get(name, (1.0, ""))
 
 
-def effect(name: str, found: EffectResult) -> str | None:
-    """An effect's size ± U and its chance, as text. None if it is too unlikely to show."""
-    if found.probability < _WORTH_SHOWING:
-        return None
-    scale, unit = effect_unit(name)
-    chance = f"{found.probability:.0%} likely" if found.uncertainty else "as stated"
-    return f"{with_uncertainty(found.value, COVERAGE * found.uncertainty, scale)}{unit} ({chance})"
-
-
 def estimate(result: Result, method: str) -> str:
     """A method's value ± U from the record alone, without its unit."""
     standard = result.estimate_uncertainties.get(method)
-    return with_uncertainty(result.estimates[method], _expanded(standard), 1e6)
-
-
-def _facts_of_analysis(result: Result) -> list[tuple[str, str]]:
-    rows = []
-    if result.method:
-        rows.append(("Method", f"{words(result.method)}; {words(result.model or '')}"))
-    rows.append(("Detector", result.detection.state))
-    if result.t_inf:
-        rows.append(("T∞", with_uncertainty(result.t_inf)))
-    if result.half_time_s:
-        rows.append(("Half-time", duration(result.half_time_s)))
-    if result.biot is not None:
-        rows.append(("Biot number", f"{result.biot:.3f}"))
-    for name, each in result.effects.items():
-        if size := effect(name, each):
-            rows.append((name.replace("_", " ").capitalize(), size))
-    if window := result.window_s:
-        rows.append(("Window", f"{duration(window[0])} to {duration(window[1])}"))
-    if check := result.check:
-        text = f"mismatch {check.mismatch:.2%}, residuals {check.rms:.2%}, noise {check.noise:.2%} of the rise"
-        rows.append(("Check", text))
-    return rows
-
-
-def facts(result: Result) -> list[tuple[str, str]]:
-    """What a person wants to know of a result beside its value, as labels and values."""
-    rows = []
-    value, _, combined = measured(result)
-    if value and combined:
-        shares = ", ".join(f"{name.replace('_', ' ')} {per_cent(share)}" for name, share in result.budget.items())
-        standard = per_cent(combined / value)
-        rows.append(("Uncertainty", f"the ± is for 95 %, and twice the standard uncertainty of {standard} ({shares})"))
-    if result.conductivity_w_m_k:
-        rows.append(("Conductivity", f"{conductivity(result)} W/m/K"))
-    if result.through_diffusivity_m2_s:
-        through = with_uncertainty(result.through_diffusivity_m2_s, _expanded(result.through_uncertainty_m2_s), 1e6)
-        rows.append(("Through the plane", f"{through} mm²/s"))
-    if result.effective_temperature_k:
-        rows.append(("Effective temperature", celsius(result.effective_temperature_k)))
-    if result.reference:
-        rows.append(("To the reference", against(result.reference.deviation, result.reference.normalised_error)))
-    if result.excluded is not None:
-        rows.append(("Left out of means", result.excluded))
-    return rows + _facts_of_analysis(result)
+    return with_uncertainty(result.estimates[method], expanded(standard), 1e6)

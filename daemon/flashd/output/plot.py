@@ -10,6 +10,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from flashd.core.budget import thickness_note
 from flashd.core.display import one_line
 from flashd.core.measurement import Measurement
 from flashd.core.output_files import output_file
@@ -62,5 +63,7 @@ def plot_shot(measurement: Measurement, path: Path) -> None:
         pulse.locator_params(axis="x", nbins=3)  # the panel is too narrow for more labels
         # matplotlib's own wrapping would read dollar signs as a formula, whatever the style says.
         figure.suptitle(textwrap.fill(one_line(result), _TITLE_WIDTH), color=RED if result.verdict == "fail" else INK)
+        if note := thickness_note([result]):
+            figure.supxlabel(note, fontsize="small", x=0.99, horizontalalignment="right")
         with output_file(path) as unfinished:
             figure.savefig(unfinished, dpi=120, format=path.suffix[1:].lower())

@@ -8,6 +8,7 @@ from typing import IO
 from matplotlib.backends.backend_pdf import PdfPages
 
 from flashd.core import display
+from flashd.core.budget import thickness_note
 from flashd.core.curves import Curves
 from flashd.core.measurement import Measurement
 from flashd.core.result import Result
@@ -15,7 +16,7 @@ from flashd.core.version import VERSION
 from flashd.output import report_figures, report_tables
 from flashd.output.document import Document
 from flashd.output.plot import plain_text
-from flashd.physics.effects import EFFECTS
+from flashd.physics.effects import EFFECTS, NAMED_CHANCE
 from flashd.series import set_point_text
 from flashd.series.hints import calibration_hints
 from flashd.series.point import Point
@@ -38,10 +39,18 @@ _UNCERTAINTY = (
     "Every ± in this report is an expanded uncertainty U, for 95 %. The value at a set point is the mean of its "
     "repeats, with the effects that they have in common estimated from all of them together. Its standard uncertainty "
     "has two parts. Noise comes from the repeats' scatter or from their own noise, whichever is larger. The shared "
-    "part does not average out: it holds the stated inputs, and what the records leave open about the model. U is k "
-    "times both together, with k after Welch and Satterthwaite. The scatter is that of the shots' own results."
+    "part does not average out: it holds the stated inputs, what the records leave open about the model, and what the "
+    "rig may be doing. U is k times both together, with k after Welch and Satterthwaite. The scatter is that of the "
+    "shots' own results."
 )
-_BUDGET = "These are one shot's standard uncertainties. A source that is not listed was not stated."
+_WEIGHED = (
+    "Other effects were weighed by the evidence in the records, and U holds what is left open of them. One is named "
+    "only if it explains the records clearly better than an imperfect rig would."
+)
+_BUDGET = (
+    "These are the set points' standard uncertainties. The rig's are no findings, but allow for what the records "
+    "cannot rule out. A source that is not listed was not stated."
+)
 
 
 def _tally(names: Iterable[str]) -> str:
@@ -55,6 +64,8 @@ def _results(
     columns = report_tables.values(groups, reference)
     shares, cells = zip(*columns.values(), strict=True)
     document.table(list(zip(*cells, strict=True)), shares, list(columns))
+    if note := thickness_note(groups):
+        document.paragraph(note)
     remarks = [(display.celsius(each.temperature_k), set_point_text.remarks(each)) for each in groups]
     if notes := [row for row in remarks if row[1]]:
         document.table(notes, (0.16, 0.84), ("Temp.", "Remarks"))
@@ -100,27 +111,28 @@ def _method(document: Document, results: Sequence[Result], used: Sequence[Result
 def _effects(document: Document, used: Sequence[Result], repeats: _Repeats) -> None:
     document.heading("Effects that were allowed for")
     document.paragraph("The pulse's shape and the loss of heat are always in the model.")
-    weighed = {name for each in used for name, effect in each.effects.items() if effect.uncertainty}
-    if weighed:
-        document.paragraph("These were weighed by the evidence in the records, and U holds what is left open of them.")
-        document.table([(display.words(e.name), e.meaning) for e in EFFECTS if e.name in weighed], (0.19, 0.81))
+    found = [each for repeat in repeats for each in report_tables.shared_effects(*repeat).items()]
+    if any(effect.uncertainty for _, effect in found):
+        document.paragraph(_WEIGHED)
+    if named := {name for name, effect in found if effect.probability > NAMED_CHANCE}:
+        document.table([(display.words(e.name), e.meaning) for e in EFFECTS if e.name in named], (0.19, 0.81))
     rows = [report_tables.effects(*each) for each in repeats]
-    document.table(
-        rows, (0.19, 0.16, 0.65), ("Temp.", "Biot number", "Effects that are stated, or 20 % likely or more")
-    )
+    document.table(rows, (0.19, 0.16, 0.65), ("Temp.", "Biot number", "Effects"))
     for hint in calibration_hints(used):
         document.paragraph(hint)
     repaired = _tally(code for each in used for code in {repair.code for repair in each.repairs})
     document.paragraph(f"Corrections to the records, with the count of shots that needed each: {repaired}.")
 
 
-def _uncertainty(document: Document, used: Sequence[Result], points: Sequence[Point], repeats: _Repeats) -> None:
+def _uncertainty(document: Document, points: Sequence[Point], repeats: _Repeats) -> None:
     document.heading("Uncertainty")
     document.paragraph(_UNCERTAINTY)
     rows = [(report_tables.where(g), set_point_text.parts(g), set_point_text.scatter(g)) for g, _ in repeats]
-    document.table(rows, (0.19, 0.48, 0.2), ("Temp.", "Parts of U", "Scatter"))
+    document.table(rows, (0.19, 0.66, 0.15), ("Temp.", "Parts of U", "Scatter"))
     document.paragraph(_BUDGET)
-    document.table(report_tables.budget(used), (0.35, 0.16, 0.16), ("Source", "Median", "At most"))
+    document.table(
+        report_tables.budget([group for group, _ in repeats]), (0.6, 0.16, 0.16), ("Source", "Median", "At most")
+    )
     if note := report_tables.heat_capacity_note(points):
         document.paragraph(note)
 
@@ -149,7 +161,7 @@ def _section(
     _method(document, results, used, repeats)
     if repeats:
         _effects(document, used, repeats)
-        _uncertainty(document, used, points, repeats)
+        _uncertainty(document, points, repeats)
     _listed(
         document, "Shots left out", [each for each in results if each.verdict == "fail" or each.excluded is not None]
     )

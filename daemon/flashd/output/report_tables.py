@@ -1,12 +1,16 @@
 """The tables of a report, as rows of text."""
 
+import math
 import statistics
 from collections import defaultdict
 from collections.abc import Sequence
 
 from flashd.core import display
+from flashd.core.budget import RIG
 from flashd.core.input_text import number, values_row
 from flashd.core.result import EffectResult, Result
+from flashd.output.facts import effect_rows
+from flashd.physics.imperfections import IMPERFECTIONS
 from flashd.series import set_point_text
 from flashd.series.point import Point
 from flashd.series.setpoints import SetPoint
@@ -82,27 +86,36 @@ def integral_beside_fit(group: SetPoint, shots: Sequence[Result]) -> Row:
     )
 
 
+def _of_median_loss(shots: Sequence[Result]) -> Result:
+    return sorted(shots, key=lambda each: each.biot or 0.0)[len(shots) // 2]
+
+
+def shared_effects(group: SetPoint, shots: Sequence[Result]) -> dict[str, EffectResult]:
+    """The effects that the repeats share. If they share none, they are those of the shot with the median loss."""
+    return _of_median_loss(shots).effects | {name: EffectResult(**each) for name, each in group.effects.items()}
+
+
 def effects(group: SetPoint, shots: Sequence[Result]) -> Row:
-    """A row with the effects that the repeats share.
-
-    If they share none, they are those of the shot with the median loss.
-    """
-    ordered = sorted(shots, key=lambda each: each.biot or 0.0)
-    middle = ordered[len(ordered) // 2]
-    found = middle.effects | {name: EffectResult(**each) for name, each in group.effects.items()}
-    sizes = ((display.words(name), display.effect(name, each)) for name, each in found.items())
-    listed = "; ".join(f"{name} {size}" for name, size in sizes if size)
-    return where(group), number(round(middle.biot or 0.0, 3), 2), listed or "none is likely"
+    found = shared_effects(group, shots)
+    listed = "; ".join(f"{label}: {text}" for label, text in effect_rows(found))
+    return where(group), number(round(_of_median_loss(shots).biot or 0.0, 3), 2), listed or "none is likely"
 
 
-def budget(used: Sequence[Result]) -> list[Row]:
+def _source(name: str) -> str:
+    """A line of the budget, in words."""
+    if name in IMPERFECTIONS:
+        return f"rig: {IMPERFECTIONS[name].meaning}"
+    return "rig: the laboratory's own figure" if name == RIG else name.replace("_", " ")
+
+
+def budget(groups: Sequence[SetPoint]) -> list[Row]:
+    """A row for each source, with its median and its largest share over the set points."""
     shares = defaultdict(list)
-    sources = dict.fromkeys(name for result in used for name in result.budget)
-    for result in used:
-        value, _, combined = display.measured(result)
+    sources = dict.fromkeys(name for group in groups for name in group.budget)
+    for group in groups:
         for name in sources:
-            shares[name.replace("_", " ")].append(result.budget.get(name, 0.0))
-        shares["combined"].append((combined or 0.0) / (value or 1.0))
+            shares[_source(name)].append(group.budget.get(name, 0.0))
+        shares["combined"].append(math.hypot(*group.budget.values()))
     return [
         (name, display.per_cent(statistics.median(each)), display.per_cent(max(each))) for name, each in shares.items()
     ]

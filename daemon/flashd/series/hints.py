@@ -32,7 +32,7 @@ def calibration_hints(results: Iterable[Result]) -> Iterator[str]:
             evidence = sum(_log_odds(chance) - _log_odds(effect.probability) for chance in chances)
             if len(chances) >= _FEWEST_SHOTS and evidence > _DECISIVE and statistics.median(chances) < 1 / 2:
                 yield (
-                    f"Taken together, the shots of {sample} suggest that {effect.meaning}. "
-                    "Run flashd calibrate on them to measure that."
+                    f"Taken together, the shots of {sample} suggest that {effect.symptom}. "
+                    "Run flashd calibrate on them to look for the cause."
                 )
                 break

@@ -1,6 +1,8 @@
 """A set point as people read it. Every ± here is the expanded uncertainty, U."""
 
 from flashd.core import display
+from flashd.core.budget import of_rig
+from flashd.physics.effects import NAMED_CHANCE, symptoms
 from flashd.series.setpoints import SetPoint
 
 _LIKELY = 0.5  # the chance of an effect that is worth a remark
@@ -27,18 +29,18 @@ def parts(group: SetPoint) -> str:
         return display.NOTHING
     noise = display.per_cent(group.uncertainty / group.value)
     shared = display.per_cent(group.shared_uncertainty / group.value)
+    if rig := of_rig(group.budget):
+        shared += f" (of which the rig {display.per_cent(rig)})"
     return f"noise {noise}, shared {shared}, k = {group.coverage_factor:.1f}"
-
-
-def _likely_effects(group: SetPoint) -> list[str]:
-    return [name for name, each in group.effects.items() if each["probability"] > _LIKELY]
 
 
 def remarks(group: SetPoint) -> str:
     """What a table of set points has no column for."""
     found = [group.run, group.leg]
-    if likely := _likely_effects(group):
-        found.append(f"with {', '.join(map(display.words, likely))}")
+    chances = {name: each["probability"] for name, each in group.effects.items()}
+    if named := [name for name, chance in chances.items() if chance > NAMED_CHANCE]:
+        found.append(f"with {', '.join(map(display.words, named))}")
+    found.append(symptoms(name for name, chance in chances.items() if _LIKELY < chance <= NAMED_CHANCE))
     if odd := [name for name in group.outliers if name not in group.not_pooled]:
         found.append(f"disagrees: {', '.join(odd)}")
     if group.not_pooled:

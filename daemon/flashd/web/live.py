@@ -13,6 +13,7 @@ from fastapi import APIRouter
 from fastapi.responses import StreamingResponse
 
 from flashd.core import display
+from flashd.core.budget import thickness_note
 from flashd.core.input_text import duration
 from flashd.core.result import Result
 from flashd.core.status import Status
@@ -50,6 +51,7 @@ def snapshot(status: Status) -> dict[str, Any]:
         "trace": vars(live.trace) | {"points": live.trace.points.tolist()} if live.trace else None,
         "provisional": _card(live.provisional) if live.provisional else None,
         "recent": [_card(result) for result in live.recent],
+        "thickness_note": thickness_note(live.recent),
         "refusal": display.plain(live.refusal) if live.refusal else None,
         "health": status.health(),
     }

@@ -10,7 +10,9 @@ from fastapi.responses import FileResponse, HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from flashd.core import display, input_text
+from flashd.core.budget import thickness_note
 from flashd.core.version import VERSION
+from flashd.output.facts import facts
 from flashd.series.hints import calibration_hints
 from flashd.store import queries
 from flashd.web.api import found
@@ -23,7 +25,9 @@ _MOST_OVERLAID = 30
 _templates = Environment(
     loader=PackageLoader("flashd.web"), autoescape=True, undefined=StrictUndefined, auto_reload=False
 )
-_templates.globals.update(display=display, input_text=input_text, version=VERSION)
+_templates.globals.update(
+    display=display, facts=facts, input_text=input_text, thickness_note=thickness_note, version=VERSION
+)
 
 
 async def _why_no_editing(request: Request) -> str | None:

@@ -46,6 +46,7 @@ if (summary.items.length) {
   const conductivityIsDrawn = summary.items.some((group) => group.conductivity_w_m_k !== null && group.temperature_k !== null);
   byId("summary").hidden = false;
   byId("truncated").hidden = !summary.truncated;
+  byId("thickness-note").textContent = summary.thickness_note;
   byId("k").hidden = !hasConductivity;
   byId("figures").hidden = !summary.shots.length;
   byId("conductivity-card").hidden = !conductivityIsDrawn;

@@ -97,7 +97,7 @@ function showHealth(components) {
   say("trouble", troubles.join(" · ").replaceAll("`", ""));
 }
 
-function show({ trace, provisional, recent, refusal, health }) {
+function show({ trace, provisional, recent, refusal, health, thickness_note }) {
   const anything = Boolean(trace || recent.length);
   byId("empty").hidden = anything;
   byId("hero").hidden = byId("chart").hidden = !anything;
@@ -105,6 +105,7 @@ function show({ trace, provisional, recent, refusal, health }) {
   byId("refusal").hidden = !refusal;
   byId("refusal").lastElementChild.textContent = refusal ?? "";
   byId("recent").replaceChildren(...recent.map(recentRow));
+  say("thickness-note", thickness_note);
   showHealth(health.components);
   if (recent.length) showSeries(recent);
   if (!anything) return;
