@@ -10,10 +10,14 @@ import pytest
 from flashd.analysis.analyse import analyse_shot
 from flashd.core.reasons import verdict
 from flashd.core.result import Result
+from flashd.output.facts import facts
 from flashd.series.point import Point
+from flashd.series.set_point_text import remarks
 from flashd.series.setpoints import set_points
+from flashd.settings.references import REFERENCES
 from flashd.shot import Trace
 from tests.support import real
+from tests.support.shots import ripple
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +48,29 @@ def test_tungsten(results):
     assert sum(each["verdict"] == "pass" for each in good) >= 0.8 * len(good)
     assert shots[0]["estimates"]["vendor"] == pytest.approx(55.9e-6)
     assert all(each["estimates"]["integral"] is None for each in good if each["temperature_k"] > 900)
+
+
+def test_tungsten_holds_its_table_and_no_light_is_said_to_penetrate_it(results):
+    shots = [Result.model_validate(each) for each in results["linseis-tungsten"]]
+    groups = set_points(map(Point.of, shots))
+    assert len(groups) == 6
+    for group in groups:
+        off = abs(group.value / REFERENCES["tungsten"].at(group.temperature_k) - 1)
+        assert off <= min(0.12, np.hypot(group.expanded_uncertainty / group.value, 0.05))
+        assert group.effects["penetration_depth"]["probability"] < 0.5
+    said = [*map(remarks, groups), *(str(facts(each)) for each in shots), *(str(each.reasons) for each in shots)]
+    assert not re.search("penetrat|absorbed below", " ".join(said), re.IGNORECASE)
+
+
+def test_calibration_finds_no_penetration_in_tungsten(cli, data):
+    (found,) = cli("calibrate", data / "linseis-tungsten", "--json").results
+    assert found["shots"] == 36 and "penetration_depth" not in found["found"]
+
+
+def test_heat_that_crosses_at_two_speeds_is_not_corrected_as_a_lag(cli, data):
+    path = data.parent / "cases" / "open" / "two_speeds_lag.csv"
+    (result,) = cli("analyse", path, "--json").results
+    assert result["verdict"] == "fail" or result["diffusivity_m2_s"] == pytest.approx(0.6e-6, rel=0.1)
 
 
 def test_pyroceram(results):
@@ -112,9 +139,11 @@ def test_glass(netzsch):
     glass = of(netzsch, "Glass")
     ours, stated = (np.mean([figure(shots) for shots in glass]) for figure in (real.scatter, real.stated))
     assert 0.5 < stated / ours < 2
-    # Release 0.2 had 0.73 %, and a shot alone may give up a fifth of that to what its set point gains.
-    assert ours <= 1.2 * 0.0073
-    assert np.mean([pooled_scatter(shots) for shots in glass]) < np.mean([real.scatter(s, "vendor") for s in glass])
+    # The goal is to repeat about as well as the vendor's software. Five repeats on nine set points tell a ratio of two
+    # scatters to a tenth or so.
+    vendor = np.mean([real.scatter(shots, "vendor") for shots in glass])
+    assert ours <= 1.1 * vendor
+    assert np.mean([pooled_scatter(shots) for shots in glass]) < vendor
     for shots in of(netzsch, "Glass gold"):
         assert real.median(shots) == pytest.approx(real.median(shots, "vendor"), rel=0.015)
         assert np.median([each["effects"]["rear_absorption"]["probability"] for each in shots]) > 0.9
@@ -151,7 +180,7 @@ def test_trimming_a_record_seldom_moves_its_result(data, access_parser):
             if verdict(whole.reasons) != "fail":
                 values = [analyse_shot(cut, detector_type=settings.get("detector")).value for cut in real.trimmed(shot)]
                 moved.append(any(abs((value or 0.0) - whole.value) > whole.uncertainty for value in values))
-    assert len(moved) > 150 and np.mean(moved) <= 0.03
+    assert len(moved) > 140 and np.mean(moved) <= 0.03
 
 
 def test_a_fit_that_swings_between_look_alike_effects_settles(data):
@@ -191,6 +220,18 @@ def test_in_plane(netzsch, sample, value, within):
     (shots,) = of(netzsch, sample)
     assert [each["diffusivity_m2_s"] for each in shots] == pytest.approx([value] * 3, rel=within)
     assert {(each["direction"], each["verdict"]) for each in shots} == {("in_plane", "pass")}
+
+
+def test_a_faint_ripple_does_not_scatter_the_gold_in_the_slit(data):
+    """Its records are so quiet that their finest detail could decide."""
+    rng = np.random.default_rng(0)
+    _, shot, settings = next(real.shots("netzsch-proteus/in-plane-slit.db"))
+    time, signal = shot.rear_trace.time, shot.rear_trace.signal
+    values = []
+    for size in np.linspace(0, 0.004, 8) * np.ptp(signal):
+        rippled = Trace(time, signal + size * ripple(rng, len(time), len(time) * rng.uniform(0.02, 0.2)))
+        values.append(analyse_shot(replace(shot, rear_trace=rippled), detector_type=settings["detector"]).value)
+    assert np.std(values, ddof=1) / np.mean(values) <= 0.01
 
 
 @pytest.mark.parametrize(

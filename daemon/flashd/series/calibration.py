@@ -19,7 +19,7 @@ from flashd.series.pooling import likelihoods
 _DELAY = Prior("trigger_delay", 0.0, width=0.1, probability=0.02)  # in half-times
 _ENOUGH = 32  # shots, to say where to linearise
 _HELD_WIDTH = 0.01  # of a prior that holds a constant there
-_FOUND = 0.95  # the chance that there is any effect at all
+_FOUND = 0.95  # the chance of an effect, or of one that changes the curve in the same way
 _LEAST_STAND_IN_CHANCE = 0.1  # the chance of an effect that could stand in for one that was found
 _MOST_CORRELATION = 0.9  # a correlation
 
@@ -85,15 +85,17 @@ def calibrate(summaries: Sequence[Summary]) -> Calibration:
         return Calibration({}, [], [])
     information = shots.information.sum(axis=0)
     posterior = Posterior(shots.priors, information, shots.pull.sum(axis=0))
-    has_any = posterior.present[:, [rows[name] for name in names]].any(axis=1)
-    found = [name for name in names if posterior.present[posterior.best, rows[name]]]
-    if posterior.weights @ has_any < _FOUND:
-        found = []
+    sizes = np.sqrt(information.diagonal())
+    alike = np.abs(information) > _MOST_CORRELATION * np.outer(sizes, sizes)
+    found = []
+    for name in names:
+        with_look_alikes = [rows[other] for other in names if alike[rows[name], rows[other]]]
+        chance = posterior.weights @ posterior.present[:, with_look_alikes].any(axis=1)
+        if posterior.present[posterior.best, rows[name]] and chance > _FOUND:
+            found.append(name)
     # What is written to the settings must go together, so the sizes of those found are the likeliest account's.
     constants = {name: posterior.estimate(name, posterior.best if name in found else None) for name in names}
     # Two constants are entangled if either explains the curves as well as the other, or if only their sum is known.
-    sizes = np.sqrt(information.diagonal())
-    alike = np.abs(information) > _MOST_CORRELATION * np.outer(sizes, sizes)
     entangled = [
         (one, other)
         for place, one in enumerate(names)
