@@ -14,7 +14,7 @@ from flashd.analysis.judge.consequences import disagreement_doubts
 from flashd.core.reasons import verdict
 from flashd.shot import Layer, Pulse, Sample, Shot, Trace
 from tests.support import files, truth
-from tests.support.shots import FATAL, REPAIRABLE, random_case, shot_of
+from tests.support.shots import FATAL, REPAIRABLE, log_uniform, random_case, ripple, shot_of
 
 SEEDS = range(25)
 
@@ -71,6 +71,26 @@ def test_several_repairs_at_once():
         extra = sum(REPAIRABLE[fault](case).extra for fault in ("spikes", "flash_leak", "hum", "drift"))
         analysis = analyse_shot(replace(case, extra=extra, gain=-case.gain).shot())
         assert analysis.value == pytest.approx(case.alpha, rel=0.015), seed
+
+
+def test_a_slow_and_steady_hum_is_repaired_with_no_warning():
+    for seed in range(8):
+        case = random_case(seed)
+        analysis = analyse_shot(replace(case, extra=0.08 * np.sin(7 * np.pi * case.t / np.ptp(case.t) + seed)).shot())
+        assert (analysis.value, verdict(analysis.reasons)) == (pytest.approx(case.alpha, rel=0.01), "pass"), seed
+
+
+@pytest.mark.long
+def test_u_holds_the_truth_where_an_unsteady_wander_is_taken_for_hum():
+    covered = []
+    for case in map(random_case, range(150)):
+        wander = ripple(case.rng, len(case.t), period=len(case.t) / log_uniform(case.rng, 1, 5))
+        wander *= log_uniform(case.rng, 0.003, 0.05) / wander.std()
+        analysis = analyse_shot(replace(case, extra=wander).shot())
+        if verdict(analysis.reasons) != "fail" and "hum" in [each.code for each in analysis.repairs]:
+            covered.append(abs(analysis.value - case.alpha) < 2 * analysis.uncertainty)
+    # 95 %, less two standard errors of such a count.
+    assert len(covered) >= 30 and np.mean(covered) > 0.95 - 2 * np.sqrt(0.95 * 0.05 / len(covered))
 
 
 def test_a_tail_that_climbs_is_drift_even_with_no_baseline():
