@@ -276,7 +276,7 @@ def test_the_cases_from_other_rigs(cli, data):
 
     for name, thickness, value in (("slow_thermopile", "1.2mm", 4.0e-6), ("slow_thermopile_thin", "0.52mm", 4.4e-6)):
         unstated, stated = run(name, thickness), run(name, thickness, "--detector", "thermal")
-        assert "slow_response" in [each["code"] for each in unstated["reasons"]] and unstated["verdict"] != "pass"
+        assert "slow_response" in [each["code"] for each in unstated["reasons"]] and unstated["verdict"] == "fail"
         assert not {"flash_leak", "no_baseline"} & {each["code"] for each in unstated["repairs"]}
         assert abs(stated["diffusivity_m2_s"] - value) < 3 * stated["uncertainty_m2_s"] or stated["verdict"] != "pass"
     (option,) = re.findall(r"--trigger-time=12\.3\d*s", run("late_flash_12s", "2mm")["reasons"][0]["message"])

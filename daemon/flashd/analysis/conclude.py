@@ -98,9 +98,8 @@ def conclude(
     }
 
     pulse_given = shot.pulse is not None
-    faults = list(fault_doubts(main_fit, alternatives, pulse_given, trigger_time))
-    doubts = [*faults, *lag_doubts(main_fit, alternatives), *delay_doubts(inference, pulse_given, estimates.half_time)]
-    doubts += baseline_doubts(main_fit)
+    causes = [*fault_doubts(main_fit, alternatives, pulse_given, trigger_time), *lag_doubts(main_fit, alternatives)]
+    doubts = [*causes, *delay_doubts(inference, pulse_given, estimates.half_time), *baseline_doubts(main_fit)]
     if "fit" in estimates.of_model and (with_loss := estimates.of_model.get("integral_loss")):
         doubts += consequences.disagreement_doubts(main_fit.value, with_loss.value, with_loss.relative_uncertainty)
     analysis = replace(
@@ -122,8 +121,8 @@ def conclude(
     doubts += consequences.check_doubts(outcome, inference.correction)
     checked = doubt_reasons(doubts)
     if verdict(checked) == "fail":
-        # A fault that was found is the cause of that failure.
-        checked = [replace(each, severity="fail") for each in doubt_reasons(faults)] + checked
+        # A fault or a lag that was found is the cause of that failure.
+        checked = [replace(each, severity="fail") for each in doubt_reasons(causes)] + checked
 
     from_wander = wander_uncertainty(main_fit)
     from_fit = math.hypot(chosen.relative_uncertainty, from_timing, from_wander)

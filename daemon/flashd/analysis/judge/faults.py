@@ -61,12 +61,19 @@ def _tolerated(main_fit: Fit, likeliest: Alternative) -> float:
 
 def lag_doubts(main_fit: Fit, alternatives: list[Alternative]) -> Iterator[Doubt]:
     """A doubt if a detector lag of another length also fits."""
-    if lags := [each for each in alternatives if each.name in (LONG_LAG, MAIN)]:
-        error = _expected_error(main_fit, lags)
-        lag = time_text(lags[0].fit.stack.detector_lag)
-        finding = f"The record also fits a detector that lags by {lag}, with a chance of {lags[0].chance:.0%}. "
-        finding += f"Weighed by that, the result may be off by {error:.1%}"
-        yield Doubt("slow_response", finding, error, _tolerated(main_fit, lags[0]))
+    lags = [each for each in alternatives if each.name in (LONG_LAG, MAIN)]
+    if not lags:
+        return
+    error = _expected_error(main_fit, lags)
+    tolerated = _tolerated(main_fit, lags[0])
+    # A long lag can halve the value, and the mean error hides that. Once it earns a warning, the rms error counts.
+    # But a real penetration always leaves a long lag some chance, and sound shots must not fail for that.
+    if main_fit.problem.lag_is_unexpected and error > tolerated and not main_fit.has_effect("penetration_depth"):
+        error = math.sqrt(sum(each.chance * each.error_of(main_fit) ** 2 for each in lags))
+    lag = time_text(lags[0].fit.stack.detector_lag)
+    finding = f"The record also fits a detector that lags by {lag}, with a chance of {lags[0].chance:.0%}. "
+    finding += f"Weighed by that, the result may be off by {error:.1%}"
+    yield Doubt("slow_response", finding, error, tolerated)
 
 
 def fault_doubts(
