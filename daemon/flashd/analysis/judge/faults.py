@@ -32,6 +32,11 @@ def trigger_finding(delay: float, half_time: float, trigger_time: float, code: s
     return f"{finding}, {consequence}. {cure}"
 
 
+def _could_be_the_pulse(alternative: Alternative) -> bool:
+    """Whether a long pulse would look like this fault: a late flash, or a second one within the half-time."""
+    return alternative.name == TRIGGER or (alternative.name == TWO_FLASHES and alternative.fit.end.point[SHAPE] < 1)
+
+
 def _named(alternative: Alternative, error: float, pulse_given: bool, trigger_time: float) -> tuple[str, str]:
     """The code and the finding that name this fault."""
     point = alternative.fit.end.point
@@ -44,6 +49,8 @@ def _named(alternative: Alternative, error: float, pulse_given: bool, trigger_ti
         return code, trigger_finding(delay, own_half_time, trigger_time, code, consequence)
     if alternative.name == TWO_FLASHES:
         later = time_text(point[SHAPE] * half_time)
+        if not pulse_given and _could_be_the_pulse(alternative):
+            return "pulse_unknown", f"No pulse is given, and heat still comes {later} after the flash, {consequence}"
         return "two_flashes", f"A second rise starts about {later} after the first, {consequence}"
     code = "clipped" if alternative.name == CLIPPED else "model_mismatch"
     return code, f"The curve shows {_MEANINGS[alternative.name]}, {consequence}"
@@ -86,7 +93,7 @@ def fault_doubts(
     error = _expected_error(main_fit, faults)
     first = faults[0]
     is_conclusive = sum(each.chance for each in faults if each.name == first.name) > _CONCLUSIVE_CHANCE
-    if is_conclusive or (first.name == TRIGGER and not pulse_given):
+    if is_conclusive or (not pulse_given and _could_be_the_pulse(first)):
         code, finding = _named(first, error, pulse_given, trigger_time)
     else:
         likely = [first, *(each for each in faults if each.chance > LEAST_REPORTED_CHANCE)]
