@@ -100,7 +100,8 @@ def _verdicts(shots):
 
 
 def _real_row(sample, celsius, shots, reference):
-    ours, by_integral = (real.median(shots, method) * 1e6 for method in (None, "integral_loss"))
+    ours = real.median(shots) * 1e6
+    by_integral = real.median([each for each in shots if each["estimates"]["integral_loss"]], "integral_loss") * 1e6
     scatter = f"{100 * real.scatter(shots):.1f}" if len(shots) > 1 else "–"
     apart = [f"{100 * (each / reference - 1):+.1f}" if reference else "–" for each in (ours, by_integral)]
     stated = f"{100 * real.stated(shots):.1f}"

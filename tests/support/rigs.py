@@ -136,7 +136,7 @@ EVERYDAY = {
     "touching_holder": _touching_holder,
     "coupled_amplifier": _coupled_amplifier,
 }
-# Nothing in flashd was chosen with these in view.
+# flashd's budget has no line for any of these.
 OTHERS = {
     "hot_spot": _hot_spot,
     "afterglow": _afterglow,
