@@ -108,7 +108,7 @@ def fit(
     The steps end early once the log-evidence that the linear model predicts is under `least_log_evidence`.
     """
     is_optional = np.array([prior.probability < 1 for prior in problem.priors])
-    widths = np.array([prior.width for prior in (*problem.priors, *problem.imperfections.priors)])
+    widths = np.array([prior.width for prior in problem.priors_with_rig])
     damping = _Damping()
     for _ in range(most_rounds):
         at = np.array([start.point.get(name, 0.0) for name in problem.names])

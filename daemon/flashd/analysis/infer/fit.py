@@ -64,7 +64,7 @@ class Fit:
         # The likelihood in its information form: ln L = pull·θ − θ·information·θ/2, plus a constant.
         self.information = products[:-1, :-1]
         self.pull = products[-1, :-1] + self.information[:, :count] @ at
-        priors = (*self.problem.priors, *self.problem.imperfections.priors)
+        priors = self.problem.priors_with_rig
         self.posterior = Posterior(priors, self.information, self.pull, self.overdispersion, sweeps=_SWEEPS)
 
         log_likelihood_at_zero = self.background.log_scale - (chi_square + at @ (score + self.pull[:count])) / 2
@@ -237,7 +237,7 @@ class Fit:
 
         One of these that is more likely absent than present is held at zero.
         """
-        priors = (*self.problem.priors, *self.problem.imperfections.priors)
+        priors = self.problem.priors_with_rig
         chance_of = self.posterior.probability
         own = [row for row, prior in enumerate(priors) if prior.name in own_names and chance_of(prior.name) > 1 / 2]
         shared = [row for row, prior in enumerate(priors) if prior.name not in own_names]

@@ -89,6 +89,11 @@ class FitProblem:
         return [prior.name for prior in self.priors]
 
     @cached_property
+    def priors_with_rig(self) -> tuple[Prior, ...]:
+        """The parameters' priors and then the imperfections', in the order that a fit's likelihood has them."""
+        return (*self.priors, *self.imperfections.priors)
+
+    @cached_property
     def _of_stack(self) -> list[Prior]:
         """The priors of those parameters that are fields of the stack."""
         return [prior for prior in self.priors if prior.name in Stack._fields]
