@@ -41,13 +41,13 @@ class Check:
         return self.mismatch / SHIFT_PER_ERROR if self.systematic else 0.0
 
     @property
-    def possible_error(self) -> float:
-        """The part of `equivalent_error` that the result's uncertainty does not cover."""
-        return self.equivalent_error - self.uncertainty
+    def tolerated_error(self) -> float:
+        """The largest `equivalent_error` that passes. It includes what the result's uncertainty covers."""
+        return TOLERATED_ERROR + self.uncertainty
 
     @property
     def passed(self) -> bool:
-        return self.possible_error <= TOLERATED_ERROR
+        return self.equivalent_error <= self.tolerated_error
 
 
 def _compare(main_fit: Fit, residuals: Array) -> Check:

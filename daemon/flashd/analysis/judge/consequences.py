@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from flashd.analysis.check import TOLERATED_ERROR, Check
+from flashd.analysis.check import Check
 from flashd.analysis.infer.fit import Fit
 from flashd.analysis.judge.doubts import FAILING_ERROR, Doubt
 from flashd.core.reasons import Reason, Severity, reason
@@ -47,7 +47,7 @@ def check_doubts(check: Check, correction: float) -> Iterator[Doubt]:
         error = check.equivalent_error if check.passed else max(check.equivalent_error, correction)
         finding = f"The simulation misses the record by {check.mismatch:.1%} of the rise, beyond the noise, "
         finding += f"so the result may be off by {error:.1%}"
-        yield Doubt("model_mismatch", finding, error, TOLERATED_ERROR + check.uncertainty)
+        yield Doubt("model_mismatch", finding, error, check.tolerated_error)
 
 
 def disagreement_doubts(fitted: float, integrated: float, error: float) -> Iterator[Doubt]:
