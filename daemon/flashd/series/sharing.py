@@ -50,9 +50,9 @@ def _with_record(total: float, lines: dict[str, float]) -> dict[str, float]:
     return {RECORD: math.sqrt(max(total**2 - math.hypot(*lines.values()) ** 2, 0.0))} | lines
 
 
-def _shared_if_alone(point: Point) -> dict[str, float]:
+def _shared_if_alone(point: Point, total: float) -> dict[str, float]:
     lines = {name: share for name, share in point.budget_lines.items() if name != RECORD}
-    return _with_record(point.split_uncertainty()[1], lines)
+    return _with_record(total, lines)
 
 
 def _shared_if_pooled(point: Point, summary: Summary, pooled: "Pooled") -> dict[str, float]:
@@ -79,9 +79,9 @@ def pooled_repeats(points: Sequence[Point]) -> Repeats:
 
     Shots share them if they are from one rig and have the same effects unstated. Any other shot keeps its own value.
     """
-    noise = np.array([each.split_uncertainty()[0] for each in points])
-    shared = [_shared_if_alone(each) for each in points]
-    repeats = Repeats(np.array([each.value for each in points], dtype=float), noise, shared, [], {})
+    noise, shared_alone = np.array([each.split_uncertainty() for each in points]).T
+    repeats = Repeats(np.array([each.value for each in points], dtype=float), noise, [], [], {})
+    shared_pooled = {}
     alike: dict[object, dict[int, Summary]] = defaultdict(dict)
     for place, point in enumerate(points):
         if point.summary and (summary := read_summary(point.summary)).priors:
@@ -95,9 +95,14 @@ def pooled_repeats(points: Sequence[Point]) -> Repeats:
             if agrees:
                 repeats.values[place] *= factor
                 noise[place] = summary.noise
-                shared[place] = _shared_if_pooled(points[place], summary, pooled)
+                shared_pooled[place] = _shared_if_pooled(points[place], summary, pooled)
             else:
                 repeats.apart.append(place)
         names = (each.name for each in EFFECTS if each.name in pooled.effects)
         repeats.effects = {name: pooled.effects[name]._asdict() for name in names}
+    for place, point in enumerate(points):
+        if place in shared_pooled:
+            repeats.shared.append(shared_pooled[place])
+        else:
+            repeats.shared.append(_shared_if_alone(point, shared_alone[place]))
     return repeats
