@@ -62,6 +62,7 @@ def test_tungsten_holds_its_table_and_no_light_is_said_to_penetrate_it(results):
     assert not re.search("penetrat|absorbed below", " ".join(said), re.IGNORECASE)
 
 
+@pytest.mark.long
 def test_calibration_finds_no_penetration_in_tungsten(cli, data):
     (found,) = cli("calibrate", data / "linseis-tungsten", "--json").results
     assert found["shots"] == 36 and "penetration_depth" not in found["found"]

@@ -41,6 +41,7 @@ def test_u_holds_the_truth_on_imperfect_rigs(kinds):
     assert (np.mean(outcomes, axis=0) <= np.array([5, 20, 7]) / 80).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("stated", "most"), [(None, 0.04), ("0 %", 0.01)])
 def test_a_sound_rig_keeps_its_value_and_a_useful_u(stated, most):
     errors, expanded = [], []
@@ -134,6 +135,7 @@ def test_a_slow_second_path_is_not_repaired_as_drift_and_hum(baseline):
     assert result["verdict"] == "fail" and not {"drift", "hum"} & {each["code"] for each in result["repairs"]}
 
 
+@pytest.mark.long
 def test_one_rule_for_whatever_a_shot_may_be_off_by():
     shots = [FATAL[fault](random_case(seed)).shot() for fault in ("wrong_model", "trigger") for seed in range(8)]
     shots += [thermopile_shot(seed, 0.005)[0] for seed in range(4)]
