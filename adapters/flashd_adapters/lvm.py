@@ -4,8 +4,10 @@ import hashlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+from flashd.core.labels import recorded_labels
 from flashd.core.rig_files import read_shared
 from flashd.core.text import decode, parse_date
 from flashd.core.units import TIME, unit_factor
@@ -57,7 +59,8 @@ def _part(name: str, text: str, layout: Layout) -> Part:
     else:
         raise RecordError("it has no time column and no real Delta_X. Set `sample_rate` or `time_column`")
     when = parse_date(f"{stated(header, 'date')} {stated(header, 'time')}")
-    return to_part(name, columns, layout, Metadata(acquired_at=when))
+    labels = recorded_labels(partial(stated, header), ("operator", "project"))
+    return to_part(name, columns, layout, Metadata(acquired_at=when, labels=labels))
 
 
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:

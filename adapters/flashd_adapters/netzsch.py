@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from itertools import islice
 
+from flashd.core.labels import USUAL_KEYS, recorded_labels
 from flashd.core.text import decode, parse_date
 from flashd.core.units import DENSITY, DIFFUSIVITY, LENGTH, SPECIFIC_HEAT, TEMPERATURE, TIME, Dimension, write_quantity
 from flashd.record import CERTAIN, NO, Layout, Metadata, NotAShot, Part, RecordError, Want
@@ -113,6 +114,7 @@ def _metadata(header: _Header) -> Metadata:
         diameter=header.quantity(LENGTH, "diameter"),
         pulse=Pulse("rectangular", width) if width and width > 0 else None,
         vendor_diffusivity=result,
+        labels=recorded_labels(header.text, (*USUAL_KEYS, "laboratory", "remark", "material")),
     )
 
 

@@ -9,6 +9,7 @@ from contextlib import closing
 
 import numpy as np
 
+from flashd.core.labels import recorded_labels
 from flashd.core.text import parse_date
 from flashd.core.units import ZERO_CELSIUS
 from flashd.record import MAYBE, NO, Layout, Metadata, NotAShot, Part, RecordError
@@ -37,6 +38,7 @@ _MASKS = {
     _SLIT: {"beam_width": "Dim3", "viewed_inner_width": "Dim2", "viewed_width": "Dim1"},
 }
 _PROPERTIES = {1: ("specific_heat", "J/g/K"), 2: ("diffusivity", "mm2/s"), 3: ("expansion", "m/m")}
+_LABELS = ("customer", "operator", "laboratory", "remark", "material", "coating")  # of a measurement or its sample
 _NOT_SET = 1e30  # Proteus writes −3.4e38 or below for a number that was never entered
 _PLACEHOLDER_DENSITY = 1.0  # g/cm³, which Proteus gives a new material
 
@@ -166,6 +168,10 @@ class _Campaign(RowIndex):
         """The run's name. Where the operator gave none, the start of its id tells it from the other runs."""
         return str(self.row("Descriptions", run.get("DescriptionId")).get("Identity") or str(run.get("Id"))[:8])
 
+    def _labels(self, run: Row, sample: Row) -> dict[str, str] | None:
+        typed = self.row("Descriptions", run.get("DescriptionId")) | sample
+        return recorded_labels(lambda key: typed.get(key.capitalize()), _LABELS)
+
     def part(self, shot: Row) -> Part | None:
         """A row of `Shots` with its traces and its description. None for a shot that was never recorded."""
         blobs = {row.get("Type"): row.get("Data") for row in self.rows("ShotsPoints", "IdShot", shot.get("Id"))}
@@ -189,6 +195,7 @@ class _Campaign(RowIndex):
             diameter=_positive(sample, whole, 1e-3) if whole else None,
             pulse=Pulse("rectangular", width) if width else None,
             vendor_diffusivity=_positive(shot, "Result", 1e-6),
+            labels=self._labels(run, sample),
         )
         return Part(
             _trace(blobs[DETECTOR]),

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from flashd.core.labels import parse_labels
 from flashd.core.text import parse_date
 from flashd.core.units import TEMPERATURE, parse_pulse, parse_quantity
 from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Metadata, Part, RecordError
@@ -32,6 +33,14 @@ def _stated(read: Callable[[str], T | None], given: object, key: str, unread_key
     return value
 
 
+def _labels(header: Header, unread_keys: list[str]) -> dict[str, str] | None:
+    try:
+        return parse_labels(header.labels) or None
+    except ValueError as error:
+        unread_keys.append(f"`labels` in the `begin` message ({error})")
+        return None
+
+
 def _metadata(rig: str, header: Header, unread_keys: list[str]) -> Metadata:
     temperature = header.temperature if header.temperature_k is None else f"{header.temperature_k} K"
     settings = dict(header.sample) if isinstance(header.sample, dict) else None
@@ -44,6 +53,7 @@ def _metadata(rig: str, header: Header, unread_keys: list[str]) -> Metadata:
         acquired_at=_stated(parse_date, header.acquired_at, "acquired_at", unread_keys),
         temperature=_stated(lambda text: parse_quantity(text, TEMPERATURE), temperature, "temperature", unread_keys),
         pulse=_stated(parse_pulse, header.pulse, "pulse", unread_keys),
+        labels=_labels(header, unread_keys),
     )
 
 
@@ -90,6 +100,7 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
         raise RecordError(f"{shot} holds no rear samples. Check that the rig sends `rear` messages")
     first = messages[0]
     unread_keys: list[str] = []
+    run = None if first.header.run is None else str(first.header.run).strip() or None
     return [
         Part(
             rear,
@@ -99,5 +110,7 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
             missing=_missing(messages),
             dropped_lines=dropped,
             unread=unread_keys,
+            run=run,
+            run_id=run,
         )
     ]

@@ -16,6 +16,7 @@ import numpy as np
 import zmq
 from numpy.typing import ArrayLike
 
+from flashd.core.labels import parse_labels
 from flashd.wire.messages import FILE_MAGIC, TOPIC, Message, pack
 from flashd.wire.sockets import load_keys, prepare_for
 
@@ -154,12 +155,16 @@ class Publisher:
         sample: str | Mapping[str, Any] | None = None,
         temperature_k: float | None = None,
         pulse: str | None = None,
+        run: str | int | None = None,
+        labels: Mapping[str, str] | None = None,
     ) -> Iterator[ShotSender]:
         """Stream one shot. `sample` is a configured sample's name, or a description; `pulse` is a nominal pulse.
 
+        Shots with the same `run` and sample are one run. `labels` are free text, such as the customer.
         If the block raises, the shot is not ended, and flashd marks what it got as partial.
         """
         stated = {"sample": sample, "temperature_k": temperature_k and float(temperature_k), "pulse": pulse}
+        stated |= {"run": None if run is None else str(run), "labels": parse_labels(labels) or None}
         with self._copy(str(name)) as copy:
             sender = ShotSender(self, str(name), copy)
             now = datetime.now(UTC).isoformat()

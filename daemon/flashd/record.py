@@ -42,7 +42,8 @@ class Metadata:
     """What a record says of its shot, in SI units.
 
     `thickness` is at room temperature and `hot_thickness` at the shot's. `sample` is a name, and `sample_settings`
-    a description in the configuration's form. `vendor_diffusivity` is the instrument's own result.
+    a description in the configuration's form. `vendor_diffusivity` is the instrument's own result. `labels` are free
+    text, such as the customer and the operator.
     """
 
     rig: str | None = None
@@ -57,6 +58,8 @@ class Metadata:
     pulse: Pulse | None = None
     sample_rate: float | None = None
     vendor_diffusivity: float | None = None
+    # Not in the repr, from which the stored fingerprints of partners were made.
+    labels: Mapping[str, str] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)

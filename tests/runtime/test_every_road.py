@@ -64,6 +64,7 @@ DISC = MATERIAL | {
     "reference_uncertainty": spelled(0.05, FRACTION),
     "method": "fit",
     "model": "translucent",
+    "labels": {"customer": "Acme", "order": "007"},
 }
 KNOWN_LAYER = MATERIAL | {
     "thickness": spelled(1e-3, LENGTH),
@@ -170,6 +171,7 @@ OF_THE_ROAD = {
     "source",
     "sample",
     "acquired_at",
+    "run_number",
     "origin",
 }
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from flashd.core.labels import USUAL_KEYS, recorded_labels
 from flashd.core.text import parse_date
 from flashd.core.units import ENERGY, LENGTH, TEMPERATURE, Dimension, parse_pulse, parse_quantity
 from flashd.record import Metadata, Part, RecordError
@@ -77,6 +78,7 @@ def with_stated_scale(part: Part, lines: Iterable[str]) -> Part:
 def stated_metadata(lines: Iterable[str]) -> Metadata:
     """The metadata in lines such as `# thickness: 2 mm` or `Temperature (°C);400`. Other lines are ignored."""
     found: dict[str, Any] = {}
+    labels = {}
     for entry in _entries(lines):
         value = entry.value
         words = re.split(" +", entry.key)
@@ -93,6 +95,8 @@ def stated_metadata(lines: Iterable[str]) -> Metadata:
                 found[key] = parse_quantity(written, TEMPERATURE if key == "temperature" else LENGTH)
             elif key == "pulse":
                 found[key] = parse_pulse(value)
+            elif key in USUAL_KEYS and not entry.unit:
+                labels[key] = value
             elif key == "date":
                 found["acquired_at"] = parse_date(value)
             elif (
@@ -101,4 +105,4 @@ def stated_metadata(lines: Iterable[str]) -> Metadata:
                 and entry.line.lstrip('"').startswith("#")
             ):
                 found[key.replace("specimen", "sample")] = value or None
-    return Metadata(**found)
+    return Metadata(**found, labels=recorded_labels(labels.get))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from flashd.core.labels import LABEL
 from flashd.core.result import InputChange, Result
 from flashd.core.units import ZERO_CELSIUS, parse_pulse
 
@@ -48,6 +49,8 @@ def _pulse(written: str) -> str:
 
 def input_row(name: str, value: object) -> tuple[str, str]:
     """The label and the value of an input, whose name ends in its SI unit."""
+    if name.startswith(LABEL):
+        return name, str(value)
     if name in _PULSES:
         text = _pulse(str(value))
     elif name == "direction":

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from flashd.core.labels import LABEL
 from flashd.core.reasons import Reason, Repair, Verdict
 from flashd.core.summary import Summary
 
@@ -92,6 +93,8 @@ class Result(_Frozen):
     sample: str
     acquired_at: datetime
     run_id: str | None = Field(None, description="The rig's own id of the run, where it has one.")
+    run_number: int | None = Field(None, description="The number of the stored run that the shot belongs to.")
+    labels: dict[str, str] = Field({}, description="Free text, such as the customer.")
     temperature_k: float | None = None
     effective_temperature_k: float | None = Field(None, description="Where the signal is a temperature.")
     unknown: Literal["diffusivity", "contact_resistance"] = "diffusivity"
@@ -145,7 +148,7 @@ class Result(_Frozen):
         return str(self.inputs["run"].value) if "run" in self.inputs else run_of(self.source)
 
     def changes_since(self, earlier: "Result") -> list[InputChange]:
-        """The changes to the inputs, the sample's name and the rig. Numbers are compared to six figures."""
+        """The changes to the inputs, the sample's name, the rig and the labels. Numbers are compared to six figures."""
         before, after = _input_values(earlier), _input_values(self)
         changes = []
         for name in before | after:
@@ -160,4 +163,5 @@ class Result(_Frozen):
 
 
 def _input_values(result: Result) -> dict[str, Any]:
-    return {"sample": result.sample, "rig": result.rig} | {name: each.value for name, each in result.inputs.items()}
+    values = {"sample": result.sample, "rig": result.rig} | {name: each.value for name, each in result.inputs.items()}
+    return values | {f"{LABEL}{key}": value for key, value in result.labels.items()}

@@ -121,6 +121,7 @@ def measurement_of(analysed: Analysed, provisional: bool = False) -> Measurement
         sample=printable(inputs.sample_name)[:200],
         acquired_at=inputs.stated_value("acquired_at") or record.modified_at,
         run_id=record.rear.part.run_id and printable(record.rear.part.run_id)[:200],
+        labels=inputs.labels(),
         temperature_k=specimen.temperature,
         effective_temperature_k=warming and specimen.temperature and specimen.temperature + warming,
         unknown=analysis.unknown.quantity,

@@ -113,6 +113,15 @@ class Inputs:
             return described.overlaid(SampleSettings.model_construct(thickness=recorded))
         return described
 
+    def labels(self) -> dict[str, str]:
+        """The labels from every source. Of two with one key, the stronger source's counts."""
+        labels = dict(self.sample.labels or {})
+        for _, metadata in reversed(self.stated):
+            labels |= metadata.labels or {}
+        if self.settings.override:
+            labels |= self.settings.override.labels or {}
+        return labels
+
     def described_thicknesses(self) -> list[tuple[str, float]]:
         """What the record's own description and `sample.yaml` give, nearest first. Each has its origin, and is in m."""
         described = [each for each in reversed(self._levels[1:]) if each[0] != COMMAND_LINE]

@@ -8,6 +8,7 @@ from typing import IO, Any, Protocol
 
 from flashd.core.choices import ESTIMATES
 from flashd.core.display import concerns
+from flashd.core.labels import as_json
 from flashd.core.result import Result
 from flashd.series.setpoints import SetPoint
 from flashd.shot import Trace
@@ -42,6 +43,7 @@ HEADER = (*_FIELDS, "thickness_m", "reasons", "repairs", *(f"{name}_m2_s" for na
 # Later columns go at the end, for those who read by position.
 HEADER += ("direction", "run", "excluded", "shared_uncertainty", "effective_temperature_k")
 HEADER += ("reference_deviation", "normalised_error", *(f"{name}_uncertainty_m2_s" for name in ESTIMATES), "gain")
+HEADER += ("run_number", "labels")
 
 
 def _as_text(cell: Any) -> Any:
@@ -74,7 +76,7 @@ def row_of(result: Result) -> list[Any]:
     cells += [result.direction, result.run, result.excluded, result.shared_uncertainty, result.effective_temperature_k]
     cells += [result.reference.deviation, result.reference.normalised_error] if result.reference else [None, None]
     cells += [result.estimate_uncertainties.get(name) if estimates else None for name in ESTIMATES]
-    cells.append(result.gain)
+    cells += [result.gain, result.run_number, as_json(result.labels)]
     return cells
 
 
@@ -116,7 +118,7 @@ def write_json_lines(results: Iterable[Result], file: IO[str], traces: Traces | 
 def _in_one_cell(value: Any) -> Any:
     if isinstance(value, list):
         return " ".join(map(str, value))
-    return json.dumps(value) if isinstance(value, dict) else value
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else value
 
 
 def write_set_points(groups: Sequence[SetPoint], table: Table) -> int:

@@ -15,6 +15,7 @@ from flashd.core.display import (
     words,
 )
 from flashd.core.input_text import duration
+from flashd.core.labels import in_words
 from flashd.core.result import EffectResult, Result
 from flashd.physics.effects import NAMED_CHANCE, symptoms
 
@@ -81,6 +82,8 @@ def facts(result: Result) -> list[tuple[str, str]]:
         rows.append(("Effective temperature", celsius(result.effective_temperature_k)))
     if result.reference:
         rows.append(("To the reference", against(result.reference.deviation, result.reference.normalised_error)))
+    if result.labels:
+        rows.append(("Labels", in_words(result.labels)))
     if result.excluded is not None:
         rows.append(("Left out of means", result.excluded))
     return rows + _facts_of_analysis(result)

@@ -84,6 +84,8 @@ class Settings(BaseModel):
         if unknown := [key for key in tidy if key not in cls.model_fields]:
             close = difflib.get_close_matches(unknown[0], cls.model_fields, 1)
             hint = f"Did you mean `{close[0]}`?" if close else f"The keys here are {', '.join(cls.model_fields)}"
+            if "labels" in cls.model_fields and not close:
+                hint = f"Free text goes under `labels`. {hint}"
             raise ValueError(f"unknown key `{unknown[0][:60]}`. {hint}")
         return tidy
 

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, Va
 from flashd.core import units
 from flashd.core.choices import DetectorType, MethodChoice, ModelChoice
 from flashd.core.input_files import note_input
+from flashd.core.labels import USUAL_KEYS, parse_labels
 from flashd.core.registry import read_file
 from flashd.core.text import printable
 from flashd.record import RecordError
@@ -22,6 +23,7 @@ from flashd.settings.base import (
     Spot,
     Temperature,
     beside_settings,
+    tidy_key,
 )
 from flashd.settings.properties import Property, parse_property
 from flashd.settings.references import REFERENCES
@@ -175,6 +177,24 @@ class SampleSettings(LayerSettings):
     reference_uncertainty: Fraction | None = None
     method: Annotated[MethodChoice, AnyCase] | None = None
     model: Annotated[ModelChoice, AnyCase] | None = None
+    labels: Annotated[dict[str, str], BeforeValidator(parse_labels)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _usual_labels(cls, given: Any) -> Any:
+        """`customer: Acme` is short for `labels: {customer: Acme}`."""
+        if not isinstance(given, Mapping) or not any(tidy_key(key) in USUAL_KEYS for key in given):
+            return given
+        labels: dict[str, Any] = {}
+        others = {}
+        for key, value in given.items():
+            if tidy_key(key) in USUAL_KEYS:
+                labels[key] = value
+            elif tidy_key(key) == "labels":
+                labels |= parse_labels(value)
+            else:
+                others[key] = value
+        return others | {"labels": labels}
 
     @property
     def stack(self) -> tuple[LayerSettings, ...]:
@@ -223,9 +243,11 @@ class SampleSettings(LayerSettings):
         return SampleSettings.model_construct(None, **kept)
 
     def overlaid(self, other: "SampleSettings") -> "SampleSettings":
-        """A copy in which what `other` states replaces this one's values, and those that it excludes."""
+        """A copy in which what `other` states replaces this one's values, and those that it excludes. Labels add up."""
         stated = {key: getattr(other, key) for key in other.model_fields_set if getattr(other, key) is not None}
         kept = {key: getattr(self, key) for key in self.model_fields_set}
+        if self.labels:
+            stated["labels"] = self.labels | (other.labels or {})
         for one, other_kind in ((DIAMETERS, WIDTHS), (WIDTHS, DIAMETERS)):
             if stated.keys() & one:
                 kept = {key: value for key, value in kept.items() if key not in other_kind}

@@ -36,6 +36,8 @@ class Header(BaseModel):
     temperature_k: Any = None
     pulse: Any = None
     acquired_at: Any = None
+    run: Any = None
+    labels: Any = None
 
     @field_validator("shot", mode="before")
     @classmethod
