@@ -7,15 +7,16 @@ from typing import Any, Self
 
 from flashd.core.filters import Filters
 from flashd.series.setpoints import set_points
-from flashd.store import queries
+from flashd.store import queries, run_queries
 from flashd.store.database import Database
 
 
 class History:
     """Reads a flashd database, given by its URL or as the path of an SQLite file.
 
-    The filters are `sample`, `rig`, `verdict`, `direction`, `since` and `until` (dates), and `min_temperature` and
-    `max_temperature` (in K, or text such as "400 C"). Results are the same dictionaries that `--json` prints.
+    The filters are `sample` (where `*` is any text), `rig`, `verdict`, `direction`, `run` (its number), `labels` (a
+    mapping), `since` and `until` (dates), and `min_temperature` and `max_temperature` (in K, or text such as "400 C").
+    Results are the same dictionaries that `--json` prints.
     """
 
     def __init__(self, database: str | os.PathLike[str] = "flashd.db") -> None:
@@ -51,6 +52,11 @@ class History:
         """Repeats grouped by sample and temperature, with failed and excluded shots left out."""
         with self._database.reading() as connection:
             return [asdict(each) for each in set_points(queries.points(connection, Filters.parse(**filters)), by_run)]
+
+    def runs(self, limit: int | None = None, **filters: Any) -> list[dict[str, Any]]:
+        """The runs that have a matching shot, newest first, each with its set points."""
+        with self._database.reading() as connection:
+            return [each.as_dict() for each in run_queries.latest(connection, Filters.parse(**filters), limit)]
 
     def close(self) -> None:
         self._database.close()

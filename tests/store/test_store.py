@@ -151,7 +151,7 @@ def test_filters_paging_and_set_points(station, cli, monkeypatch):
         ["dud"],
     )
     for few in (400, 1):
-        monkeypatch.setattr(queries, "_FEW", few)
+        monkeypatch.setattr("flashd.store.matching.FEW", few)
         assert names("--min-temperature", "101C", "--max-temperature", "400K", "--verdict", "pass") == ["2", "1"]
     with History(station.config.database) as history:
         cool, hot = history.set_points(sample="Al")

@@ -1,6 +1,5 @@
 """A station with helpers for the files in its inbox. Its configured default is 2 mm."""
 
-import os
 import sqlite3
 from contextlib import closing
 
@@ -10,15 +9,6 @@ from tests.support.station import Station
 
 
 class Lab(Station):
-    def write(self, name, content):
-        """Each file is a second newer than the last."""
-        path = self.folder / "inbox" / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        self.clock += 1
-        os.utime(path, (self.clock, self.clock))
-        return path
-
     def move(self, old, new):
         (self.folder / "inbox" / new).parent.mkdir(parents=True, exist_ok=True)
         (self.folder / "inbox" / old).rename(self.folder / "inbox" / new)

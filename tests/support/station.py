@@ -1,5 +1,6 @@
 """The daemon's pipeline, stepped by hand with no threads and no worker process."""
 
+import os
 import threading
 import time
 
@@ -83,11 +84,18 @@ class Station:
             self.look()
         return self.drain()
 
-    def put(self, name, content, after=1.0):
-        """Spool a file that was written `after` seconds after the one before."""
+    def write(self, name, content, after=1.0):
+        path = self.folder / "inbox" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
         self.clock += after
-        arrival = Arrival("file", str(self.folder / "inbox" / name), "inbox", self.clock, time.time())
-        self.spool.put(arrival, content.encode() if isinstance(content, str) else content)
+        os.utime(path, (self.clock, self.clock))
+        return path
+
+    def put(self, name, content, after=1.0):
+        """Write a file `after` seconds after the one before, and spool it with no watcher."""
+        path = self.write(name, content, after)
+        self.spool.put(Arrival("file", str(path), "inbox", self.clock, time.time()), path.read_bytes())
 
     def take(self, name, content, after=1.0):
         self.put(name, content, after)

@@ -46,6 +46,8 @@ def calibrate(
     sample: common.SampleFile = None,
     sample_options: SampleOptions,
     as_json: Annotated[bool, typer.Option("--json", help="Print the findings as one object, in SI units.")] = False,
+    run: common.RunNumber = None,
+    label: common.Labels = None,
     config: common.ConfigFile = None,
     layout: LayoutOptions,
 ) -> None:
@@ -58,6 +60,8 @@ def calibrate(
     from flashd.measure.find_shots import Progress, Refusal, attempt
     from flashd.series import calibration
 
+    if (run or label) and not stored:
+        stored = "*"
     sources.check_one_source(paths, stored)
     replaces = calibration_file.check_destination(out, sample, force) if out else "nothing"
     use_one_thread()
@@ -68,7 +72,11 @@ def calibrate(
     expected = Progress()
     with progress("Fitting each shot", lambda: expected.total) as advance:
         finder = sources.ShotFinder(config, layout, sample, asdict(sample_options))
-        jobs = finder.in_history(FilterOptions(stored)) if stored else finder.in_files(paths or [], expected)
+        jobs = (
+            finder.in_history(FilterOptions(stored, run=run, label=label))
+            if stored
+            else finder.in_files(paths or [], expected)
+        )
         for job in jobs:
             advance()
             if not isinstance(job, Refusal) and job[0].counted_in:

@@ -38,6 +38,8 @@ def filter_option(text: str) -> object:
 
 
 Rig = Annotated[str | None, filter_option("The rig's name.")]
+RunNumber = Annotated[int | None, filter_option("The run's number, from `flashd runs`.")]
+Labels = Annotated[list[str] | None, filter_option("KEY=VALUE, as in customer=Acme. It may be repeated.")]
 Verdict = Annotated[str | None, filter_option("pass, warn or fail.")]
 Direction = Annotated[str | None, filter_option("through or in_plane.")]
 ByRun = Annotated[bool, typer.Option("--by-run", help="Keep each run's set points apart.")]

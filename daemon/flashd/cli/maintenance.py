@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from flashd.cli import common
-from flashd.cli.option_groups import FilterOptions, SampleOptions
+from flashd.cli.option_groups import FilterOptions, LayoutOptions, SampleOptions
 from flashd.core.output_files import check_target, naming_the_file, output_file
 from flashd.core.text import printable
 
@@ -43,6 +43,9 @@ def reprocess(
     name: Annotated[str | None, typer.Option(help="Correct the sample's name to this.")] = None,
     reset: Annotated[bool, typer.Option("--reset", help="Forget the corrections given before.")] = False,
     refused: Annotated[bool, typer.Option("--refused", help="Only retry what was refused.")] = False,
+    later: Annotated[
+        bool, typer.Option("--later-shots", help="Give these values to the later shots of their runs too.")
+    ] = False,
     keep_settings: Annotated[
         bool, typer.Option("--keep-settings", help="Use each shot's own settings, not the present configuration.")
     ] = False,
@@ -54,6 +57,7 @@ def reprocess(
     station: Annotated[
         str | None, typer.Option(help="The station that took the shots in, if it is not this one.")
     ] = None,
+    layout_options: LayoutOptions,
     filter_options: FilterOptions,
     verdict: common.Verdict = None,
     config: common.ConfigFile = None,
@@ -63,33 +67,45 @@ def reprocess(
     from rich.progress import MofNCompleteColumn, Progress
 
     from flashd.core.filters import Filters
-    from flashd.runtime.reprocess import Reprocessor, Request
+    from flashd.runtime.reprocess import Reprocessor
     from flashd.settings.correction import Correction
+    from flashd.store.raw_records import Problem
+    from flashd.store.reprocessing import Request
 
     settings = common.load_config(config)
     filters = filter_options.parsed(verdict)
-    override = common.sample_from(sample_file, **asdict(sample_options))
+    layout = layout_options.parsed()
+    override = common.sample_from(sample_file, layout.layout, **asdict(sample_options))
     if forget and keep_settings:
         common.fail("--forget takes the present settings, so it cannot go with --keep-settings", common.USAGE)
-    request = Request(Correction.typed(override, name), reset, keep_settings, dry_run, forget)
+    # With ids or another filter, only a part of the run is meant.
+    is_whole_run = filters == Filters(run=filters.run) and not ids and not refused
+    request = Request(
+        Correction.typed(override, name, layout, takes_description=True),
+        reset,
+        keep_settings,
+        dry_run,
+        forget,
+        run=filters.run if is_whole_run else None,
+        is_for_later_shots=later,
+    )
     tally = Counter[str]()
     changes = Counter[tuple[str, object, object]]()
     with (
         common.open_database(settings) as database,
-        closing(Reprocessor(settings, database, station, request)) as reprocessor,
+        closing(Reprocessor(settings, database, station, jobs)) as reprocessor,
+        common.usage(),
     ):
-        retries = refused or (not ids and filters == Filters())
-        retried = [reprocessor.retry(record) for record in reprocessor.refused_records()] if retries else []
-        problems = [(each.source, each.refusal) for each in retried if each.refusal]
-        shots = {shot for each in retried for shot in each.shots}
-        with common.usage():
-            if not refused:
-                shots.update(reprocessor.select(filters, ids or []))
+        records = reprocessor.refused_records() if refused or (not ids and filters == Filters()) else []
+        retried = list(filter(None, (reprocessor.retry(record, request) for record in records)))
+        problems = [(record.source, found.cause) for record, found in retried if isinstance(found, Problem)]
+        readable = sum(found is not None for _, found in retried) - len(problems)
+        shots = [] if refused else reprocessor.select(filters, ids or [])
         with (
             Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as progress,
-            closing(reprocessor.run(sorted(shots), jobs)) as outcomes,
+            closing(reprocessor.run(request, shots, retried)) as outcomes,
         ):
-            for outcome in progress.track(outcomes, len(shots), description="Reprocessing"):
+            for outcome in progress.track(outcomes, len(shots) or readable, description="Reprocessing"):
                 tally[outcome.after.verdict if outcome.after else "refused"] += 1
                 if outcome.refusal:
                     problems.append((outcome.source, outcome.refusal))
@@ -102,30 +118,40 @@ def reprocess(
     _print_changes(changes)
     done = f"{tally.total() - tally['refused']} shots {'would ' if dry_run else ''}have a new revision"
     print(f"{done} ({counts}); {len(problems)} refused.")
-    if dry_run and (readable := sum(each.is_readable for each in retried)):
+    if dry_run and readable:
         print(f"{readable} files that were refused would be read now.")
     # A file that was refused before and still is changes nothing; a shot that was asked for and not done does.
     raise typer.Exit(common.REFUSED if tally["refused"] else 0)
 
 
 def exclude(
-    ids: Annotated[list[int], typer.Argument(metavar="ID...", help="From `flashd history`.")],
+    ids: Annotated[list[int] | None, typer.Argument(metavar="[ID]...", help="From `flashd history`.")] = None,
+    run: Annotated[int | None, typer.Option(min=1, help="A whole run in place of ids, with its later shots.")] = None,
     why: Annotated[str | None, typer.Option(help="The reason, which the report gives.")] = None,
     undo: Annotated[bool, typer.Option("--undo", help="Count these shots again.")] = False,
     config: common.ConfigFile = None,
 ) -> None:
     """Leave shots out of every mean, with a reason. It is a new revision, and nothing is deleted."""
+    from flashd.runtime.reprocess import Reprocessor
     from flashd.store import exclusion, queries
+    from flashd.store.edits import Editing
 
     why = exclusion.as_reason(why)
     if undo == (why is not None):
         common.fail("give either --why with the reason, or --undo", common.USAGE)
-    with common.open_database(common.load_config(config)) as database, database.writing() as connection:
-        for shot in ids:
-            if queries.one(connection, shot) is None:
-                common.fail(f"there is no shot {shot}, so nothing was changed")
-            exclusion.exclude(connection, shot, why, "with `flashd exclude`")
-    print(f"{len(ids)} shot(s) {'count again' if undo else 'are left out of means'}.")
+    if bool(ids) == bool(run):
+        common.fail("give either the shots' ids, or --run with a run's number", common.USAGE)
+
+    def make(editing: Editing) -> int:
+        if absent := queries.without_result(editing.connection, ids or []):
+            common.fail(f"there is no shot {absent[0]}, so nothing was changed")
+        revised = editing.exclude(editing.shots_of(run) if run else ids or [], run, why)
+        return len(ids or revised)
+
+    settings = common.load_config(config)
+    with common.open_database(settings) as database, closing(Reprocessor(settings, database)) as maker, common.usage():
+        count = maker.edit("with `flashd exclude`", make)
+    print(f"{count} shot(s) {'count again' if undo else 'are left out of means'}.")
 
 
 def backup(

@@ -86,12 +86,14 @@ class LayoutOptions:
 class FilterOptions:
     """The filters that every command on the history takes. Some also take a verdict or a direction."""
 
-    sample: Annotated[str | None, common.filter_option("The sample's name.")] = None
+    sample: Annotated[str | None, common.filter_option("The sample's name, in which * is any text.")] = None
     rig: common.Rig = None
     since: common.Since = None
     until: common.Until = None
     min_temperature: Annotated[str | None, common.filter_option("As in 400C.")] = None
     max_temperature: Annotated[str | None, common.filter_option("As in 1200K.")] = None
+    run: common.RunNumber = None
+    label: common.Labels = None
 
     def parsed(self, verdict: str | None = None, direction: str | None = None) -> "Filters":
         from flashd.core.filters import Filters

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
@@ -14,12 +15,16 @@ from rich.text import Text
 from flashd.core import display
 from flashd.core.budget import HasBudget, thickness_note
 from flashd.core.input_text import input_row
+from flashd.core.labels import in_words
 from flashd.core.reasons import ADVICE
 from flashd.core.result import Result
 from flashd.output.facts import facts
 from flashd.series import set_point_text
 from flashd.series.hints import calibration_hints
 from flashd.series.setpoints import SetPoint
+
+if TYPE_CHECKING:
+    from flashd.store.run_queries import Run
 
 _STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red", "note": "dim"}
 
@@ -95,13 +100,13 @@ def print_thickness_note(shown: Iterable[HasBudget]) -> None:
 
 
 def print_history(results: Sequence[Result]) -> None:
-    header = ["id", "acquired", "shot", "sample", "temp.", "value ± U"]
+    header = ["id", "run", "acquired", "shot", "sample", "temp.", "value ± U"]
     has_conductivity = any(result.conductivity_w_m_k for result in results)
     if has_conductivity:
         header.append("W/m/K")
     rows = []
     for each in results:
-        row: list[object] = [each.id, display.local_time(each.acquired_at), each.shot, each.sample]
+        row: list[object] = [each.id, each.run_number, display.local_time(each.acquired_at), each.shot, each.sample]
         row += [display.celsius(each.temperature_k), display.value_with_unit(each)]
         if has_conductivity:
             row.append(display.conductivity(each))
@@ -109,6 +114,23 @@ def print_history(results: Sequence[Result]) -> None:
         rows.append([*row, Text(verdict, _STYLES[each.verdict])])
     print_table([*header, "verdict"], rows)
     print_thickness_note(results)
+
+
+def print_runs(runs: Sequence["Run"]) -> None:
+    rows = (
+        [
+            each.run_number,
+            each.days,
+            each.sample,
+            each.shots,
+            len(each.set_points),
+            each.temperatures,
+            Text(display.words(each.state), _STYLES["warn"] if each.to_confirm else ""),
+            in_words(each.labels),
+        ]
+        for each in runs
+    )
+    print_table(["run", "measured", "sample", "shots", "set points", "temp.", "state", "labels"], rows)
 
 
 def print_set_points(groups: Sequence[SetPoint], as_json: bool = False) -> None:

@@ -57,11 +57,10 @@ class ShotFinder:
         """The stored shots that are not excluded, each with its own settings and the options laid over them."""
         from flashd.measure.find_shots import Refusal
         from flashd.runtime.stored_shots import stored_job
-        from flashd.settings.correction import Correction
         from flashd.store import queries
 
         config = common.load_config(self.config)
-        given = Correction(self._sample())
+        given = self._sample()
         filters = chosen.parsed()
         with common.open_database(config) as database, database.reading() as connection:
             for point in queries.points(connection, filters):
@@ -69,7 +68,9 @@ class ShotFinder:
                     continue
                 try:
                     record, settings = stored_job(connection, config, point.id or 0)
-                    settings = replace(settings, override=Correction(settings.override).overlaid(given).sample)
+                    if given:
+                        override = settings.override.overlaid(given) if settings.override else given
+                        settings = replace(settings, override=override)
                 except ValueError as error:
                     yield Refusal(point.source, str(error))
                 else:

@@ -122,6 +122,8 @@ def specific_heat(
     rig: common.Rig = None,
     since: common.Since = None,
     until: common.Until = None,
+    run: common.RunNumber = None,
+    label: common.Labels = None,
     config: common.ConfigFile = None,
     layout: LayoutOptions,
 ) -> None:
@@ -131,8 +133,8 @@ def specific_heat(
     from flashd.series.specific_heat import Refused, SpecificHeat, specific_heats
 
     sources.check_one_source(paths, stored)
-    if not stored and (rig or since or until):
-        common.fail("--rig, --since and --until choose among stored shots, so they need --stored", common.USAGE)
+    if not stored and (rig or since or until or run or label):
+        common.fail("the filters choose among stored shots, so they need --stored", common.USAGE)
     with common.usage():
         coatings = parse_quantity(coating_uncertainty, FRACTION)
     replaces = output.check_destination(out, force) if out else "nothing"
@@ -142,7 +144,8 @@ def specific_heat(
     if stored:
         if len(against) > 1:
             common.fail("with --stored, --against takes one sample's name", common.USAGE)
-        of_sample = sample_finder.in_history(FilterOptions(stored, rig, since, until))
+        # The reference is another run, and no customer's.
+        of_sample = sample_finder.in_history(FilterOptions(stored, rig, since, until, run=run, label=label))
         of_reference = reference_finder.in_history(FilterOptions(against[0], rig, since, until))
     else:
         of_sample, of_reference = _jobs_in_files(paths or [], against, sample_finder, reference_finder)

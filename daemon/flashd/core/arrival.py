@@ -11,7 +11,8 @@ class Arrival:
 
     `source` is a file's path or a stream's address, and `origin` the watched path or endpoint as configured.
     `earlier_source` is the path that a renamed file had. A `refusal` is given where intake already knows the cause.
-    `settings` are those in force when it came, as text. If it `is_described`, they have what `sample.yaml` said.
+    `settings` are those in force when it came, and `description` is what `sample.yaml` said, both as text. Only an
+    earlier release sets `is_described`: it kept the two in one.
     `piece` is the key of one shot out of a file with many. A deletion has no bytes, and says that the piece is gone.
     """
 
@@ -27,6 +28,7 @@ class Arrival:
     piece: str | None = None
     is_described: bool = False
     is_deletion: bool = False
+    description: str | None = None
 
     @property
     def name(self) -> str:

@@ -1,14 +1,17 @@
 """Which shots of the history are meant."""
 
 import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
+from flashd.core.labels import parse_pair
 from flashd.core.text import parse_date, printable
 from flashd.core.units import TEMPERATURE, parse_quantity
 
 DateFilter = str | date | None
 TemperatureFilter = str | float | None
+LabelFilter = str | Iterable[str] | Mapping[str, str] | None
 
 
 def _moment(given: DateFilter, name: str, whole_day: bool) -> datetime | None:
@@ -33,9 +36,30 @@ def _kelvin(given: TemperatureFilter, name: str) -> float | None:
         raise ValueError(f"{name}: {error}") from None
 
 
+def _run_number(given: int | str | None) -> int | None:
+    if given is None or given == "":
+        return None
+    if not re.fullmatch(r"#?[1-9][0-9]{0,30}", text := str(given).strip()):
+        raise ValueError(f"run: {text[:40]!r} is not a run's number. `flashd runs` lists them")
+    return int(text.removeprefix("#"))
+
+
+def _pairs(given: LabelFilter) -> list[tuple[str, str]]:
+    if isinstance(given, Mapping):
+        given = [f"{key}={value}" for key, value in given.items()]
+    texts = [given] if isinstance(given, str) else given or ()
+    try:
+        return [parse_pair(each) for each in texts if each]
+    except ValueError as error:
+        raise ValueError(f"label: {error}") from None
+
+
 @dataclass(frozen=True)
 class Filters:
-    """None leaves a filter out. `until` is exclusive; temperatures are in K and inclusive."""
+    """None leaves a filter out. `until` is exclusive; temperatures are in K and inclusive.
+
+    A `*` in `sample` stands for any text. A shot must have all the `labels`, each a key with its value.
+    """
 
     sample: str | None = None
     rig: str | None = None
@@ -45,6 +69,8 @@ class Filters:
     min_temperature: float | None = None
     max_temperature: float | None = None
     direction: str | None = None
+    run: int | None = None
+    labels: tuple[tuple[str, str], ...] = ()
 
     @classmethod
     def parse(
@@ -57,8 +83,14 @@ class Filters:
         min_temperature: TemperatureFilter = None,
         max_temperature: TemperatureFilter = None,
         direction: str | None = None,
+        run: int | str | None = None,
+        label: LabelFilter = None,
+        labels: LabelFilter = None,
     ) -> "Filters":
-        """A date alone is local, and as `until` takes in that whole day. A bare temperature is in K."""
+        """A date alone is local, and as `until` takes in that whole day. A bare temperature is in K.
+
+        A label is `KEY=VALUE`. Either keyword takes one, several or a mapping.
+        """
         if verdict and verdict.lower() not in ("pass", "warn", "fail"):
             raise ValueError(f"verdict: {verdict[:40]!r} is not pass, warn or fail")
         if direction and direction not in ("through", "in_plane"):
@@ -72,4 +104,6 @@ class Filters:
             _kelvin(min_temperature, "min_temperature"),
             _kelvin(max_temperature, "max_temperature"),
             direction or None,
+            _run_number(run),
+            (*_pairs(label), *_pairs(labels)),
         )

@@ -49,6 +49,11 @@ def recorded_labels(value_of: Callable[[str], object], keys: Iterable[str] = USU
     return parse_labels({key: str(value)[:_LONGEST_VALUE] for key, value in values.items() if value}) or None
 
 
+def with_corrections(labels: Mapping[str, str], corrections: Mapping[str, str]) -> dict[str, str]:
+    """The labels with a person's laid over them. An empty one takes that label off."""
+    return {key: value for key, value in {**labels, **corrections}.items() if value}
+
+
 def parse_pair(text: str) -> tuple[str, str]:
     """The key and the value in `KEY=VALUE`."""
     key, equals, value = text.partition("=")

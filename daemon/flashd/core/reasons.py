@@ -41,6 +41,8 @@ ADVICE = {
     "rows_dropped": "Look at those lines of the file.",
     "unread_metadata": "Correct it at the rig; for this shot, `flashd reprocess` can supply it.",
     "conflicting_inputs": "Correct whichever is wrong and run `flashd reprocess`.",
+    "description_changed": "Say on its run's page or with `flashd confirm`: a correction, or the next specimen?",
+    "input_withdrawn": "Give what is missing on the Refused page, or with `flashd reprocess`.",
     "outside_table": "Extend the table to cover the shot's temperature, which the record must state.",
 }
 

@@ -11,6 +11,7 @@ from flashd.core.rig_files import head_of, read_shared
 from flashd.record import HEAD_BYTES, MOST_FILE_BYTES, NO, Adapter, Layout, NotAShot, Part, RecordError
 
 _log = logging.getLogger(__name__)
+SQLITE_ENDINGS = (".db", ".db3", ".s3db", ".sqlite", ".sqlite3")
 _SMALL = 1 << 20  # bytes; several files below this size are cached
 
 

@@ -16,7 +16,6 @@ from typing import Literal
 
 from flashd.core.rig_files import side_file_state, state_of
 from flashd.core.text import path_of, printable
-from flashd.intake.shot_backups import ShotBackups
 from flashd.intake.state_file import StateFile
 
 _FILE = "folder = ? AND name = ?"
@@ -60,7 +59,6 @@ class FileIndex:
         self._file = StateFile(path)
         self.lock = self._file.lock
         self._run = self._file.run
-        self.shots = ShotBackups(self._file)
         self.rescan_requests = 0
         # A new adapter may know files that were passed over.
         if self._run("SELECT names FROM adapters") != [(adapters,)]:
@@ -104,13 +102,14 @@ class FileIndex:
                 return str(each)
         return None
 
-    def settings_of(self, path: str, digest: str) -> str | None:
-        """The settings with which release 0.2 took in this very file. It kept them by file, not by shot."""
-        for table in ("files", "pieces"):
-            own = f"SELECT settings FROM {table} WHERE {_FILE} AND digest = ?"
-            if rows := self._run(f"SELECT document FROM settings WHERE digest = ({own})", *_key(path), digest):
-                return str(rows[0][0])
-        return None
+    def has_backups(self) -> bool:
+        """Whether an earlier release has left the shots' settings here."""
+        return bool(self._run("SELECT 1 FROM sqlite_master WHERE name = 'settings'"))
+
+    def drop_backups(self) -> None:
+        with self._file.if_writable():
+            for table in ("shots", "signatures", "settings"):
+                self._run(f"DROP TABLE IF EXISTS {table}")
 
     def add(self, path: str, stat: os.stat_result, version: str, digest: str | None) -> None:
         """Note a file's version. `digest` is None for a file that was passed over, or taken in as pieces."""
@@ -118,8 +117,7 @@ class FileIndex:
         if earlier := self.earlier_path(path, stat):
             self._run(f"UPDATE files SET version = '0' WHERE {_FILE}", *_key(earlier))
         values = (*_key(path), version, str(stat.st_ino), digest is not None, digest)
-        kept = f"(SELECT settings FROM files WHERE {_FILE} AND digest = ?)"
-        self._run(f"REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, {kept}, NULL)", *values, *_key(path), digest)
+        self._run("REPLACE INTO files (folder, name, version, inode, taken, digest) VALUES (?, ?, ?, ?, ?, ?)", *values)
 
     def pass_over(self, path: str, digest: str) -> None:
         with self._file.if_writable():
@@ -133,9 +131,8 @@ class FileIndex:
         return dict(self._run(f"SELECT key, mark FROM pieces WHERE {_FILE} AND state IS NULL", *_key(path)))
 
     def add_piece(self, path: str, key: bytes, mark: str, digest: str) -> None:
-        kept = f"(SELECT settings FROM pieces WHERE {_FILE} AND key = ? AND digest = ?)"
         values = (*_key(path), key, mark, digest)
-        self._run(f"REPLACE INTO pieces VALUES (?, ?, ?, ?, ?, {kept}, NULL)", *values, *_key(path), key, digest)
+        self._run("REPLACE INTO pieces (folder, name, key, mark, digest) VALUES (?, ?, ?, ?, ?)", *values)
 
     def lose_piece(self, path: str, key: bytes, state: Literal["deleted", "absent"]) -> None:
         self._run(f"UPDATE pieces SET state = ? WHERE {_FILE} AND key = ?", state, *_key(path), key)

@@ -16,7 +16,6 @@ from flashd.record import NotAShot, RecordError
 from flashd.settings.folder_sample import is_description
 
 _log = logging.getLogger(__name__)
-_SQLITE_ENDINGS = (".db", ".db3", ".s3db", ".sqlite", ".sqlite3")
 _LONGEST_SETTLE_TIME = 60.0  # seconds
 
 
@@ -50,7 +49,9 @@ class FileReader:
         by_name = registry.adapters().get(registry.identify(Path(path).name, b"") or "")
         if by_name:
             return by_name if is_transactional(by_name) else None
-        if path not in self._databases and (path.lower().endswith(_SQLITE_ENDINGS) or self._index.change_count(path)):
+        if path not in self._databases and (
+            path.lower().endswith(registry.SQLITE_ENDINGS) or self._index.change_count(path)
+        ):
             if not state_of(path).st_size:
                 return None
             adapter = _adapter_of(path)

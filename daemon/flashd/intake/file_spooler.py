@@ -11,10 +11,9 @@ from flashd.core.arrival import Arrival
 from flashd.core.digest import digest_of
 from flashd.intake.file_index import FileIndex
 from flashd.intake.spool import Spool
-from flashd.measure.input_updates import with_description
 from flashd.settings.config import Config, Watch
-from flashd.settings.file_settings import settings_of_files
-from flashd.settings.shot_settings import parse_shot_settings
+from flashd.settings.file_settings import FileSettings, settings_of_files
+from flashd.settings.statement import as_text
 
 
 class NotReadable(Exception):
@@ -40,16 +39,14 @@ class FileSpooler:
         # Seconds for a file that was moved away to be seen, and to settle, in its new place.
         self.move_wait = 2 * watch.settle
 
-    def settings(self, path: str) -> str:
-        """A new shot's settings as text, with the folder's description as it is now, before any wait."""
-        return settings_of_files(self._config(), Path(path).parent).text()
+    def settings(self, path: str) -> FileSettings:
+        """A new shot's settings, with the folder's description as it is now, before any wait."""
+        return settings_of_files(self._config(), Path(path).parent)
 
-    def put(self, path: str, found: os.stat_result, content: bytes, settings: str, **more: Any) -> str:
+    def put(self, path: str, found: os.stat_result, content: bytes, settings: FileSettings, **more: Any) -> str:
         """Spool the content, and return its digest. `more` are further fields of its `Arrival`."""
         digest = digest_of(content)
         watch = self._watch
-        if first := self.index.settings_of(path, digest):
-            settings = with_description(parse_shot_settings(first), parse_shot_settings(settings).folder).text()
         arrival = Arrival(
             route="file",
             source=path,
@@ -58,8 +55,8 @@ class FileSpooler:
             received=time.time(),
             sample=watch.sample,
             earlier_source=self.index.earlier_path(path, found),
-            settings=settings,
-            is_described=True,
+            settings=settings.configured.text(),
+            description=as_text(settings.description),
             **more,
         )
         self._spool.put(arrival, content)

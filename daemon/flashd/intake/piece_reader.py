@@ -14,6 +14,7 @@ from flashd.core.rig_files import RefusedUnread
 from flashd.intake.file_index import piece_key, version_of
 from flashd.intake.file_spooler import FileSpooler, NotReadable, as_not_readable
 from flashd.record import NotAShot, Piece
+from flashd.settings.file_settings import FileSettings
 
 _AT_ONCE = 8  # shots, which take about a second to analyse
 
@@ -66,7 +67,7 @@ class PieceReader:
         """Whether shots of this very version of the file are still waiting."""
         return path in self._backlogs and self._backlogs[path].version == version_of(found)
 
-    def _put(self, path: str, found: os.stat_result, piece: Piece, settings: str) -> None:
+    def _put(self, path: str, found: os.stat_result, piece: Piece, settings: FileSettings) -> None:
         with _asking_adapter():
             content = piece.extract()
         with self._index.lock:

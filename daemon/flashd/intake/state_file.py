@@ -17,9 +17,8 @@ _SCHEMA = """
     ) WITHOUT ROWID;
     CREATE INDEX IF NOT EXISTS files_by_inode ON files (inode);
     CREATE TABLE IF NOT EXISTS adapters (names TEXT);
-    CREATE TABLE IF NOT EXISTS settings (digest TEXT PRIMARY KEY, document TEXT);
     CREATE TABLE IF NOT EXISTS pieces (
-        folder BLOB, name BLOB, key BLOB, mark TEXT, digest TEXT, settings TEXT, PRIMARY KEY (folder, name, key)
+        folder BLOB, name BLOB, key BLOB, mark TEXT, digest TEXT, PRIMARY KEY (folder, name, key)
     ) WITHOUT ROWID;
     CREATE INDEX IF NOT EXISTS pieces_by_digest ON pieces (digest, folder, name);
     CREATE TABLE IF NOT EXISTS change_counts (
@@ -31,14 +30,9 @@ _SCHEMA = """
     ) WITHOUT ROWID;
     CREATE INDEX IF NOT EXISTS copies_by_original ON copies (original);
     CREATE INDEX IF NOT EXISTS copies_due ON copies (due);
-    CREATE TABLE IF NOT EXISTS shots (
-        rig TEXT, identity TEXT, signature TEXT, origin TEXT, settings TEXT, recorded TEXT, deletion TEXT,
-        changed_at TEXT, PRIMARY KEY (identity, rig)
-    );
-    CREATE TABLE IF NOT EXISTS signatures (signature TEXT PRIMARY KEY, identity TEXT) WITHOUT ROWID;
 """
 # Columns that a file from an earlier release lacks.
-_LATER_COLUMNS = {"files": ("digest", "settings", "state"), "pieces": ("state",)}
+_LATER_COLUMNS = {"files": ("digest", "state"), "pieces": ("state",)}
 
 
 class StateFile:

@@ -8,6 +8,7 @@ from pathlib import Path
 from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.batch_copies import CopyFinder, Place
 from flashd.measure.find_shots import Job, Progress, Refusal, find_shots
+from flashd.measure.resolver import configuration_statement, resolve
 from flashd.measure.shot_record import Record
 from flashd.settings.config import Config, Source
 from flashd.settings.file_settings import (
@@ -45,10 +46,10 @@ def shots_with_settings(
         if (watch := nearest_watch(config, folder)) and watch.path not in watches_met:
             watches_met.add(watch.path)
             warn_of_description_above(config, watch)
-        described = settings_of_files(config, folder)
-        source = described.source.model_copy(update={key: getattr(flags, key) for key in flags.model_fields_set})
-        settings = AnalysisSettings.of(described, source)
-        return replace(settings, override=override, override_name=name, folder=described.folder)
+        configured, description = settings_of_files(config, folder)
+        settings = resolve([configuration_statement(configured.text()), *description]).analysis_settings
+        source = settings.source.model_copy(update={key: getattr(flags, key) for key in flags.model_fields_set})
+        return replace(settings, rig=source.rig or settings.rig, source=source, override=override, override_name=name)
 
     def read_files(counter: Progress | None) -> Iterator[Record | Refusal]:
         return find_shots(paths, lambda path: settings_in(path.parent).source.layout, skip, counter)

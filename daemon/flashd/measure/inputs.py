@@ -5,14 +5,17 @@ from functools import lru_cache
 from typing import Any
 
 from flashd.core.choices import DetectorType
+from flashd.core.labels import with_corrections
 from flashd.core.reasons import Reason, reason
 from flashd.core.result import Input
 from flashd.core.text import printable
 from flashd.core.units import write_pulse
 from flashd.measure.analysis_settings import AnalysisSettings
+from flashd.measure.described_specimen import SampleChoice, choose_sample
 from flashd.measure.shot_record import Record
 from flashd.physics.effects import EFFECTS
 from flashd.record import Metadata, RecordError
+from flashd.settings.correction import listed_as
 from flashd.settings.folder_sample import FILE_NAME
 from flashd.settings.sample import SampleSettings
 from flashd.settings.yaml_file import SettingsError
@@ -46,7 +49,7 @@ class Inputs:
 
     def __post_init__(self) -> None:
         rear = self.record.rear
-        now, earlier = self.record.statements(self.settings.source)
+        now, earlier = self.record.metadata(self.settings.source)
         self.stated = [(each.origin, each.metadata) for each in now]
         self.stated += [(f"{each.origin}, earlier", each.metadata) for each in earlier]
         if rear.part.counted:
@@ -55,14 +58,14 @@ class Inputs:
         if rear.part.run:
             self.note("run", printable(rear.part.run)[:200], printable(rear.name))
         label, configured = self._configured()
-        corrected = self._listed_as(self.settings.corrected_name) or self.settings.corrected_name
-        self.sample_name = self.settings.override_name or corrected or label
+        self.sample_name = self.settings.override_name or self.settings.corrected_name or label
+        self.reasons += [reason("conflicting_inputs", "warn", each) for each in self.settings.conflicts]
         self.is_listed = label in self.settings.samples or self.sample_name in self.settings.samples
         # Each description of the sample with its origin, from the weakest to the strongest.
         self._levels = [(f"sample {configured}", self.settings.samples.get(configured, SampleSettings()))]
         if (folder := self.settings.folder) and folder.fault:
             raise RecordError(f"its sample's description cannot be read. {folder.fault}")
-        if folder and folder.sample:
+        if folder:
             self._levels.append((FILE_NAME, folder.sample))
         try:
             self._add_records_description()
@@ -120,7 +123,7 @@ class Inputs:
             labels |= metadata.labels or {}
         if self.settings.override:
             labels |= self.settings.override.labels or {}
-        return labels
+        return with_corrections(labels, self.settings.corrected_labels)
 
     def described_thicknesses(self) -> list[tuple[str, float]]:
         """What the record's own description and `sample.yaml` give, nearest first. Each has its origin, and is in m."""
@@ -130,33 +133,14 @@ class Inputs:
             found.append((other.file, other.thickness))
         return found
 
-    def _listed_as(self, name: str | None) -> str | None:
-        """The configured sample of this name, whatever its case."""
-        samples = self.settings.samples
-        if name is None or name in samples:
-            return name
-        return next((each for each in samples if each.lower() == name.lower()), None)
-
-    def _configured(self) -> tuple[str, str]:
-        """The name that the shot's sources give its sample, and the configured sample that describes it."""
+    def _configured(self) -> SampleChoice:
         samples = self.settings.samples
         of_source = self.settings.source.sample
-        own = self.stated_value("sample")
-        label = own if of_source in (None, "default") else None
-        known = self._listed_as(own)
-        # The folder's name stands in only where the record gives none, and chooses only where the watch does not.
-        if (folder := self.settings.folder) and (folder.is_named or own is None):
-            label = folder.name
-            if folder.is_named or of_source in (None, "default"):
-                label = self._listed_as(folder.name) or folder.name
-                known = self._listed_as(folder.name) or known
-        elif known:
-            label = known
-        known = self._listed_as(self.settings.corrected_name) or known
-        if of_source is not None and of_source not in samples and known is None:
+        name, configured = choose_sample(samples, of_source, self.stated_value("sample"), self.settings.folder)
+        configured = listed_as(self.settings.corrected_sample, samples) or configured
+        if configured == of_source and of_source not in samples:
             raise RecordError(f"its sample `{of_source}` is no longer configured. Put it back under `samples`")
-        chosen = known or of_source or "default"
-        return label or chosen, chosen
+        return SampleChoice(name, configured)
 
     def from_record(self, key: str) -> tuple[str, Any] | None:
         """The origin and value of a field of `Metadata`, from the most specific file that states it."""

@@ -8,6 +8,7 @@ from fnmatch import fnmatch
 from functools import lru_cache
 from typing import TypeVar
 
+from flashd.measure.recorded import described_thickness
 from flashd.measure.same_flash import signature
 from flashd.record import Metadata, Part, Want
 
@@ -36,6 +37,8 @@ class PartSummary:
     metadata: Metadata
     is_deleted: bool
     scale: str
+    run: str | None
+    run_id: str | None
 
     @classmethod
     def of(cls, part: Part) -> "PartSummary":
@@ -44,6 +47,7 @@ class PartSummary:
             digest.update(part.pulse_trace.time.data)
             digest.update(part.pulse_trace.signal.data)
         scale = (part.gain, part.pulse_energy, part.rig_settings)
+        thickness = described_thickness(part.metadata.sample_settings)
         return cls(
             key=part.key,
             wants=part.wants,
@@ -56,10 +60,12 @@ class PartSummary:
             complete=part.missing is None,
             states_pulse=part.metadata.pulse is not None,
             signature=signature(part),
-            # The description is left out, since its tables are large and nothing here needs them.
-            metadata=replace(part.metadata, sample_settings=None),
+            # Of the description only the thickness is kept, since its tables are large and nothing here needs them.
+            metadata=replace(part.metadata, sample_settings={"thickness": f"{thickness!r} m"} if thickness else None),
             is_deleted=part.deleted,
             scale=repr(scale) if any(scale) else "",
+            run=part.run,
+            run_id=part.run_id,
         )
 
 

@@ -63,7 +63,7 @@ class KnownShot:
     used_digests: frozenset[str] = frozenset()
     # The arriving record is the same file or stream as its own, grown or edited.
     is_continued: bool = False
-    # The state folder remembers the arriving samples as this shot's.
+    # A statement, which outlasts a restore, has the arriving samples as this shot's.
     is_remembered: bool = False
     is_deleted: bool = False
     # Its file is still there, and still holds it.

@@ -13,7 +13,7 @@ T = TypeVar("T")
 _PATIENCE, _BETWEEN_TRIES = 5.0, 0.05  # seconds; a commit takes far less than the first
 
 
-def _between_commits(read: Callable[[], T]) -> T:
+def between_commits(read: Callable[[], T]) -> T:
     deadline = time.monotonic() + _PATIENCE
     try:
         while time.monotonic() < deadline:
@@ -41,17 +41,17 @@ def database_adapter(path: Path) -> Any:
 def pieces_in(path: Path) -> list[Piece]:
     """A database's shots. The list is empty for any other file."""
     adapter = database_adapter(path)
-    return _between_commits(lambda: list(adapter.pieces_of(path))) if adapter else []
+    return between_commits(lambda: list(adapter.pieces_of(path))) if adapter else []
 
 
 def change_count(path: Path) -> int | None:
     """A database's own count of its commits. None for any other file, or one that is unreadable."""
     try:
-        adapter: Any = _between_commits(lambda: registry.adapter_of(path))
-        return _between_commits(lambda: adapter.change_count(path)) if hasattr(adapter, "change_count") else None
+        adapter: Any = between_commits(lambda: registry.adapter_of(path))
+        return between_commits(lambda: adapter.change_count(path)) if hasattr(adapter, "change_count") else None
     except RecordError:
         return None
 
 
 def extract(piece: Piece) -> bytes:
-    return _between_commits(piece.extract)
+    return between_commits(piece.extract)

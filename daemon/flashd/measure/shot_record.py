@@ -6,9 +6,10 @@ from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
 from flashd.core.text import printable
-from flashd.measure.input_updates import FILE_NAME_ORIGIN, Recorded, Statement, earlier_statements
+from flashd.measure.recorded import FILE_NAME_ORIGIN, FileMetadata, stated_earlier
 from flashd.record import Metadata, Part, RecordError, Want
 from flashd.settings.config import Source
+from flashd.settings.statement import Standing
 from flashd.shot import Trace
 
 
@@ -35,26 +36,27 @@ class Record:
     partners: Sequence[NamedPart] = ()
     missing: Sequence[Want] = ()
     piece: str = ""
-    recorded: Recorded = field(default_factory=dict)
+    recorded: Standing = field(default_factory=dict)
     counted_in: str | None = None
     position: int = 0
 
-    def statements(self, source: Source) -> tuple[list[Statement], list[Statement]]:
+    def metadata(self, source: Source) -> tuple[list[FileMetadata], list[FileMetadata]]:
         """What its files and its name state, most specific first; and what they once stated, which still stands."""
-        now = [Statement(printable(each.name), each.part.metadata, each.digest) for each in (self.rear, *self.partners)]
+        now = [
+            FileMetadata(printable(each.name), each.part.metadata, each.digest, is_partner=each is not self.rear)
+            for each in (self.rear, *self.partners)
+        ]
         name = printable(self.rear.name)
         in_name = Metadata()
         if source.name_pattern and not self.rear.part.metadata.rig:
             try:
                 in_name = source.name_pattern.read(self.rear.name)
             except RecordError:
-                earlier_names = [
-                    each["version"] for each in self.recorded.values() if each["origin"] == FILE_NAME_ORIGIN
-                ]
+                earlier_names = [each.version for each in self.recorded.values() if each.origin == FILE_NAME_ORIGIN]
                 if not earlier_names or name in earlier_names:
                     raise
-        now.append(Statement(FILE_NAME_ORIGIN, in_name, name))
-        return now, earlier_statements(self.recorded, now)
+        now.append(FileMetadata(FILE_NAME_ORIGIN, in_name, name))
+        return now, stated_earlier(self.recorded, now)
 
     def stated(self, field_of_part: Literal["gain", "pulse_energy", "rig_settings"]) -> Any:
         """This field's value from the most specific file that states it, or None."""
@@ -68,7 +70,7 @@ class Record:
     def _timed(self, trace: Trace, counted: bool, source: Source) -> Trace:
         if not counted:
             return trace
-        now, earlier = self.statements(source)
+        now, earlier = self.metadata(source)
         rates = (each.metadata.sample_rate for each in (*now, *earlier))
         rate = next(filter(None, rates), source.sample_rate)
         if rate is None:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from flashd.core.reasons import Severity, reason
 from flashd.core.units import EXPANSIVITY, STRAIN, ZERO_CELSIUS
+from flashd.measure.described_specimen import APART, APART_WHEN_HOT
 from flashd.measure.inputs import COMMAND_LINE, Inputs
 from flashd.record import RecordError
 from flashd.settings.folder_sample import FILE_NAME
@@ -15,8 +16,6 @@ from flashd.shot import Layer, Sample
 
 _ROOM = ZERO_CELSIUS + 20.0
 _HARMLESS = 1e-3  # the relative error in a thickness or a known layer's property, from a table that stops short
-# Two thicknesses disagree if they differ by more than rounding, or than expansion where only one has that in it.
-_APART, _APART_WHEN_HOT = 0.005, 0.03
 _UNITS = {"density": "_kg_m3", "specific_heat": "_j_kg_k", "diffusivity": "_m2_s", "expansion": ""}
 
 
@@ -127,17 +126,17 @@ def _disagreements(inputs: Inputs, sample: Sample) -> Iterator[str]:
     recorded = [(name, said.thickness) for name, said in inputs.stated if said.thickness]
     described = inputs.described_thicknesses()
     if len(sample.layers) > 1:
-        if recorded and abs(recorded[0][1] / sample.thickness - 1) > _APART_WHEN_HOT:
+        if recorded and abs(recorded[0][1] / sample.thickness - 1) > APART_WHEN_HOT:
             name, value = recorded[0]
             yield f"The layers add up to {sample.thickness * 1e3:g} mm and {name} says {value * 1e3:g}"
         recorded = []
     if inputs.origin("thickness") == COMMAND_LINE:
         return
     stated = recorded + described
-    limit = _APART
+    limit = APART
     if not recorded and len(sample.layers) == 1 and (hot := inputs.from_record("hot_thickness")):
         stated = [hot, *described]
-        limit = _APART_WHEN_HOT
+        limit = APART_WHEN_HOT
     for name, value in stated[1:]:
         if abs(value / stated[0][1] - 1) > limit:
             yield f"{stated[0][0]} gives the thickness as {stated[0][1] * 1e3:g} mm and {name} as {value * 1e3:g}"

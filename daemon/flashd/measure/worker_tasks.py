@@ -1,19 +1,25 @@
 """The work that the daemon and `reprocess` hand to a worker process: bytes in, summaries or results out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
 from flashd.core import registry
 from flashd.core.curves import Curves
 from flashd.core.result import Result
-from flashd.measure.analysis_settings import AnalysisSettings
-from flashd.measure.input_updates import Recorded, recorded_values
+from flashd.measure.description_change import moved_value, other_specimen, with_warning
+from flashd.measure.input_updates import as_correction
+from flashd.measure.inputs import Inputs
 from flashd.measure.pairing import PartSummary
+from flashd.measure.resolver import resolve
 from flashd.measure.same_flash import has_grown, is_same_flash, resemblances
 from flashd.measure.shot_record import NamedPart, Record
+from flashd.measure.specimen import resolve_specimen
+from flashd.measure.stated_record import StatedRecord
 from flashd.record import Layout, NotAShot, Part, RecordError, Want
+from flashd.settings.statement import Statement
 
 
 class Inspection(NamedTuple):
@@ -45,15 +51,14 @@ class RawRecord:
     partners: Sequence[RawPart] = ()
     missing: Sequence[Want] = ()
     piece: str = ""
-    recorded: Recorded = field(default_factory=dict)
 
 
 class Revision(NamedTuple):
-    """A stored shot's new result, and all that its files have stated so far."""
+    """A stored shot's new result, and the statements that its analysis has added."""
 
     result: Result
     curves: Curves
-    recorded: Recorded
+    statements: Sequence[Statement]
 
 
 def _parts_if_readable(raw: RawPart, layout: Layout) -> Sequence[Part]:
@@ -94,17 +99,40 @@ def _named(raw: RawPart, layout: Layout) -> NamedPart:
     return NamedPart(raw.name, parts[raw.position], raw.digest)
 
 
-def parse_raw(raw: RawRecord, layout: Layout) -> Record:
+def parse_raw(raw: RawRecord, statements: Sequence[Statement]) -> StatedRecord:
+    stated = resolve(statements)
+    layout = stated.settings.source.layout
     rear = _named(raw.rear, layout)
     partners = [_named(each, layout) for each in raw.partners]
-    return Record(raw.source, raw.modified_at, rear, partners, raw.missing, raw.piece, raw.recorded)
+    return StatedRecord.of(Record(raw.source, raw.modified_at, rear, partners, raw.missing, raw.piece), stated)
 
 
-def measure_raw(raw: RawRecord, analysis_settings: AnalysisSettings, provisional: bool = False) -> Revision:
-    """A stored record's result and curves, with all that its files have stated."""
+def check_raw(raw: RawRecord, statements: Sequence[Statement]) -> None:
+    """Raise RecordError if the record would be refused under these statements. Nothing is fitted."""
+    record, stated, _ = parse_raw(raw, statements)
+    inputs = Inputs(record, stated.analysis_settings)
+    try:
+        resolve_specimen(inputs)
+        inputs.pulses()
+        record.rear_trace(stated.settings.source)
+    except ValueError as error:
+        raise RecordError(str(error)) from None
+
+
+def measure_raw(raw: RawRecord, statements: Sequence[Statement], provisional: bool = False) -> Revision:
+    """A stored record's result and curves. It warns if its description has changed far, and nobody has said why."""
     from flashd.measure.evaluate import measure_record
 
-    record = parse_raw(raw, analysis_settings.source.layout)
-    result, curves = measure_record(record, analysis_settings, provisional)
-    now, earlier = record.statements(analysis_settings.source)
-    return Revision(result, curves, recorded_values(now + earlier))
+    shot = parse_raw(raw, statements)
+    result, curves = measure_record(shot.record, shot.stated.analysis_settings, provisional)
+    before = shot.settled()
+    if before is None:
+        return Revision(result, curves, shot.heard)
+    change = other_specimen(before.stated, shot.stated)
+    if change is None and not before.has_inputs_of(shot):
+        # If it had no result under the old description, it has none to lose.
+        with suppress(RecordError):
+            change = moved_value(measure_record(before.record, before.stated.analysis_settings).result, result)
+    if change is None:
+        return Revision(result, curves, [*shot.heard, *as_correction(shot.stated)])
+    return Revision(with_warning(result, change), curves, shot.heard)

@@ -82,6 +82,8 @@ def facts(result: Result) -> list[tuple[str, str]]:
         rows.append(("Effective temperature", celsius(result.effective_temperature_k)))
     if result.reference:
         rows.append(("To the reference", against(result.reference.deviation, result.reference.normalised_error)))
+    if result.run_number:
+        rows.append(("Run", str(result.run_number)))
     if result.labels:
         rows.append(("Labels", in_words(result.labels)))
     if result.excluded is not None:

@@ -5,33 +5,45 @@ import os
 import time
 from dataclasses import replace
 from itertools import islice
+from pathlib import Path
 
 from sqlalchemy import Connection, select, update
 
 from flashd.core.arrival import Arrival
 from flashd.core.digest import digest_of
 from flashd.core.rig_files import exists_as_spelled
-from flashd.core.text import path_of
+from flashd.core.text import path_of, printable
 from flashd.intake.file_index import FileIndex, piece_key
 from flashd.measure.recognition import shorter_names
+from flashd.measure.resolver import configuration_statement, resolve
 from flashd.measure.worker_tasks import Inspection, RawPart
 from flashd.runtime.sample_descriptions import SampleDescriptions
 from flashd.runtime.slow_jobs import SlowJobs
 from flashd.runtime.worker_client import WorkerClient
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import is_description
-from flashd.settings.shot_settings import ShotSettings, parse_shot_settings
-from flashd.store import copies, exclusion, misread_expansion, raw_records, shot_backups, stations, stored_settings
+from flashd.settings.statement import Statement, from_text
+from flashd.store import (
+    copies,
+    earlier_releases,
+    exclusion,
+    journal,
+    misread_expansion,
+    raw_records,
+    refused_files,
+    runs,
+    statements,
+    stations,
+)
 from flashd.store.database import Database
-from flashd.store.ingest import Problem, ingest
+from flashd.store.ingest import ingest
 from flashd.store.ingest_context import IngestContext
-from flashd.store.raw_records import AnyRow
+from flashd.store.raw_records import AnyRow, Problem
 from flashd.store.tables import records, shots
 from flashd.wire import pieces
 
 _log = logging.getLogger(__name__)
 _LONGEST_PAUSE = 3600.0  # seconds, within a streamed shot that has no token to know it by
-_BACKUPS_AT_ONCE = 500  # below the 999 values that an old SQLite takes in one statement
 _SIGNATURE_TURN = 0.3  # seconds
 # Nobody saves more versions of one shot. A rig that writes `shot.csv` beside `shot_1.csv` to `shot_900.csv` has more.
 _MOST_LONGER_NAMES = 8
@@ -47,6 +59,7 @@ class RecordImporter:
         self._index = index
         self._slow = slow
         self.station = ""
+        self._journal = journal.Journal(database, config.state, self.station)
         self.descriptions = SampleDescriptions()
         self._latest: tuple[int, str] | None = None
         self._has_all_signatures = False
@@ -58,31 +71,25 @@ class RecordImporter:
             self._latest = next(((each.id, each.digest) for each in latest), None)
             self._has_all_signatures = False
             self.descriptions.connect(connection, self.station)
-        self._sync_backups()
+        self._journal = journal.Journal(self._database, self.config.state, self.station)
+        self._journal.bring_into_step(self.config)
+        self._convert_file_list()
         with self._database.writing() as connection:
             misread = misread_expansion.have_revised(connection, self.config, self.station)
         if misread:
             _log.warning("%d stored shot(s) are revised. In each, %s", misread, misread_expansion.CAUSE)
 
-    def back_up(self, shot_ids: list[int]) -> None:
-        with self._database.reading() as connection:
-            found = shot_backups.backups_of(connection, shot_ids)
-        self._index.shots.note(found)
+    def _convert_file_list(self) -> None:
+        """Once, after an upgrade."""
+        if not self._index.has_backups():
+            return
+        with self._database.writing() as connection:
+            subjects = earlier_releases.convert_file_list(connection, self.station, self.config.state)
+            journal.catch_up(connection, self.config, self.station, dict.fromkeys(subjects, True))
+        self._index.drop_backups()
 
-    def _sync_backups(self) -> None:
-        """Bring the shots and their backups into step, before anything new is stored."""
-        listed = self._index.shots.change_times()
-        unlisted = []
-        with self._database.reading() as connection:
-            stored = shot_backups.change_times(connection, self.station)
-        for shot in stored:
-            if (shot.rig, shot.identity) not in listed:
-                unlisted.append(shot.id)
-            elif shot_backups.is_later(listed[shot.rig, shot.identity], shot.changed_at):
-                with self._database.writing() as connection:
-                    shot_backups.catch_up(connection, shot.id, self._index.shots.get(shot.rig, shot.identity))
-        for start in range(0, len(unlisted), _BACKUPS_AT_ONCE):
-            self.back_up(unlisted[start : start + _BACKUPS_AT_ONCE])
+    def back_up(self) -> None:
+        self._journal.copy_out()
 
     def reconcile(self) -> None:
         """Have every file that the database lacks read again, with its shots' last settings."""
@@ -92,7 +99,9 @@ class RecordImporter:
             _log.info("the database lacks %d file(s) that were taken in before; they are read again", lacking)
 
     def is_in_sync(self) -> bool:
-        """Whether the database still has the last record. It has not after a backup is restored."""
+        """Whether the database still has the last record and statement. It has not after a backup is restored."""
+        if not self._journal.is_in_database():
+            return False
         if self._latest is None:
             return True
         with self._database.reading() as connection:
@@ -128,31 +137,37 @@ class RecordImporter:
         found = raw_records.last_readable(connection, self.station, [*shorter_names(arrival.source), *longer])
         return [RawPart(each.name, raw_records.load_content(connection, each.digest), 0) for each in found]
 
+    def _given_layouts(self, arrival: Arrival, content: bytes, before: RawPart | None) -> list[list[Statement]]:
+        """How people have said to read these bytes, the file's earlier version, and the folder's latest runs."""
+        digests = [digest_of(content), *([digest_of(before.content)] if before else [])]
+        with self._database.reading() as connection:
+            layouts = [refused_files.layout_given_for(connection, each) for each in digests]
+            layouts += runs.layouts_in(connection, self.station, printable(str(Path(arrival.source).parent)))
+        return list(filter(None, layouts))
+
     def _inspect(
-        self, arrival: Arrival, content: bytes, settings: ShotSettings, before: RawPart | None, relatives: list[RawPart]
+        self, arrival: Arrival, content: bytes, settings: Statement, before: RawPart | None, relatives: list[RawPart]
     ) -> Inspection | Problem | None:
         if arrival.refusal:
             return Problem("refused", arrival.refusal)
-        found = self._slow.run(
-            arrival,
-            (before, relatives),
-            lambda client: client.inspect(arrival.name, content, settings.source, before, relatives),
-        )
+
+        def inspect(client: WorkerClient) -> Inspection | Problem | None:
+            def read_with(layout: list[Statement]) -> Inspection | Problem | None:
+                source = resolve([settings, *layout]).settings.source
+                return client.inspect(arrival.name, content, source, before, relatives)
+
+            found = read_with([])
+            if not (isinstance(found, Problem) and found.status == "refused" and arrival.route == "file"):
+                return found
+            # This only finds the shot. It is analysed with what has been stated of it and of its own run.
+            tries = map(read_with, self._given_layouts(arrival, content, before))
+            return next((each for each in tries if isinstance(each, Inspection)), found)
+
+        found = self._slow.run(arrival, (before, relatives), inspect)
         # The pieces of a stream are one shot, whatever their samples.
         if before and arrival.route == "stream" and isinstance(found, Inspection):
             return found._replace(continues={0: 0})
         return found
-
-    def _settings_of(self, arrival: Arrival) -> str:
-        """The settings that an arrival came with. An earlier release's entry may lack some of them."""
-        if arrival.settings and arrival.is_described:
-            return arrival.settings
-        present = stored_settings.present(self.config, arrival.source, arrival.origin, arrival.sample)
-        if arrival.settings is None:
-            return present.text()
-        if present.folder is None:
-            return arrival.settings
-        return parse_shot_settings(arrival.settings).in_folder(present.folder).text()
 
     def _note_latest(self, record: AnyRow) -> None:
         # A restored database gives out its numbers again, and the record that had this one must still be missed.
@@ -164,20 +179,24 @@ class RecordImporter:
         if arrival.is_deletion:
             with self._database.writing() as connection:
                 if record := raw_records.last_with_shots(connection, self.station, arrival):
-                    exclusion.exclude_deleted(connection, record, raw_records.shots_on(connection, record.id))
+                    exclusion.exclude_deleted(
+                        connection, self.config, record, raw_records.shots_on(connection, record.id)
+                    )
             return False, None
-        text = self._settings_of(arrival)
+        arrival = earlier_releases.upgraded(arrival, self.config)
+        description = from_text(arrival.description or "[]")
         if not is_description(arrival.name):
-            return self._store_record(arrival, content, text)
+            return self._store_record(arrival, content, description)
         with self._database.writing() as connection:
             record, is_new = raw_records.save_record(connection, self.station, arrival, content)
-            problem = self.descriptions.apply(
-                connection, self.config, record, content, parse_shot_settings(text).folder
-            )
+            problem = self.descriptions.apply(connection, self.config, record, content, description)
         self._note_latest(record)
         return is_new, Problem("refused", problem) if problem else None
 
-    def _store_record(self, arrival: Arrival, content: bytes, text: str) -> tuple[bool, Problem | None]:
+    def _store_record(
+        self, arrival: Arrival, content: bytes, description: list[Statement]
+    ) -> tuple[bool, Problem | None]:
+        settings = configuration_statement(arrival.settings or "", printable(arrival.origin))
         with self._database.reading() as connection:
             earlier = self._earlier(connection, arrival, content)
             relatives = self._relatives(connection, arrival)
@@ -190,11 +209,11 @@ class RecordImporter:
                 arrival = replace(arrival, modified=earlier.modified_at.timestamp())
                 content = whole
         before = None if earlier is None or old == content else RawPart(earlier.name, old, 0)
-        found = self._inspect(arrival, content, parse_shot_settings(text), before, relatives)
+        found = self._inspect(arrival, content, settings, before, relatives)
         if found is None:
             self._index.pass_over(arrival.source, digest_of(content))
             return False, None
-        context = IngestContext(self.config, self.station, text, earlier, self, self._index.shots.find)
+        context = IngestContext(self.config, self.station, settings, description, earlier, self)
         with self._database.writing() as connection:
             record, is_new, copied = ingest(connection, context, arrival, content, found)
             is_name_reused = (
@@ -228,4 +247,6 @@ class RecordImporter:
                 connection.execute(own, {"signature": ""})
                 for index, part in enumerate(found.parts if isinstance(found, Inspection) else ()):
                     connection.execute(own.where(shots.c.part == index), {"signature": part.signature or ""})
+                for shot in connection.execute(select(shots).where(shots.c.record_id == record_id)).all():
+                    statements.remember_shot(connection, shot, shot.signature)
         return not self._has_all_signatures

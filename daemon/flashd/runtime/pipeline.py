@@ -16,6 +16,7 @@ from flashd.core.status import RECENT, Backlog, Status
 from flashd.intake.file_index import FileIndex
 from flashd.intake.spool import Spool, Writer, read_entry
 from flashd.measure.worker_tasks import Revision
+from flashd.runtime.deleted_files import DeletedFiles
 from flashd.runtime.importer import RecordImporter
 from flashd.runtime.notifier import Notifier
 from flashd.runtime.provisional import Provisionals
@@ -24,17 +25,16 @@ from flashd.runtime.worker import NoWorker
 from flashd.runtime.worker_client import WorkerClient
 from flashd.series.setpoints import set_points
 from flashd.settings.config import Config
-from flashd.settings.shot_settings import ShotSettings
-from flashd.store import analysis_queue, queries, revisions, stored_settings
+from flashd.store import analysis_queue, queries, revisions
 from flashd.store.database import Database, describe, is_outage
-from flashd.store.ingest import Problem
-from flashd.store.raw_records import AnyRow
+from flashd.store.raw_records import AnyRow, Problem
 
 _log = logging.getLogger(__name__)
 _TURN = 1.0  # seconds that storing and analysing each get before the other has its turn
 _IDLE, _RETRY = 2.0, 1.0  # seconds between steps: with nothing to do, and while the database is down
 _POLL = 0.1  # seconds between looks at a slow job
 _OPTIONAL_PARTNER_WAIT = 0.3  # seconds to wait for an optional partner, in case both files were saved together
+_LOOK_AGAIN = 1.0  # seconds between looks at the refused files
 DRAIN = 25.0  # seconds in which a stopping daemon may finish its work
 _HALF_A_DAY, _MOST_COMPARED = timedelta(hours=12), 500
 
@@ -64,7 +64,7 @@ class Pipeline:
         self._slow_entry: Path | Writer | None = None
         self._last_record: int | None = None
         self._done_since_idle = 0
-        self.descriptions = self._importer.descriptions
+        self._deleted_files = DeletedFiles(database)
         self._connected = self._reconciled = False
         self.alive_at = time.monotonic()
 
@@ -87,6 +87,13 @@ class Pipeline:
         while self.step(draining=True) == 0 and time.monotonic() < deadline:
             continue
         self._slow.stop_second_worker()
+
+    def watch_refused_files(self, stop: threading.Event) -> None:
+        """Look at them until stopped. It needs its own thread, since a share that is away can block a read."""
+        while not stop.wait(_LOOK_AGAIN):
+            self._importer.descriptions.report(self._status)
+            if self._connected:
+                self._deleted_files.look(self._config, self._importer.station)
 
     def step(self, draining: bool = False) -> float:
         """Do a turn's work, and return how many seconds may pass before the next."""
@@ -113,6 +120,7 @@ class Pipeline:
                     self._importer.reconcile()
                     self._reconciled = True
             pause = self._analyse_due(draining)
+            self._importer.back_up()
         except (SQLAlchemyError, OSError) as error:
             cause = describe(error) if isinstance(error, SQLAlchemyError) else str(error)
             self._status.report("database", False, f"{cause}; shots wait on disk ({len(self._spool)} so far)")
@@ -195,13 +203,11 @@ class Pipeline:
                 due = self._next_due(connection)
                 wait = (due.due_at - datetime.now(UTC)).total_seconds() if due else _IDLE
                 # A wait longer than any that is set means that the clock was put back.
-                if due is None or (
-                    0 < wait <= self._config.pair_wait + analysis_queue.CLAIM.total_seconds() and not draining
-                ):
+                if due is None or (0 < wait <= self._config.pair_wait and not draining):
                     self._done_since_idle = 0
                     self._status.backlog = None
                     return min(wait, _IDLE)
-                task = analysis_queue.load_task(connection, due.id)
+                task = analysis_queue.load_task(connection, self._config, due.id)
             try:
                 self._analyse(task, draining)
             except StillWorking:
@@ -211,7 +217,6 @@ class Pipeline:
                     raise
                 cause = describe(error) if isinstance(error, SQLAlchemyError) else repr(error)
                 self._give_up(task, Problem("set_aside", f"set aside because its result cannot be stored: {cause}"))
-            self._importer.back_up([task.shot.id])
             self._done_since_idle += 1
             self._provisionals.serve()
         with self._database.reading() as connection:
@@ -219,43 +224,42 @@ class Pipeline:
         self._status.backlog = Backlog(self._done_since_idle, self._done_since_idle + waiting) if waiting else None
         return 0
 
-    def _awaited_until(self, task: analysis_queue.AnalysisTask, settings: ShotSettings) -> datetime | None:
+    def _awaited_until(self, task: analysis_queue.AnalysisTask) -> datetime | None:
         """Until when the shot should wait for a partner, if it should."""
-        if not task.missing or task.shot.inputs_digest is not None:
+        if not task.missing or task.shot.row.inputs_digest is not None:
             return None
+        settings = task.shot.stated.settings
         sample = settings.samples.get(settings.source.sample or "default")
-        has_nominal_pulse = task.shot.states_pulse or (sample is not None and sample.pulse is not None)
+        has_nominal_pulse = task.shot.row.states_pulse or (sample is not None and sample.pulse is not None)
         optional = has_nominal_pulse and not any(want.if_missing for want in task.missing)
         wait = timedelta(
             seconds=min(_OPTIONAL_PARTNER_WAIT, self._config.pair_wait) if optional else self._config.pair_wait
         )
-        until: datetime = task.record.received_at + wait
+        until: datetime = task.shot.record.received_at + wait
         return until if timedelta(0) < until - datetime.now(UTC) <= wait else None
 
     def _analyse(self, task: analysis_queue.AnalysisTask, draining: bool) -> None:
         self.alive_at = time.monotonic()
-        with self._database.reading() as connection:
-            settings = stored_settings.of_shot(connection, self._config, task.shot, task.record)
-        until = None if draining else self._awaited_until(task, settings)
+        until = None if draining else self._awaited_until(task)
         if until or not task.is_new:
             with self._database.writing() as connection:
                 analysis_queue.postpone(connection, task, until)
             return
         with self._database.reading() as connection:
-            raw = analysis_queue.load_raw(connection, task, settings)
-        state = (task.shot.id, task.shot.changed_at, task.inputs_digest)
-        self._last_record = task.record.id
+            raw = analysis_queue.load_raw(connection, task)
+        state = (task.shot.id, task.shot.row.changed_at, task.inputs_digest)
+        self._last_record = task.shot.record.id
 
         def measure(client: WorkerClient) -> Revision | Problem:
             with self._status.metrics.analysis.time():
-                return client.measure(raw, settings, task.shot.overrides)
+                return client.measure(raw, task.shot.stated.statements)
 
-        outcome = self._slow.run(task.record.id, state, measure)
+        outcome = self._slow.run(task.shot.record.id, state, measure)
         if isinstance(outcome, Problem):
             self._give_up(task, outcome)
             return
         with self._database.writing() as connection:
-            result = revisions.add_result(connection, task, outcome, settings)
+            result = revisions.add_result(connection, self._config, task, outcome)
         if result is None:
             return
         self._notifier.final(result)
@@ -276,4 +280,4 @@ class Pipeline:
         with self._database.writing() as connection:
             is_stored = analysis_queue.add_problem(connection, task, problem)
         if is_stored:
-            self._notifier.refused(task.record.source, problem.cause)
+            self._notifier.refused(task.shot.record.source, problem.cause)

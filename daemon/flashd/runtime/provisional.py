@@ -7,10 +7,10 @@ from weakref import WeakSet
 
 from flashd.intake.open_shot import OpenShot
 from flashd.intake.spool import read_entry
+from flashd.measure.resolver import configuration_statement
 from flashd.measure.worker_tasks import RawPart, RawRecord, Revision
 from flashd.runtime.notifier import Notifier
 from flashd.runtime.worker_client import WorkerClient
-from flashd.settings.shot_settings import parse_shot_settings
 
 # A provisional result is of use only at once, so under a backlog the oldest are let go.
 _MOST_WAITING = 8
@@ -41,8 +41,7 @@ class Provisionals:
             raw = RawRecord(
                 arrival.source, datetime.fromtimestamp(arrival.modified, UTC), RawPart(arrival.name, content, 0)
             )
-            settings = parse_shot_settings(arrival.settings or "")
-            outcome = self._client.measure(raw, settings, provisional=True)
+            outcome = self._client.measure(raw, [configuration_statement(arrival.settings or "")], provisional=True)
             if isinstance(outcome, Revision) and outcome.result.verdict != "fail":
                 self._answered.add(stream)
                 self._notifier.provisional(outcome.result)

@@ -1,33 +1,20 @@
 """Taking in a `sample.yaml`, and reporting those that cannot be used for as long as they lie there."""
 
 import logging
-import threading
-from contextlib import suppress
+from collections.abc import Sequence
 
 from sqlalchemy import Connection, select, update
 
-from flashd.core.rig_files import last_touched
 from flashd.core.status import Status
 from flashd.core.text import path_of
 from flashd.settings.config import Config
-from flashd.settings.folder_sample import FILE_NAME, FolderSample, have_same_content, is_description, problem_of
-from flashd.store import raw_records, shot_updates, stations
+from flashd.settings.folder_sample import is_description, problem_of
+from flashd.settings.statement import Statement
+from flashd.store import descriptions, earlier_releases, raw_records
 from flashd.store.raw_records import AnyRow
 from flashd.store.tables import records
 
 _log = logging.getLogger(__name__)
-_LOOK_AGAIN = 1.0  # seconds
-
-
-def _has_changed(connection: Connection, file: AnyRow, content: bytes) -> bool:
-    """Whether it says anything else than when this release first ran here."""
-    if before := raw_records.version_before(connection, file):
-        return not have_same_content(path_of(file.source), raw_records.load_content(connection, before.digest), content)
-    written = file.modified_at.timestamp()
-    # A file that was copied here may be far older than its arrival.
-    with suppress(OSError):
-        written = max(written, last_touched(path_of(file.source)))
-    return bool(written > stations.started_at(connection, file.station).timestamp())
 
 
 class SampleDescriptions:
@@ -41,7 +28,7 @@ class SampleDescriptions:
         self._refused_paths |= {source for source, name in connection.execute(refused) if is_description(name)}
 
     def apply(
-        self, connection: Connection, config: Config, file: AnyRow, content: bytes, description: FolderSample | None
+        self, connection: Connection, config: Config, file: AnyRow, content: bytes, description: Sequence[Statement]
     ) -> str | None:
         """Update the shots under a saved file. Returns why it cannot be used, or None.
 
@@ -53,16 +40,15 @@ class SampleDescriptions:
         raw_records.set_status(connection, file.id, "refused" if problem else "read", problem)
         if problem:
             self._refused_paths |= {file.source}
-        if description is None:
+        if not description:
             return problem
-        has_changed = _has_changed(connection, file, content)
+        has_changed = earlier_releases.is_description_changed(connection, file, content)
 
         def is_spared(shot: AnyRow) -> bool:
-            """An upgrade revises nothing. Release 0.1 read no description, and 0.2 none under another spelling."""
-            was_unread = shot.settings_digest is None or file.name != FILE_NAME
-            return not has_changed and was_unread and shot.changed_at is None
+            """An upgrade revises nothing."""
+            return not has_changed and earlier_releases.never_read(file, shot)
 
-        if spared := shot_updates.describe_again(connection, config, file, description, is_spared):
+        if spared := descriptions.describe_again(connection, config, file, description, is_spared):
             _log.warning(
                 "%s is older than the upgrade, so %d stored shot(s) stay as they are. `flashd reprocess` applies it",
                 file.source,
@@ -76,8 +62,3 @@ class SampleDescriptions:
             status.report("descriptions", False, problem)
         elif self._refused_paths:
             status.report("descriptions", True, "each sample.yaml can be used")
-
-    def watch(self, status: Status, stop: threading.Event) -> None:
-        """Report until stopped. It needs its own thread, since a share that is away can block a read."""
-        while not stop.wait(_LOOK_AGAIN):
-            self.report(status)

@@ -180,7 +180,7 @@ class Service:
             self._resources.callback(alerter.report_unsent)
             self._thread("webhook", alerter.run, patience=lambda: min(_LAST_ALERTS, self._stop_by - time.monotonic()))
         self._thread("pipeline", partial(self._pipeline.run, self._wake), self._wake)
-        self._thread("check of descriptions", partial(self._pipeline.descriptions.watch, status))
+        self._thread("check of refused files", self._pipeline.watch_refused_files)
         own_paths = tuple(filter(None, (config.state, database.file)))
         for watch in config.watch:
             with suppress(OSError):

@@ -9,15 +9,14 @@ from flashd.measure.worker_tasks import parse_raw
 from flashd.record import RecordError
 from flashd.settings.config import Config
 from flashd.shot import Trace
-from flashd.store import analysis_queue, stored_settings
+from flashd.store import analysis_queue
 
 
 def stored_job(connection: Connection, config: Config, shot_id: int) -> tuple[Record, AnalysisSettings]:
     """A stored shot's record, with the settings and the corrections that it keeps."""
-    task = analysis_queue.load_task(connection, shot_id)
-    settings = stored_settings.of_shot(connection, config, task.shot, task.record)
-    record = parse_raw(analysis_queue.load_raw(connection, task, settings), settings.source.layout)
-    return record, AnalysisSettings.of_stored_shot(settings, task.shot.overrides)
+    task = analysis_queue.load_task(connection, config, shot_id)
+    record, stated, _ = parse_raw(analysis_queue.load_raw(connection, task), task.shot.stated.statements)
+    return record, stated.analysis_settings
 
 
 def stored_traces(connection: Connection, config: Config, result: Result) -> dict[str, Trace]:

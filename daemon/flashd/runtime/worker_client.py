@@ -1,17 +1,15 @@
 """Having a worker process read or analyse a stored record, with each failure turned into a `Problem`."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from flashd.measure import worker_tasks as tasks
-from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.worker_tasks import Inspection, RawPart, RawRecord, Revision
 from flashd.record import RecordError
 from flashd.runtime.worker import Worker, WorkerFailure
 from flashd.settings.config import Source
-from flashd.settings.shot_settings import ShotSettings
+from flashd.settings.statement import Statement
 from flashd.settings.yaml_file import SettingsError
-from flashd.store.ingest import Problem
+from flashd.store.raw_records import Problem
 
 
 def _problem(error: Exception) -> Problem:
@@ -37,12 +35,14 @@ class WorkerClient:
         except (RecordError, WorkerFailure) as error:
             return _problem(error)
 
-    def measure(
-        self, raw: RawRecord, settings: ShotSettings, overrides: dict[str, Any] | None = None, provisional: bool = False
-    ) -> Revision | Problem:
+    def check(self, raw: RawRecord, statements: Sequence[Statement]) -> Problem | None:
         try:
-            return self.worker.call(
-                tasks.measure_raw, raw, AnalysisSettings.of_stored_shot(settings, overrides), provisional
-            )
+            return self.worker.call(tasks.check_raw, raw, statements)
+        except (RecordError, SettingsError, WorkerFailure) as error:
+            return _problem(error)
+
+    def measure(self, raw: RawRecord, statements: Sequence[Statement], provisional: bool = False) -> Revision | Problem:
+        try:
+            return self.worker.call(tasks.measure_raw, raw, statements, provisional)
         except (RecordError, SettingsError, WorkerFailure) as error:
             return _problem(error)

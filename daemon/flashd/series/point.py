@@ -5,6 +5,7 @@ import math
 from datetime import datetime
 from typing import NamedTuple
 
+from flashd.core.labels import as_json
 from flashd.core.result import Result, run_of
 
 
@@ -37,6 +38,8 @@ class Point(NamedTuple):
     summary: str | None
     contact_resistance_combined_uncertainty_m2k_w: float | None
     budget: str | None
+    run_number: int | None = None
+    labels: str | None = None
 
     @classmethod
     def of(cls, result: Result) -> "Point":
@@ -46,6 +49,7 @@ class Point(NamedTuple):
             "reference_uncertainty": reference.uncertainty if reference else None,
             "summary": result.summary.to_json() if result.summary else None,
             "budget": json.dumps(result.budget),
+            "labels": as_json(result.labels),
         }
         return cls._make(derived[name] if name in derived else getattr(result, name) for name in cls._fields)
 

@@ -1,5 +1,6 @@
 """Repeats grouped by the furnace's set point."""
 
+import json
 import math
 import statistics
 from collections import defaultdict
@@ -28,7 +29,7 @@ class SetPoint:
     `shared_uncertainty` the part that repeats do not reduce, and `combined_uncertainty` both. `budget` has its sources,
     relative to `value`. The conductivity's standard uncertainty is one shot's, and its expanded one is the set point's.
     `outliers` names the shots that disagree with the others, and `not_pooled` those of them that disagree on the
-    effects and so keep their own. All still count.
+    effects and so keep their own. All still count. `run_number` and `labels` are what all its shots have alike.
     """
 
     sample: str
@@ -63,6 +64,8 @@ class SetPoint:
     effects: dict[str, dict[str, float]] = field(default_factory=dict)
     conductivity_expanded_uncertainty_w_m_k: float | None = None
     budget: dict[str, float] = field(default_factory=dict)
+    run_number: int | None = None
+    labels: dict[str, str] = field(default_factory=dict)
 
 
 class _Series(NamedTuple):
@@ -79,6 +82,11 @@ def _mean(values: Iterable[float | None]) -> float | None:
     return statistics.fmean(known) if known else None
 
 
+def _common_labels(points: list[Point]) -> dict[str, str]:
+    first, *others = (json.loads(each) for each in {point.labels or "{}" for point in points})
+    return {key: value for key, value in sorted(first.items()) if all(each.get(key) == value for each in others)}
+
+
 def summarise(group: list[Point], run: str | None = None, leg: str | None = None) -> SetPoint:
     """The set point of these repeats, with their effects pooled."""
     good = [point for point in group if point.counts]
@@ -86,6 +94,10 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
     temperature = _mean(point.temperature_k for point in good or group)
     counted = SetPoint(first.sample, first.unknown, temperature, len(good), len(group) - len(good))
     counted = replace(counted, direction=first.direction, run=run, leg=leg, ids=[p.id for p in good if p.id])
+    numbers = {point.run_number for point in good or group}
+    counted = replace(
+        counted, run_number=first.run_number if len(numbers) == 1 else None, labels=_common_labels(good or group)
+    )
     if not good:
         return counted
     own_values = values_of(good)[0]
@@ -175,6 +187,21 @@ def _with_distinct_runs(points: list[Point]) -> list[Point]:
     return distinct
 
 
+def _with_stored_runs(points: list[Point]) -> list[Point]:
+    """The points, with one name for each stored run. Where a sample's runs share a name, the number follows it."""
+    names: dict[int, str] = {}
+    numbers_by_name = defaultdict(set)
+    for point in sorted(points, key=lambda each: each.acquired_at):
+        if point.run_number:
+            numbers_by_name[point.sample, names.setdefault(point.run_number, point.run_name)].add(point.run_number)
+    named = []
+    for point in points:
+        name = names.get(point.run_number or 0, point.run_name)
+        has_namesakes = len(numbers_by_name[point.sample, name]) > 1
+        named.append(point._replace(run=f"{name} (run {point.run_number})" if has_namesakes else name))
+    return named
+
+
 def _cooling_shots(groups: list[list[Point]]) -> set[Point]:
     """The shots at a set point that their run reached from a hotter one. `groups` are the set points, coolest first."""
     levels = [(level, point) for level, group in enumerate(groups) for point in group]
@@ -207,7 +234,7 @@ def _heating_and_cooling(group: list[Point], cooled: set[Point]) -> dict[str | N
 def set_points(points: Iterable[Point], by_run: bool = False) -> list[SetPoint]:
     """The set points, by sample, direction and perhaps run, and then by rising temperature."""
     series = defaultdict(list)
-    for point in _with_distinct_runs(list(points)):
+    for point in _with_stored_runs(_with_distinct_runs(list(points))):
         run = point.run_name if by_run else ""
         series[_Series(point.sample, point.unknown, point.direction, run)].append(point)
     found = []

@@ -98,6 +98,11 @@ class Source(Settings):
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     name_pattern: Pattern | None = None
 
+    def written(self) -> dict[str, Any]:
+        """The keys that state something, in the form that `parse` reads. The default sample is no statement."""
+        written = self.model_dump(mode="json", include=set(Source.model_fields), exclude_defaults=True)
+        return {key: value for key, value in written.items() if (key, value) != ("sample", "default")}
+
     @property
     def layout(self) -> Layout:
         return Layout(

@@ -3,12 +3,22 @@
 import logging
 import os
 from pathlib import Path
+from typing import NamedTuple
 
+from flashd.core.text import path_of
 from flashd.settings.config import Config, Source, Watch
 from flashd.settings.folder_sample import describe, descriptions_in
 from flashd.settings.shot_settings import ShotSettings
+from flashd.settings.statement import Statement
 
 _log = logging.getLogger(__name__)
+
+
+class FileSettings(NamedTuple):
+    """The configuration for a file, and what the `sample.yaml` files above it state."""
+
+    configured: ShotSettings
+    description: list[Statement]
 
 
 def nearest_watch(config: Config, folder: Path) -> Watch | None:
@@ -25,7 +35,7 @@ def nearest_watch(config: Config, folder: Path) -> Watch | None:
     return min(above, key=distance, default=None)
 
 
-def settings_of_files(config: Config, folder: Path) -> ShotSettings:
+def settings_of_files(config: Config, folder: Path) -> FileSettings:
     """The settings that a new shot gets in any file of this folder, which is `spelled_as_watched`.
 
     They are its nearest watch's, and what each `sample.yaml` says from there down to the file. In a folder that is not
@@ -33,8 +43,8 @@ def settings_of_files(config: Config, folder: Path) -> ShotSettings:
     """
     watch = nearest_watch(config, folder)
     if watch is None:
-        return ShotSettings.of(config, Source()).in_folder(describe(folder))
-    return ShotSettings.of(config, watch).in_folder(describe(folder, top=config.folder_of(watch)))
+        return FileSettings(ShotSettings.of(config, Source()), describe(folder))
+    return FileSettings(ShotSettings.of(config, watch), describe(folder, top=config.folder_of(watch)))
 
 
 def spelled_as_watched(config: Config, folder: Path) -> Path:
@@ -60,3 +70,14 @@ def warn_of_description_above(config: Config, watch: Watch) -> None:
                 "%s is not used for the shots in %s, since it lies above that watched folder", found[0], folder
             )
             return
+
+
+def settings_at(config: Config, source: str, origin: str, sample: str | None) -> FileSettings:
+    """The settings that a new shot would get in the place of a stored record with these columns.
+
+    A stream, or a file in a folder that is not watched any more, has only what is configured for its `origin`.
+    """
+    folder = path_of(source).parent
+    if nearest_watch(config, folder):
+        return settings_of_files(config, folder)
+    return FileSettings(ShotSettings.of(config, config.source(origin, sample)), [])

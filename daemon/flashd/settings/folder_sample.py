@@ -2,14 +2,30 @@
 
 import copy
 import os
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from flashd.core.text import printable
-from flashd.settings.base import Settings, tidy_key
-from flashd.settings.sample import DIAMETERS, WIDTHS, LayerSettings, SampleSettings, as_sample_name
+from flashd.settings.base import tidy_key
+from flashd.settings.sample import SampleSettings, as_sample_name
+from flashd.settings.statement import (
+    BLANK,
+    FAULT,
+    FOLDER_NAME,
+    NAME,
+    OTHER_THICKNESS,
+    THICKNESS_KEYS,
+    Standing,
+    Statement,
+    labels_in,
+    overlay,
+    sample_in,
+    statements_of,
+)
 from flashd.settings.yaml_file import parse_yaml, read_small
 
 FILE_NAME = "sample.yaml"
@@ -21,41 +37,43 @@ _NAMES = tuple(
 )
 
 
-class Origin(Settings):
-    """The file that stated a value, and how many folders above the shot's own it lay."""
-
-    file: str
-    steps_up: int
-
-    @property
-    def folder(self) -> Path:
-        return Path(self.file).parent
-
-
-class OtherThickness(Settings):
+class OtherThickness(NamedTuple):
     """A thickness (m) that is stated in a file which is not used."""
 
     file: str
     thickness: float
 
 
-class FolderSample(Settings):
+@dataclass(frozen=True)
+class FolderSample:
     """What the `sample.yaml` files at and above a shot say together.
 
     `name` is the nearest file's `name`, or else its folder's. `fault` says why a file cannot be read, and `blank` that
-    one is empty or leaves the thickness blank. `origins` has each key of `sample`, `name`, and `fault` for either.
+    one is empty or leaves the thickness blank.
     """
 
     name: str
-    is_named: bool = False
-    sample: SampleSettings | None = None
-    fault: str | None = None
-    blank: str | None = None
-    other_thickness: OtherThickness | None = None
-    origins: dict[str, Origin] = {}  # noqa: RUF012
+    is_named: bool
+    sample: SampleSettings
+    fault: str | None
+    blank: str | None
+    other_thickness: OtherThickness | None
 
-    def written(self) -> dict[str, object]:
-        return {**self.model_dump(exclude={"sample"}), "sample": self.sample and self.sample.written()}
+    @classmethod
+    def of(cls, described: Standing) -> "FolderSample | None":
+        if not described:
+            return None
+
+        def value(key: str) -> Any:
+            return described[key].value if key in described else None
+
+        sample = sample_in(described)
+        if labels := labels_in(described):
+            sample = sample.model_copy(update={"labels": labels})
+        other = described.get(OTHER_THICKNESS)
+        other_thickness = OtherThickness(other.origin, other.value) if other else None
+        name = value(NAME) or value(FOLDER_NAME) or ""
+        return cls(name, NAME in described, sample, value(FAULT), value(BLANK), other_thickness)
 
 
 def is_description(name: str) -> bool:
@@ -101,62 +119,57 @@ def _blank(path: Path, name: str | None, sample: SampleSettings) -> str | None:
     return None
 
 
-def _other_thickness(spare_files: list[Path]) -> OtherThickness | None:
+def _said(key: str, value: object, path: Path) -> Statement:
+    return Statement.of(key, value, "sample.yaml", printable(str(path)))
+
+
+def _other_thickness(spare_files: list[Path]) -> list[Statement]:
     for path in spare_files:
         with suppress(ValueError):
             if thickness := _read(path)[1].total_thickness:
-                return OtherThickness(file=printable(str(path)), thickness=thickness)
-    return None
+                return [_said(OTHER_THICKNESS, thickness, path)]
+    return []
 
 
-def _with_file(above: FolderSample | None, path: Path, spare_files: list[Path]) -> FolderSample:
+def _with_file(above: Standing, path: Path, spare_files: list[Path]) -> dict[str, Statement]:
     """The description that holds from this file's folder down. `above` is the one that holds in the folder above."""
-    origin = Origin(file=printable(str(path)), steps_up=0)
-    folder_name = as_sample_name(path.parent.name)
-    above = above or FolderSample(name=folder_name)
-    inherited = above.sample or SampleSettings()
+    standing = {key: each for key, each in above.items() if key != NAME}
     try:
         name, own = _read(path)
         blank = _blank(path, name, own)
+        if blank or own.total_thickness:
+            standing = {key: each for key, each in standing.items() if key not in (BLANK, OTHER_THICKNESS)}
         if blank:
-            inherited = inherited.without({"thickness", "layers"})
-        sample = inherited.overlaid(own)
-        if not sample.unknowns:
+            standing = {key: each for key, each in standing.items() if key not in THICKNESS_KEYS}
+        if not sample_in(standing).overlaid(own).unknowns:
             raise ValueError(f"{path}: leave out the `diffusivity` that is to be measured")
     except ValueError as error:
         # What the files above say is dropped, since this one may have been meant to overrule any of it.
-        return FolderSample(name=folder_name, fault=printable(str(error)), origins={"fault": origin, "name": origin})
-    origins = above.origins | dict.fromkeys([*own.stated_keys, "name"], origin)
-    found: dict[str, Any] = {"name": as_sample_name(name) if name else folder_name, "is_named": bool(name)}
+        return {FAULT: _said(FAULT, printable(str(error)), path)}
+    said = statements_of(own.written(), "sample.yaml", printable(str(path)))
+    said.append(_said(FOLDER_NAME, as_sample_name(path.parent.name), path))
+    if name:
+        said.append(_said(NAME, as_sample_name(name), path))
     if blank:
-        found |= {"blank": blank, "other_thickness": None}
-        origins["fault"] = origin
-    elif own.total_thickness:
-        found |= {"blank": None, "other_thickness": None}
-    if other := _other_thickness(spare_files):
-        found["other_thickness"] = other
-    return above.model_copy(update=found | {"sample": sample, "origins": origins})
+        said.append(_said(BLANK, blank, path))
+    for each in [*said, *_other_thickness(spare_files)]:
+        overlay(standing, each)
+    return standing
 
 
-def describe(folder: Path, top: Path | None = None, above: FolderSample | None = None) -> FolderSample | None:
-    """The description from the files in this folder and those above it, up to `top`. The nearer file wins.
+def describe(folder: Path, top: Path | None = None, above: Sequence[Statement] = ()) -> list[Statement]:
+    """What the files in this folder and those above it state, up to `top`. The nearer file wins.
 
     If `above` is given, it is what `top` says, and only the folders below that are read.
     """
-    found = above
+    standing = {each.key: each for each in above}
     for each in reversed([folder, *folder.parents]):
         is_outside = top is not None and not each.is_relative_to(top)
         if is_outside or (above and each == top):
             continue
         if files := descriptions_in(each):
-            found = _with_file(found, files[0], files[1:])
-    if found is None:
-        return None
-    origins = {
-        key: Origin(file=each.file, steps_up=len(folder.parts) - len(each.folder.parts))
-        for key, each in found.origins.items()
-    }
-    return found.model_copy(update={"origins": origins})
+            standing = _with_file(standing, files[0], files[1:])
+    return [replace(each, steps_up=len(folder.parts) - len(each.folder.parts)) for each in standing.values()]
 
 
 def problem_of(path: Path) -> str | None:
@@ -165,8 +178,7 @@ def problem_of(path: Path) -> str | None:
     with suppress(OSError):
         if files and not path.samefile(files[0]):
             return printable(f"{path} is not used, since {files[0].name} lies beside it. Keep one of them")
-        if files:
-            alone = _with_file(None, path, [])
+        if files and (alone := FolderSample.of(_with_file({}, path, []))):
             return alone.fault or alone.blank
     return None
 
@@ -183,16 +195,3 @@ def have_same_content(path: Path, one: bytes, other: bytes) -> bool:
         return bool(_parsed(path, one) == _parsed(path, other))
     except ValueError:
         return one == other
-
-
-def displaced_by(key: str) -> set[str]:
-    """The keys whose values are lost when this one is stated. A stack excludes a layer's keys, and a slit a spot's."""
-    if key == "layers":
-        return {key, *LayerSettings.model_fields}
-    if key in LayerSettings.model_fields:
-        return {key, "layers"}
-    if key in DIAMETERS:
-        return {key, *WIDTHS}
-    if key in WIDTHS:
-        return {key, *DIAMETERS}
-    return {key}

@@ -6,7 +6,6 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, select
 
 from flashd.core.rig_files import last_touched
-from flashd.core.shot_backup import ShotBackup
 from flashd.core.text import path_of
 from flashd.measure.recognition import Arriving, KnownShot, Version, identity_of_samples
 from flashd.store import raw_records, shot_updates
@@ -52,17 +51,18 @@ def candidates(
     context: IngestContext,
     record: AnyRow,
     arriving: Arriving,
-    backup: ShotBackup | None,
+    remembered: tuple[str, str] | None,
     continued_part: int | None,
 ) -> list[KnownShot]:
     """Every stored shot that has anything in common with the arriving one. Their rows are locked.
 
-    `continued_part` is the part of `context.earlier` that it continues.
+    `remembered` is the rig and identity of the shot that has had its samples. `continued_part` is the part of
+    `context.earlier` that it continues.
     """
     version = arriving.version
     wanted = [each for each in (version.signature, *arriving.resembles) if each]
     same_bytes = shots.c.record_id.in_(select(records.c.id).where(records.c.digest == version.digest))
-    names = [arriving.identity, identity_of_samples(version.signature), *([backup.identity] if backup else [])]
+    names = [arriving.identity, identity_of_samples(version.signature), *([remembered[1]] if remembered else [])]
     ways: list[ColumnElement[bool]] = [
         same_bytes & (shots.c.part == version.position),
         shots.c.identity.in_(names),
@@ -91,7 +91,7 @@ def candidates(
                 other_signatures=frozenset(connection.scalars(others)),
                 used_digests=frozenset(each.digest for each in used),
                 is_continued=(shot.record_id, shot.part) == continued,
-                is_remembered=backup is not None and (backup.rig, backup.identity) == (shot.rig, shot.identity),
+                is_remembered=remembered == (shot.rig, shot.identity),
                 is_deleted=bool(shot.deletion),
                 is_in_place=is_in_place(connection, context, current),
                 is_found_together=_was_there_before(context, record, [current, *used]),

@@ -22,7 +22,7 @@ from flashd.store.text_encoding import narrow_encoding
 
 _log = logging.getLogger(__name__)
 MIGRATIONS = Path(__file__).parent / "migrations"
-SCHEMA = "0010"
+SCHEMA = "0011"
 _MIGRATION_LOCK = 0x666C617368  # "flash" in ASCII; any number that no other program locks would do
 _QUERY = re.compile(r"\?(\w+=[^/\\]*)$")  # as in flashd.db?timeout=5
 _OLDEST_SQLITE = (3, 24)  # the first with ON CONFLICT DO NOTHING
@@ -154,6 +154,13 @@ class Database:
     def writing(self) -> Iterator[Connection]:
         with self._engine.connect().execution_options(sqlite_begin="BEGIN IMMEDIATE") as connection, connection.begin():
             yield connection
+
+    @contextmanager
+    def trying(self) -> Iterator[Connection]:
+        """A transaction that is rolled back, to see what a change would do."""
+        with self.writing() as connection:
+            yield connection
+            connection.rollback()
 
     def close(self) -> None:
         self._engine.dispose()

@@ -1,13 +1,16 @@
 """What the store knows of a record, and of each shot in it, while it takes them in."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from flashd.core.shot_backup import ShotBackup
-from flashd.measure import input_updates
 from flashd.measure.pairing import PartSummary
+from flashd.measure.recorded import FILE_NAME_ORIGIN, FileMetadata, changes_to, statements_in, with_recorded
+from flashd.measure.resolver import Stated
+from flashd.record import RecordError
 from flashd.settings.config import Config
+from flashd.settings.statement import Statement
 from flashd.store.raw_records import AnyRow
 
 
@@ -28,16 +31,16 @@ class WatchedFiles(Protocol):
 class IngestContext:
     """What the store needs to know to take a record in.
 
-    `settings` is the text that a new shot keeps. `earlier` is the record that `Inspection.continues` refers to.
-    `backup` looks a shot up in the state folder by identity or signature, in case the database has lost it.
+    `settings` and `description` are what a new shot gets where the record lies. `earlier` is the record that
+    `Inspection.continues` refers to.
     """
 
     config: Config
     station: str
-    settings: str
+    settings: Statement
+    description: Sequence[Statement]
     earlier: AnyRow | None = None
     files: WatchedFiles | None = None
-    backup: Callable[[str, str | None], ShotBackup | None] = lambda identity, signature: None
 
 
 @dataclass(frozen=True)
@@ -49,9 +52,19 @@ class ShotInRecord:
     part: PartSummary
     identity: str
 
-    def recorded(self) -> input_updates.Recorded:
-        said = input_updates.Statement(self.record.name, self.part.metadata, self.record.digest)
-        return input_updates.recorded_values([said])
+    def recorded(self, stated: Stated) -> list[Statement]:
+        """What this record and its name state anew of the shot."""
+        name = self.record.name
+        files = [FileMetadata(name, self.part.metadata, self.record.digest)]
+        if (pattern := stated.settings.source.name_pattern) and not self.part.rig:
+            # The analysis reports a name that does not fit.
+            with suppress(RecordError):
+                files.append(FileMetadata(FILE_NAME_ORIGIN, pattern.read(name), name))
+        # A partner is nearer than the name, and is read only with the shot.
+        now = statements_in(files)
+        of_partners = {key for key, each in stated.recorded.items() if each.source == "partner"}
+        now = {key: each for key, each in now.items() if each.origin == name or key not in of_partners}
+        return changes_to(stated.recorded, with_recorded(stated.recorded, now))
 
     def columns(self, station: str) -> dict[str, Any]:
         """The columns of `shots` for a shot that is read from this record."""

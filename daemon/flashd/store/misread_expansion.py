@@ -14,7 +14,7 @@ from flashd.measure.specimen import strain_at
 from flashd.settings.config import Config
 from flashd.settings.folder_sample import FILE_NAME
 from flashd.settings.properties import Property
-from flashd.store import raw_records, shot_updates, stored_settings
+from flashd.store import raw_records, shot_updates
 from flashd.store.raw_records import AnyRow
 from flashd.store.tables import inputs, results, shots
 
@@ -60,11 +60,10 @@ def have_revised(connection: Connection, config: Config, station: str) -> int:
     )
     misread = set()
     for used in connection.execute(candidates).all():
-        if CAUSE in (used.change_cause or ""):
+        if CAUSE in (used.change_cause or "") or raw_records.record_by_id(connection, used.record_id).status != "read":
             continue
-        kept = stored_settings.of_shot(connection, config, used, raw_records.record_by_id(connection, used.record_id))
-        if _is_misread(AnalysisSettings.of_stored_shot(kept, used.overrides), used):
+        if _is_misread(shot_updates.load(connection, config, used.id).stated.analysis_settings, used):
             misread.add(used.id)
     for shot_id in sorted(misread):
-        shot_updates.change(connection, shot_updates.locked(connection, shot_id), {}, CAUSE)
+        shot_updates.change(connection, shot_id, CAUSE)
     return len(misread)

@@ -4,12 +4,14 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import asdict
 from datetime import UTC, datetime
+from pathlib import Path
 
 from sqlalchemy import Connection, bindparam, select, union_all, update
 
 from flashd.measure.pairing import Candidate, PartSummary, find_partners, may_be_partner, owner, partners
 from flashd.record import Want
-from flashd.store.raw_records import AnyRow, insert_row
+from flashd.store.raw_records import AnyRow, insert_row, record_by_id
+from flashd.store.shot_updates import StoredShot
 from flashd.store.tables import links, records, shots
 
 _WANTED, _OFFERED = "want:", "offer:"
@@ -38,21 +40,29 @@ def neighbours(connection: Connection, place: str, time: float, each_side: int =
     return list(connection.execute(_NEIGHBOURS, {"place": place, "time": time, "each_side": each_side}))
 
 
-def partners_of(connection: Connection, shot: AnyRow) -> tuple[list[AnyRow], list[Want]]:
+def _own_offers(connection: Connection, shot: StoredShot, want: AnyRow) -> list[AnyRow]:
+    """The offers for a want, without the sheets that were saved for another specimen after this one."""
+    offers = neighbours(connection, _OFFERED + want.place.removeprefix(_WANTED), want.modified)
+    if not (offers and want.detail["want"]["shared"]):
+        return offers
+    until = shot.stated.sheets_until(Path(record_by_id(connection, want.record_id).source).parent)
+    return [each for each in offers if until is None or record_by_id(connection, each.record_id).received_at < until]
+
+
+def partners_of(connection: Connection, shot: StoredShot) -> tuple[list[AnyRow], list[Want]]:
     """The offers that belong to a shot, and its open wants.
 
     It looks where its file is now, and failing that where it was before.
     """
     slots: dict[int, list[AnyRow]] = {}
     stored = connection.execute(_WANTS, {"shot": shot.id})
-    for link in sorted(stored, key=lambda link: (link.part, link.record_id != shot.record_id, -link.record_id)):
+    for link in sorted(stored, key=lambda link: (link.part, link.record_id != shot.record.id, -link.record_id)):
         slots.setdefault(link.part, []).append(link)
     wants = {Want(**rows[0].detail["want"]): rows for rows in slots.values()}
 
     def look_up(want: Want) -> list[AnyRow]:
         for link in wants[want]:
-            offered = _OFFERED + link.place.removeprefix(_WANTED)
-            if offers := {candidate(each): each for each in neighbours(connection, offered, link.modified)}:
+            if offers := {candidate(each): each for each in _own_offers(connection, shot, link)}:
                 rears = [candidate(each) for each in neighbours(connection, link.place, link.modified)]
                 if chosen := partners(candidate(link), rears, list(offers)):
                     return [offers[each] for each in chosen]
@@ -103,19 +113,23 @@ def link_shot(connection: Connection, record: AnyRow, part: PartSummary, shot: i
         )
 
 
-def link_offer(connection: Connection, record: AnyRow, index: int, part: PartSummary) -> None:
+def link_offer(connection: Connection, record: AnyRow, index: int, part: PartSummary) -> dict[int, bool]:
+    """Offer a part to the shots that want it.
+
+    For a new row of a sheet, it returns the ids of those shots, each with whether an earlier row has served it.
+    """
     assert part.key is not None
     name = record.name
     is_trace = part.samples > 0
     if is_trace and connection.scalar(select(links.c.id).where(links.c.record_id == record.id, links.c.part == index)):
-        return
+        return {}
     if not is_trace:
         versions = select(links.c.detail).where(
             links.c.place == _place(record, part.key, wanted=False), links.c.name == name
         )
         latest = connection.scalar(versions.order_by(links.c.id.desc()).limit(1))
         if latest and (latest["fingerprint"], latest.get("scale", "")) == (part.fingerprint, part.scale):
-            return
+            return {}
     detail = {"tags": part.tags, "is_trace": is_trace, "fingerprint": part.fingerprint, "scale": part.scale}
     link = _add_link(connection, record, part.key, index, detail, None)
     wanted = _place(record, part.key, wanted=True)
@@ -123,8 +137,11 @@ def link_offer(connection: Connection, record: AnyRow, index: int, part: PartSum
         rears = {candidate(each): each.shot_id for each in neighbours(connection, wanted, link.modified)}
         own = owner(candidate(link), list(rears))
         _requeue(connection, [] if own is None else [rears[own]])
-    else:
-        _requeue(connection, list(connection.scalars(select(links.c.shot_id).where(links.c.place == wanted))))
+        return {}
+    wants = connection.execute(select(links).where(links.c.place == wanted)).all()
+    _requeue(connection, [each.shot_id for each in wants])
+    is_replacement = len(neighbours(connection, link.place, link.modified, 2)) > 1
+    return {each.shot_id: is_replacement for each in wants if each.detail["want"]["shared"]}
 
 
 def shots_wanting(connection: Connection, record: AnyRow) -> Iterator[int]:

@@ -3,21 +3,19 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import islice
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Select, case, func, select, tuple_
+from sqlalchemy import Connection, Select, case, func, select, tuple_
 
 from flashd.core.curves import Curves
 from flashd.core.filters import Filters
-from flashd.core.result import Result, run_of
+from flashd.core.result import Result
 from flashd.series.point import Point
-from flashd.store.raw_records import PROBLEMS, load_content
-from flashd.store.tables import curves, records, result_records, results, shots
+from flashd.store.matching import FEW, matching
+from flashd.store.raw_records import IS_LISTED, PROBLEMS, AnyRow, load_content, record_by_id
+from flashd.store.tables import LARGEST_ID, curves, records, result_records, results
 
-_FEW = 400  # ids in one statement; an old SQLite takes 999 values
 _RECENT, MOST_COUNTED = 5000, 1000  # shots that are searched for samples, and that are counted of each
-_LARGEST_ID = (1 << 31) - 1  # PostgreSQL refuses to compare an integer column with more
 
 
 @dataclass(frozen=True)
@@ -39,38 +37,17 @@ class StoredFile:
     cause: str | None
 
 
-def _matching(connection: Connection, filters: Filters) -> list[ColumnElement[bool]]:
-    equal = {results.c.sample: filters.sample, results.c.rig: filters.rig, results.c.direction: filters.direction}
-    conditions: list[ColumnElement[bool]] = [results.c.is_current]
-    conditions += [column == value for column, value in equal.items() if value is not None]
-    if filters.verdict:
-        conditions.append(results.c.verdict == filters.verdict)
-    if filters.since:
-        conditions.append(results.c.acquired_at >= filters.since)
-    if filters.until:
-        conditions.append(results.c.acquired_at < filters.until)
-    if filters.min_temperature is None and filters.max_temperature is None:
-        return conditions
-    # A rare temperature is best found by its own index, and a common one by walking back in time until the page is
-    # full. SQLite cannot know which this is, so look; the `+ 0` keeps it off the temperature's index.
-    limits = (filters.min_temperature or 0.0, 1e9 if filters.max_temperature is None else filters.max_temperature)
-    probe = select(results.c.id).where(results.c.is_current, results.c.temperature_k.between(*limits)).limit(_FEW + 1)
-    few = connection.scalars(probe).all()
-    if len(few) > _FEW:
-        return [*conditions, (results.c.temperature_k + 0).between(*limits)]
-    return [results.c.id.in_(few), *(each.is_(True) for each in conditions)]
-
-
 def page(connection: Connection, filters: Filters, limit: int, before: int | None = None) -> Page:
     """A page of results, newest first. Paging goes by key, so it costs the same however long the history is."""
-    order = (results.c.acquired_at, results.c.shot_id)
-    query = select(results.c.id, results.c.document).where(*_matching(connection, filters))
+    found = matching(connection, filters)
+    query = found.newest_first(results.c.id, results.c.document)
     if before is not None:
-        last = connection.execute(select(*order).where(results.c.id == min(before, _LARGEST_ID))).first()
+        position = select(results.c.acquired_at, results.c.shot_id).where(results.c.id == min(before, LARGEST_ID))
+        last = connection.execute(position).first()
         if last is None:
             return Page([], None)
-        query = query.where(tuple_(*order) < tuple(last))
-    rows = connection.execute(query.order_by(*(column.desc() for column in order)).limit(limit + 1)).all()
+        query = query.where(tuple_(found.time, found.shot_id) < tuple(last))
+    rows = connection.execute(query.limit(limit + 1)).all()
     items = [Result.model_validate_json(row.document) for row in rows[:limit]]
     return Page(items, rows[limit - 1].id if len(rows) > limit else None)
 
@@ -91,16 +68,16 @@ def points(
 ) -> list[Point]:
     """The few numbers of each shot that a figure needs, newest first."""
     columns = [results.c.shot_id, *(results.c[name] for name in Point._fields[1:])]
-    query = select(*columns).where(*_matching(connection, filters)).order_by(results.c.acquired_at.desc())
+    query = matching(connection, filters).newest_first(*columns)
     if of_references:
         query = query.where(results.c.reference_deviation.is_not(None))
-    return [Point(*row) for row in connection.execute(query.limit(limit))]
+    return [Point._make(row) for row in connection.execute(query.limit(limit))]
 
 
 def _result_id(shot_id: int, revision: int | None) -> Select[Any]:
-    query = select(results.c.id).where(results.c.shot_id == (shot_id if 0 < shot_id <= _LARGEST_ID else 0))
+    query = select(results.c.id).where(results.c.shot_id == (shot_id if 0 < shot_id <= LARGEST_ID else 0))
     if revision is not None:
-        query = query.where(results.c.revision == min(max(revision, 0), _LARGEST_ID))
+        query = query.where(results.c.revision == min(max(revision, 0), LARGEST_ID))
     return query.order_by(results.c.revision.desc()).limit(1)
 
 
@@ -112,29 +89,14 @@ def one(connection: Connection, shot_id: int, revision: int | None = None) -> Re
 def _those_in(connection: Connection, query: Select[Any], shot_ids: Sequence[int]) -> set[int]:
     """Those of the ids that the query selects. It selects one column."""
     (column,) = query.selected_columns
-    possible = [each for each in shot_ids if 0 < each <= _LARGEST_ID]
-    batches = (possible[start : start + _FEW] for start in range(0, len(possible), _FEW))
+    possible = [each for each in shot_ids if 0 < each <= LARGEST_ID]
+    batches = (possible[start : start + FEW] for start in range(0, len(possible), FEW))
     return {each for batch in batches for each in connection.scalars(query.where(column.in_(batch)))}
 
 
 def without_result(connection: Connection, shot_ids: Sequence[int]) -> list[int]:
     analysed = _those_in(connection, select(results.c.shot_id), shot_ids)
     return [each for each in shot_ids if each not in analysed]
-
-
-def corrected(connection: Connection, shot_ids: Sequence[int]) -> list[int]:
-    """The ids of those shots that have a correction."""
-    found = _those_in(connection, select(shots.c.id).where(shots.c.overrides.is_not(None)), shot_ids)
-    return [each for each in shot_ids if each in found]
-
-
-def of_same_run(connection: Connection, result: Result, limit: int) -> list[tuple[int, datetime]]:
-    """The id and time of each shot of this sample on this rig in this result's run, oldest first."""
-    columns = (results.c.shot_id, results.c.acquired_at, results.c.run, results.c.source)
-    alike = (*_matching(connection, Filters(result.sample, result.rig)), results.c.run_id == result.run_id)
-    rows = connection.execute(select(*columns).where(*alike).order_by(results.c.acquired_at, results.c.shot_id))
-    own = ((row.shot_id, row.acquired_at) for row in rows if (row.run or run_of(row.source)) == result.run)
-    return list(islice(own, limit))
 
 
 def revisions(connection: Connection, shot_id: int) -> list[tuple[datetime, Result]]:
@@ -168,7 +130,7 @@ def refused(connection: Connection, limit: int, before: int | None = None) -> li
     """Records that gave no result, newest first."""
     newest = (
         select(records)
-        .where(records.c.id < min(before or _LARGEST_ID, _LARGEST_ID))
+        .where(records.c.hidden.is_(None), records.c.id < min(before or LARGEST_ID, LARGEST_ID))
         .order_by(records.c.id.desc())
         .limit(limit)
     )
@@ -176,8 +138,14 @@ def refused(connection: Connection, limit: int, before: int | None = None) -> li
     return sorted(found, key=lambda each: -each.id)[:limit]
 
 
+def refused_among(connection: Connection, record_ids: Sequence[int]) -> list[AnyRow]:
+    """Those of these records that are on the list of refusals."""
+    found = sorted(_those_in(connection, select(records.c.id).where(IS_LISTED), record_ids))
+    return [record_by_id(connection, each) for each in found]
+
+
 def raw_file(connection: Connection, record_id: int) -> tuple[str, bytes] | None:
-    row = connection.execute(select(records).where(records.c.id == min(max(record_id, 0), _LARGEST_ID))).first()
+    row = connection.execute(select(records).where(records.c.id == min(max(record_id, 0), LARGEST_ID))).first()
     return row and (row.name, load_content(connection, row.digest))
 
 

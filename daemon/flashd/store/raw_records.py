@@ -1,6 +1,7 @@
 """Raw records, byte for byte. Equal content is stored once, in pieces that any database can hold."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Literal
 
@@ -15,12 +16,20 @@ from flashd.wire.pieces import thread_of
 
 Status = Literal["read", "refused", "set_aside", "superseded", "unrelated"]
 PROBLEMS = ("refused", "set_aside")
+IS_LISTED = records.c.status.in_(PROBLEMS) & records.c.hidden.is_(None)
+DELETED = "deleted"
 AnyRow = Row[*tuple[Any, ...]]
 _PIECE = 8 << 20  # bytes in one row, far below either database's limit
 _PADDING = b"\0 \t\r\n"
 _ENDS = 256  # bytes at each end of a growing file, where its writer may patch a count or rewrite a footer
 _IS_WHOLE = func.coalesce(records.c.thread, "") == ""
 _HAS_SHOTS = select(shots.c.id).where(shots.c.record_id == records.c.id).exists()
+
+
+@dataclass(frozen=True)
+class Problem:
+    status: Status
+    cause: str
 
 
 def load_content(connection: Connection, digest: str) -> bytes:
@@ -76,6 +85,8 @@ def save_record(connection: Connection, station: str, arrival: Arrival, content:
             or arrival.piece is not None
             or (twin.status in PROBLEMS and not arrival.refusal)
         ):
+            if twin.hidden == DELETED:
+                hide(connection, twin.id, None)
             return twin, False
     _save_content(connection, digest, content)
     values = {
@@ -191,6 +202,11 @@ def set_status(connection: Connection, record_id: int, status: Status, cause: st
     connection.execute(
         update(records).where(records.c.id == record_id), {"status": status, "cause": cause and printable(cause)}
     )
+
+
+def hide(connection: Connection, record_id: int, why: str | None) -> None:
+    """Take a refusal off the list, or with None put it back."""
+    connection.execute(update(records).where(records.c.id == record_id), {"hidden": why})
 
 
 def supersede_unused(connection: Connection, record_ids: list[int]) -> None:

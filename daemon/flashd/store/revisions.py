@@ -1,34 +1,23 @@
 """Storing a result as a shot's new revision."""
 
-import json
-from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any
 
-from sqlalchemy import Connection, Table, bindparam, insert, update
+from sqlalchemy import Connection, Table, insert
 
 from flashd.core.curves import Curves
+from flashd.core.labels import with_corrections
 from flashd.core.result import Input, Result
 from flashd.measure.worker_tasks import Revision
-from flashd.settings.shot_settings import ShotSettings
-from flashd.store import raw_records, shot_updates, stored_settings, tables
-from flashd.store.analysis_queue import AnalysisTask, finish
-from flashd.store.tables import results
-
-_SET_RESULT = update(results).where(results.c.id == bindparam("result"))
-
-
-class ManualRevision(NamedTuple):
-    """A revision that a person asked for: the shot's corrections from now on, and the cause to give."""
-
-    overrides: dict[str, Any]
-    cause: str
+from flashd.settings.config import Config
+from flashd.settings.statement import labels_in
+from flashd.store import raw_records, result_rows, runs, shot_updates, tables
+from flashd.store.analysis_queue import AnalysisTask, finish, is_up_to_date
+from flashd.store.shot_updates import StoredShot
 
 
-def _cause(task: AnalysisTask, manual: ManualRevision | None) -> str:
-    if manual:
-        return shot_updates.with_cause(task.shot, manual.cause)
+def _cause(task: AnalysisTask) -> str:
     names = ", ".join(dict.fromkeys(each.name for each in task.partners)) or "none"
-    return task.shot.change_cause or f"its partner files changed (now {names})"
+    return task.shot.row.change_cause or f"its partner files changed (now {names})"
 
 
 def _input_row(name: str, used: Input) -> dict[str, Any]:
@@ -39,7 +28,7 @@ def _input_row(name: str, used: Input) -> dict[str, Any]:
 
 def _detail_rows(task: AnalysisTask, result: Result, curves: Curves) -> dict[Table, list[dict[str, Any]]]:
     """The rows that a result has in the other tables, without its id."""
-    record_ids = {task.record.id, *(link.record_id for link in task.partners)}
+    record_ids = {task.shot.record.id, *(link.record_id for link in task.partners)}
     return {
         tables.estimates: [
             {"method": name, "value": value, "uncertainty": result.estimate_uncertainties.get(name)}
@@ -53,55 +42,40 @@ def _detail_rows(task: AnalysisTask, result: Result, curves: Curves) -> dict[Tab
     }
 
 
-def add_result(
-    connection: Connection,
-    task: AnalysisTask,
-    revision: Revision,
-    settings: ShotSettings,
-    manual: ManualRevision | None = None,
-) -> Result | None:
-    """Store a new revision and return it. None if the shot has changed meanwhile, and has to be analysed again.
+def _has_first_sheet(before: StoredShot, now: StoredShot) -> bool:
+    """Whether a partner has just given the thickness, which was not known when the shot was put into its run."""
+    thickness = now.stated.recorded.get("thickness")
+    return thickness is not None and thickness.source == "partner" and "thickness" not in before.stated.recorded
 
-    With `manual`, the `settings` too are kept with the shot for every later revision.
-    """
-    values: dict[str, Any] = {"recorded": revision.recorded, "change_cause": None}
-    if manual or task.shot.settings_digest is None:
-        values["settings_digest"] = stored_settings.save(connection, settings.text())
-    if manual:
-        values |= {"overrides": manual.overrides or None, "changed_at": shot_updates.next_change_time(task.shot)}
-    if not finish(connection, task, values):
+
+def add_result(connection: Connection, config: Config, task: AnalysisTask, revision: Revision) -> Result | None:
+    """Store a new revision and return it. None if the shot has changed meanwhile, and has to be analysed again."""
+    if not is_up_to_date(connection, task):
         return None
-    if task.record.status != "read":
-        raw_records.set_status(connection, task.record.id, "read")
-    history = {"id": task.shot.id, "revision": 1, "excluded": task.shot.deletion}
-    if previous := shot_updates.current_revision(connection, task.shot.id):
-        connection.execute(_SET_RESULT, {"result": previous.id, "is_current": False})
+    # An exclusion or a label may have come meanwhile, since those need no analysis.
+    shot = shot_updates.load(connection, config, task.shot.id, lock=True)
+    shot = shot_updates.add_statements(connection, shot, revision.statements)
+    if _has_first_sheet(task.shot, shot) and runs.leave_if_other_specimen(connection, config, shot):
+        return None
+    finish(connection, task)
+    if shot.record.status != "read":
+        raw_records.set_status(connection, shot.record.id, "read")
+    history = {
+        "id": shot.id,
+        "revision": 1,
+        "run_number": shot.row.run_number,
+        "excluded": shot.stated.excluded,
+        "labels": with_corrections(revision.result.labels, labels_in(shot.stated.corrected)),
+    }
+    if previous := shot_updates.current_revision(connection, shot.id):
         history |= {
             "revision": previous.revision + 1,
-            "excluded": previous.excluded,
             "changed_inputs": revision.result.changes_since(Result.model_validate_json(previous.document)),
-            "revision_cause": _cause(task, manual),
+            "revision_cause": _cause(task),
         }
     result = revision.result.model_copy(update=history)
-    row_id = raw_records.insert_row(connection, results, result_row(result))
+    row_id = result_rows.insert_current(connection, result_rows.result_row(result), result.labels)
     for table, rows in _detail_rows(task, result, revision.curves).items():
         if rows:
             connection.execute(insert(table), [{"result_id": row_id, **row} for row in rows])
     return result
-
-
-def result_row(result: Result) -> dict[str, Any]:
-    """The result's row in the table `results`."""
-    return {name: getattr(result, name) for name in Result.model_fields if name != "id" and name in results.c} | {
-        "shot_id": result.id,
-        "is_current": True,
-        "analysed_at": datetime.now(UTC),
-        "thickness_m": result.thickness,
-        "run": result.inputs["run"].value if "run" in result.inputs else None,
-        "reference_deviation": result.reference and result.reference.deviation,
-        "reference_uncertainty": result.reference and result.reference.uncertainty,
-        "mismatch": result.check and result.check.mismatch,
-        "summary": result.summary and result.summary.to_json(),
-        "budget": json.dumps(result.budget),
-        "document": result.model_dump_json(),
-    }

@@ -1,31 +1,72 @@
 """Changing a stored shot. Each change is made to the shot as it is at that moment, in the caller's transaction."""
 
-import os
-from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
-from functools import cache, partial
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, func, literal, select, update
+from sqlalchemy import Connection, bindparam, select, update
 
+from flashd.core.digest import digest_of
 from flashd.core.text import path_of
-from flashd.measure.input_updates import with_description
+from flashd.measure.resolver import Stated, resolve
 from flashd.settings.config import Config
-from flashd.settings.file_settings import nearest_watch
-from flashd.settings.folder_sample import FolderSample, describe
-from flashd.settings.shot_settings import ShotSettings
-from flashd.store import raw_records, stored_settings
+from flashd.settings.statement import RUN, SETTINGS, Statement
+from flashd.store import earlier_releases, raw_records, statements
 from flashd.store.raw_records import AnyRow
-from flashd.store.tables import records, results, shots
+from flashd.store.tables import results, shots
 
 _LONGEST_CAUSE = 2000
 _REVISE = "revise"  # in place of a digest of the inputs: whatever they are, they have changed
+_SHOT = select(shots).where(shots.c.id == bindparam("shot"))
+_SET_SHOT = update(shots).where(shots.c.id == bindparam("shot"))
 _CURRENT = select(results).where(results.c.shot_id == bindparam("shot")).order_by(results.c.revision.desc()).limit(1)
+
+
+@dataclass(frozen=True)
+class StoredShot:
+    """A shot's row, the record that it is read from, and what stands of its own statements and its run's."""
+
+    row: AnyRow
+    record: AnyRow
+    stated: Stated
+
+    @property
+    def id(self) -> int:
+        return int(self.row.id)
+
+    @property
+    def folder(self) -> Path:
+        """As it is spelt in the statements."""
+        return Path(self.record.source).parent
+
+    @property
+    def path(self) -> Path:
+        return path_of(self.record.source)
 
 
 def locked(connection: Connection, shot_id: int) -> AnyRow:
     """The shot's row, which nobody else can change until the transaction ends."""
-    return connection.execute(select(shots).where(shots.c.id == shot_id).with_for_update()).one()
+    return connection.execute(_SHOT.with_for_update(), {"shot": shot_id}).one()
+
+
+def statements_of(connection: Connection, subject: str) -> list[Statement]:
+    """A shot's statements and those of its run, oldest first."""
+    own = statements.load(connection, subject)
+    run = next((each.value for each in reversed(own) if each.key == RUN), None)
+    if run is None:
+        return own
+    return sorted([*own, *statements.load(connection, run)], key=lambda each: each.stated_at or datetime.now(UTC))
+
+
+def load(connection: Connection, config: Config, shot_id: int, lock: bool = False) -> StoredShot:
+    row = locked(connection, shot_id) if lock else connection.execute(_SHOT, {"shot": shot_id}).one()
+    record = raw_records.record_by_id(connection, row.record_id)
+    said = statements_of(connection, row.subject)
+    if not any(each.key == SETTINGS for each in said):
+        said.insert(0, earlier_releases.settings_of_release_0_1(connection, config, row, record))
+    return StoredShot(row, record, resolve(said))
 
 
 def current_revision(connection: Connection, shot_id: int) -> AnyRow | None:
@@ -33,74 +74,51 @@ def current_revision(connection: Connection, shot_id: int) -> AnyRow | None:
     return connection.execute(_CURRENT, {"shot": shot_id}).first()
 
 
-def next_change_time(shot: AnyRow) -> datetime:
-    """The present time, or just after the shot's last change if the clock was put back."""
-    now = datetime.now(UTC)
-    return max(now, shot.changed_at + timedelta(microseconds=1)) if shot.changed_at else now
+def set_columns(connection: Connection, shot_id: int, values: dict[str, Any]) -> None:
+    connection.execute(_SET_SHOT, {"shot": shot_id} | values)
 
 
-def with_cause(shot: AnyRow, cause: str) -> str:
-    """The cause for the shot's next revision: those that are pending, and then this one."""
-    if not shot.change_cause or shot.change_cause == cause:
-        return cause
-    return f"{shot.change_cause}, and {cause}"[-_LONGEST_CAUSE:]
-
-
-def change(connection: Connection, shot: AnyRow, values: dict[str, Any], cause: str | None = None) -> None:
-    """Set columns of a `locked` shot, and have it looked at. With a `cause` it gets a revision that names it."""
-    values = {"changed_at": next_change_time(shot), "due_at": datetime.now(UTC)} | values
-    if cause and shot.inputs_digest:
-        values |= {"inputs_digest": _REVISE, "change_cause": with_cause(shot, cause)}
-    connection.execute(update(shots).where(shots.c.id == shot.id), values)
-
-
-def _bearing_on_result(settings: ShotSettings) -> str:
-    return settings.in_folder(settings.folder and settings.folder.model_copy(update={"origins": {}})).text()
-
-
-def change_settings(
-    connection: Connection,
-    config: Config,
-    shot_id: int,
-    update_settings: Callable[[ShotSettings], ShotSettings],
-    cause: str,
-) -> None:
-    """Update a shot's settings. It is revised only if a value has changed."""
+def change(connection: Connection, shot_id: int, cause: str | None = None) -> None:
+    """Have a shot looked at, and an analysis that is under way begun again. With a `cause` it gets a revision."""
     shot = locked(connection, shot_id)
-    old = stored_settings.of_shot(connection, config, shot, raw_records.record_by_id(connection, shot.record_id))
-    new = update_settings(old)
-    if new.text() != old.text():
-        is_revised = _bearing_on_result(new) != _bearing_on_result(old)
-        change(
-            connection,
-            shot,
-            {"settings_digest": stored_settings.save(connection, new.text())},
-            cause if is_revised else None,
-        )
+    now = datetime.now(UTC)
+    # The clock may have been put back.
+    values: dict[str, Any] = {"changed_at": max(now, (shot.changed_at or now) + statements.TICK), "due_at": now}
+    if cause and shot.inputs_digest:
+        if shot.change_cause and not shot.change_cause.endswith(cause):
+            cause = f"{shot.change_cause}, and {cause}"[-_LONGEST_CAUSE:]
+        values |= {"inputs_digest": _REVISE, "change_cause": cause}
+    set_columns(connection, shot_id, values)
 
 
-def describe_again(
-    connection: Connection, config: Config, file: AnyRow, description: FolderSample, is_spared: Callable[[AnyRow], bool]
-) -> int:
-    """Apply a changed `sample.yaml` to the shots in and below its folder. Returns how many were spared.
+def add_statements(
+    connection: Connection, shot: StoredShot, news: Sequence[Statement], after: datetime | None = None
+) -> StoredShot:
+    """Store statements about a shot that was loaded with a lock, as later than `after`. Its result stays as it is."""
+    earlier = [each for each in shot.stated.statements if each.stated_at]
+    # Only the rebuilt settings of a shot from release 0.1 are not stored yet.
+    unstored = [each for each in shot.stated.statements if each.stated_at is None]
+    after = max(filter(None, [after, *(each.stated_at for each in earlier[-1:])]), default=None)
+    added = statements.add(connection, shot.row.station, shot.row.subject, [*unstored, *news], after)
+    if not added:
+        return shot
+    has_other_run = any(each.key == RUN for each in news)
+    stated = resolve(statements_of(connection, shot.row.subject) if has_other_run else [*earlier, *added])
+    return with_columns_of(connection, StoredShot(shot.row, shot.record, stated))
 
-    A shot whose file has left is no longer in the folder, where the description may be the next specimen's by now.
-    Nor does it reach into a folder that has a watch of its own.
-    """
-    folder = file.source.removesuffix(file.name)
-    # The server counts the length, since in some encodings it stores a letter as several.
-    start = literal(folder, records.c.source.type)
-    below = (records.c.station == file.station, func.substr(records.c.source, 1, func.length(start)) == start)
-    said_in = cache(partial(describe, top=path_of(folder), above=description))
-    spared = 0
-    for shot in connection.execute(select(shots, records.c.source).join(records).where(*below)).all():
-        path = path_of(shot.source)
-        watch = nearest_watch(config, path.parent)
-        if not os.path.lexists(path) or (watch and not path_of(folder).is_relative_to(config.folder_of(watch))):
-            continue
-        if is_spared(shot):
-            spared += 1
-            continue
-        update_settings = partial(with_description, new=said_in(path.parent))
-        change_settings(connection, config, shot.id, update_settings, f"{file.source} was saved")
-    return spared
+
+def with_columns_of(connection: Connection, shot: StoredShot) -> StoredShot:
+    """Bring the columns that repeat a statement into step with it."""
+    digest = digest_of(shot.stated.configuration.text.encode())
+    set_columns(connection, shot.id, {"settings_digest": digest, "deletion": shot.stated.deletion})
+    return StoredShot(locked(connection, shot.id), shot.record, shot.stated)
+
+
+def state(connection: Connection, shot: StoredShot, news: Sequence[Statement], cause: str) -> StoredShot:
+    """Store statements about a shot that was loaded with a lock. It is revised only if a value has changed."""
+    if not news:
+        return shot
+    changed = add_statements(connection, shot, news)
+    has_changed = changed.stated.values() != shot.stated.values()
+    change(connection, shot.id, cause if has_changed else None)
+    return changed

@@ -20,6 +20,11 @@ def _marks(state: Path) -> tuple[str | None, str]:
     return token, printable(f"{socket.gethostname()}:{state}")
 
 
+def is_here(state: Path) -> bool:
+    """Whether a daemon has run on this state folder."""
+    return _marks(state)[0] is not None
+
+
 def find(connection: Connection, state: Path, rig: str) -> str | None:
     """The name under which this station has stored before, if it has."""
     token, home = _marks(state)

@@ -23,6 +23,8 @@ from sqlalchemy import (
 
 from flashd.store.text_encoding import Document, Words
 
+LARGEST_ID = (1 << 31) - 1  # PostgreSQL refuses to compare an integer column with more
+
 
 class UtcTime(TypeDecorator[datetime]):
     """SQLite drops time zones, so everything is stored in UTC and labelled again on the way out."""
@@ -35,6 +37,10 @@ class UtcTime(TypeDecorator[datetime]):
 
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
         return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+def _where(name: str, condition: str, *columns: str) -> Index:
+    return Index(name, *columns, sqlite_where=text(condition), postgresql_where=text(condition))
 
 
 metadata = MetaData()
@@ -77,12 +83,40 @@ records = Table(
     Column("status", Words, nullable=False),
     Column("cause", Words),
     Column("thread", Text),
+    # Why a refusal is no longer listed: `dismissed`, or `deleted` if its file has gone.
+    Column("hidden", Text),
     Index("records_by_thread", "thread", "id"),
     Index("records_by_source", "station", "source", "id"),
     Index("records_by_digest", "digest"),
     Index("records_by_status", "status", "id"),
 )
 
+# `uncopied_for` names the station until its journal has the row. A long value is in `settings`, under `digest`.
+statements = Table(
+    "statements",
+    metadata,
+    Column("subject", Text, primary_key=True),
+    Column("stated_at", UtcTime, primary_key=True),
+    *(Column(name, Words, nullable=False) for name in ("key", "source", "origin", "station")),
+    *(Column(name, Text) for name in ("value", "digest", "details")),
+    Column("uncopied_for", Words),
+    _where("statements_uncopied", "uncopied_for IS NOT NULL", "uncopied_for"),
+)
+
+# `place` stands for the station and the folder in which the run began.
+runs = Table(
+    "runs",
+    metadata,
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("subject", Text, nullable=False),
+    Column("station", Words, nullable=False),
+    Column("place", Text, nullable=False),
+    UniqueConstraint("subject", name="runs_once"),
+    Index("runs_by_place", "place", "number"),
+)
+
+# `settings_digest`, `deletion` and `run_number` repeat what the shot's statements say. `overrides` and `recorded` are
+# what releases up to 0.3 kept in their place, and are left as those wrote them.
 shots = Table(
     "shots",
     metadata,
@@ -105,11 +139,19 @@ shots = Table(
     Column("changed_at", UtcTime),
     Column("change_cause", Words),
     Column("deletion", Words),
+    Column("subject", Text),
+    Column("run_number", Integer),
+    Column("series", Text),
+    Column("fired_at", UtcTime),
     UniqueConstraint("rig", "identity", name="shots_once"),
     Index("shots_by_signature", "signature"),
     Index("shots_by_identity", "identity"),
     Index("shots_due", "station", "due_at"),
     Index("shots_by_record", "record_id"),
+    Index("shots_by_subject", "subject"),
+    Index("shots_by_run", "run_number", "fired_at", "id"),
+    Index("shots_by_series", "series", "fired_at", "id"),
+    _where("shots_new", "inputs_digest IS NULL", "station", "due_at"),
 )
 
 # Of a shot's earlier versions and edited copies. The shot's own row has that of the version in use.
@@ -185,14 +227,29 @@ results = Table(
     Column("gain", Double),
     Column("contact_resistance_combined_uncertainty_m2k_w", Double),
     Column("budget", Text),
+    Column("run_number", Integer),
+    Column("labels", Document),
     _of_current("history_of_references", "acquired_at", also=" AND reference_deviation IS NOT NULL"),
     UniqueConstraint("shot_id", "revision", name="results_once"),
     _of_current("history_by_time", *_IN_ORDER),
     _of_current("history_by_sample", "sample", *_IN_ORDER),
+    _of_current("history_by_run", "run_number", *_IN_ORDER),
     _of_current("history_by_rig", "rig", *_IN_ORDER),
     _of_current("history_by_verdict", "verdict", *_IN_ORDER),
     _of_current("history_by_sample_verdict", "sample", "verdict", *_IN_ORDER),
     _of_current("history_by_temperature", "temperature_k"),
+)
+
+# Of the current results only, in the order of the history.
+labels = Table(
+    "labels",
+    metadata,
+    Column("shot_id", ForeignKey("shots.id"), primary_key=True),
+    Column("pair", Text, primary_key=True),
+    Column("result_id", ForeignKey("results.id"), nullable=False),
+    *(Column(name, Words, nullable=False) for name in ("key", "value")),
+    Column("acquired_at", UtcTime, nullable=False),
+    Index("labels_in_order", "pair", "acquired_at", "shot_id", "result_id"),
 )
 
 

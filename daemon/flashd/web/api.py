@@ -15,8 +15,9 @@ from flashd.series import set_point_text
 from flashd.series.point import Point
 from flashd.series.rig_uncertainty import RigUncertainty, rig_uncertainties
 from flashd.series.setpoints import SetPoint, set_points
-from flashd.store import queries
+from flashd.store import queries, run_queries
 from flashd.store.queries import Page, StoredFile
+from flashd.store.run_queries import Run
 from flashd.web.context import Before, Filtered, Reader, TheSite
 
 router = APIRouter()
@@ -27,13 +28,18 @@ _MOST_SUMMARISED, _MOST_DRAWN = 20_000, 2000
 
 def found(value: T | None) -> T:
     if value is None:
-        raise HTTPException(404, "There is no such shot or file.")
+        raise HTTPException(404, "There is no such shot, run or file.")
     return value
 
 
 class FilePage(BaseModel):
     items: list[StoredFile]
     next: int | None
+
+
+class RunList(BaseModel):
+    items: list[Run]
+    truncated: bool
 
 
 class Dot(BaseModel):
@@ -135,6 +141,18 @@ def refused(reader: Reader, limit: Limit = 100, before: Before = None) -> FilePa
     """Files and messages that gave no result, with their causes."""
     items = queries.refused(reader, limit + 1, before)
     return FilePage(items=items[:limit], next=items[limit - 1].id if len(items) > limit else None)
+
+
+@router.get("/api/runs")
+def runs(reader: Reader, filters: Filtered, limit: Limit = 50) -> RunList:
+    """The runs that have a matching shot, newest first. Each is summed up over all its shots."""
+    items = run_queries.latest(reader, filters, limit + 1)
+    return RunList(items=items[:limit], truncated=len(items) > limit)
+
+
+@router.get("/api/runs/{number}")
+def run(reader: Reader, number: int) -> Run:
+    return found(run_queries.one(reader, number))
 
 
 @router.get("/api/setpoints")

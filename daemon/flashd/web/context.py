@@ -42,7 +42,7 @@ _Temperature = Annotated[str | None, Query(description="In K, or with a unit, as
 
 
 async def _filters(
-    sample: str | None = None,
+    sample: Annotated[str | None, Query(description="A name, in which * is any text.")] = None,
     rig: str | None = None,
     verdict: Annotated[str | None, Query(description="pass, warn or fail.")] = None,
     since: _Date = None,
@@ -50,9 +50,13 @@ async def _filters(
     min_temperature: _Temperature = None,
     max_temperature: _Temperature = None,
     direction: Annotated[str | None, Query(description="through or in_plane.")] = None,
+    run: Annotated[str | None, Query(description="The run's number.")] = None,
+    label: Annotated[list[str] | None, Query(description="KEY=VALUE. It may be repeated.")] = None,
 ) -> Filters:
     try:
-        return Filters.parse(sample, rig, verdict, since, until, min_temperature, max_temperature, direction)
+        return Filters.parse(
+            sample, rig, verdict, since, until, min_temperature, max_temperature, direction, run, label
+        )
     except ValueError as error:
         raise HTTPException(422, str(error)) from None
 

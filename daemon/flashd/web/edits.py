@@ -8,27 +8,33 @@ from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
 from flashd.core import display
-from flashd.core.input_text import change_text
+from flashd.core.input_text import change_text, input_row
+from flashd.core.labels import LABEL, as_key, parse_labels
 from flashd.core.result import Result
 from flashd.settings.config import Source
-from flashd.settings.correction import Correction
+from flashd.settings.correction import LAYOUT_KEYS, Correction
 from flashd.settings.sample import SampleSettings
-from flashd.store import exclusion, queries
-from flashd.web.api import found
+from flashd.store import exclusion, queries, runs
 from flashd.web.context import Reader, Site, TheSite
-from flashd.web.editor import Busy, Edit, Editor
+from flashd.web.editor import Busy, Chosen, Edit, Editor, Preview
 from flashd.web.guard import EDITS
 
 router = APIRouter(prefix=EDITS, include_in_schema=False)
 _MOST_SHOTS = 10_000  # in one edit; more are a job for `flashd reprocess`
 _MOST_REFUSALS = 20  # that are listed
-_Ids = Annotated[list[int], Field(min_length=1, max_length=_MOST_SHOTS)]
+_Ids = Annotated[list[int], Field(max_length=_MOST_SHOTS)]
+_ShotAction = Literal["exclude", "include", "label", "correct", "reset"]
+_TICK_BOXES = ("describe", "later")
+_PREVIEWED_INPUTS = ("thickness_m", "temperature_k", "pulse")  # of a shot that has no result yet
 # As typed into a form. No setting that is given this way can name a file.
-_Fields = dict[str, Annotated[str, Field(max_length=1000)]]
+_Fields = dict[str, Annotated[str, Field(max_length=2000)]]
 
 
 class _Request(BaseModel):
-    ids: _Ids
+    """`ids` are those of shots or of refused records. A `run` stands in place of the shots'."""
+
+    ids: _Ids = []
+    run: Annotated[int, Field(ge=1)] | None = None
     fields: _Fields = {}
     preview: bool = False
 
@@ -38,8 +44,20 @@ class _Request(BaseModel):
 
 
 def _correction(typed: dict[str, str]) -> Correction:
-    stated = {key: text for key, text in typed.items() if key != "name"}
-    return Correction.typed(SampleSettings.parse(stated, "the form") if stated else None, typed.get("name"))
+    of_table = {key: text for key, text in typed.items() if key in LAYOUT_KEYS}
+    of_sample = {key: text for key, text in typed.items() if key not in (*of_table, "name", *_TICK_BOXES)}
+    sample = SampleSettings.parse(of_sample, "the form") if of_sample else None
+    return Correction.typed(sample, typed.get("name"), Source.parse(of_table, "the form"), "describe" in typed)
+
+
+def _labels(fields: dict[str, str]) -> dict[str, str]:
+    """The labels that the form has changed. It has each as `label KEY`, and any new one as `key` and `value`."""
+    given = {key.removeprefix(LABEL): text for key, text in fields.items() if key.startswith(LABEL)}
+    if fields.get("key", "").strip() or fields.get("value", "").strip():
+        given[fields.get("key", "")] = fields.get("value", "")
+    if not given:
+        raise ValueError("Change a label, or give a new one.")
+    return dict.fromkeys(map(as_key, given), "") | parse_labels(given)
 
 
 @contextmanager
@@ -54,57 +72,97 @@ def _editing(site: Site) -> Iterator[Editor]:
         raise HTTPException(422, display.plain(str(error).removeprefix("the form: "))) from None
 
 
-def _preview_row(before: Result, after: Result) -> dict[str, Any]:
+def _outcome(result: Result | None, otherwise: str) -> dict[str, str]:
+    if result is None:
+        return {"value": otherwise, "verdict": ""}
+    return {"value": display.value_with_unit(result), "verdict": result.verdict}
+
+
+def _preview_row(preview: Preview) -> dict[str, Any]:
+    source, before, after, refusal = preview
+    if after is None:
+        changes = f"It would be refused: {display.plain(refusal or '')}"
+    elif before is None:
+        given = [input_row(name, used.value) for name, used in after.inputs.items() if name in _PREVIEWED_INPUTS]
+        changes = ", ".join(map(" ".join, [("sample", after.sample), *given]))
+    else:
+        changes = ", ".join(map(change_text, after.changes_since(before))) or "no input changes"
+    known = after or before
     return {
-        "shot": before.shot,
-        "changes": ", ".join(map(change_text, after.changes_since(before))) or "no input changes",
-        "old": {"value": display.value_with_unit(before), "verdict": before.verdict},
-        "new": {"value": display.value_with_unit(after), "verdict": after.verdict},
+        "shot": known.shot if known else source,
+        "changes": changes,
+        "old": _outcome(before, "refused"),
+        "new": _outcome(after, "refused"),
     }
 
 
 def _state(edit: Edit) -> dict[str, Any]:
     # First, since all else is final only if the edit had finished before that was read.
     is_finished = edit.is_finished
+    counts = ("done", "total", "changed", "affected", "kinds_not_shown")
     return {
-        **{key: getattr(edit, key) for key in ("id", "title", "done", "total", "changed", "failure")},
+        **{key: getattr(edit, key) for key in ("id", "title", "failure", "is_stored", *counts)},
         "is_finished": is_finished,
-        "previews": [_preview_row(*pair) for pair in edit.previews],
+        "previews": list(map(_preview_row, edit.previews)),
         "refusals": [f"{subject}: {display.plain(cause)}" for subject, cause in edit.refusals[:_MOST_REFUSALS]],
         "refused": len(edit.refusals),
     }
 
 
-@router.post("/files/retry")
-def retry(site: TheSite, request: _Request) -> dict[str, Any]:
-    of_table = {key: text for key, text in request.typed.items() if key in Source.model_fields}
-    of_sample = {key: text for key, text in request.typed.items() if key not in of_table}
+@router.post("/files/{action}")
+def edit_files(site: TheSite, action: Literal["retry", "dismiss", "reset"], request: _Request) -> dict[str, Any]:
+    typed = request.typed
     with _editing(site) as editor:
-        return _state(editor.retry(request.ids, _correction(of_sample), Source.parse(of_table, "the form")))
+        if not request.ids:
+            raise ValueError("Choose a file.")
+        if action == "retry":
+            return _state(editor.retry(request.ids, _correction(typed), "later" in typed, request.preview))
+        if request.preview:
+            raise ValueError("Only a correction has a preview.")
+        return _state(editor.dismiss(request.ids) if action == "dismiss" else editor.forget_given(request.ids))
+
+
+def _chosen(reader: Reader, request: _Request) -> Chosen:
+    if (request.run is None) != bool(request.ids):
+        raise HTTPException(422, "Choose either shots or a run.")
+    if request.run and not runs.shots_in(reader, request.run):
+        raise HTTPException(404, f"There is no run {request.run}, so nothing was changed.")
+    ids = list(dict.fromkeys(request.ids))
+    if absent := queries.without_result(reader, ids):
+        raise HTTPException(404, f"There is no shot {absent[0]}, so nothing was changed.")
+    return Chosen(ids, request.run)
 
 
 @router.post("/shots/{action}")
-def edit_shots(
-    site: TheSite, reader: Reader, action: Literal["exclude", "include", "correct", "reset"], request: _Request
-) -> dict[str, Any]:
-    ids = list(dict.fromkeys(request.ids))
+def edit_shots(site: TheSite, reader: Reader, action: _ShotAction, request: _Request) -> dict[str, Any]:
+    chosen = _chosen(reader, request)
     typed = request.typed
-    if absent := queries.without_result(reader, ids):
-        raise HTTPException(404, f"There is no shot {absent[0]}, so nothing was changed.")
-    if request.preview and action in ("exclude", "include"):
+    if request.preview and action not in ("correct", "reset"):
         raise HTTPException(422, "Only a correction has a preview.")
     with _editing(site) as editor:
         if action == "include":
-            return _state(editor.exclude(ids, None))
-        if action == "reset":
-            return _state(editor.correct(ids, None, request.preview))
+            return _state(editor.exclude(chosen, None))
         if action == "exclude":
             if (why := exclusion.as_reason(typed.get("why"))) is None:
                 raise ValueError("Give the reason, which the report will list.")
-            return _state(editor.exclude(ids, why))
-        if not typed:
-            raise ValueError("Give a thickness or a name.")
-        return _state(editor.correct(ids, _correction(typed), request.preview))
+            return _state(editor.exclude(chosen, why))
+        if action == "label":
+            return _state(editor.label(chosen, _labels(request.fields)))
+        if action == "reset":
+            return _state(editor.correct(chosen, None, request.preview))
+        if (correction := _correction(typed)).is_empty:
+            raise ValueError("Give a thickness or a name, or another value.")
+        return _state(editor.correct(chosen, correction, request.preview))
+
+
+@router.post("/runs/{answer}")
+def confirm(
+    site: TheSite, reader: Reader, answer: Literal["confirm", "next-specimen"], request: _Request
+) -> dict[str, Any]:
+    with _editing(site) as editor:
+        if (run := _chosen(reader, request).run) is None or request.preview:
+            raise ValueError("This is said of a run, and has no preview.")
+        return _state(editor.confirm(run, answer == "next-specimen"))
 
 
 @router.get("/state/{id}")
@@ -113,12 +171,3 @@ async def state(site: TheSite, id: int) -> dict[str, Any]:
     if edit is None or edit.id != id:
         raise HTTPException(404, "flashd no longer knows how this edit went. Reload the page to see.")
     return _state(edit)
-
-
-@router.get("/run/{id}")
-def run_of(reader: Reader, id: int) -> dict[str, Any]:
-    """The ids of the shots in this one's run, this one first. The list is empty if they are too many for one edit."""
-    shots = queries.of_same_run(reader, found(queries.one(reader, id)), _MOST_SHOTS + 1)
-    days = dict.fromkeys(display.local_time(when)[:10] for _, when in (shots[0], shots[-1]))
-    ids = sorted((each for each, _ in shots), key=lambda each: each != id)
-    return {"ids": ids if len(ids) <= _MOST_SHOTS else [], "days": " to ".join(days)}

@@ -2,18 +2,24 @@
 import { byId, element, showProgress } from "./common.js";
 
 const ASK_EVERY_MS = 300;
+// An edit that `needsPreview` is made only after one. One that `isOneClick` begins as soon as its dialog opens.
 const ACTIONS = {
-  exclude: { title: (things) => `Leave out ${things}`, verb: "Leave out" },
-  include: { title: (things) => `Count ${things} again`, verb: "Count again" },
-  correct: { title: (things) => `Correct ${things}`, verb: "Apply", hasPreview: true },
-  reset: { title: (things) => `Reset the corrections of ${things}`, verb: "Reset", hasPreview: true },
-  retry: { title: (things) => `Analyse ${things}`, verb: "Analyse", of: "file" },
+  exclude: { path: "shots/exclude", title: (things) => `Leave out ${things}`, verb: "Leave out" },
+  include: { path: "shots/include", title: (things) => `Count ${things} again`, verb: "Count again" },
+  label: { path: "shots/label", title: (things) => `Label ${things}`, verb: "Save" },
+  correct: { path: "shots/correct", title: (things) => `Correct ${things}`, verb: "Apply", needsPreview: true },
+  reset: { path: "shots/reset", title: (things) => `Reset the corrections of ${things}`, verb: "Reset", needsPreview: true, isOneClick: true },
+  confirm: { path: "runs/confirm", title: (things) => `Confirm the description of ${things}`, verb: "Confirm", isOneClick: true },
+  "next-specimen": { path: "runs/next-specimen", title: (things) => `Keep the next specimen out of ${things}`, verb: "Confirm", isOneClick: true },
+  retry: { path: "files/retry", title: (things) => `Analyse ${things}`, verb: "Analyse", offersPreview: true },
+  forget: { path: "files/reset", title: (things) => `Reset what was given for ${things}`, verb: "Reset" },
+  dismiss: { path: "files/dismiss", title: (things) => `Dismiss ${things}`, verb: "Dismiss" },
 };
 const dialog = byId("edit");
 const form = dialog.querySelector("form");
 const buttons = [...document.querySelectorAll("[data-action]")];
 const choices = [...document.getElementsByName("chosen")];
-// What the dialog is open for: the action's name, the ids, and whether the values in the form have been previewed.
+// What the dialog is open for: the action's name, the ids or the run, and whether the values in the form have been previewed.
 let open = null;
 let isPageStale = false;
 
@@ -21,12 +27,10 @@ const counted = (count, thing = "shot") => `${count} ${thing}${count === 1 ? "" 
 const ticked = () => choices.filter((choice) => choice.checked);
 
 function enableButtons() {
-  const isOneShot = (choice) => !choice.value.includes(",");
-  const applies = {
-    exclude: ticked().length > 0,
-    include: ticked().some((choice) => "excluded" in choice.dataset || !isOneShot(choice)),
-  };
-  for (const button of buttons) button.disabled = !(applies[button.dataset.action] ?? ticked().length);
+  const mayBeLeftOut = ticked().some((choice) => "excluded" in choice.dataset || "run" in choice.dataset);
+  for (const button of buttons.filter((each) => !each.dataset.run)) {
+    button.disabled = button.dataset.action === "include" ? !mayBeLeftOut : !ticked().length;
+  }
 }
 
 async function ask(path, body) {
@@ -60,9 +64,9 @@ function problemsOf({ failure, refusals, refused }) {
   return problems;
 }
 
-function showPreview({ previews, total }) {
+function showPreview({ previews, affected, kinds_not_shown: kindsNotShown }) {
   const result = (label, { value, verdict }) => {
-    const cell = element("td", "n", value, " ", element("span", `badge ${verdict}`, verdict));
+    const cell = element("td", "n", value, " ", verdict ? element("span", `badge ${verdict}`, verdict) : "");
     cell.dataset.label = label;
     return cell;
   };
@@ -70,14 +74,15 @@ function showPreview({ previews, total }) {
     result("old", each.old), result("new", each.new));
   byId("preview").tBodies[0].replaceChildren(...previews.map(row));
   byId("preview").hidden = !previews.length;
-  const part = total < open.ids.length ? `This shows ${total} of the ${open.ids.length} shots. ` : "";
+  const others = kindsNotShown ? `${kindsNotShown} more ways of being described are not among them` : "the others change as these do";
+  const part = previews.length < affected ? `This shows ${previews.length} of the ${affected} shots, and ${others}. ` : "";
   if (previews.length) byId("edit-outcome").textContent = `${part}Nothing has been changed yet.`;
-  else if (open.action === "reset" && !total) byId("edit-outcome").textContent = "There is no correction to reset.";
+  else if (open.action === "reset" && !affected) byId("edit-outcome").textContent = "There is no correction to reset.";
 }
 
 function setPreviewed(isPreviewed) {
-  const { hasPreview, verb } = ACTIONS[open.action];
-  open.needsPreview = Boolean(hasPreview) && !isPreviewed;
+  const { needsPreview, verb } = ACTIONS[open.action];
+  open.needsPreview = Boolean(needsPreview) && !isPreviewed;
   byId("edit-go").textContent = open.needsPreview ? "Preview" : verb;
   if (isPreviewed) return;
   byId("preview").hidden = true;
@@ -91,21 +96,27 @@ function reload() {
 }
 
 function showOutcome(state) {
-  if (state.changed && !problemsOf(state).length) reload();
+  if (state.is_stored && !problemsOf(state).length) reload();
   else byId("edit-outcome").textContent = state.changed ? `${counted(state.changed)} got a new revision.` : "No shot was changed.";
 }
 
-async function submitEdit() {
+// A label that is left as it was stays its source's, and is not sent.
+function typedFields() {
+  const isChanged = ([name, text]) => text !== form.elements.namedItem(name).defaultValue;
+  return Object.fromEntries([...new FormData(form)].filter(isChanged));
+}
+
+async function submitEdit(preview = open.needsPreview) {
   const asked = open;
-  const { action, ids, needsPreview } = asked;
-  const fields = Object.fromEntries(new FormData(form));
-  const controls = [...form.querySelectorAll("input"), byId("edit-go")];
+  const { action, ids, run } = asked;
+  const fields = typedFields();
+  const controls = [...form.querySelectorAll("input"), byId("edit-go"), byId("edit-preview")];
   for (const control of controls) control.disabled = true;
   showProblems([]);
   try {
-    const begun = await ask(`/edit/${ACTIONS[action].of ?? "shot"}s/${action}`, { ids, fields, preview: needsPreview });
+    const begun = await ask(`/edit/${ACTIONS[action].path}`, { ids, run, fields, preview });
     // An edit that has begun goes on without the dialog.
-    if (!needsPreview) {
+    if (!preview) {
       isPageStale = true;
       byId("edit-outcome").textContent = "";
       byId("edit-close").textContent = "Close";
@@ -113,7 +124,7 @@ async function submitEdit() {
     const state = await whenFinished(begun);
     if (open !== asked) return;
     showProblems(problemsOf(state));
-    if (needsPreview) {
+    if (preview) {
       setPreviewed(state.previews.length > 0);
       showPreview(state);
     } else showOutcome(state);
@@ -125,27 +136,23 @@ async function submitEdit() {
   }
 }
 
-function openFor(action) {
-  open = { action, ids: ticked().flatMap((choice) => choice.value.split(",").map(Number)) };
+function openFor(button) {
+  const { action } = button.dataset;
+  const { path, title, offersPreview, isOneClick } = ACTIONS[action];
+  const run = button.dataset.run ?? ticked()[0].dataset.run;
+  open = run ? { action, run: Number(run) } : { action, ids: ticked().map((choice) => Number(choice.value)) };
   form.reset();
-  for (const part of form.querySelectorAll("fieldset")) part.hidden = part.disabled = part.dataset.for !== action;
-  byId("edit-title").textContent = ACTIONS[action].title(counted(open.ids.length, ACTIONS[action].of));
+  for (const part of form.querySelectorAll("fieldset")) part.hidden = part.disabled = !part.dataset.for.split(" ").includes(action);
+  byId("edit-title").textContent = title(run ? `run ${run}` : counted(open.ids.length, path.startsWith("files/") ? "file" : "shot"));
+  byId("edit-preview").hidden = !offersPreview;
   byId("edit-close").textContent = "Cancel";
   showProblems([]);
   setPreviewed(false);
   dialog.showModal();
-  if (action === "reset") submitEdit();
+  if (isOneClick) submitEdit();
 }
 
-// A shot's page also offers its whole run.
-async function offerRun(choice) {
-  const { ids, days } = await ask(choice.dataset.run);
-  choice.value = ids.join(",");
-  choice.nextElementSibling.textContent = `All ${ids.length} shots of its run (${days})`;
-  choice.parentElement.hidden = ids.length < 2;
-}
-
-for (const button of buttons) button.onclick = () => openFor(button.dataset.action);
+for (const button of buttons) button.onclick = () => openFor(button);
 for (const choice of choices) choice.onchange = enableButtons;
 byId("choose-all")?.addEventListener("change", ({ target }) => {
   for (const choice of choices) choice.checked = target.checked;
@@ -156,10 +163,10 @@ form.onsubmit = (event) => {
   event.preventDefault();
   submitEdit();
 };
+byId("edit-preview").onclick = () => submitEdit(true);
 byId("edit-close").onclick = () => dialog.close();
 dialog.onclose = () => {
   open = null;
   if (isPageStale) reload();
 };
 enableButtons();
-for (const choice of choices) if (choice.dataset.run) await offerRun(choice);
