@@ -11,7 +11,7 @@ from tests.support import access, real
 from tests.support.lab import Lab
 from tests.support.postgres import Postgres
 from tests.support.rig import Daemon
-from tests.support.station import Station
+from tests.support.station import InProcess, Station
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -105,6 +105,12 @@ def database_url(request, tmp_path):
 def station(tmp_path, database_url):
     with Station(tmp_path, database_url) as made:
         yield made
+
+
+@pytest.fixture
+def no_worker_process(monkeypatch):
+    """Edits analyse their shots in this process, so there is none to wait for."""
+    monkeypatch.setattr("flashd.runtime.worker_pool.Worker", lambda timeout: InProcess())
 
 
 @pytest.fixture

@@ -1,4 +1,7 @@
-"""Whatever is done to files, descriptions, settings and backups, each flash is stored once and with its own inputs.
+"""Whatever a lab does to its files, descriptions and database, no shot passes with another specimen's description.
+
+The model has none of flashd's rules. It knows which specimen each flash came from, and what was written down for each.
+Each flash must also be stored once, and stay left out if someone has left it out.
 
 FLASHD_EXAMPLES sets the number of sequences, and FLASHD_SEED has them drawn afresh.
 """
@@ -6,19 +9,20 @@ FLASHD_EXAMPLES sets the number of sequences, and FLASHD_SEED has them drawn afr
 import io
 import itertools
 import os
+import re
 import shutil
 import sqlite3
 import subprocess
-from contextlib import closing
+from collections import Counter
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import seed, settings
+from hypothesis import Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
-    Bundle,
     RuleBasedStateMachine,
     initialize,
     invariant,
@@ -27,40 +31,59 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 from openpyxl import Workbook
+from sqlalchemy import Engine, event
 
+from flashd import History
 from flashd.analysis.analyse import unanalysed
 from flashd.core.reasons import reason
+from flashd.settings.correction import Correction
+from flashd.settings.sample import SampleSettings
+from flashd.web.editor import Chosen
 from tests.support import files, proteus
 from tests.support.station import Station
 
-# By watched folder, the configured sample of its shots.
-WATCHED = {"one": "one", "two": "two", "done": None}
-FOLDERS = st.sampled_from(["one", "one/a", "one/a/x", "one/b", "two", "two/c", "done"]).map(Path)
-MILLIMETRES = st.sampled_from([1.0, 1.5, 3.0, 4.0])
+FOLDERS = st.sampled_from(["one", "one", "one/a", "one/a/x", "two", "two/c"]).map(Path)
+ARCHIVES = st.sampled_from(["done", "done/old", "one/old", "one", "one/a", "two"]).map(Path)
 SPELLINGS = st.sampled_from(["sample.yaml", "sample.yaml", "sample.yml", "Sample.yaml", "sample.yaml.txt"])
+WHICH = st.integers(0, 11)
+# After how many of its statements to the database flashd is killed, if it is.
+KILLS = st.none() | st.none() | st.integers(0, 150)
 CLOCK = files.CLOCK[50:350]
+# The configuration's `default` is nobody's thickness. Each specimen is a fifth thicker than the one before.
+NOBODYS, THINNEST, STEP = 0.3, 0.5, 1.2
 
 
-@dataclass
-class Said:
-    millimetres: float
+@dataclass(eq=False)
+class Specimen:
+    """`written` has every thickness that the lab has written down for it, right or wrong. The last one counts."""
+
+    name: str | None
+    customer: str
+    written: list[float]
     folder: Path
-    steps_up: int
+    described_in: str
+    file_ending: str
+
+    @property
+    def millimetres(self):
+        return self.written[-1]
+
+    def has(self, millimetres):
+        return any(each == pytest.approx(millimetres, rel=1e-3) for each in self.written)
+
+    def measure_again(self, factor):
+        self.written.append(round(self.written[0] * factor, 3))
 
 
-@dataclass
+@dataclass(eq=False)
 class Flash:
-    """The plain model. A flash is told from the others by its temperature."""
+    """A flash is told from the others by its temperature."""
 
     kelvin: int
-    rig: str
-    configured: dict[str, float]
-    sample: str
+    specimen: Specimen
     in_header: float | None = None
-    once_in_header: float | None = None
-    described: Said | None = None
+    is_left_out: bool = False
     is_deleted: bool = False
-    has_pulse: bool = False
     rows: slice = field(default_factory=lambda: slice(None))
     decimals: int = 6
 
@@ -70,31 +93,14 @@ class Flash:
     def header(self):
         return [f"# temperature: {self.kelvin} K", *([f"# thickness: {self.in_header} mm"] if self.in_header else [])]
 
-    def state(self, millimetres):
-        self.in_header, self.once_in_header = millimetres, millimetres or self.once_in_header
 
-    def hear(self, new):
-        """The rule for descriptions."""
-        old = self.described
-        is_beside_or_below = old is None or new.steps_up == 0 or new.folder.is_relative_to(old.folder)
-        if is_beside_or_below or (new.steps_up <= old.steps_up and not old.folder.is_relative_to(new.folder)):
-            self.described = new
-
-    def thickness(self):
-        return self.once_in_header or (self.described.millimetres if self.described else self.configured[self.sample])
-
-
-@dataclass
+@dataclass(eq=False)
 class File:
     """A table, a workbook or a Proteus database, with each of its versions."""
 
     path: Path
     flashes: list[Flash] = field(default_factory=list)
     versions: list[bytes] = field(default_factory=list)
-
-    @property
-    def pulse_path(self):
-        return self.path.with_suffix(".pulse.csv")
 
     def content(self):
         if self.path.suffix == ".csv":
@@ -109,24 +115,37 @@ class File:
         return buffer.getvalue()
 
 
-class Lab(RuleBasedStateMachine):
-    tables, workbooks, databases = Bundle("tables"), Bundle("workbooks"), Bundle("databases")
-    any_file = st.one_of(tables, workbooks, databases)
+class Killed(BaseException):
+    pass
 
-    def __init__(self, top, new_database):
+
+def pick(things, which):
+    things = list(things)
+    return things[which % len(things)] if things else None
+
+
+def millimetres_of(shot):
+    return shot["inputs"]["thickness_m"]["value"] * 1e3
+
+
+class Lab(RuleBasedStateMachine):
+    def __init__(self, top, new_database, cli, tally):
         super().__init__()
-        self.top, self.new_database, self.url = top, new_database, new_database()
-        self.rig, self.configured = "first", {"one": 2.0, "two": 2.5, "default": 0.5}
-        self.files, self.copies, self.descriptions = [], [], {}
-        self.numbers, self.backup = itertools.count(300), None
-        for name in WATCHED:
+        self.top, self.new_database, self.url, self.cli, self.tally = top, new_database, new_database(), cli, tally
+        self.specimens, self.flashes, self.files, self.copies, self.descriptions = [], {}, [], [], {}
+        self.numbers, self.backup, self.configured = itertools.count(300), None, None
+        # What flashd has had no chance to see, since it was down.
+        self.is_up, self.has_missed_flashes, self.missed_descriptions = True, False, set()
+        for name in ("one", "two", "done"):
             (top / name).mkdir(parents=True)
         self.start()
 
     def start(self):
-        samples = {name: {"thickness": f"{mm} mm", "pulse": "rectangular:2ms"} for name, mm in self.configured.items()}
-        watch = [{"path": path, "sample": sample} if sample else path for path, sample in WATCHED.items()]
-        self.station = Station(self.top, self.url, f"rig: {self.rig}\nsamples: {samples}\nwatch: {watch}")
+        of_two = self.configured.millimetres if self.configured else NOBODYS
+        samples = {"default": {"thickness": f"{NOBODYS} mm"}, "two": {"thickness": f"{of_two} mm"}}
+        watch = [{"path": "one"}, {"path": "two", "sample": "two"}, {"path": "done"}]
+        watch = [each | {"settle": "1 ms"} for each in watch]
+        self.station = Station(self.top, self.url, f"samples: {samples}\nwatch: {watch}")
 
     def teardown(self):
         self.station.__exit__()
@@ -135,8 +154,37 @@ class Lab(RuleBasedStateMachine):
         self.teardown()
         self.start()
 
+    def catch_up(self):
+        stored = self.station.scan()
+        self.has_missed_flashes, self.missed_descriptions = False, set()
+        return stored
+
+    def stored(self):
+        with History(self.station.config.database) as history:
+            return sorted(history.shots(), key=lambda each: each["id"])
+
+    def flash_of(self, shot):
+        return self.flashes[round(shot["temperature_k"])]
+
+    @contextmanager
+    def killed_after(self, statements):
+        left = itertools.count(statements or 0, -1)
+
+        def count(*_):
+            if statements is not None and next(left) <= 0:
+                raise Killed
+
+        event.listen(Engine, "before_cursor_execute", count)
+        try:
+            with suppress(Killed):
+                yield
+        finally:
+            event.remove(Engine, "before_cursor_execute", count)
+        if statements is not None:
+            self.restart()
+
     def touch(self, path):
-        os.utime(self.top / path, (1.7e9 + next(self.numbers),) * 2)
+        os.utime(self.top / path, (1.7e9 + 100 * next(self.numbers),) * 2)
 
     def write(self, path, content):
         (self.top / path).parent.mkdir(parents=True, exist_ok=True)
@@ -154,198 +202,302 @@ class Lab(RuleBasedStateMachine):
         self.touch(file.path)
         file.versions.append((self.top / file.path).read_bytes())
 
-    def described_above(self, folder):
-        return next((each for each in (folder, *folder.parents) if each in self.descriptions), None)
+    def file_at(self, path):
+        return next((each for each in self.files if each.path == path), None)
 
-    def tell(self, file):
-        """What the nearest description says, to the flashes that are in a file."""
-        nearest = self.described_above(file.path.parent)
-        if nearest and (millimetres := self.descriptions[nearest][1]):
-            for flash in file.flashes:
-                flash.hear(Said(millimetres, nearest, len(file.path.parent.parts) - len(nearest.parts)))
+    def remove(self, file):
+        """Its copies go too, or one of them would rightly count as the file that was moved."""
+        self.files.remove(file)
+        for copy in [each for each in self.copies if each[0] is file]:
+            self.copies.remove(copy)
+            (self.top / copy[1]).unlink()
 
-    def new_file(self, folder, ending):
-        self.files.append(File(folder / f"{next(self.numbers)}{ending}"))
-        return self.files[-1]
-
-    def new_flash(self, file, in_header):
-        """A shot that comes under a spoilt description waits for it to be mended, so that is done first."""
-        for folder in file.path.parents:
-            if folder in self.descriptions and not self.descriptions[folder][1]:
-                self.describe(folder, 3.0, None)
-                self.station.scan()
-        flash = Flash(next(self.numbers), self.rig, dict(self.configured), WATCHED[file.path.parts[0]] or "default")
-        flash.state(in_header)
-        self.tell(File(file.path, [flash]))
-        file.flashes.append(flash)
-        return flash
+    def some_files(self, *endings):
+        return [each for each in self.files if each.path.suffix in endings]
 
     # The rig
 
-    @initialize(target=tables, folder=FOLDERS, described=st.dictionaries(FOLDERS, MILLIMETRES, max_size=4))
-    def first_flash(self, folder, described):
+    @initialize(folder=FOLDERS, ending=st.sampled_from([".csv", ".csv", ".xlsx", ".db"]))
+    def first_specimen(self, folder, ending):
         self.back_up()
-        for each, millimetres in described.items():
-            self.describe(each, millimetres, "sample.yaml")
-        return self.fire(folder, None, None)
+        self.mount(folder, "sample.yaml", "own", ending, "stay", None, False, "sample.yaml")
 
-    @rule(target=tables, folder=FOLDERS, in_header=st.none() | MILLIMETRES, pause=st.sampled_from([None, "#", "\0"]))
-    def fire(self, folder, in_header, pause):
-        file = self.new_file(folder, ".csv")
-        self.new_flash(file, in_header)
-        if pause:
+    @rule(
+        folder=st.none() | FOLDERS,
+        described_in=st.sampled_from(["sample.yaml", "sample.yaml", "header", "configuration"]),
+        naming=st.sampled_from(["own", "same", None]),
+        ending=st.sampled_from([".csv", ".csv", ".csv", ".xlsx", ".db"]),
+        old_files=st.sampled_from(["stay", "stay", "moved", "deleted"]),
+        archive=ARCHIVES,
+        fires_first=st.booleans(),
+        spelling=SPELLINGS,
+    )
+    def mount(self, folder, described_in, naming, ending, old_files, archive, fires_first, spelling):
+        """The next specimen, mostly in the same folder. The rig counts its files from 1 again."""
+        last = self.specimens[-1] if self.specimens else None
+        folder = folder or last.folder
+        for file in [each for each in self.files if each.path.parent == folder]:
+            if old_files == "moved":
+                self.move(file, archive)
+            elif old_files == "deleted":
+                self.remove(file)
+                (self.top / file.path).unlink()
+        is_under_a_description = any(each in self.descriptions for each in (folder, *folder.parents))
+        if is_under_a_description or (described_in == "configuration" and folder.parts[0] != "two"):
+            described_in = "sample.yaml"
+        number = len(self.specimens)
+        name = {"own": f"S{number}", "same": last and last.name, None: None}[naming]
+        specimen = Specimen(name, f"C{number}", [round(THINNEST * STEP**number, 3)], folder, described_in, ending)
+        self.specimens.append(specimen)
+        self.file_numbers = itertools.count(1)
+        if described_in == "configuration":
+            # Nothing tells flashd when a configuration was changed.
+            self.catch_up()
+            self.configured = specimen
+            self.restart()
+        if described_in == "sample.yaml":
+            if self.has_missed_flashes and (folder not in self.descriptions or folder in self.missed_descriptions):
+                # Nor can it know of a description that came and went while it was down.
+                self.catch_up()
+            if fires_first:
+                self.fire(None)
+                if self.is_up:
+                    self.station.scan()
+            self.describe(specimen, spelling)
+        self.fire(None)
+
+    @rule(pause=st.sampled_from([None, None, "#", "\0"]))
+    def fire(self, pause):
+        specimen = self.specimens[-1]
+        if specimen.described_in == "nothing":
+            return
+        flash = Flash(next(self.numbers), specimen, specimen.millimetres if specimen.described_in == "header" else None)
+        self.flashes[flash.kelvin] = flash
+        self.has_missed_flashes = True
+        if specimen.file_ending == ".db":
+            self.fire_in_proteus(flash)
+            return
+        name = next(self.file_numbers) if specimen.file_ending == ".csv" else "book"
+        path = specimen.folder / f"{name}{specimen.file_ending}"
+        file = self.file_at(path)
+        if file and file.flashes[0].specimen is not specimen:
+            self.remove(file)
+            file = None
+        if file is None:
+            self.files.append(file := File(path))
+        file.flashes.append(flash)
+        if pause and self.is_up and path.suffix == ".csv":
             whole = file.content()
             part = whole[: whole.index(b"\n", len(whole) // 2) + 1]
-            self.write(file.path, part + b"# 400 rows\n" if pause == "#" else part.ljust(len(whole), b"\0"))
+            self.write(path, part + b"# 400 rows\n" if pause == "#" else part.ljust(len(whole), b"\0"))
             self.station.scan()
         self.save(file)
-        return file
 
-    @rule(file=tables)
-    def late_partner(self, file):
-        file.flashes[0].has_pulse = True
-        self.write(file.pulse_path, files.plain_csv(files.CLOCK, files.FLASH).encode())
-
-    @rule(target=workbooks, folder=FOLDERS)
-    def start_workbook(self, folder):
-        self.add_sheet(file := self.new_file(folder, ".xlsx"))
-        return file
-
-    @rule(file=workbooks)
-    def add_sheet(self, file):
-        self.new_flash(file, None)
-        self.save(file)
-
-    @rule(target=databases, folder=FOLDERS, millimetres=MILLIMETRES)
-    def start_proteus(self, folder, millimetres):
-        file = self.new_file(folder, ".db")
-        self.write(file.path, proteus.database(lambda made: None))
-        for _ in range(2):
-            self.fire_in_proteus(file, millimetres)
-        return file
-
-    @rule(file=databases, millimetres=MILLIMETRES)
-    def fire_in_proteus(self, file, millimetres):
-        flash = self.new_flash(file, millimetres)
-        flash.has_pulse, run = True, str(flash.kelvin)
+    def fire_in_proteus(self, flash):
+        specimen = flash.specimen
+        if (file := self.file_at(specimen.folder / "rig.db")) is None:
+            self.files.append(file := File(specimen.folder / "rig.db"))
+            self.write(file.path, proteus.database(lambda made: None))
+        file.flashes.append(flash)
+        run = specimen.customer
 
         def add(database):
-            proteus.add_run(database, run, ((millimetres, proteus.PLACEHOLDER),))
+            if not database.execute("SELECT 1 FROM Samples WHERE Id = ?", [run]).fetchone():
+                proteus.add_run(database, run, ((specimen.millimetres, proteus.PLACEHOLDER),))
+                database.execute("UPDATE Samples SET Name = ? WHERE Id = ?", [specimen.name, run])
             proteus.add_shot(database, run, flash.kelvin, flash.samples()[1], flash.kelvin - 273.15)
-            database.execute("UPDATE Samples SET Name = NULL")
 
         self.transact(file, add)
 
-    # Corrections
+    # The files' own corrections
 
-    @rule(file=tables | workbooks, which=st.integers(0, 9), millimetres=st.none() | MILLIMETRES, crlf=st.booleans())
-    def edit_header(self, file, which, millimetres, crlf):
-        file.flashes[which % len(file.flashes)].state(millimetres)
-        self.save(file, b"\r\n" if crlf and file.path.suffix == ".csv" else b"\n")
+    @rule(which=WHICH, has_thickness=st.booleans(), crlf=st.booleans())
+    def edit_header(self, which, has_thickness, crlf):
+        if file := pick(self.some_files(".csv", ".xlsx"), which):
+            # Saving a file makes it look as if it had just been fired.
+            if self.has_missed_flashes:
+                self.catch_up()
+            flash = pick(file.flashes, which)
+            flash.in_header = flash.specimen.millimetres if has_thickness else None
+            self.save(file, b"\r\n" if crlf and file.path.suffix == ".csv" else b"\n")
 
-    @rule(file=tables | workbooks, which=st.integers(0, 9), edit=st.sampled_from(["spike", "trim", "round"]))
-    def edit_samples(self, file, which, edit):
-        flash = file.flashes[which % len(file.flashes)]
-        rows = np.arange(len(CLOCK))[flash.rows]
-        if edit == "round":
-            flash.decimals = 2
-        else:
-            flash.rows = np.delete(rows, len(rows) // 2) if edit == "spike" else rows[10:]
-        self.save(file)
+    @precondition(lambda self: self.is_up)
+    @rule(which=WHICH, edit=st.sampled_from(["spike", "trim", "round"]))
+    def edit_samples(self, which, edit):
+        if file := pick(self.some_files(".csv", ".xlsx"), which):
+            flash = pick(file.flashes, which)
+            rows = np.arange(len(CLOCK))[flash.rows]
+            if edit == "round":
+                flash.decimals = 2
+            else:
+                flash.rows = np.delete(rows, len(rows) // 2) if edit == "spike" else rows[10:]
+            self.save(file)
 
-    @rule(file=databases, which=st.integers(0, 9), millimetres=MILLIMETRES)
-    def correct_in_proteus(self, file, which, millimetres):
-        flash = file.flashes[which % len(file.flashes)]
-        if not flash.is_deleted:
-            flash.state(millimetres)
-            correction = "UPDATE Samples SET Length = ? WHERE Id = ?", (millimetres, str(flash.kelvin))
-            self.transact(file, lambda database: database.execute(*correction))
-
-    @rule(file=databases, which=st.integers(0, 9))
-    def delete_in_proteus(self, file, which):
-        flash = file.flashes[which % len(file.flashes)]
-        if not flash.is_deleted:
+    @rule(which=WHICH)
+    def delete_in_proteus(self, which):
+        if file := pick(self.some_files(".db"), which):
+            flash = pick(file.flashes, which)
             flash.is_deleted = True
-            deletion = "DELETE FROM Shots WHERE IdSubstep = ?", (str(flash.kelvin),)
+            deletion = "DELETE FROM Shots WHERE Id = ?", [f"{flash.specimen.customer}-{flash.kelvin}"]
             self.transact(file, lambda database: database.execute(*deletion))
-
-    @rule(file=databases, millimetres=MILLIMETRES)
-    def put_a_backup_in_place_for_a_while(self, file, millimetres):
-        self.fire_in_proteus(file, millimetres)
-        for content in (file.versions[-1], file.versions[-2], file.versions[-1]):
-            self.write(file.path, content)
-            self.each_flash_is_there_once_with_its_inputs()
 
     # Descriptions
 
-    @rule(folder=FOLDERS, millimetres=MILLIMETRES, spelling=SPELLINGS)
-    def describe(self, folder, millimetres, spelling, text=None):
+    def describe(self, specimen, spelling=None, text=None):
+        folder = specimen.folder
+        if folder not in self.descriptions:
+            self.missed_descriptions.add(folder)
         spelling = self.descriptions.get(folder, [spelling])[0]
-        self.descriptions[folder] = spelling, millimetres
-        self.write(
-            folder / spelling, (f"thickness: {millimetres} mm # {next(self.numbers)}" if millimetres else text).encode()
-        )
-        for file in self.files:
-            if folder in file.path.parents:
-                self.tell(file)
+        self.descriptions[folder] = spelling, specimen
+        name = f"name: {specimen.name}\n" if specimen.name else ""
+        whole = f"{name}customer: {specimen.customer}\nthickness: {specimen.millimetres} mm # {next(self.numbers)}"
+        self.write(folder / spelling, (whole if text is None else text).encode())
 
-    def some_description(self, which):
-        return sorted(self.descriptions)[which % len(self.descriptions)]
+    @rule(which=WHICH, factor=st.sampled_from([1, 1.02, 1.08]))
+    def correct_description(self, which, factor):
+        if found := pick(self.descriptions.values(), which):
+            found[1].measure_again(factor)
+            self.describe(found[1])
 
-    @precondition(lambda self: self.descriptions)
-    @rule(which=st.integers(0, 9), text=st.sampled_from(["", "thickness:", "thickness: thick"]))
-    def spoil_description(self, which, text):
-        self.describe(self.some_description(which), None, None, text)
+    @rule(which=WHICH, text=st.sampled_from(["", "thickness:", "thickness: thick"]), fires=st.booleans())
+    def spoil_description_for_a_while(self, which, text, fires):
+        if found := pick(self.descriptions.values(), which):
+            self.catch_up()
+            self.describe(found[1], text=text)
+            if fires:
+                self.fire(None)
+            self.station.scan()
+            self.describe(found[1])
+            self.catch_up()
 
-    @precondition(lambda self: self.descriptions)
-    @rule(which=st.integers(0, 9))
-    def add_a_comment(self, which):
-        folder = self.some_description(which)
-        self.describe(folder, self.descriptions[folder][1], None, "# to do")
-
-    @precondition(lambda self: self.descriptions)
-    @rule(which=st.integers(0, 9))
+    @rule(which=WHICH)
     def delete_description(self, which):
-        folder = self.some_description(which)
-        (self.top / folder / self.descriptions.pop(folder)[0]).unlink()
+        if folder := pick(self.descriptions, which):
+            if self.has_missed_flashes:
+                self.catch_up()
+            spelling, specimen = self.descriptions.pop(folder)
+            specimen.described_in = "nothing"
+            (self.top / folder / spelling).unlink()
 
     # Moves and copies
 
-    @rule(file=any_file, folder=st.none() | FOLDERS, by_copy=st.booleans())
-    def rename_or_move(self, file, folder, by_copy):
-        # With a copy lying about, nothing tells which of the two is meant once the original is deleted.
-        by_copy = by_copy and not any(original is file for original, _ in self.copies)
-        old = [file.path, file.pulse_path]
-        file.path = (folder or file.path.parent) / f"{next(self.numbers)}{file.path.suffix}"
-        (self.top / file.path).parent.mkdir(parents=True, exist_ok=True)
-        pairs = [(self.top / a, self.top / b) for a, b in zip(old, [file.path, file.pulse_path], strict=True)]
-        pairs = [pair for pair in pairs if pair[0].exists()]
-        for source, target in pairs:
-            (shutil.copy2 if by_copy else shutil.move)(source, target)
+    def move(self, file, folder, by_copy=False):
+        if self.has_missed_flashes:
+            # A file that was moved before flashd could see it has nothing to say where it came from.
+            self.catch_up()
+        old, file.path = file.path, folder / f"{next(self.numbers)}{file.path.suffix}"
+        (self.top / folder).mkdir(parents=True, exist_ok=True)
+        (shutil.copy2 if by_copy else shutil.move)(self.top / old, self.top / file.path)
         if by_copy:
             self.station.scan()
-            for source, _ in pairs:
-                source.unlink()
-        for flash in file.flashes:
-            flash.sample = WATCHED[file.path.parts[0]] or flash.sample
-        self.tell(file)
+            (self.top / old).unlink()
 
-    @rule(file=any_file, age=st.integers(0, 9), folder=FOLDERS)
-    def copy_a_backup_in(self, file, age, folder):
-        self.copies.append((file, folder / f"{next(self.numbers)}{file.path.suffix}"))
-        self.write(self.copies[-1][1], file.versions[-1 - age % len(file.versions)])
+    @rule(which=WHICH, folder=st.none() | ARCHIVES, by_copy=st.booleans())
+    def rename_archive_or_misfile(self, which, folder, by_copy):
+        if file := pick(self.files, which):
+            # With a copy lying about, nothing tells which of the two is meant once the original is deleted.
+            has_a_copy = any(original is file for original, _ in self.copies)
+            if self.is_up or not has_a_copy:
+                self.move(file, folder or file.path.parent, by_copy and not has_a_copy)
 
-    @precondition(lambda self: self.copies)
+    @precondition(lambda self: self.is_up)
+    @rule(which=WHICH, age=WHICH, folder=ARCHIVES)
+    def copy_a_backup_in(self, which, age, folder):
+        if file := pick(self.files, which):
+            self.copies.append((file, folder / f"{next(self.numbers)}{file.path.suffix}"))
+            self.write(self.copies[-1][1], pick(reversed(file.versions), age))
+
+    # What people say. They tell the truth.
+
+    def command(self, *arguments):
+        self.cli(*arguments, "--config", self.station.file, "--jobs", 1)
+
+    def put_right(self, shot):
+        specimen = self.flash_of(shot).specimen
+        sample = SampleSettings.parse({"thickness": f"{specimen.millimetres} mm"}, "the form")
+        correction = Correction(sample, specimen.name or "unnamed")
+        self.station.on_the_page(lambda page: page.label(Chosen([shot["id"]]), {"customer": specimen.customer}))
+        self.station.on_the_page(lambda page: page.correct(Chosen([shot["id"]]), correction, preview=False))
+
+    def answer_to(self, shot):
+        """Whether its new description is the next specimen's, from its warning. None if neither one is its own."""
+        specimen = self.flash_of(shot).specimen
+        (finding,) = (each["message"] for each in shot["reasons"] if each["code"] == "description_changed")
+        if thicknesses := re.search(r"thickness from ([\d.]+) mm to ([\d.]+) mm", finding):
+            was, becomes = (specimen.has(float(each)) for each in thicknesses.groups())
+            return not becomes if was or becomes else None
+        return None
+
+    @precondition(lambda self: any(self.doubted()))
+    @rule(which=WHICH, on_the_page=st.booleans(), kill=KILLS)
+    def settle(self, which, on_the_page, kill):
+        doubted = self.doubted()
+        run = pick(doubted, which)["run_number"]
+        own = [each for each in doubted if each["run_number"] == run]
+        answers = set(map(self.answer_to, own))
+        with self.killed_after(kill):
+            if answers not in ({True}, {False}):
+                for shot in own:
+                    self.put_right(shot)
+            elif on_the_page:
+                self.station.on_the_page(lambda page: page.confirm(run, answers.pop()))
+            else:
+                self.command("confirm", "--run", run, *(["--next-specimen"] if answers.pop() else []))
+            self.tally["settled"] += 1
+
+    def doubted(self):
+        return [each for each in self.stored() if "description_changed" in (found["code"] for found in each["reasons"])]
+
+    @rule(which=WHICH, factor=st.sampled_from([1.02, 1.08]), renames=st.booleans(), kill=KILLS)
+    def correct_a_run(self, which, factor, renames, kill):
+        stored = self.catch_up()
+        if shot := pick(stored, which):
+            run, specimen = shot["run_number"], self.flash_of(shot).specimen
+            own = [each for each in stored if each["run_number"] == run]
+            if all(self.flash_of(each).specimen is specimen and each["verdict"] == "pass" for each in own):
+                specimen.measure_again(factor)
+                sample = SampleSettings.parse({"thickness": f"{specimen.millimetres} mm"}, "the form")
+                correction = Correction(sample, f"for {specimen.customer}" if renames else None)
+                with self.killed_after(kill):
+                    self.station.on_the_page(lambda page: page.correct(Chosen(run=run), correction, preview=False))
+
+    @rule(which=WHICH, kill=KILLS)
+    def reset_a_run(self, which, kill):
+        if shot := pick(self.stored(), which):
+            with self.killed_after(kill):
+                self.station.on_the_page(lambda page: page.correct(Chosen(run=shot["run_number"]), None, False))
+
+    @rule(which=WHICH)
+    def leave_a_shot_out_and_count_its_run_again(self, which):
+        if shot := pick(self.stored(), which):
+            self.station.on_the_page(lambda page: page.exclude(Chosen([shot["id"]]), "a draught"))
+            self.flash_of(shot).is_left_out = True
+            for why in ("a bad coating", None):
+                self.station.on_the_page(lambda page, why=why: page.exclude(Chosen(run=shot["run_number"]), why))
+
+    @rule(keeps_settings=st.booleans(), kill=KILLS)
+    def reprocess(self, keeps_settings, kill):
+        """Not the shots that the configuration once described, since asking for that is asking for the present one."""
+        stored = self.stored()
+        ids = [each["id"] for each in stored if self.flash_of(each).specimen.described_in != "configuration"]
+        with self.killed_after(kill):
+            if stored and keeps_settings:
+                self.command("reprocess", "--keep-settings")
+            elif ids:
+                self.command("reprocess", *ids)
+
+    # flashd and its database
+
     @rule()
-    def delete_a_copy(self):
-        (self.top / self.copies.pop(0)[1]).unlink()
-
-    # The configuration and the database
-
-    @rule(sample=st.sampled_from(["one", "two", "default"]), millimetres=MILLIMETRES, rig=st.sampled_from("AB"))
-    def reconfigure_and_restart(self, sample, millimetres, rig):
-        self.configured[sample], self.rig = millimetres, rig
+    def stop_or_start(self):
+        self.is_up = not self.is_up
         self.restart()
+
+    @precondition(lambda self: not self.is_up)
+    @rule(kill=st.integers(0, 300))
+    def start_and_be_killed(self, kill):
+        with self.killed_after(kill):
+            self.station.scan()
 
     @rule()
     def back_up(self):
@@ -353,54 +505,61 @@ class Lab(RuleBasedStateMachine):
         self.backup = self.top / f"backup-{next(self.numbers)}"
         self.station.database.backup(self.backup)
 
-    @rule(meanwhile=st.none() | st.tuples(FOLDERS, MILLIMETRES, SPELLINGS))
-    def restore(self, meanwhile):
+    @rule(stays_down=st.booleans())
+    def restore(self, stays_down):
+        self.catch_up()
         self.teardown()
-        if meanwhile:
-            self.describe(*meanwhile)
         if self.station.database.file:
             shutil.copy(self.backup, self.station.database.file)
         else:
             self.url = self.new_database()
             subprocess.run(["pg_restore", "--dbname", self.url.replace("+psycopg", ""), self.backup], check=True)
+        self.is_up, self.missed_descriptions = not stays_down, set(self.descriptions)
         self.start()
 
     @invariant()
-    def each_flash_is_there_once_with_its_inputs(self):
-        stored = self.station.scan()
-        by_kelvin = {round(each["temperature_k"]): each for each in stored}
-        assert len(by_kelvin) == len(stored), "a flash is stored twice"
+    def no_shot_passes_with_another_specimens_description(self):
+        if not self.is_up:
+            return
+        stored = self.catch_up()
+        for shot in stored:
+            own = self.flash_of(shot).specimen
+            self.tally[shot["verdict"]] += 1
+            for other in self.specimens:
+                if shot["verdict"] == "pass" and other is not own:
+                    assert not other.has(millimetres_of(shot))
+                    assert shot["labels"].get("customer") != other.customer
+                    assert shot["sample"] not in {other.name, f"for {other.customer}"} - {own.name}
+        by_flash = {self.flash_of(each): each for each in stored}
+        assert len(by_flash) == len(stored), "a flash is stored twice"
         for file in self.files:
             for flash in file.flashes:
-                shot = by_kelvin.pop(flash.kelvin, None)
-                if flash.is_deleted:
-                    # It is in no file, so a backup from before it came does not get it again.
-                    assert shot is None or shot["excluded"] == "deleted in Proteus"
-                    continue
-                assert shot is not None, "a flash is lost"
-                inputs = {name: each["value"] for name, each in shot["inputs"].items()}
-                assert inputs["thickness_m"] == pytest.approx(flash.thickness() * 1e-3)
-                assert (shot["source"], shot["rig"]) == (str(self.top / file.path), flash.rig)
-                assert (inputs["pulse"] == "measured", shot["excluded"]) == (flash.has_pulse, None)
-                if flash.described and flash.described.millimetres != flash.thickness():
-                    assert "conflicting_inputs" in (each["code"] for each in shot["reasons"])
-        assert not by_kelvin
+                if not flash.is_deleted:
+                    assert flash in by_flash, "a flash is lost"
+                    assert by_flash[flash]["source"] == str(self.top / file.path)
+                    assert by_flash[flash]["excluded"] == ("a draught" if flash.is_left_out else None)
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
-def test_any_housekeeping(kind, tmp_path, request, monkeypatch):
-    # Only the inputs are looked at, so the fit is left out.
-    no_fit = reason("fit_failed", "fail", "Left out")
+def test_any_housekeeping(kind, tmp_path, request, monkeypatch, cli, no_worker_process):
+    # Every record is sound, so the fit is left out, and only its inputs can make a shot warn.
+    no_fit = reason("fit_failed", "note", "Left out")
     monkeypatch.setattr("flashd.measure.evaluate.analyse_shot", lambda shot, *_, **__: unanalysed(shot, no_fit))
     new_database = request.getfixturevalue("postgres").new_database if kind == "postgresql" else None
+    tally = Counter()
 
     def new_lab():
         shutil.rmtree(tmp_path / "lab", ignore_errors=True)
-        return Lab(tmp_path / "lab", new_database or (lambda: "sqlite:///flashd.db"))
+        return Lab(tmp_path / "lab", new_database or (lambda: "sqlite:///flashd.db"), cli, tally)
 
-    examples = int(os.environ.get("FLASHD_EXAMPLES", 4 if new_database else 40))
-    chosen = settings(max_examples=examples, stateful_step_count=15)
+    examples = int(os.environ.get("FLASHD_EXAMPLES", 6 if new_database else 40))
+    chosen = settings(
+        max_examples=examples, stateful_step_count=20, phases=[Phase.generate], report_multiple_bugs=False
+    )
     if "FLASHD_SEED" in os.environ:
         new_lab = seed(int(os.environ["FLASHD_SEED"]))(new_lab)
     run_state_machine_as_test(new_lab, settings=chosen)
+    print(tally)
+    # Warning on every shot would keep the law too.
+    assert tally["pass"] > tally["warn"], tally

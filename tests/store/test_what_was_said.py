@@ -18,9 +18,7 @@ STACK = f"layers: [{LAYER}, diffusivity: 90 mm2/s}}, {LAYER}}}]"
 
 
 @pytest.fixture
-def reprocess(cli, monkeypatch, lab):
-    """With no worker process to wait for."""
-    monkeypatch.setattr("flashd.runtime.worker_pool.Worker", lambda timeout: lab.worker)
+def reprocess(cli, no_worker_process, lab):
     return lambda *options, **more: cli("reprocess", "--config", lab.file, "--jobs", 1, *options, **more)
 
 
@@ -41,7 +39,7 @@ def test_a_misfiled_shot_gets_its_new_folders_description_and_the_change_is_told
     lab.write("alu/sample.yaml", "thickness: 2 mm")
     lab.move("steel/a.csv", "alu/a.csv")
     (shot,) = lab.scan()
-    assert (shot["verdict"], shot["inputs"]["diameter_m"]["value"]) == ("pass", 0.04)
+    assert ("description_changed" in codes(shot), shot["inputs"]["diameter_m"]["value"]) == (True, 0.04)
     assert {"name": "thickness_m", "before": 3e-3, "after": 2e-3} in shot["changed_inputs"]
     told = f"thickness from 3 mm to 2 mm, because it is now read from {lab.folder / 'inbox/alu/a.csv'}"
     assert told in caplog.text and told in cli("show", 1, "--config", lab.file).stdout

@@ -12,6 +12,7 @@ from flashd.intake.file_index import FileIndex
 from flashd.intake.folder import FolderWatcher
 from flashd.intake.spool import Spool
 from flashd.runtime.notifier import Notifier
+from flashd.runtime.page_edits import PageEdits
 from flashd.runtime.pipeline import Pipeline
 from flashd.runtime.provisional import Provisionals
 from flashd.runtime.worker_client import WorkerClient
@@ -21,7 +22,7 @@ from flashd.store.database import Database
 from tests.support.rig import SAMPLE
 
 
-class _InProcess:
+class InProcess:
     def call(self, task, *arguments):
         return task(*arguments)
 
@@ -37,11 +38,14 @@ class Station:
         folder.mkdir(exist_ok=True)
         self.file = folder / "flashd.yaml"
         self.file.write_text(f"database: {url}\n{settings}", encoding="utf-8")
-        self.config, self.status, self.folder = Config.load(self.file), Status(), folder
+        config, self.status, self.folder = Config.load(self.file), Status(), folder
+        self.config = config.model_copy(
+            update={"watch": [each.model_copy(update={"settle": 0}) for each in config.watch]}
+        )
         self.database, wake = Database(self.config.database), threading.Event()
         self.spool = Spool(self.config.state / "spool", wake)
         self.index = FileIndex(self.config.state / "files.db", "adapters")
-        self.worker = _InProcess()
+        self.worker = InProcess()
         client, notifier = WorkerClient(self.worker), Notifier(None, self.status, None)
         provisionals = Provisionals(client, notifier, wake)
         parts = (self.spool, self.index, client, notifier, self.status, provisionals)
@@ -100,6 +104,15 @@ class Station:
     def take(self, name, content, after=1.0):
         self.put(name, content, after)
         return self.drain()
+
+    def on_the_page(self, ask):
+        """Make the edit that `ask` begins, as the daemon's thread for edits would. Returns how it went."""
+        edits = PageEdits(self.config, self.status)
+        edit = ask(edits)
+        edits.wake.wait = iter([True, False]).__next__
+        edits.run(threading.Event())
+        assert edit.failure is None, edit.failure
+        return edit
 
     def work(self):
         while self.pipeline.step(draining=True) == 0:

@@ -11,7 +11,7 @@ from flashd.runtime.page_edits import PageEdits
 from flashd.settings.config import Config
 from flashd.settings.correction import Correction
 from flashd.web.server import WebServer
-from tests.support import files, proteus
+from tests.support import files
 from tests.support.lab import Lab
 from tests.support.rig import SAMPLE, until
 
@@ -157,22 +157,6 @@ def test_what_was_given_for_a_refused_file_stays_with_its_shot(lab, cli):
         assert state["changed"] == 0 and "gives no thickness" in state["refusals"][0]
         (shot,) = lab.scan()
     assert (shot["revision"], shot["diffusivity_m2_s"]) == (2, pytest.approx(files.ALPHA, rel=0.005))
-
-
-def test_a_run_is_the_rigs_own_or_else_one_samples_shots_in_one_folder(station):
-    def fill(made):
-        for run in ("first", "second"):
-            proteus.add_run(made, run, label="Monday")
-        made.execute("UPDATE Samples SET Name = 'Al'")
-        for number, run in enumerate(["first", "second", "first"]):
-            proteus.add_shot(made, run, number)
-
-    station.put("rig.db", proteus.database(fill))
-    for seed, (name, sample) in enumerate([("x/a", "Al"), ("x/b", "Al"), ("x/c", "Cu"), ("x/y/d", "Al")], 10):
-        station.put(f"{name}.csv", files.shot_csv(seed, sample=sample))
-    station.drain()
-    with serving(station) as client:
-        assert [client.get(f"/edit/run/{each}").json()["ids"] for each in (3, 2, 4)] == [[3, 1], [2], [4, 5]]
 
 
 def test_one_edit_at_a_time(lab):

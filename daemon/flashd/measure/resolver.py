@@ -24,6 +24,7 @@ from flashd.settings.statement import (
     CONFIGURED_SAMPLE,
     EXCLUDED,
     FAULT,
+    FOLDER_NAME,
     LEFT,
     NAME,
     OTHER_THICKNESS,
@@ -147,7 +148,10 @@ class Stated:
 
     def values(self) -> list[object]:
         """All that bears on its result, without who has said it. A shot needs no revision while this stays the same."""
-        standing = (self.carried, self.described, self.recorded, self.corrected)
+        described = dict(self.described)
+        if NAME in described:
+            described.pop(FOLDER_NAME, None)
+        standing = (self.carried, described, self.recorded, self.corrected)
         by_key = [{key: each.text for key, each in said.items()} for said in standing]
         return [self.configuration.text, *by_key, self.conflicts]
 

@@ -25,6 +25,7 @@ from flashd.settings.folder_sample import is_description
 from flashd.settings.statement import Statement, from_text
 from flashd.store import (
     copies,
+    descriptions,
     earlier_releases,
     exclusion,
     journal,
@@ -201,6 +202,7 @@ class RecordImporter:
             earlier = self._earlier(connection, arrival, content)
             relatives = self._relatives(connection, arrival)
             old = b"" if earlier is None else raw_records.load_content(connection, earlier.digest)
+            when_fired = descriptions.description_when_fired(connection, self.config, self.station, arrival)
         if earlier is not None and arrival.route == "stream":
             whole = pieces.joined(old, content, arrival.received - earlier.received_at.timestamp() < _LONGEST_PAUSE)
             if whole is None:
@@ -213,7 +215,7 @@ class RecordImporter:
         if found is None:
             self._index.pass_over(arrival.source, digest_of(content))
             return False, None
-        context = IngestContext(self.config, self.station, settings, description, earlier, self)
+        context = IngestContext(self.config, self.station, settings, description, earlier, self, when_fired)
         with self._database.writing() as connection:
             record, is_new, copied = ingest(connection, context, arrival, content, found)
             is_name_reused = (

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -96,9 +96,9 @@ def descriptions_in(folder: Path) -> list[Path]:
 _parsed = lru_cache(maxsize=64)(parse_yaml)
 
 
-def _read(path: Path) -> tuple[str | None, SampleSettings]:
-    """The sample's name, and the sample."""
-    given = copy.copy(_parsed(path, read_small(path)))
+def _read(path: Path, content: bytes | None = None) -> tuple[str | None, SampleSettings]:
+    """The sample's name, and the sample. `content` stands in for what the file holds now."""
+    given = copy.copy(_parsed(path, read_small(path) if content is None else content))
     name = None
     if isinstance(given, dict):
         for key in list(given):
@@ -131,11 +131,13 @@ def _other_thickness(spare_files: list[Path]) -> list[Statement]:
     return []
 
 
-def _with_file(above: Standing, path: Path, spare_files: list[Path]) -> dict[str, Statement]:
+def _with_file(
+    above: Standing, path: Path, spare_files: list[Path], content: bytes | None = None
+) -> dict[str, Statement]:
     """The description that holds from this file's folder down. `above` is the one that holds in the folder above."""
     standing = {key: each for key, each in above.items() if key != NAME}
     try:
-        name, own = _read(path)
+        name, own = _read(path, content)
         blank = _blank(path, name, own)
         if blank or own.total_thickness:
             standing = {key: each for key, each in standing.items() if key not in (BLANK, OTHER_THICKNESS)}
@@ -157,18 +159,28 @@ def _with_file(above: Standing, path: Path, spare_files: list[Path]) -> dict[str
     return standing
 
 
-def describe(folder: Path, top: Path | None = None, above: Sequence[Statement] = ()) -> list[Statement]:
+def describe(
+    folder: Path,
+    top: Path | None = None,
+    above: Sequence[Statement] = (),
+    versions: Mapping[Path, bytes | None] | None = None,
+) -> list[Statement]:
     """What the files in this folder and those above it state, up to `top`. The nearer file wins.
 
-    If `above` is given, it is what `top` says, and only the folders below that are read.
+    If `above` is given, it is what `top` says, and only the folders below that are read. `versions` has what some
+    of the files held at an earlier time, or None for one that was not there yet.
     """
+    versions = versions or {}
     standing = {each.key: each for each in above}
     for each in reversed([folder, *folder.parents]):
         is_outside = top is not None and not each.is_relative_to(top)
         if is_outside or (above and each == top):
             continue
-        if files := descriptions_in(each):
+        files = descriptions_in(each)
+        if files and files[0] not in versions:
             standing = _with_file(standing, files[0], files[1:])
+        elif files and (content := versions[files[0]]) is not None:
+            standing = _with_file(standing, files[0], [], content)
     return [replace(each, steps_up=len(folder.parts) - len(each.folder.parts)) for each in standing.values()]
 
 

@@ -2,19 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
 from functools import cache, partial
 from pathlib import Path
 
 from sqlalchemy import Connection, func, literal, select
 
-from flashd.core.text import path_of
+from flashd.core.arrival import Arrival
+from flashd.core.text import path_of, printable
 from flashd.measure.description_change import other_specimen
 from flashd.measure.input_updates import after_description, unsettled
 from flashd.settings.config import Config
 from flashd.settings.file_settings import nearest_watch
-from flashd.settings.folder_sample import describe
-from flashd.settings.statement import LEFT, Statement
-from flashd.store import runs, shot_updates
+from flashd.settings.folder_sample import describe, descriptions_in
+from flashd.settings.statement import BLANK, FAULT, LEFT, Statement
+from flashd.store import raw_records, runs, shot_updates
 from flashd.store.in_place import InPlace
 from flashd.store.raw_records import AnyRow
 from flashd.store.shot_updates import StoredShot
@@ -65,6 +68,34 @@ def describe_again(
         if not runs.said_by_people(connection, number):
             runs.regroup(connection, config, number, changed)
     return spared
+
+
+def description_when_fired(connection: Connection, config: Config, station: str, arrival: Arrival) -> list[Statement]:
+    """What described a file when it was written, if a `sample.yaml` has been changed since. Otherwise nothing.
+
+    That happens while flashd is down. A new shot then starts with the description that a running daemon would have
+    given it, and hears of the present one as the stored shots do.
+    """
+    folder = Path(arrival.source).parent
+    watch = nearest_watch(config, folder) if arrival.route == "file" else None
+    if watch is None:
+        return []
+    top = config.folder_of(watch)
+    read_at = max(arrival.modified, 0.0) + watch.settle
+    files = [
+        each for above in (folder, *folder.parents) if above.is_relative_to(top) for each in descriptions_in(above)
+    ]
+    versions: dict[Path, bytes | None] = {}
+    for file in files:
+        with suppress(OSError):
+            if file.stat().st_mtime > read_at:
+                then = raw_records.version_at(
+                    connection, station, printable(str(file)), datetime.fromtimestamp(read_at, UTC)
+                )
+                versions[file] = raw_records.load_content(connection, then.digest) if then else None
+    # A file that flashd has never seen in another version was written for the shots that lie there.
+    said = describe(folder, top, versions=versions) if any(versions.values()) else []
+    return [] if any(each.key in (FAULT, BLANK) for each in said) else said
 
 
 def hear_of_sheet(connection: Connection, config: Config, sheet: AnyRow, wanting: Mapping[int, bool]) -> None:

@@ -41,7 +41,8 @@ class InPlace:
                 return True
             if piece is None:
                 # One that is being written is read again soon, and is then told what holds there.
-                return self._time_to_settle(path) <= 0 and digest_of(read_shared(path)) == record.digest
+                has_settled = has_its_time or self._time_to_settle(path) <= 0
+                return has_settled and digest_of(read_shared(path)) == record.digest
             if path not in self._pieces:
                 self._pieces[path] = self._pieces_in(path)
             return piece in self._pieces[path] or record.digest in self._pieces[path]

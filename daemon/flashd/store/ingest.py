@@ -49,7 +49,7 @@ def ingest(
         raw_records.set_status(connection, record.id, found.status, found.cause)
         if record.route == "file":
             requeue_shots_wanting(connection, record)
-            refused_files.keep_description(connection, record, context.description)
+            refused_files.keep_description(connection, record, context.first_description)
     refused_files.hide_if_dismissed(connection, record.digest)
     raw_records.supersede_unused(connection, replaced)
     return record, is_new, copied

@@ -32,7 +32,7 @@ class IngestContext:
     """What the store needs to know to take a record in.
 
     `settings` and `description` are what a new shot gets where the record lies. `earlier` is the record that
-    `Inspection.continues` refers to.
+    `Inspection.continues` refers to. `description_when_fired` is empty unless a `sample.yaml` has been changed since.
     """
 
     config: Config
@@ -41,6 +41,11 @@ class IngestContext:
     description: Sequence[Statement]
     earlier: AnyRow | None = None
     files: WatchedFiles | None = None
+    description_when_fired: Sequence[Statement] = ()
+
+    @property
+    def first_description(self) -> Sequence[Statement]:
+        return self.description_when_fired or self.description
 
 
 @dataclass(frozen=True)

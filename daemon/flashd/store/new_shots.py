@@ -24,10 +24,10 @@ def rig_of(context: IngestContext, part: PartSummary) -> str:
 
 
 def _first_statements(connection: Connection, context: IngestContext, digest: str) -> list[Statement]:
-    """What was said of its file while that was refused, and for the rest what holds where it lies."""
+    """What was said of its file while that was refused, and for the rest what held where it lies."""
     said = refused_files.said_of(connection, digest)
     if not any(each.source == "sample.yaml" for each in said):
-        said = [*context.description, *said]
+        said = [*context.first_description, *said]
     if not any(each.key == SETTINGS for each in said):
         said = [context.settings, *said]
     return said

@@ -40,10 +40,14 @@ def neighbours(connection: Connection, place: str, time: float, each_side: int =
     return list(connection.execute(_NEIGHBOURS, {"place": place, "time": time, "each_side": each_side}))
 
 
+def _is_for_a_sheet(want: AnyRow) -> bool:
+    return Want(**want.detail["want"]).shared
+
+
 def _own_offers(connection: Connection, shot: StoredShot, want: AnyRow) -> list[AnyRow]:
     """The offers for a want, without the sheets that were saved for another specimen after this one."""
     offers = neighbours(connection, _OFFERED + want.place.removeprefix(_WANTED), want.modified)
-    if not (offers and want.detail["want"]["shared"]):
+    if not (offers and _is_for_a_sheet(want)):
         return offers
     until = shot.stated.sheets_until(Path(record_by_id(connection, want.record_id).source).parent)
     return [each for each in offers if until is None or record_by_id(connection, each.record_id).received_at < until]
@@ -141,7 +145,7 @@ def link_offer(connection: Connection, record: AnyRow, index: int, part: PartSum
     wants = connection.execute(select(links).where(links.c.place == wanted)).all()
     _requeue(connection, [each.shot_id for each in wants])
     is_replacement = len(neighbours(connection, link.place, link.modified, 2)) > 1
-    return {each.shot_id: is_replacement for each in wants if each.detail["want"]["shared"]}
+    return {each.shot_id: is_replacement for each in wants if _is_for_a_sheet(each)}
 
 
 def shots_wanting(connection: Connection, record: AnyRow) -> Iterator[int]:

@@ -149,6 +149,11 @@ def version_before(connection: Connection, record: AnyRow, source: str | None = 
     return connection.execute(versions.where(records.c.id < record.id).limit(1)).first()
 
 
+def version_at(connection: Connection, station: str, source: str, time: datetime) -> AnyRow | None:
+    """The last known version of a file that was written by this time."""
+    return connection.execute(_versions(station, source, None).where(records.c.modified_at <= time).limit(1)).first()
+
+
 def has_later_version(connection: Connection, record: AnyRow) -> bool:
     """Whether the file has a later version that could be read."""
     later = _versions(record.station, record.source, piece_of(record)).where(records.c.id > record.id)

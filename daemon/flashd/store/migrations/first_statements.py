@@ -82,9 +82,8 @@ class _Converter:
         recorded = shot.recorded
         if recorded is None and last:
             used = select(records.c.name, records.c.digest).join(result_records)
-            versions = dict(
-                self._connection.execute(used.where(result_records.c.result_id == shot.result_id)).tuples().all()
-            )
+            found = self._connection.execute(used.where(result_records.c.result_id == shot.result_id))
+            versions = {each.name: each.digest for each in found}
             recorded = earlier_releases.recorded_in_result(last, versions, shot.name, names)
         said += earlier_releases.from_recorded(recorded or {}, shot.name)
         said += earlier_releases.from_exclusion(shot.deletion, last.excluded if last else shot.deletion)
