@@ -266,6 +266,25 @@ class Lab(RuleBasedStateMachine):
             self.describe(specimen, spelling)
         self.fire(None)
 
+    @rule(
+        naming=st.sampled_from(["own", "same", None]),
+        fires_first=st.booleans(),
+        is_down=st.booleans(),
+        settles=st.none() | st.booleans(),
+    )
+    def change_the_specimen_and_nothing_else(self, naming, fires_first, is_down, settles):
+        """The commonest case, which the other rules would seldom make."""
+        was_up, self.is_up = self.is_up, self.is_up and not is_down
+        for _ in range(2):
+            self.fire(None)
+        self.mount(
+            None, "sample.yaml", naming, self.specimens[-1].file_ending, "stay", None, fires_first, "sample.yaml"
+        )
+        self.is_up = was_up
+        self.no_shot_passes_with_another_specimens_description()
+        if settles is not None and self.doubted():
+            self.settle(0, settles, None)
+
     @rule(pause=st.sampled_from([None, None, "#", "\0"]))
     def fire(self, pause):
         specimen = self.specimens[-1]
@@ -443,7 +462,6 @@ class Lab(RuleBasedStateMachine):
                 self.station.on_the_page(lambda page: page.confirm(run, answers.pop()))
             else:
                 self.command("confirm", "--run", run, *(["--next-specimen"] if answers.pop() else []))
-            self.tally["settled"] += 1
 
     def doubted(self):
         return [each for each in self.stored() if "description_changed" in (found["code"] for found in each["reasons"])]

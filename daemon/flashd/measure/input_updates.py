@@ -8,6 +8,9 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
+from flashd.core.labels import LABEL
+from flashd.measure.described_specimen import differ
+from flashd.measure.description_change import LARGE_CHANGE
 from flashd.measure.recorded import changes_to
 from flashd.measure.resolver import Stated, configuration_statement, is_as_near, is_sample_key
 from flashd.settings.shot_settings import ShotSettings, parse_shot_settings
@@ -16,10 +19,14 @@ from flashd.settings.statement import (
     CLOSED,
     FAULT,
     FOLDER_NAME,
+    NAME,
     OTHER_THICKNESS,
+    THICKNESS_KEYS,
     UNSETTLED,
+    Standing,
     Statement,
     displaced_by,
+    sample_in,
 )
 
 # A broken or blank file states nothing. It holds up only the shots that came under it, until it is mended.
@@ -39,11 +46,22 @@ def _is_news(new: Statement, stated: Stated) -> bool:
     return next(heard, None) != new
 
 
+def _left_of_other_specimen(stated: Stated, said: Standing) -> list[Statement]:
+    """The withdrawal of the name and the labels that a description with a very different thickness does not have."""
+    old, new = (sample_in(each).total_thickness for each in (stated.described, said))
+    if not (old and new and differ(new, old, LARGE_CHANGE)):
+        return []
+    naming = (each for key, each in stated.described.items() if key == NAME or key.startswith(LABEL))
+    return [each.withdrawal() for each in naming if each.key not in said]
+
+
 def _heard(stated: Stated, description: Sequence[Statement]) -> list[Statement]:
     """What is new to the shot in the description that holds where it lies."""
     said = {each.key: each for each in description if not stated.is_closed(each.folder)}
     news = [each for key, each in said.items() if key not in _FINDINGS and _is_news(each, stated)]
     standing = stated.with_added(news).described
+    if any(standing.get(key) == each for key, each in said.items() if key in THICKNESS_KEYS):
+        news += _left_of_other_specimen(stated, said)
     is_held_up = any(key in standing for key in _HOLD_UPS)
     files = {each.origin for each in said.values()}
     for key in _FINDINGS:
