@@ -11,7 +11,7 @@ from tests.support import access, real
 from tests.support.lab import Lab
 from tests.support.postgres import Postgres
 from tests.support.rig import Daemon
-from tests.support.station import InProcess, Station
+from tests.support.station import InProcess
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -103,7 +103,7 @@ def database_url(request, tmp_path):
 
 @pytest.fixture
 def station(tmp_path, database_url):
-    with Station(tmp_path, database_url) as made:
+    with Lab(tmp_path, database_url) as made:
         yield made
 
 
@@ -118,3 +118,9 @@ def lab(tmp_path):
     (tmp_path / "inbox").mkdir()
     with Lab(tmp_path, "sqlite:///flashd.db") as made:
         yield made
+
+
+@pytest.fixture
+def flashd(cli, no_worker_process, tmp_path):
+    """Run a command on the configuration of `lab` or `station`."""
+    return lambda *arguments, **more: cli(*arguments, "--config", tmp_path / "flashd.yaml", **more)

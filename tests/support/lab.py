@@ -26,6 +26,11 @@ class Lab(Station):
     def millimetres(self):
         return [round(each["inputs"]["thickness_m"]["value"] * 1e3, 6) for each in self.scan()]
 
+    def seen(self, *keys):
+        """These fields of each shot. `mm` is its thickness."""
+        shots = [each | {"mm": round(each["inputs"]["thickness_m"]["value"] * 1e3, 6)} for each in self.scan()]
+        return [tuple(each[key] for key in keys) if len(keys) > 1 else each[keys[0]] for each in shots]
+
     def proteus(self, name, shots):
         """The path of a database with one run."""
         path = self.write(name, proteus.database(lambda made: proteus.add_run(made, "Al")))

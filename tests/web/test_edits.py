@@ -1,7 +1,6 @@
 """Who may edit, and what the edits do, over HTTP."""
 
 import threading
-from contextlib import closing, contextmanager
 from pathlib import Path
 
 import httpx
@@ -10,41 +9,13 @@ import pytest
 from flashd.runtime.page_edits import PageEdits
 from flashd.settings.config import Config
 from flashd.settings.correction import Correction
-from flashd.web.server import WebServer
+from flashd.web.editor import Chosen
 from tests.support import files
-from tests.support.lab import Lab
+from tests.support.pages import edit, finished, serving
 from tests.support.rig import SAMPLE, until
 
 TO_LOOK, TO_EDIT = "a-token-to-look-with", "a-token-to-edit-with"
 EXCLUSION = {"ids": [1], "fields": {"why": "a draught"}}
-
-
-@contextmanager
-def serving(lab, **settings):
-    """A client of the pages, on loopback whatever `web` says."""
-    config, stop = lab.config.model_copy(update=settings), threading.Event()
-    edits = PageEdits(config, lab.status)
-    with closing(WebServer("127.0.0.1:0", config, lab.database, lab.status, edits)) as server:
-        threads = [threading.Thread(target=each.run, args=(stop,)) for each in (server, edits)]
-        for each in threads:
-            each.start()
-        try:
-            with httpx.Client(base_url=server.address, trust_env=False, timeout=20) as client:
-                yield client
-        finally:
-            stop.set()
-            edits.wake.set()
-            for each in threads:
-                each.join()
-
-
-def finished(client, begun):
-    assert begun.status_code == 200, begun.text
-    return until(lambda: (state := client.get(f"/edit/state/{begun.json()['id']}").json())["is_finished"] and state)
-
-
-def edit(client, path, ids, preview=False, **fields):
-    return finished(client, client.post(f"/edit/{path}", json={"ids": ids, "fields": fields, "preview": preview}))
 
 
 def bearing(token):
@@ -142,23 +113,6 @@ def test_a_correction_uses_the_shots_own_settings_and_not_the_next_specimens(sta
     assert reset["diffusivity_m2_s"] == pytest.approx(first["diffusivity_m2_s"], rel=1e-6)
 
 
-@pytest.mark.long
-def test_what_was_given_for_a_refused_file_stays_with_its_shot(lab, cli):
-    with Lab(lab.folder, "sqlite:///flashd.db", "") as lab, serving(lab) as client:
-        for seed, name in enumerate(("a.csv", "b.csv")):
-            lab.write(name, files.plain_csv(files.CLOCK * 1e3, files.rise(seed), "time,signal"))
-        assert lab.scan() == []
-        state = edit(client, "files/retry", [1], time_unit="ms")
-        assert (state["changed"], state["refused"]) == (0, 1) and "gives no thickness" in state["refusals"][0]
-        assert edit(client, "files/retry", [1], time_unit="ms", thickness="2 mm", pulse="rectangular:2ms")["changed"]
-        assert ["gives no unit" in each for each in lab.refusals()] == [True]
-        cli("reprocess", 1, "--config", lab.file)
-        state = edit(client, "shots/reset", [1])
-        assert state["changed"] == 0 and "gives no thickness" in state["refusals"][0]
-        (shot,) = lab.scan()
-    assert (shot["revision"], shot["diffusivity_m2_s"]) == (2, pytest.approx(files.ALPHA, rel=0.005))
-
-
 def test_one_edit_at_a_time(lab):
     lab.take("a.csv", files.shot_csv())
     with serving(lab) as client:
@@ -184,16 +138,35 @@ def test_a_corrected_description_shows_how_far_its_shots_are(lab, monkeypatch):
     assert lab.status.backlog is None and lab.millimetres() == [3] * 4
 
 
-@pytest.mark.long
-def test_a_stop_ends_an_edit_between_two_shots_and_says_how_far_it_came(lab, caplog, monkeypatch):
-    for seed in range(30):
+def test_a_stop_loses_nothing_of_an_edit(lab, caplog, monkeypatch, no_worker_process):
+    for seed in range(6):
         lab.put(f"{seed}.csv", files.shot_csv(seed))
-    ids, stop = [each["id"] for each in lab.drain()], threading.Event()
+    lab.drain()
+    stop = threading.Event()
     monkeypatch.setattr(lab.status, "remember", lambda result: stop.set())
     edits = PageEdits(lab.config, lab.status)
-    edits.correct(ids, Correction(name="Al"), preview=False)
+    edits.correct(Chosen(run=1), Correction(name="Al"), preview=False)
     edits.wake.clear = lambda: None  # as the daemon keeps waking a thread that is to stop
     edits.run(stop)
-    assert "Correcting shots ended after 1 of 30, since flashd was stopped" in caplog.text
-    # The shots that the workers had in hand are finished too.
-    assert 1 <= sum(each["sample"] == "Al" for each in lab.drain()) < 30
+    assert "Correcting shots ended after 1 of 6, since flashd was stopped. The edit is stored" in caplog.text
+    with serving(lab) as client:
+        assert "of its shots await analysis" in client.get("/runs/1").text
+        assert client.get("/api/runs/1").json()["state"] == "analysing"
+        assert [(each["sample"], each["revision"]) for each in lab.drain()] == [("Al", 2)] * 6
+        assert "await analysis" not in client.get("/runs/1").text
+
+
+@pytest.mark.long
+def test_a_kill_loses_nothing_of_an_edit(daemon):
+    for seed in range(40):
+        daemon.drop(f"{seed}.csv", files.shot_csv(seed))
+    daemon.wait_for(40, timeout=120)
+    with httpx.Client(base_url=daemon.url, trust_env=False) as client:
+        client.post("/edit/shots/correct", json={"run": 1, "fields": {"thickness": "2.1 mm"}}).raise_for_status()
+        until(lambda: client.get("/edit/state/1").json()["changed"])
+    daemon.stop(kill=True)
+    assert {each["revision"] for each in daemon.shots()} == {1, 2}
+    daemon.drop("next.csv", files.shot_csv(40))
+    daemon.start()
+    until(lambda: [each["inputs"]["thickness_m"]["value"] for each in daemon.shots()] == [2.1e-3] * 41, timeout=120)
+    assert [each["revision"] for each in daemon.shots()] == [2] * 40 + [1]

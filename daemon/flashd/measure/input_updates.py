@@ -13,6 +13,7 @@ from flashd.measure.described_specimen import differ
 from flashd.measure.description_change import LARGE_CHANGE
 from flashd.measure.recorded import changes_to
 from flashd.measure.resolver import Stated, configuration_statement, is_as_near, is_sample_key
+from flashd.settings.config import Source
 from flashd.settings.shot_settings import ShotSettings, parse_shot_settings
 from flashd.settings.statement import (
     BLANK,
@@ -114,6 +115,14 @@ def _carried(stated: Stated, new: ShotSettings, keys: set[str]) -> list[Statemen
     old = parse_shot_settings(stated.configuration.text).source.written()
     kept = sorted((keys & old.keys()) - new.source.written().keys())
     return [Statement.of(key, old[key], "watch", stated.configuration.origin) for key in kept]
+
+
+def with_own_sample(stated: Stated, present: Statement) -> Statement:
+    """The `present` settings, for a shot that its folder no longer describes. The watch's `sample` is not its own."""
+    new = parse_shot_settings(present.text)
+    written = new.source.written() | {"sample": parse_shot_settings(stated.configuration.text).source.sample}
+    source = Source.parse({key: value for key, value in written.items() if value is not None}, "its settings")
+    return configuration_statement(new.model_copy(update={"source": source}).text(), present.origin)
 
 
 def reconfigured(stated: Stated, present: Statement) -> list[Statement]:

@@ -140,6 +140,7 @@ class Editing:
         """
         shot_ids = self.shots_of(number)
         doubted = [shot for shot in self._load(shot_ids) if shot.stated.settled]
+        contradicting = {shot.id for shot in self._load(shot_ids) if shot.stated.conflicts}
         if is_next_specimen:
             leaving = self._give_back(number, doubted, cause)
         else:
@@ -153,8 +154,8 @@ class Editing:
                 leaving.add(shot.id)
         runs.take_out(self.connection, self.config, leaving - doubted_ids, number)
         if not is_next_specimen:
-            runs.regroup(self.connection, self.config, number, doubted_ids)
-        return sorted(doubted_ids | leaving)
+            runs.regroup(self.connection, self.config, number, doubted_ids | contradicting)
+        return sorted(doubted_ids | contradicting | leaving)
 
     def _give_back(self, number: int, doubted: Sequence[StoredShot], cause: str) -> set[int]:
         """Give these shots their old description. Returns those that have joined the run since it changed."""

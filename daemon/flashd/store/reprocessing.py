@@ -57,6 +57,8 @@ def _present(editing: Editing, record: AnyRow, in_place: InPlace) -> tuple[State
 def _reconfigure(editing: Editing, shot_id: int, forget: bool, in_place: InPlace) -> None:
     shot = shot_updates.load(editing.connection, editing.config, shot_id, lock=True)
     settings, description = _present(editing, shot.record, in_place)
+    if shot.record.route == "file" and (description is None or shot.stated.is_closed(shot.folder)):
+        settings = input_updates.with_own_sample(shot.stated, settings)
     news = input_updates.reconfigured(shot.stated, settings)
     if description is not None:
         news += input_updates.after_description(shot.stated.with_added(news), description, datetime.now(UTC))
