@@ -30,6 +30,7 @@ from flashd.store import (
     exclusion,
     journal,
     misread_expansion,
+    new_shots,
     raw_records,
     refused_files,
     runs,
@@ -230,6 +231,15 @@ class RecordImporter:
                 # A known shot has been moved onto this name, so what seemed a copy may be the file that made way.
                 self._index.release_copies(record.source, wait=0.0)
         return is_new, found if isinstance(found, Problem) else None
+
+    def said_of_run(self, arrival: Arrival, content: bytes, settings: Statement) -> list[Statement]:
+        """What people have said of the run that an unfinished stream will join."""
+        found = self._client.inspect(arrival.name, content, resolve([settings]).settings.source)
+        if not (isinstance(found, Inspection) and found.parts):
+            return []
+        with self._database.reading() as connection:
+            context = IngestContext(self.config, self.station, settings, ())
+            return new_shots.said_of_its_run(connection, context, found.parts[0])
 
     def add_missing_signatures(self) -> bool:
         """Spend a moment on the signatures of shots from release 0.1. True if more remain."""

@@ -3,12 +3,14 @@
 import logging
 import threading
 import time
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
+from flashd.core.arrival import Arrival
 from flashd.core.filters import Filters
 from flashd.core.memory import release_memory
 from flashd.core.result import Result
@@ -25,6 +27,7 @@ from flashd.runtime.worker import NoWorker
 from flashd.runtime.worker_client import WorkerClient
 from flashd.series.setpoints import set_points
 from flashd.settings.config import Config
+from flashd.settings.statement import Statement
 from flashd.store import analysis_queue, queries, revisions
 from flashd.store.database import Database, describe, is_outage
 from flashd.store.raw_records import AnyRow, Problem
@@ -106,13 +109,13 @@ class Pipeline:
         self._notifier.tick()
         self._watch_spool()
         try:
-            self._provisionals.serve()
+            self._provisionals.serve(self._said_of_run)
             self.prepare()
             signatures_remain = self._importer.add_missing_signatures()
             deadline = time.monotonic() + _TURN
             while (entry := self._next_entry()) and time.monotonic() < deadline:
                 self._store(entry)
-                self._provisionals.serve()
+                self._provisionals.serve(self._said_of_run)
             # Not before the spool is empty, since the database lacks what waits there too.
             if not len(self._spool):
                 self._index.read_released_copies()
@@ -134,6 +137,13 @@ class Pipeline:
         if self._slow.subject is not None:
             return 0 if draining else min(pause, _POLL)
         return pause
+
+    def _said_of_run(self, arrival: Arrival, content: bytes, settings: Statement) -> list[Statement]:
+        """For a provisional result, which does not wait for a database that is down."""
+        if self._connected:
+            with suppress(SQLAlchemyError):
+                return self._importer.said_of_run(arrival, content, settings)
+        return []
 
     def _next_entry(self) -> Path | Writer | None:
         return self._spool.oldest_that_may_overtake(self._slow_entry) if self._slow_entry else self._spool.oldest()
@@ -218,7 +228,7 @@ class Pipeline:
                 cause = describe(error) if isinstance(error, SQLAlchemyError) else repr(error)
                 self._give_up(task, Problem("set_aside", f"set aside because its result cannot be stored: {cause}"))
             self._done_since_idle += 1
-            self._provisionals.serve()
+            self._provisionals.serve(self._said_of_run)
         with self._database.reading() as connection:
             waiting = analysis_queue.count_due(connection, self._importer.station)
         self._status.backlog = Backlog(self._done_since_idle, self._done_since_idle + waiting) if waiting else None

@@ -7,8 +7,9 @@ from sqlalchemy import Connection
 
 from flashd.core.text import printable
 from flashd.measure.pairing import PartSummary
-from flashd.measure.resolver import resolve
-from flashd.measure.runs import series_of
+from flashd.measure.recorded import FileMetadata, statements_in
+from flashd.measure.resolver import Stated, resolve
+from flashd.measure.runs import ShotInSeries, series_of
 from flashd.settings.shot_settings import parse_shot_settings
 from flashd.settings.statement import SETTINGS, Statement
 from flashd.store import raw_records, refused_files, runs, shot_updates, statements
@@ -33,18 +34,25 @@ def _first_statements(connection: Connection, context: IngestContext, digest: st
     return said
 
 
-def _place_in_series(shot: StoredShot, part: PartSummary) -> dict[str, object]:
-    recorded = {key: each.value for key, each in shot.stated.recorded.items()}
+def _in_series(
+    station: str, rig: str, source: str, saved_at: datetime, stated: Stated, part: PartSummary
+) -> ShotInSeries:
+    recorded = {key: each.value for key, each in stated.recorded.items()}
     # Only a stream and its copies name their rig.
     is_streamed = part.rig is not None
-    folder = None if is_streamed else str(Path(shot.record.source).parent)
+    folder = None if is_streamed else str(Path(source).parent)
     is_id = part.run_id is not None and not is_streamed
     run = part.run_id or part.run
-    series = series_of(
-        shot.row.station, shot.row.rig, folder, recorded.get("sample"), run and printable(run)[:200], is_id
-    )
+    series = series_of(station, rig, folder, recorded.get("sample"), run and printable(run)[:200], is_id)
     when = recorded.get("acquired_at")
-    return {"series": series, "fired_at": datetime.fromisoformat(when) if when else shot.record.modified_at}
+    return ShotInSeries.of(series, datetime.fromisoformat(when) if when else saved_at, stated, None)
+
+
+def said_of_its_run(connection: Connection, context: IngestContext, part: PartSummary) -> list[Statement]:
+    """What people have said of the run that a shot will join, while it is still streaming."""
+    stated = resolve([context.settings, *statements_in([FileMetadata("", part.metadata)]).values()])
+    shot = _in_series(context.station, rig_of(context, part), "", datetime.now(UTC), stated, part)
+    return runs.said_of_run_joined_by(connection, context.config, shot)
 
 
 def add(
@@ -70,7 +78,9 @@ def add(
     shot = shot_updates.add_statements(connection, shot, news)
     statements.remember_shot(connection, row, arriving.part.signature)
     number = runs.number_of(connection, shot.stated.run)
-    shot_updates.set_columns(connection, shot.id, _place_in_series(shot, arriving.part) | {"run_number": number})
+    place = _in_series(context.station, rig, record.source, record.modified_at, shot.stated, arriving.part)
+    columns = {"series": place.series, "fired_at": place.fired_at, "run_number": number}
+    shot_updates.set_columns(connection, shot.id, columns)
     shot = shot_updates.with_columns_of(connection, shot)
     if number is None:
         runs.assign(connection, context.config, shot)

@@ -96,6 +96,13 @@ def _neighbour(connection: Connection, config: Config, shot: StoredShot, is_late
     return None if found is None else _in_series(shot_updates.load(connection, config, found))
 
 
+def said_of_run_joined_by(connection: Connection, config: Config, shot: ShotInSeries) -> list[Statement]:
+    """What people have said of the run that a series' next shot would join."""
+    last = connection.scalar(select(shots.c.id).where(shots.c.series == shot.series).order_by(*_BACKWARDS).limit(1))
+    numbers = runs_of(shot, [_in_series(shot_updates.load(connection, config, last))]) if last else []
+    return said_by_people(connection, numbers[0]) if numbers else []
+
+
 def _put(connection: Connection, shot: StoredShot, number: int) -> StoredShot:
     # With the lock, a statement that is being made about the run either finds this shot, or is found by it.
     run = find(connection, number, lock=True)
