@@ -16,6 +16,7 @@ samples:
     # detector_lag: 0.1 ms       # an effect that is known; others are left to the data
     # density: 2700 kg/m3        # with specific_heat, gives the conductivity
     # specific_heat: {20 C: 896 J/kg/K, 400 C: 1070 J/kg/K}
+    # labels: {atmosphere: argon}  # free text, by which shots can be found
   # coated:                      # front to rear; the layer with no diffusivity is the unknown
   #   layers:
   #     - {thickness: 1.76 mm, density: 2700 kg/m3, specific_heat: 896 J/kg/K, diffusivity: 91.77 mm2/s}
