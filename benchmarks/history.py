@@ -17,6 +17,7 @@ from flashd.core.status import Status
 from flashd.settings.config import Config
 from flashd.store import queries
 from flashd.store.database import Database
+from flashd.store.result_rows import label_pair
 from flashd.web.server import WebServer
 from tests.support import files
 
@@ -25,16 +26,23 @@ _DOCUMENT = Result(
     detection=Detection(state="cooling"), verdict="pass", version="0", diffusivity_m2_s=1e-5, uncertainty_m2_s=1e-7,
 ).model_dump_json()  # fmt: skip
 
-# A shot a minute from four rigs. A sample lasts 200 shots, at ten temperatures; one shot in 23 fails.
+# A shot a minute from four rigs. A sample's run has 200 shots, at ten temperatures; one shot in 23 fails.
 _FILL = """
     INSERT INTO results (shot_id, revision, is_current, analysed_at, rig, shot, source, sample, acquired_at,
-                         temperature_k, diffusivity_m2_s, uncertainty_m2_s, verdict, version, document, summary)
+                         temperature_k, diffusivity_m2_s, uncertainty_m2_s, verdict, version, document, summary,
+                         run_number)
     WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ?)
     SELECT i, 1, 1, '2020-01-01 00:00:00.000000', 'rig-' || (i % 4), 's' || i, 'f', 'sample-' || (i / 200),
            datetime('2020-01-01', '+' || i || ' minutes') || '.000000', 300 + 100 * (i % 200 / 20), 1e-5, 1e-7,
            CASE WHEN i % 23 THEN 'pass' ELSE 'fail' END, '0', ?,
-           CASE WHEN i < 10000 THEN json_set(?, '$.noise', 0.01 + i * 1e-9) END FROM n
+           CASE WHEN i < 10000 THEN json_set(?, '$.noise', 0.01 + i * 1e-9) END, 1 + i / 200 FROM n
 """
+# A customer has ten runs, and three operators take turns.
+_LABEL = """
+    INSERT INTO labels (shot_id, result_id, acquired_at, key, value, pair)
+    SELECT shot_id, id, acquired_at, ?1, {0}, label_pair(?1, {0}) FROM results
+"""
+_LABELS = {"customer": "'customer-' || (shot_id / 2000)", "operator": "'operator-' || (shot_id % 3)"}
 _PAGES = (
     "/history?sample=sample-7",
     "/history?verdict=fail&rig=rig-1",
@@ -44,6 +52,18 @@ _PAGES = (
     "/history?sample=sample-7&rig=rig-1",
     "/history?since=2020-01-02&until=2020-01-03&rig=rig-2",
     "/history?before=5000",
+    "/history?run=8",
+    "/history?run=8&verdict=fail&min_temperature=590",
+    "/history?label=customer=customer-2",
+    "/history?label=operator=operator-1",
+    "/history?label=operator=operator-1&label=customer=customer-2&rig=rig-1",
+    "/history?label=operator=operator-1&sample=sample-7",
+    "/history?label=operator=operator-1&verdict=warn",
+    "/history?label=operator=operator-1&min_temperature=2000",
+    "/history?label=customer=nobody",
+    "/api/runs?run=8",
+    "/api/runs?label=customer=customer-2",
+    "/api/setpoints?run=8",
     "/api/shots?sample=sample-7&limit=50",
     "/api/setpoints?sample=sample-7",
 )
@@ -62,6 +82,9 @@ def _serve(stack, folder, shots):
     with database.reading() as connection, closing(connection.connection.cursor()) as cursor:
         cursor.execute("PRAGMA foreign_keys=OFF")
         cursor.execute(_FILL, (shots, _DOCUMENT, _summary()))
+        connection.connection.create_function("label_pair", 2, label_pair)
+        for key, value in _LABELS.items():
+            cursor.execute(_LABEL.format(value), (key,))
     server, stop = WebServer("127.0.0.1:0", config, database, Status()), threading.Event()
     thread = threading.Thread(target=server.run, args=(stop,))
     thread.start()

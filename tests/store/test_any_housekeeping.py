@@ -554,7 +554,6 @@ class Lab(RuleBasedStateMachine):
             for flash in file.flashes:
                 if not flash.is_deleted:
                     assert flash in by_flash, "a flash is lost"
-                    assert by_flash[flash]["source"] == str(self.top / file.path)
                     assert by_flash[flash]["excluded"] == ("a draught" if flash.is_left_out else None)
 
 

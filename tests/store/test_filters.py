@@ -38,6 +38,8 @@ def test_every_road_takes_the_same_filters(three, flashd):
         ({"label": ["customer=O'Brien & Söhne"]}, [3]),
         ({"label": ["customer=Acme"], "run": 3}, []),
         ({"label": ["customer=Acme"], "sample": "*2"}, [2]),
+        ({"label": ["customer=Acme"], "verdict": "fail"}, []),
+        ({"label": ["batch=7"], "rig": "rig", "since": "2020-01-01"}, [2]),
         ({"sample": "Al*"}, [1, 2]),
         ({"sample": "Al_*"}, [2]),
         ({"sample": "*[3]%"}, [3]),

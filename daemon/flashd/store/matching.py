@@ -1,6 +1,7 @@
 """Turning filters into a query on the current results, which costs the same however long the history is."""
 
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Select, func, select
@@ -25,8 +26,11 @@ class Matching(NamedTuple):
         return chosen.order_by(self.time.desc(), self.shot_id.desc())
 
 
-def _count(connection: Connection, query: Select[Any]) -> int:
-    return connection.execute(select(func.count()).select_from(query.limit(_MANY).subquery())).scalar_one()
+def _cost(connection: Connection, time: ColumnElement[Any], *conditions: ColumnElement[bool]) -> tuple[int, float]:
+    """How dear it is to walk back through these shots: by their number, and if they are many by how close they lie."""
+    latest = select(time.label("time")).where(*conditions).order_by(time.desc()).limit(_MANY).subquery()
+    count, oldest = connection.execute(select(func.count(), func.min(latest.c.time))).one()
+    return count, oldest.timestamp() if oldest else 0.0
 
 
 def _of_sample(connection: Connection, name: str) -> ColumnElement[bool]:
@@ -40,60 +44,65 @@ def _of_sample(connection: Connection, name: str) -> ColumnElement[bool]:
     return results.c.sample.like(re.sub(r"[%_/]", r"/\g<0>", name).replace("*", "%"), escape="/")
 
 
-def _rarest_label(connection: Connection, pairs: list[str], of_sample: ColumnElement[bool] | None) -> str | None:
-    """The label by whose index the search is quickest. None if the sample has fewer shots than any of them."""
-    if len(pairs) == 1 and of_sample is None:
-        return pairs[0]
-    counts = {each: _count(connection, select(labels.c.pair).where(labels.c.pair == each)) for each in pairs}
-    rarest = min(pairs, key=counts.__getitem__)
-    if of_sample is None:
-        return rarest
-    of_its_own = _count(connection, select(results.c.id).where(results.c.is_current, of_sample))
-    return None if of_its_own < counts[rarest] else rarest
-
-
-def _off_their_indexes(conditions: list[ColumnElement[bool]]) -> list[ColumnElement[bool]]:
+def _off_their_indexes(conditions: Iterable[ColumnElement[bool]]) -> list[ColumnElement[bool]]:
     """SQLite cannot know which index is best, so it is left with the one that is."""
     return [each.is_(True) for each in conditions]
 
 
-def matching(connection: Connection, filters: Filters) -> Matching:
-    equal = {results.c.rig: filters.rig, results.c.direction: filters.direction, results.c.verdict: filters.verdict}
-    conditions = [column == value for column, value in equal.items() if value is not None]
-    of_sample = None if filters.sample is None else _of_sample(connection, filters.sample)
-    if of_sample is not None:
-        conditions.append(of_sample)
-    pairs = [label_pair(*each) for each in filters.labels]
-    leading = _rarest_label(connection, pairs, of_sample) if pairs and filters.run is None else None
-    for pair in set(pairs) - {leading}:
-        other = labels.alias()
-        conditions.append(select(1).where(other.c.shot_id == results.c.shot_id, other.c.pair == pair).exists())
+def _has_label(pair: str) -> ColumnElement[bool]:
+    other = labels.alias()
+    return select(1).where(other.c.shot_id == results.c.shot_id, other.c.pair == pair).exists()
 
-    query = select(results.c.id).where(results.c.is_current)
-    time, shot_id = results.c.acquired_at, results.c.shot_id
-    if leading:
-        query = select(results.c.id).select_from(labels.join(results, results.c.id == labels.c.result_id))
-        query = query.where(labels.c.pair == leading)
-        time, shot_id = labels.c.acquired_at, labels.c.shot_id
-    elif filters.run is not None:
-        query = query.where(results.c.run_number == min(filters.run, LARGEST_ID))
-    has_its_index = bool(leading) or filters.run is not None
-    if has_its_index:
-        conditions = _off_their_indexes(conditions)
-    if filters.since:
-        conditions.append(time >= filters.since)
-    if filters.until:
-        conditions.append(time < filters.until)
-    if filters.min_temperature is None and filters.max_temperature is None:
-        return Matching(query.where(*conditions), time, shot_id)
+
+def _led_by(first: ColumnElement[bool], others: list[ColumnElement[bool]], pairs: list[str]) -> Matching:
+    """The search by the index of the `first` condition."""
+    rest = _off_their_indexes([*others, *map(_has_label, pairs)])
+    return Matching(select(results.c.id).where(first, *rest), results.c.acquired_at, results.c.shot_id)
+
+
+def _with_labels(connection: Connection, indexed: list[ColumnElement[bool]], pairs: list[str]) -> Matching:
+    """The search by whichever index is quickest: a label's, or that of one of the other conditions."""
+    rarest = pairs[0]
+    if len(pairs) > 1 or indexed:
+        costs = {each: _cost(connection, labels.c.acquired_at, labels.c.pair == each) for each in pairs}
+        rarest = min(pairs, key=costs.__getitem__)
+        of_others = [_cost(connection, results.c.acquired_at, results.c.is_current, each) for each in indexed]
+        if of_others and min(of_others) < costs[rarest]:
+            return _led_by(results.c.is_current & indexed[of_others.index(min(of_others))], indexed, pairs)
+    query = select(results.c.id).select_from(labels.join(results, results.c.id == labels.c.result_id))
+    rest = _off_their_indexes([*indexed, *(_has_label(each) for each in pairs if each != rarest)])
+    return Matching(query.where(labels.c.pair == rarest, *rest), labels.c.acquired_at, labels.c.shot_id)
+
+
+def matching(connection: Connection, filters: Filters) -> Matching:
+    equal = {results.c.rig: filters.rig, results.c.verdict: filters.verdict}
+    indexed = [column == value for column, value in equal.items() if value is not None]
+    if filters.sample is not None:
+        indexed.append(_of_sample(connection, filters.sample))
+    pairs = [label_pair(*each) for each in filters.labels]
+    others = [results.c.direction == filters.direction] if filters.direction else []
 
     # A rare temperature is best found by its own index, and a common one by walking back in time until the page is
     # full. SQLite cannot know which this is, so look; the `+ 0` keeps it off the temperature's index.
-    limits = (filters.min_temperature or 0.0, 1e9 if filters.max_temperature is None else filters.max_temperature)
-    if not has_its_index:
+    few = None
+    if filters.min_temperature is not None or filters.max_temperature is not None:
+        limits = (filters.min_temperature or 0.0, 1e9 if filters.max_temperature is None else filters.max_temperature)
+        others.append((results.c.temperature_k + 0).between(*limits))
         probe = select(results.c.id).where(results.c.is_current, results.c.temperature_k.between(*limits))
         few = connection.scalars(probe.limit(FEW + 1)).all()
-        if len(few) <= FEW:
-            query = select(results.c.id).where(results.c.id.in_(few), *_off_their_indexes(conditions))
-            return Matching(query, time, shot_id)
-    return Matching(query.where(*conditions, (results.c.temperature_k + 0).between(*limits)), time, shot_id)
+
+    if filters.run is not None:
+        of_run = results.c.run_number == min(filters.run, LARGEST_ID)
+        found = _led_by(results.c.is_current & of_run, indexed, pairs)
+    elif few is not None and len(few) <= FEW:
+        found = _led_by(results.c.id.in_(few), indexed, pairs)
+    elif pairs:
+        found = _with_labels(connection, indexed, pairs)
+    else:
+        query = select(results.c.id).where(results.c.is_current, *indexed)
+        found = Matching(query, results.c.acquired_at, results.c.shot_id)
+    if filters.since:
+        others.append(found.time >= filters.since)
+    if filters.until:
+        others.append(found.time < filters.until)
+    return found._replace(query=found.query.where(*others))
