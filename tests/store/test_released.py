@@ -18,7 +18,7 @@ from flashd.core.digest import digest_of
 from flashd.intake.file_index import version_of
 from flashd.store.partner_links import place_of
 from tests.support import files
-from tests.support.lab import Lab, execute
+from tests.support.lab import Lab, execute, fire
 from tests.support.platforms import IS_WINDOWS
 from tests.support.station import Station
 
@@ -159,6 +159,45 @@ def test_a_new_database_is_filled_with_the_settings_in_the_file_list_of_release_
         3e-3,
         "rectangular:2ms",
     )
+
+
+@pytest.mark.parametrize("same_inodes", [True, False], ids=["in place", "copied"])
+def test_the_shots_of_release_0_3_get_their_runs_and_keep_what_was_said(tmp_path, same_inodes, flashd):
+    unpack_station("0.3", tmp_path, same_inodes)
+    with closing(sqlite3.connect(tmp_path / "flashd.db")) as database:
+        current = database.execute("SELECT document FROM results WHERE is_current ORDER BY shot_id").fetchall()
+    keys = ("sample", "mm", "excluded", "run_number")
+    # The third was moved to another folder, the fourth came three days later, and the last had no unit of time.
+    said = [
+        ("S1", 3.05, None, 3),
+        ("S1", 3, "a draught", 3),
+        ("S1", 3, None, 3),
+        ("Brass", 3, None, 4),
+        ("Al", 2, None, 1),
+        ("Al", 2, "deleted in Proteus", 1),
+        ("Cu", 2, None, 2),
+        ("default", 2, None, 5),
+    ]
+    with Lab(tmp_path, "sqlite:///flashd.db", "") as lab:
+        for (document,), now in zip(current, lab.scan(), strict=True):
+            then = json.loads(document)
+            assert all(now[key] == then[key] for key in ("revision", "diffusivity_m2_s", "verdict", "inputs"))
+        assert lab.seen(*keys) == said
+        lab.move("bare/e.csv", "done/e.csv")
+        lab.scan()
+        flashd("reprocess", "--keep-settings")
+        assert (lab.seen(*keys), lab.refusals()) == (said, [])
+        fire(tmp_path / "inbox/rig/rig.db", 13)
+        assert lab.seen("run_number")[-1] == 1
+    with Lab(tmp_path, "sqlite:///new.db", "") as lab:
+        assert sorted(lab.seen(*keys), key=str) == sorted([*said[:5], *said[6:], said[4]], key=str)
+
+
+def test_a_new_database_is_filled_with_the_settings_in_the_file_list_of_release_0_3(tmp_path):
+    unpack_station("0.3", tmp_path, same_inodes=True)
+    (tmp_path / "inbox/steel/sample.yaml").unlink()
+    with Lab(tmp_path, "sqlite:///new.db", "samples: {default: {thickness: 5 mm}}") as lab:
+        assert ("c", "S1", 3) in lab.seen("shot", "sample", "mm")
 
 
 @pytest.mark.long

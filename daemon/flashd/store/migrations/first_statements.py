@@ -26,12 +26,16 @@ _OF_SHOT = ("id", "station", "rig", "identity", "overrides", "recorded", "deleti
 _OF_RECORD = ("source", "name", "origin", "sample", "adapter", "received_at")
 _JOINED = shots.join(records).outerjoin(results, (results.c.shot_id == shots.c.id) & results.c.is_current)
 _FIRED_AT = func.coalesce(results.c.acquired_at, records.c.modified_at)
+_FIRST = results.alias()
+# A shot stays in its run when its file is moved.
+_FIRST_SOURCE = select(_FIRST.c.source).where(_FIRST.c.shot_id == shots.c.id, _FIRST.c.revision == 1).scalar_subquery()
 _SHOTS = select(
     *(shots.c[name] for name in (*_OF_SHOT, "changed_at")),
     *(records.c[name] for name in _OF_RECORD),
     results.c.id.label("result_id"),
     results.c.document,
     _FIRED_AT.label("fired_at"),
+    func.coalesce(_FIRST_SOURCE, records.c.source).label("first_source"),
 ).select_from(_JOINED)
 
 
@@ -93,7 +97,7 @@ class _Converter:
         run = self._runs.get(series)
         if run is None or not _continues(run, series, shot.fired_at, last):
             subject = statements.RUN + subject.removeprefix(statements.SHOT)
-            place = runs.place_of(shot.station, str(Path(shot.source).parent))
+            place = runs.place_of(shot.station, str(Path(shot.first_source).parent))
             number = runs.add_row(self._connection, shot.station, subject, place)
             first = [runs.first_statement(number, place)]
             statements.add_at(self._connection, shot.station, subject, first, shot.received_at)
@@ -109,7 +113,7 @@ class _Converter:
         own_name = next((each.value for each in said if (each.key, each.source) == ("sample", "record")), None)
         run_id = last.run_id if last else None
         of_rig = run_id or (last.run if last and "run" in last.inputs else None)
-        folder = None if shot.adapter == "wire" else str(Path(shot.source).parent)
+        folder = None if shot.adapter == "wire" else str(Path(shot.first_source).parent)
         series = series_of(shot.station, shot.rig, folder, own_name, of_rig, is_id=run_id is not None)
         run = self._run_of(shot, subject, series, last)
         said.append(Statement.of(RUN, run.subject, "flashd"))
