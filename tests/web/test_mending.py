@@ -75,6 +75,17 @@ def test_the_answer_reaches_the_runs_later_files_if_that_is_asked_for(lab, clien
     assert len(refused(client)) == (2 if later else 3)
 
 
+def test_mended_files_are_read_again_for_a_new_database_wherever_they_lie(lab, client):
+    edit(client, "files/retry", [1], later="on", **WHOLE)
+    lab.write("b.csv", bare(2))
+    lab.scan()
+    for name in ("a.csv", "b.csv"):
+        lab.move(name, f"done/{name}")
+    lab.scan()
+    with Lab(lab.folder, "sqlite:///new.db", "") as again:
+        assert again.seen("diffusivity_m2_s", "run_number") == [(RIGHT, 1)] * 2
+
+
 def test_a_deleted_file_leaves_the_list_and_any_other_can_be_dismissed(lab, client):
     lab.write("b.csv", bare(2)).with_name("a.csv").unlink()
     lab.scan()

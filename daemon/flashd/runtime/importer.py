@@ -140,10 +140,10 @@ class RecordImporter:
         return [RawPart(each.name, raw_records.load_content(connection, each.digest), 0) for each in found]
 
     def _given_layouts(self, arrival: Arrival, content: bytes, before: RawPart | None) -> list[list[Statement]]:
-        """How people have said to read these bytes, the file's earlier version, and the folder's latest runs."""
+        """The statements by which these bytes, the file's earlier version, and the folder's latest runs are read."""
         digests = [digest_of(content), *([digest_of(before.content)] if before else [])]
         with self._database.reading() as connection:
-            layouts = [refused_files.layout_given_for(connection, each) for each in digests]
+            layouts = [refused_files.all_said_of(connection, each) for each in digests]
             layouts += runs.layouts_in(connection, self.station, printable(str(Path(arrival.source).parent)))
         return list(filter(None, layouts))
 

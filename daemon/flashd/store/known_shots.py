@@ -11,7 +11,7 @@ from flashd.measure import input_updates
 from flashd.measure.recognition import KnownShot
 from flashd.settings.config import Config
 from flashd.settings.statement import LEFT, Statement
-from flashd.store import copies, earlier_releases, exclusion, raw_records, shot_updates, statements
+from flashd.store import copies, earlier_releases, exclusion, raw_records, refused_files, shot_updates, statements
 from flashd.store.ingest_context import IngestContext, ShotInRecord
 from flashd.store.partner_links import link_shot
 from flashd.store.raw_records import AnyRow
@@ -99,6 +99,7 @@ def _read_from(connection: Connection, context: IngestContext, shot: StoredShot,
         if cause:
             news += arriving.recorded(shot.stated.with_added(news))
         shot_updates.state(connection, shot, news, cause or f"{record.name} was read again, under another description")
+    refused_files.note_shot(connection, record, shot)
     values = {"due_at": datetime.now(UTC)} | arriving.columns(context.station)
     if current.id != record.id:
         # Editing a file does not change when its shot was fired. Growing it does, as far as its time can tell.

@@ -83,5 +83,6 @@ def add(
     shot_updates.set_columns(connection, shot.id, columns)
     shot = shot_updates.with_columns_of(connection, shot)
     if number is None:
-        runs.assign(connection, context.config, shot)
+        shot = runs.assign(connection, context.config, shot)
+    refused_files.note_shot(connection, record, shot)
     return shot.id

@@ -12,12 +12,28 @@ from flashd.settings.file_settings import nearest_watch
 from flashd.settings.statement import DISMISSED, Statement, overlaid
 from flashd.store import raw_records, shot_updates, statements
 from flashd.store.raw_records import IS_LISTED, AnyRow
+from flashd.store.shot_updates import StoredShot
 from flashd.store.tables import records, shots
+
+_SHOT = "shot"
 
 
 def said_of(connection: Connection, digest: str) -> list[Statement]:
     """The statements about these bytes, which a shot in them inherits."""
-    return [each for each in statements.load(connection, statements.subject_of_file(digest)) if each.key != DISMISSED]
+    said = statements.load(connection, statements.subject_of_file(digest))
+    return [each for each in said if each.key not in (DISMISSED, _SHOT)]
+
+
+def _noted_shot(connection: Connection, digest: str) -> str | None:
+    said = statements.load(connection, statements.subject_of_file(digest))
+    return next((each.value for each in said if each.key == _SHOT), None)
+
+
+def note_shot(connection: Connection, record: AnyRow, shot: StoredShot) -> None:
+    """Note whose these bytes are, if the shot has a layout of its own. After a restore they are read by that again."""
+    has_own_layout = not LAYOUT_KEYS.isdisjoint([*shot.stated.corrected, *shot.stated.carried])
+    if has_own_layout and _noted_shot(connection, record.digest) is None:
+        state(connection, record, [Statement.of(_SHOT, shot.row.subject, "flashd")])
 
 
 def state(connection: Connection, record: AnyRow, news: Sequence[Statement]) -> None:
@@ -32,10 +48,16 @@ def keep_description(connection: Connection, record: AnyRow, description: Sequen
         state(connection, record, description)
 
 
-def given_for(connection: Connection, digest: str) -> dict[str, Statement]:
-    """What people have given for these bytes: for the shot in them if there is one, or else for the file."""
+def all_said_of(connection: Connection, digest: str) -> list[Statement]:
+    """The statements about the shot in these bytes if there is one, or else about the file."""
     of_shot = connection.scalar(select(shots.c.subject).join(records).where(records.c.digest == digest).limit(1))
-    said = shot_updates.statements_of(connection, of_shot) if of_shot else said_of(connection, digest)
+    of_shot = of_shot or _noted_shot(connection, digest)
+    return shot_updates.statements_of(connection, of_shot) if of_shot else said_of(connection, digest)
+
+
+def given_for(connection: Connection, digest: str) -> dict[str, Statement]:
+    """What people have given for these bytes."""
+    said = all_said_of(connection, digest)
     return overlaid(each for each in said if each.source == "person" and each.key in CORRECTED_KEYS)
 
 
