@@ -577,6 +577,5 @@ def test_any_housekeeping(kind, tmp_path, request, monkeypatch, cli, no_worker_p
     if "FLASHD_SEED" in os.environ:
         new_lab = seed(int(os.environ["FLASHD_SEED"]))(new_lab)
     run_state_machine_as_test(new_lab, settings=chosen)
-    print(tally)
     # Warning on every shot would keep the law too.
     assert tally["pass"] > tally["warn"], tally

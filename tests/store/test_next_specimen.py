@@ -78,6 +78,8 @@ def test_one_word_settles_it_either_way(station, flashd, on_the_page, is_next_sp
     station.write("rig/sample.yaml", B)
     station.write("rig/2.csv", files.shot_csv(2))
     assert station.seen(*KEYS) == [("B", 3, "warn"), ("B", 3, "pass")]
+    with serving(station) as client:
+        assert "1 shot(s) may be another specimen's" in client.get("/api/setpoints").text
     if on_the_page:
         with serving(station) as client:
             edit(client, "runs/next-specimen" if is_next_specimen else "runs/confirm", run=1)

@@ -87,6 +87,16 @@ def test_a_runs_correction_reaches_the_next_shot_in_proteus(lab, flashd):
     assert lab.millimetres() == [2.1, 2.1]
 
 
+def test_a_runs_correction_reaches_the_next_shot_of_a_sheet(lab, flashd):
+    lab.write("sizes.met", files.met(1))
+    lab.write("Al_1.TXT", files.linseis(files.rise(1)))
+    lab.scan()
+    flashd("reprocess", "--run", 1, "--thickness", "2.1mm")
+    lab.write("Al_2.TXT", files.linseis(files.rise(2)))
+    lab.write("sizes.met", files.met(1, 2))
+    assert lab.seen("mm", "run_number", "verdict") == [(2.1, 1, "pass")] * 2
+
+
 def test_a_correction_of_one_shot_stays_with_it(lab, flashd):
     lab.take("a.csv", files.shot_csv(1))
     flashd("reprocess", 1, "--thickness", "2.1mm")

@@ -56,7 +56,7 @@ def test_a_days_work_on_the_page(make_daemon, page):
     expect(page.locator("#revisions")).to_contain_text(f"left out of means on the page: {HOSTILE}")
     expect(page.get_by_role("button", name="Count again…")).to_be_disabled()
 
-    page.get_by_label("All 3 shots of its run").check()
+    page.get_by_label("Its whole run").check()
     press(page, "Correct…")
     fill(page, "Thickness", "3 mm")
     press(page, "Preview")
@@ -97,6 +97,35 @@ def test_a_correction_is_reset_and_every_page_shows_many_revisions_under_way(dae
     expect(page.locator("#progress")).to_contain_text("of 150")
     page.get_by_role("link", name="Reload this page").click(timeout=120_000)
     expect(page.locator("#inputs")).to_contain_text("2.5 mm")
+
+
+def test_a_runs_page_settles_labels_and_corrects_it(daemon, page):
+    daemon.drop("sample.yaml", "{name: A, thickness: 2 mm}")
+    daemon.drop("1.csv", files.shot_csv(1))
+    daemon.wait_for(1)
+    daemon.drop("sample.yaml", "{name: B, thickness: 3 mm}")
+    until(lambda: daemon.shots()[0]["verdict"] == "warn")
+    page.goto(f"{daemon.url}/runs")
+    expect(page.locator("#runs")).to_contain_text("to confirm")
+    page.get_by_role("link", name="Run 1").click()
+    expect(page.locator("#doubts")).to_contain_text("thickness from 2 mm to 3 mm and its name from A to B")
+    press(page, "The next specimen: go back to the old one")
+    expect(page.locator("h1")).to_contain_text("Run 1 · A")
+    expect(page.locator("#doubts")).to_have_count(0)
+
+    press(page, "Label the run…")
+    fill(page, "customer", HOSTILE)
+    press(page, "Save")
+    expect(page.locator("#labels")).to_contain_text(HOSTILE)
+    press(page, "Correct the run…")
+    page.get_by_role("textbox", name="Temperature", exact=True).fill("400 C")
+    press(page, "Preview")
+    press(page, "Apply")
+    expect(page.locator("#statements")).to_contain_text("400 °C")
+    daemon.drop("2.csv", files.shot_csv(2))
+    assert [(each["sample"], each["temperature_k"]) for each in daemon.wait_for(2)] == [("A", 673.15), ("B", None)]
+    page.locator("#labels a").click()
+    expect(page.locator("#runs tbody tr")).to_have_count(1)
 
 
 @contextmanager

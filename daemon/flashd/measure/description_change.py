@@ -33,13 +33,14 @@ def replaced_thickness(before: Stated, now: Stated) -> tuple[float, float] | Non
 
 def other_specimen(before: Stated, now: Stated) -> str | None:
     """In words, the change of thickness or of name that makes it look like another specimen. None if there is none."""
+    changes = []
     if thicknesses := replaced_thickness(before, now):
         was, becomes = (input_row("thickness_m", each)[1] for each in thicknesses)
-        return f"its thickness from {was} to {becomes}"
+        changes.append(f"its thickness from {was} to {becomes}")
     old, new = before.specimen, now.specimen
     if old.is_named and not new.has_name_of(old) and new.name != now.corrected_name:
-        return f"its name from {old.name} to {new.name}"
-    return None
+        changes.append(f"its name from {old.name} to {new.name}")
+    return " and ".join(changes) or None
 
 
 def settled_specimen(stated: Stated) -> DescribedSpecimen:

@@ -139,9 +139,11 @@ class PageEdits:
 
     def _follow(self, edit: Edit, outcomes: Generator[Outcome, None, None]) -> _Steps:
         with closing(outcomes):
-            for source, before, after, refusal in outcomes:
+            for source, before, after, refusal, is_from_the_daemon in outcomes:
                 if after is None:
                     edit.refusals.append(Refusal(before.shot if before else source, refusal or ""))
+                elif is_from_the_daemon:
+                    edit.changed += 1
                 else:
                     self._announce(edit, after)
                 yield
@@ -159,7 +161,7 @@ class PageEdits:
         edit.kinds_not_shown = max(len(groups) - _MOST_PREVIEWED, 0)
         with closing(maker.preview(shown)) as outcomes:
             for outcome in outcomes:
-                edit.previews.append(Preview(*outcome))
+                edit.previews.append(Preview(outcome.source, outcome.before, outcome.after, outcome.refusal))
                 yield
 
     def _run(

@@ -49,6 +49,7 @@ class Outcome(NamedTuple):
     before: Result | None
     after: Result | None
     refusal: str | None = None
+    is_from_the_daemon: bool = False
 
 
 class Reprocessor:
@@ -190,31 +191,34 @@ class Reprocessor:
 
         return self.edit(request.how, make), list(refusals.values())
 
-    def _attempt(self, shot_id: int) -> bool:
-        """Analyse a shot unless the daemon has done so. False if it has changed meanwhile."""
-        with self._database.reading() as connection:
-            task = analysis_queue.load_task(connection, self._config, shot_id)
-            if not task.is_new:
-                return True
-            raw = analysis_queue.load_raw(connection, task)
-        with self._pool.worker() as worker:
-            found = WorkerClient(worker).measure(raw, task.shot.stated.statements)
-        with self._writing, self._database.writing() as connection:
-            if isinstance(found, Problem):
-                return analysis_queue.add_problem(connection, task, found)
-            return revisions.add_result(connection, self._config, task, found) is not None
+    def _revise(self, shot_id: int) -> bool:
+        """Analyse a due shot, and again if it changes meanwhile. False if the daemon has got to it first."""
+        is_stored = False
+        while not is_stored:
+            with self._database.reading() as connection:
+                task = analysis_queue.load_task(connection, self._config, shot_id)
+                if not task.is_new:
+                    return False
+                raw = analysis_queue.load_raw(connection, task)
+            with self._pool.worker() as worker:
+                found = WorkerClient(worker).measure(raw, task.shot.stated.statements)
+            with self._writing, self._database.writing() as connection:
+                if isinstance(found, Problem):
+                    is_stored = analysis_queue.add_problem(connection, task, found)
+                else:
+                    is_stored = revisions.add_result(connection, self._config, task, found) is not None
+        return True
 
     def analyse(self, due: Mapping[int, Result | None]) -> Generator[Outcome, None, None]:
         """The outcomes of these due shots, each given with its result so far. Once closed, no further shot is begun."""
 
         def outcome_of(shot_id: int) -> Outcome:
-            while not self._attempt(shot_id):
-                continue
+            is_own = self._revise(shot_id)
             with self._database.reading() as connection:
                 record = shot_updates.load(connection, self._config, shot_id).record
                 if record.status in raw_records.PROBLEMS:
                     return Outcome(record.source, due[shot_id], None, record.cause)
-                return Outcome(record.source, due[shot_id], queries.one(connection, shot_id))
+                return Outcome(record.source, due[shot_id], queries.one(connection, shot_id), None, not is_own)
 
         # The daemon works through the queue from the front, so the two meet only once.
         yield from self._pool.map(outcome_of, sorted(due, reverse=True), self._jobs)

@@ -1,4 +1,4 @@
-"""The few numbers of a shot that a series needs. Each is a column of the results."""
+"""The few numbers of a shot that a series needs. All but the last are columns of the results."""
 
 import json
 import math
@@ -40,6 +40,7 @@ class Point(NamedTuple):
     budget: str | None
     run_number: int | None = None
     labels: str | None = None
+    is_to_confirm: bool = False
 
     @classmethod
     def of(cls, result: Result) -> "Point":
@@ -50,6 +51,7 @@ class Point(NamedTuple):
             "summary": result.summary.to_json() if result.summary else None,
             "budget": json.dumps(result.budget),
             "labels": as_json(result.labels),
+            "is_to_confirm": any(each.code == "description_changed" for each in result.reasons),
         }
         return cls._make(derived[name] if name in derived else getattr(result, name) for name in cls._fields)
 

@@ -37,6 +37,8 @@ def parts(group: SetPoint) -> str:
 def remarks(group: SetPoint) -> str:
     """What a table of set points has no column for."""
     found = [group.run, group.leg]
+    if group.to_confirm:
+        found.insert(0, f"{group.to_confirm} shot(s) may be another specimen's: confirm their run")
     chances = {name: each["probability"] for name, each in group.effects.items()}
     if named := [name for name, chance in chances.items() if chance > NAMED_CHANCE]:
         found.append(f"with {', '.join(map(display.words, named))}")

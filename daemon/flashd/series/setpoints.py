@@ -30,6 +30,7 @@ class SetPoint:
     relative to `value`. The conductivity's standard uncertainty is one shot's, and its expanded one is the set point's.
     `outliers` names the shots that disagree with the others, and `not_pooled` those of them that disagree on the
     effects and so keep their own. All still count. `run_number` and `labels` are what all its shots have alike.
+    `to_confirm` counts the shots whose description may be another specimen's.
     """
 
     sample: str
@@ -66,6 +67,7 @@ class SetPoint:
     budget: dict[str, float] = field(default_factory=dict)
     run_number: int | None = None
     labels: dict[str, str] = field(default_factory=dict)
+    to_confirm: int = 0
 
 
 class _Series(NamedTuple):
@@ -100,6 +102,7 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
     )
     if not good:
         return counted
+    counted = replace(counted, to_confirm=sum(point.is_to_confirm for point in good))
     own_values = values_of(good)[0]
     repeats = pooled_repeats(good)
     values = repeats.values

@@ -13,7 +13,7 @@ from flashd.core.result import Result
 from flashd.series.point import Point
 from flashd.store.matching import FEW, matching
 from flashd.store.raw_records import IS_LISTED, PROBLEMS, AnyRow, load_content, record_by_id
-from flashd.store.tables import LARGEST_ID, curves, records, result_records, results
+from flashd.store.tables import LARGEST_ID, curves, reasons, records, result_records, results
 
 _RECENT, MOST_COUNTED = 5000, 1000  # shots that are searched for samples, and that are counted of each
 
@@ -67,7 +67,8 @@ def points(
     connection: Connection, filters: Filters, limit: int | None = None, of_references: bool = False
 ) -> list[Point]:
     """The few numbers of each shot that a figure needs, newest first."""
-    columns = [results.c.shot_id, *(results.c[name] for name in Point._fields[1:])]
+    has_changed = select(1).where(reasons.c.result_id == results.c.id, reasons.c.code == "description_changed").exists()
+    columns = [results.c.shot_id, *(results.c[name] for name in Point._fields[1:-1]), has_changed]
     query = matching(connection, filters).newest_first(*columns)
     if of_references:
         query = query.where(results.c.reference_deviation.is_not(None))

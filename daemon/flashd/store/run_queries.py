@@ -103,8 +103,7 @@ def one(connection: Connection, number: int) -> Run | None:
     waiting = connection.execute(
         select(func.count()).where(shots.c.run_number == number, shots.c.due_at.is_not(None))
     ).scalar_one()
-    in_doubt = select(func.count()).select_from(results.join(reasons)).where(reasons.c.code == "description_changed")
-    to_confirm = connection.execute(in_doubt.where(results.c.is_current, results.c.run_number == number)).scalar_one()
+    to_confirm = sum(each.is_to_confirm for each in points)
     labels: dict[str, str] = {}
     for point in reversed(points):
         labels |= json.loads(point.labels or "{}")
