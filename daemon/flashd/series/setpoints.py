@@ -102,7 +102,7 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
     )
     if not good:
         return counted
-    counted = replace(counted, to_confirm=sum(point.is_to_confirm for point in good))
+    counted = replace(counted, to_confirm=sum(1 for point in good if point.is_to_confirm))
     own_values = values_of(good)[0]
     repeats = pooled_repeats(good)
     values = repeats.values
