@@ -136,6 +136,7 @@ def pooled_scatter(shots):
     return np.std(set_point.pooled_values, ddof=1) / set_point.value
 
 
+@pytest.mark.long
 def test_glass(netzsch):
     glass = of(netzsch, "Glass")
     ours, stated = (np.mean([figure(shots) for shots in glass]) for figure in (real.scatter, real.stated))

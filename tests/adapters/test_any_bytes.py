@@ -71,6 +71,7 @@ def test_every_built_in_adapter_is_covered():
     other=st.none() | st.binary(),
     layout=layouts,
 )
+@pytest.mark.long
 def test_any_bytes(adapter, choice, edits, cut, other, layout):
     name, content = SEEDS[adapter][choice % len(SEEDS[adapter])]
     content = other if other and choice == 9 else content

@@ -60,6 +60,7 @@ def xlsx_of(count):
 @pytest.mark.parametrize(
     ("name", "make"), [("a.lvm", lvm_of), ("a.lvm", lambda n: lvm_of(n, 0.0)), ("a.tdms", tdms_of), ("a.xlsx", xlsx_of)]
 )
+@pytest.mark.long
 def test_a_file_that_grows_by_a_shot_gives_each_once(tmp_path, analyse, name, make):
     (tmp_path / "inbox").mkdir()
     with Station(tmp_path, "sqlite:///flashd.db") as station:

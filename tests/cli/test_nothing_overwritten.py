@@ -45,6 +45,7 @@ def stored(lab, monkeypatch):
 
 
 @pytest.mark.parametrize("name", RIGS_FILES)
+@pytest.mark.long
 def test_a_rigs_file_is_replaced_by_no_command(cli, stored, name):
     content = RIGS_FILES[name]
     Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
@@ -117,6 +118,7 @@ def test_the_files_beside_an_output_are_protected_too(cli, stored):
     ],
     ids=lambda command: f"{command[0]} {command[-1]}",
 )
+@pytest.mark.long
 def test_earlier_output_is_replaced(cli, stored, command):
     Path("flash.csv").write_text(files.plain_csv(files.CLOCK, files.FLASH))
     cli(*command)

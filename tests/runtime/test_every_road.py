@@ -205,6 +205,7 @@ def assert_same(road, shots, expected):
         assert not differences(shot, expected[shot["shot"]]), (road, shot["shot"])
 
 
+@pytest.mark.long
 def test_every_road_gives_the_same_results(cases, make_daemon, cli):
     assert len(cases) >= _WORTH_A_PROCESS, "too few for `analyse` to start its workers"
     # Every other case is described in the configuration, and the rest in their folders.
@@ -241,6 +242,7 @@ def test_every_road_gives_the_same_results(cases, make_daemon, cli):
         assert_same(("stream", options), [each for each in stored if each["source"] == daemon.endpoint], expected)
 
 
+@pytest.mark.long
 def test_a_daemon_on_the_real_tungsten_stores_what_analyse_prints(data, make_daemon, cli):
     folder = data / "linseis-tungsten"
     sample = {"thickness": "2.034 mm", "diameter": "9.88 mm", "expansion": "4.5e-6 /K"}

@@ -26,6 +26,7 @@ def by_every_road(lab, cli):
 
 
 @pytest.mark.parametrize("watches", [f"[inbox, {NESTED}]", f"[{NESTED}, inbox]"])
+@pytest.mark.long
 def test_the_nearest_watch_wins(tmp_path, cli, watches):
     with Lab(tmp_path, "sqlite:///flashd.db", f"{SAMPLES}\nwatch: {watches}") as lab:
         for seed, name in enumerate(["a", "Cu/b", "Cu/monday/c", "Cu2/d"]):

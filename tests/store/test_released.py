@@ -28,7 +28,7 @@ RELEASED = Path(__file__).with_name("released")
 @pytest.mark.parametrize(
     "release", sorted(each.parent for each in RELEASED.glob("*/spool")), ids=lambda path: path.name
 )
-def test_a_released_database_and_spool_open(release, tmp_path, cli):
+def test_a_released_database_and_spool_open(release, tmp_path, cli, no_worker_process):
     with closing(sqlite3.connect(tmp_path / "flashd.db")) as database:
         database.executescript(gzip.decompress((release / "database.sql.gz").read_bytes()).decode())
     shutil.copytree(release / "spool", tmp_path / "flashd-state" / "spool")

@@ -137,6 +137,7 @@ def test_a_runs_correction_does_not_reach_the_next_specimen_in_its_folder(lab, f
     assert sorted(lab.seen("sample", "mm", "verdict")) == [("A1", 3.1, "pass"), ("B", 3, "pass")]
 
 
+@pytest.mark.long
 def test_on_the_page_a_name_changes_nothing_else_unless_that_is_asked_for(tmp_path, no_worker_process):
     with Lab(tmp_path, "sqlite:///flashd.db", TWO_SAMPLES) as lab, serving(lab) as client:
         for seed in range(14):
