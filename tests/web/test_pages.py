@@ -50,12 +50,12 @@ def test_filters_the_shot_page_and_names_that_look_like_code(daemon, page):
     expect(page.locator("#what")).to_contain_text(HOSTILE)
 
     page.get_by_role("link", name="History").click()
-    expect(page.locator("#shots tbody a")).to_have_text(["3", "2", "1", "0"])
+    expect(page.locator("#shots .name a")).to_have_text(["3", "2", "1", "0"])
     expect(page.locator("#figure .legendtext")).to_have_text([HOSTILE, "Al"])
     page.get_by_label("Sample", exact=True).fill("Al")
     page.get_by_label("Hottest").fill("200 C")
     page.get_by_role("button", name="Filter").click()
-    expect(page.locator("#shots tbody a")).to_have_text(["1", "0"])
+    expect(page.locator("#shots .name a")).to_have_text(["1", "0"])
     expect(page.locator("#groups [data-label=shots]")).to_have_text("2")
     (group,) = daemon.get("/api/setpoints?sample=Al&max_temperature=200C").json()["items"]
     value, expanded = page.inner_text("#groups .lead").removesuffix(" mm²/s").split(" ± ")
@@ -68,7 +68,7 @@ def test_filters_the_shot_page_and_names_that_look_like_code(daemon, page):
     expect(page.locator("#none")).to_be_visible()
 
     page.get_by_role("link", name="Clear").click()
-    page.locator("#shots tbody a").first.click()
+    page.locator("#shots .name a").first.click()
     expect(page.locator("h1")).to_contain_text(HOSTILE)
     expect(page.locator("#record .scatterlayer .trace")).to_have_count(3)
     expect(page.locator("#pulse .scatterlayer .trace")).to_have_count(1)

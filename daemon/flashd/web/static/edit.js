@@ -28,8 +28,9 @@ const ticked = () => choices.filter((choice) => choice.checked);
 
 function enableButtons() {
   const mayBeLeftOut = ticked().some((choice) => "excluded" in choice.dataset || "run" in choice.dataset);
-  for (const button of buttons.filter((each) => !each.dataset.run)) {
-    button.disabled = button.dataset.action === "include" ? !mayBeLeftOut : !ticked().length;
+  for (const button of buttons) {
+    if (button.dataset.run) button.disabled = false;
+    else button.disabled = button.dataset.action === "include" ? !mayBeLeftOut : !ticked().length;
   }
 }
 
