@@ -100,7 +100,6 @@ def test_a_trace_whose_pages_form_a_loop_is_refused(felt):
 @pytest.mark.long
 def test_shots_that_were_stored_with_the_whole_file_are_not_doubled(station, felt):
     assert len(station.take("felt.mdb", felt.first(20))) == 20
-    (station.folder / "inbox").mkdir()
     for name in ("felt.mdb", "copy.mdb"):
         (station.folder / "inbox" / name).write_bytes(felt.content)
         assert len(station.scan()) == 25

@@ -10,7 +10,7 @@ from flashd.intake.assembler import MOST_OPEN_SHOTS
 from flashd.wire.messages import MOST_DATA_BYTES
 from tests.support import files
 from tests.support.files import ALPHA, CLOCK, FLASH, messages
-from tests.support.platforms import IS_WINDOWS, not_on_windows
+from tests.support.platforms import IS_WINDOWS
 from tests.support.rig import Listener, Wire, free_port, until
 
 
@@ -117,15 +117,15 @@ def test_it_reconnects_after_a_message_that_libzmq_refuses(daemon):
     assert "connection was dropped" in daemon.refused()[0]["cause"]
 
 
-@pytest.mark.long
-@not_on_windows("under Wine the page is fetched too late: so many shots stay open only for a moment")
-def test_open_shots_are_bounded_in_number(make_daemon):
-    daemon = make_daemon()
-    daemon.settings["subscribe"] = daemon.endpoint
-    with Wire(daemon.start().endpoint) as wire:
-        wire.send(frames for number in range(MOST_OPEN_SHOTS + 3) for frames in messages(str(number), chunks=2)[:2])
-        assert [each["shot"] for each in daemon.wait_for(3) if partial(each)] == ["0", "1", "2"]
-        assert f"flashd_open_shots {MOST_OPEN_SHOTS}.0" in daemon.get("/metrics").text
+def test_open_shots_are_bounded_in_number(lab):
+    """With no daemon, whose clock would close so many quiet shots within seconds."""
+    assembler = lab.assembler()
+    for number in range(MOST_OPEN_SHOTS + 3):
+        for frames in messages(str(number), chunks=2)[:2]:
+            assembler.receive(frames)
+    assert [each["shot"] for each in lab.drain() if partial(each)] == ["0", "1", "2"]
+    assert lab.status.metrics.registry.get_sample_value("flashd_open_shots") == MOST_OPEN_SHOTS
+    assembler.tick(everything=True)
 
 
 @pytest.mark.long

@@ -59,11 +59,14 @@ class Station:
         self.database.close()
         self.index.close()
 
-    def stream(self, messages):
-        """As the daemon would store these messages if it heard nothing after them."""
+    def assembler(self):
         settings = self.config.subscribe[0]
         settings_text = ShotSettings.of(self.config, self.config.source(settings.endpoint)).text
-        assembler = ShotAssembler(settings, self.spool, self.status, lambda stream: None, settings_text)
+        return ShotAssembler(settings, self.spool, self.status, lambda stream: None, settings_text)
+
+    def stream(self, messages):
+        """As the daemon would store these messages if it heard nothing after them."""
+        assembler = self.assembler()
         for frames in messages:
             assembler.receive(frames)
         assembler.tick(everything=True)
