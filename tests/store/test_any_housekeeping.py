@@ -269,13 +269,13 @@ class Lab(RuleBasedStateMachine):
     @rule(
         naming=st.sampled_from(["own", "same", None]),
         fires_first=st.booleans(),
-        is_down=st.booleans(),
-        settles=st.none() | st.booleans(),
+        is_down=st.sampled_from([True, True, False]),
+        settles=st.sampled_from([True, False, None]),
     )
     def change_the_specimen_and_nothing_else(self, naming, fires_first, is_down, settles):
         """The commonest case, which the other rules would seldom make."""
         was_up, self.is_up = self.is_up, self.is_up and not is_down
-        for _ in range(2):
+        for _ in range(3):
             self.fire(None)
         self.mount(
             None, "sample.yaml", naming, self.specimens[-1].file_ending, "stay", None, fires_first, "sample.yaml"
