@@ -5,6 +5,7 @@ import pytest
 from tests.support import files
 from tests.support.lab import Lab, codes
 from tests.support.pages import edit, serving
+from tests.support.rig import until
 
 WHOLE = {"time_unit": "ms", "thickness": "2 mm", "pulse": "rectangular:2ms"}
 RIGHT = pytest.approx(files.ALPHA, rel=0.005)
@@ -84,6 +85,14 @@ def test_mended_files_are_read_again_for_a_new_database_wherever_they_lie(lab, c
     lab.scan()
     with Lab(lab.folder, "sqlite:///new.db", "") as again:
         assert again.seen("diffusivity_m2_s", "run_number") == [(RIGHT, 1)] * 2
+
+
+@pytest.mark.long
+def test_a_running_daemon_notices_that_a_refused_file_is_deleted(daemon):
+    path = daemon.drop("a.csv", bare(1))
+    until(daemon.refused)
+    path.unlink()
+    until(lambda: not daemon.refused())
 
 
 def test_a_deleted_file_leaves_the_list_and_any_other_can_be_dismissed(lab, client):

@@ -10,7 +10,7 @@ from flashd.store import raw_records, refused_files
 from flashd.store.database import Database
 
 # The wait between looks is at least this many times what a look costs, so that a long list cannot eat the CPU.
-_IDLE_RATIO = 100
+_IDLE_RATIO = 1000
 
 
 class DeletedFiles:

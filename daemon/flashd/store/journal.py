@@ -32,6 +32,7 @@ _SCHEMA = f"""
     CREATE TABLE IF NOT EXISTS documents (digest PRIMARY KEY, document);
 """
 _IS_THAT_ONE = (table.c.subject == bindparam("of")) & (table.c.stated_at == bindparam("at"))
+_THAT_ONE = select(table.c.key).where(_IS_THAT_ONE)
 _NOT_COPIED = statements.WITH_VALUES.where(table.c.uncopied_for == bindparam("station")).limit(_AT_ONCE)
 
 
@@ -43,6 +44,8 @@ class Journal:
         self._path = state / "statements.db"
         self._station = station
         self._is_writable = True
+        self._last_copied: tuple[str, str] | None = None
+        self._read_at_version: tuple[int, int] | None = None
 
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
@@ -65,17 +68,22 @@ class Journal:
         else:
             self._is_writable = True
 
+    def _last(self) -> tuple[str, str] | None:
+        """The subject and time of the statement that was copied last. An idle daemon asks this every few seconds."""
+        found = self._path.stat()
+        if self._read_at_version != (found.st_mtime_ns, found.st_size):
+            with self._open() as file:
+                last = file.execute("SELECT subject, stated_at FROM statements ORDER BY rowid DESC LIMIT 1")
+                self._last_copied = last.fetchone()
+            self._read_at_version = (found.st_mtime_ns, found.st_size)
+        return self._last_copied
+
     def is_in_database(self) -> bool:
         """Whether the database has the statement that was copied last. It has not after a backup is restored."""
         with self._if_usable():
-            if self._path.exists():
-                with self._open() as file:
-                    last = file.execute(
-                        "SELECT subject, stated_at FROM statements ORDER BY rowid DESC LIMIT 1"
-                    ).fetchone()
-                if last:
-                    with self._database.reading() as connection:
-                        return _has(connection, *last)
+            if self._path.exists() and (last := self._last()):
+                with self._database.reading() as connection:
+                    return _has(connection, *last)
         return True
 
     def copy_out(self) -> None:
@@ -92,6 +100,7 @@ class Journal:
                         for row in rows
                     )
                     file.executemany("INSERT OR IGNORE INTO statements VALUES (?, ?, ?, ?, ?, ?, ?, ?)", values)
+                self._read_at_version = None
                 with self._database.writing() as connection:
                     copied = [{"of": row.subject, "at": row.stated_at} for row in rows]
                     connection.execute(update(table).where(_IS_THAT_ONE).values(uncopied_for=None), copied)
@@ -139,7 +148,7 @@ class Journal:
 
 def _has(connection: Connection, subject: str, stated_at: str) -> bool:
     which = {"of": subject, "at": datetime.fromisoformat(stated_at)}
-    return connection.execute(select(table.c.key).where(_IS_THAT_ONE), which).first() is not None
+    return connection.execute(_THAT_ONE, which).first() is not None
 
 
 def catch_up(connection: Connection, config: Config, station: str, subjects: Mapping[str, bool]) -> None:
