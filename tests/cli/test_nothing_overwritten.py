@@ -157,6 +157,7 @@ def test_links_permissions_and_devices_stay_what_they_are(cli, stored):
 
 @pytest.mark.skipif(IS_WINDOWS, reason="needs a limit on the size of files")
 @pytest.mark.parametrize("name", ["all.csv", "all.xlsx", "all.jsonl"])
+@pytest.mark.long
 def test_a_full_disk_leaves_the_old_file_whole(cli, stored, name):
     import resource
 

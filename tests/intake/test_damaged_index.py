@@ -10,6 +10,7 @@ PAGE = 4096
 
 
 @pytest.mark.parametrize("damage", ["zeros", "noise"])
+@pytest.mark.long
 def test_any_damaged_page(tmp_path, caplog, damage):
     with Lab(tmp_path, "sqlite:///flashd.db") as lab:
         lab.described_shot()

@@ -105,6 +105,7 @@ def test_a_watched_folder_is_known_behind_a_link(tmp_path, cli):
 
 
 @pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1", "UTF8"])
+@pytest.mark.long
 def test_a_corrected_description_is_applied_in_any_encoding(postgres, tmp_path, encoding):
     with Lab(tmp_path, postgres.new_database(encoding)) as lab:
         folders = ["Prüfung", "α-Fe", "α-Fe 2"]

@@ -13,7 +13,6 @@ import re
 import shutil
 import sqlite3
 import subprocess
-from collections import Counter
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -129,11 +128,12 @@ def millimetres_of(shot):
 
 
 class Lab(RuleBasedStateMachine):
-    def __init__(self, top, new_database, cli, tally):
+    def __init__(self, top, new_database, cli):
         super().__init__()
-        self.top, self.new_database, self.url, self.cli, self.tally = top, new_database, new_database(), cli, tally
+        self.top, self.new_database, self.url, self.cli = top, new_database, new_database(), cli
         self.specimens, self.flashes, self.files, self.copies, self.descriptions = [], {}, [], [], {}
         self.numbers, self.backup, self.configured = itertools.count(300), None, None
+        self.has_corrected_a_run = False
         # What flashd has had no chance to see, since it was down.
         self.is_up, self.has_missed_flashes, self.missed_descriptions = True, False, set()
         for name in ("one", "two", "done"):
@@ -282,6 +282,10 @@ class Lab(RuleBasedStateMachine):
         )
         self.is_up = was_up
         self.no_shot_passes_with_another_specimens_description()
+        if self.is_up and not self.has_corrected_a_run:
+            # Warning on every shot would keep the law too. This one was fired after its own description.
+            (last,) = (each for each in self.stored() if self.flash_of(each).kelvin == max(self.flashes))
+            assert last["verdict"] == "pass", last["reasons"]
         if settles is not None and self.doubted():
             self.settle(0, settles, None)
 
@@ -474,6 +478,7 @@ class Lab(RuleBasedStateMachine):
             own = [each for each in stored if each["run_number"] == run]
             if all(self.flash_of(each).specimen is specimen and each["verdict"] == "pass" for each in own):
                 specimen.measure_again(factor)
+                self.has_corrected_a_run = True
                 sample = SampleSettings.parse({"thickness": f"{specimen.millimetres} mm"}, "the form")
                 correction = Correction(sample, f"for {specimen.customer}" if renames else None)
                 with self.killed_after(kill):
@@ -542,7 +547,6 @@ class Lab(RuleBasedStateMachine):
         stored = self.catch_up()
         for shot in stored:
             own = self.flash_of(shot).specimen
-            self.tally[shot["verdict"]] += 1
             for other in self.specimens:
                 if shot["verdict"] == "pass" and other is not own:
                     assert not other.has(millimetres_of(shot))
@@ -564,11 +568,10 @@ def test_any_housekeeping(kind, tmp_path, request, monkeypatch, cli, no_worker_p
     no_fit = reason("fit_failed", "note", "Left out")
     monkeypatch.setattr("flashd.measure.evaluate.analyse_shot", lambda shot, *_, **__: unanalysed(shot, no_fit))
     new_database = request.getfixturevalue("postgres").new_database if kind == "postgresql" else None
-    tally = Counter()
 
     def new_lab():
         shutil.rmtree(tmp_path / "lab", ignore_errors=True)
-        return Lab(tmp_path / "lab", new_database or (lambda: "sqlite:///flashd.db"), cli, tally)
+        return Lab(tmp_path / "lab", new_database or (lambda: "sqlite:///flashd.db"), cli)
 
     examples = int(os.environ.get("FLASHD_EXAMPLES", 6 if new_database else 40))
     chosen = settings(
@@ -577,5 +580,3 @@ def test_any_housekeeping(kind, tmp_path, request, monkeypatch, cli, no_worker_p
     if "FLASHD_SEED" in os.environ:
         new_lab = seed(int(os.environ["FLASHD_SEED"]))(new_lab)
     run_state_machine_as_test(new_lab, settings=chosen)
-    # Warning on every shot would keep the law too.
-    assert tally["pass"] > tally["warn"], tally

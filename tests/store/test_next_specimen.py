@@ -71,6 +71,7 @@ def test_the_warning_lasts_until_it_is_settled_or_the_edit_is_undone(lab, flashd
     assert lab.seen(*KEYS) == [("A", 2, "pass")]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("on_the_page", [False, True], ids=["command", "page"])
 @pytest.mark.parametrize("is_next_specimen", [False, True], ids=["correction", "next specimen"])
 def test_one_word_settles_it_either_way(station, flashd, on_the_page, is_next_specimen):
