@@ -185,3 +185,11 @@ def test_a_watchs_new_sample_reaches_only_the_shots_that_still_lie_there(tmp_pat
     with Lab(tmp_path, "sqlite:///flashd.db", settings % "b") as lab:
         flashd("reprocess")
         assert lab.seen("sample", "mm") == [("a", 2), ("b", 3)]
+
+
+@pytest.mark.parametrize(("millimetres", "verdict"), [(3, "warn"), (2.1, "pass")])
+def test_a_first_description_that_contradicts_a_correction_warns(lab, flashd, millimetres, verdict):
+    lab.take("1.csv", files.shot_csv(1, thickness="2 mm"))
+    flashd("reprocess", "--run", 1, "--thickness", "2.1mm")
+    lab.write("sample.yaml", f"{{thickness: {millimetres} mm, customer: Acme}}")
+    assert lab.seen("mm", "verdict") == [(2.1, verdict)]

@@ -10,6 +10,7 @@ from flashd.core.result import Result
 from flashd.core.text import printable
 from flashd.measure.described_specimen import APART, CONFIGURATION, DescribedSpecimen, differ
 from flashd.measure.resolver import Stated
+from flashd.settings.folder_sample import FILE_NAME
 
 # Measuring a specimen again, or reading a table more carefully, moves a value by less.
 LARGE_CHANGE = 0.05
@@ -23,6 +24,9 @@ def replaced_thickness(before: Stated, now: Stated) -> tuple[float, float] | Non
     pairs += [
         (old.thicknesses.get(source), each) for source, each in new.thicknesses.items() if source != CONFIGURATION
     ]
+    if FILE_NAME not in old.thicknesses:
+        # A correction would hide that a first description contradicts the shot.
+        pairs.append((before.corrected_thickness, new.thicknesses.get(FILE_NAME)))
     in_use = before.corrected_thickness or old.thickness
     for was, becomes in pairs:
         # A description that is brought into line with the thickness in use raises no doubt.

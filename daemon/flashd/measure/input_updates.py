@@ -78,9 +78,11 @@ def _heard(stated: Stated, description: Sequence[Statement]) -> list[Statement]:
 
 
 def _replaces_a_value(stated: Stated, news: Sequence[Statement]) -> bool:
-    """Whether it replaces what a description has stated, and does not just fill a gap or replace a default."""
+    """Whether it replaces what a description or a person has stated, and not just a gap or a default."""
     after = stated.with_added(news)
     if stated.specimen.choice.configured != "default" and after.specimen.thickness != stated.specimen.thickness:
+        return True
+    if stated.corrected_thickness and after.specimen.thicknesses != stated.specimen.thicknesses:
         return True
     values = {key: each.text for key, each in after.described.items()}
     return any(values.get(key) != each.text for key, each in stated.described.items() if is_sample_key(key))
