@@ -13,7 +13,6 @@ from flashd.measure.described_specimen import differ
 from flashd.measure.description_change import LARGE_CHANGE
 from flashd.measure.recorded import changes_to
 from flashd.measure.resolver import Stated, configuration_statement, is_as_near, is_sample_key
-from flashd.settings.config import Source
 from flashd.settings.shot_settings import ShotSettings, parse_shot_settings
 from flashd.settings.statement import (
     BLANK,
@@ -122,8 +121,8 @@ def _carried(stated: Stated, new: ShotSettings, keys: set[str]) -> list[Statemen
 def with_own_sample(stated: Stated, present: Statement) -> Statement:
     """The `present` settings, for a shot that its folder no longer describes. The watch's `sample` is not its own."""
     new = parse_shot_settings(present.text)
-    written = new.source.written() | {"sample": parse_shot_settings(stated.configuration.text).source.sample}
-    source = Source.parse({key: value for key, value in written.items() if value is not None}, "its settings")
+    own = parse_shot_settings(stated.configuration.text).source.sample
+    source = new.source.model_copy(update={"sample": own})
     return configuration_statement(new.model_copy(update={"source": source}).text(), present.origin)
 
 

@@ -139,8 +139,9 @@ class Editing:
         Either way, the later shots that contradict the run's corrections go to a run of their own.
         """
         shot_ids = self.shots_of(number)
-        doubted = [shot for shot in self._load(shot_ids) if shot.stated.settled]
-        contradicting = {shot.id for shot in self._load(shot_ids) if shot.stated.conflicts}
+        before = list(self._load(shot_ids))
+        doubted = [shot for shot in before if shot.stated.settled]
+        contradicting = {shot.id for shot in before if shot.stated.conflicts}
         if is_next_specimen:
             leaving = self._give_back(number, doubted, cause)
         else:
