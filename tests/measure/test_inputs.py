@@ -112,3 +112,11 @@ def test_no_silent_extrapolation(measure):
     needed = "thickness: 2 mm, expansion: {20 C: 0 %, 99 C: 0.1 %}"
     assert codes(measure(needed, temperature="520 C"))["outside_table"] == "warn"
     assert "Set `temperature`" in measure(needed, status=1).stderr
+
+
+def test_a_table_reaches_a_shot_that_just_misses_its_end(measure):
+    near = measure(
+        "thickness: 2 mm, density: 1 g/cm3, specific_heat: {25 C: 1 J/g/K, 125 C: 2 J/g/K}", temperature="24 C"
+    )
+    assert near["conductivity_w_m_k"] == pytest.approx(near["diffusivity_m2_s"] * 0.99e6)
+    assert "outside_table" not in codes(near)

@@ -110,6 +110,7 @@ class Result(_Frozen):
     contact_resistance_combined_uncertainty_m2k_w: float | None = None
     conductivity_w_m_k: float | None = None
     conductivity_uncertainty_w_m_k: float | None = None
+    specific_heat_table: list[tuple[float, float]] = Field([], description="That layer's, as rows of K and J/kg/K.")
     budget: dict[str, float] = Field({}, description="Each source's share of the combined uncertainty, relative.")
     shared_uncertainty: float | None = Field(None, description="The relative part that repeats have in common.")
     reference: ReferenceResult | None = None

@@ -11,11 +11,12 @@ from flashd.analysis.outcome import Analysis
 from flashd.core.budget import DETECTOR_VIEW, RECORD, RIG
 from flashd.physics import integral
 from flashd.physics.effects import EFFECTS
-from flashd.physics.stack import Unknown
-from flashd.settings.sample import SampleSettings
+from flashd.physics.stack import Slab, Unknown
+from flashd.settings.sample import LayerSettings, SampleSettings
 
 _DIFFERENCE_STEP = 1e-6  # relative, for forward differences
 _NOTHING = 1e-8  # what rounding leaves of a source that does not move the result
+_SAME_THICKNESS = 3e-4  # relative. That is under a micrometer's last figure on the usual discs.
 # Each uncertain setting, and the property of a layer that it scales.
 _SCALES = {
     "thickness": "thickness",
@@ -26,7 +27,29 @@ _SCALES = {
 }
 
 
-def _effects(unknown: Unknown, value: float, settings: SampleSettings) -> Iterator[tuple[str, float, float]]:
+def _stated_uncertainties(layer: LayerSettings, slab: Slab, temperature: float | None) -> dict[str, float]:
+    """A layer's relative standard uncertainties, by setting. Its measured table gives those that are not stated."""
+    stated = {key: getattr(layer, f"{key}_uncertainty") for key in _SCALES}
+    measured = layer.diffusivity.measured_at(temperature) if layer.diffusivity else None
+    if measured:
+        is_same_disc = _is_measured_disc(layer, slab, temperature)
+        if stated["thickness"] is None and is_same_disc:
+            stated["thickness"] = measured.thickness_uncertainty
+        if stated["diffusivity"] is None:
+            stated["diffusivity"] = measured.uncertainty if is_same_disc else measured.with_thickness
+    stated["thickness"] = (stated["thickness"] or 0.0) / slab.thickness
+    return {key: relative for key, relative in stated.items() if relative}
+
+
+def _is_measured_disc(layer: LayerSettings, slab: Slab, temperature: float | None) -> bool:
+    """Whether the layer's diffusivity was measured with this very thickness."""
+    measured = layer.diffusivity.measured_at(temperature) if layer.diffusivity else None
+    return measured is not None and abs(measured.thickness / slab.thickness - 1) < _SAME_THICKNESS
+
+
+def _effects(
+    unknown: Unknown, value: float, settings: SampleSettings, temperature: float | None
+) -> Iterator[tuple[str, float, float]]:
     """For each source, the relative change in the unknown and in its layer's ρc for one standard uncertainty."""
     delay = integral.delay(unknown.filled(value))
 
@@ -40,11 +63,12 @@ def _effects(unknown: Unknown, value: float, settings: SampleSettings) -> Iterat
             0.0,
         )
     for index, (layer, slab) in enumerate(zip(settings.stack, unknown.known, strict=True)):
-        for key, scaled in _SCALES.items():
-            if not (stated := getattr(layer, f"{key}_uncertainty")):
-                continue
-            relative = stated / slab.thickness if key == "thickness" else stated
+        for key, relative in _stated_uncertainties(layer, slab, temperature).items():
+            scaled = _SCALES[key]
             perturbed = slab._replace(**{scaled: getattr(slab, scaled) * (1 + _DIFFERENCE_STEP)})
+            if key == "thickness" and _is_measured_disc(layer, slab, temperature):
+                # A flash measures L²/α, so a disc that is thicker than was thought has a larger α too.
+                perturbed = perturbed._replace(diffusivity=slab.diffusivity * (1 + _DIFFERENCE_STEP) ** 2)
             known = (*unknown.known[:index], perturbed, *unknown.known[index + 1 :])
             name = key if len(known) == 1 else f"layer_{index + 1}_{key}"
             is_own_capacity = index == unknown.layer and scaled == "heat_capacity"
@@ -61,14 +85,14 @@ def _response(fit: Fit, name: str, change: float) -> float:
     return float(fit.response((curve - np.interp(time - change, time, curve))[None])[0])
 
 
-def budget(analysis: Analysis, settings: SampleSettings) -> tuple[dict[str, float], float]:
+def budget(analysis: Analysis, settings: SampleSettings, temperature: float | None) -> tuple[dict[str, float], float]:
     """The unknown's relative uncertainties by source, and the combined one of the conductivity α·ρ·c."""
     assert analysis.value is not None and analysis.uncertainty is not None
     effects = [
         (RECORD, analysis.uncertainty / analysis.value, 0.0),
         (DETECTOR_VIEW, analysis.view_uncertainty, 0.0),
     ]
-    for name, own, capacity in _effects(analysis.unknown, analysis.value, settings):
+    for name, own, capacity in _effects(analysis.unknown, analysis.value, settings, temperature):
         if name == "pulse_timing" and settings.direction == "in_plane":
             own = (settings.pulse_timing_uncertainty or 0.0) / (analysis.half_time or math.inf)
         if name == "thickness":

@@ -9,9 +9,11 @@ from flashd.core.budget import stated_lines
 from flashd.core.result import ReferenceResult, normalised_error
 from flashd.measure.budget import budget
 from flashd.measure.specimen import Specimen
+from flashd.settings.properties import Property
 from flashd.settings.sample import SampleSettings
 
 _MARGIN = 10.0  # K beyond a table's end, as for a table from 25 °C and a room at 22 °C
+_MOST_ROWS = 200  # of a table that each result carries
 
 
 def _reference(
@@ -22,6 +24,8 @@ def _reference(
     if table is None or not any(table.covers(at and at + by) for by in (0.0, -_MARGIN, _MARGIN)):
         return None
     known_to = table.uncertainty if settings.reference_uncertainty is None else settings.reference_uncertainty
+    if known_to is None and (measured := table.measured_at(at)):
+        known_to = measured.with_thickness
     deviation = value / table.at(at) - 1
     return ReferenceResult(
         name=table.name,
@@ -32,12 +36,18 @@ def _reference(
     )
 
 
+def _rows(table: Property | None) -> list[tuple[float, float]]:
+    """A table's rows, which a curve needs between its set points. A calorimeter's thousands are thinned."""
+    rows = list(zip(table.temperatures, table.values, strict=False)) if table else []
+    return rows[:-1][:: math.ceil(len(rows) / _MOST_ROWS) or 1] + rows[-1:]
+
+
 def reported_value(analysis: Analysis, specimen: Specimen, settings: SampleSettings) -> dict[str, Any]:
     """The fields of a `Result` that hold the value, its uncertainties, its conductivity and its reference."""
     value, unknown = analysis.value, analysis.unknown
     if value is None:
         return {}
-    shares, of_conductivity = budget(analysis, settings)
+    shares, of_conductivity = budget(analysis, settings, specimen.temperature)
     combined = value * math.hypot(*shares.values())
     # The view and the rig's imperfections are among the summary's parameters.
     stated = stated_lines(shares).values()
@@ -61,4 +71,5 @@ def reported_value(analysis: Analysis, specimen: Specimen, settings: SampleSetti
         "combined_uncertainty_m2_s": combined,
         "conductivity_w_m_k": conductivity,
         "conductivity_uncertainty_w_m_k": conductivity and conductivity * of_conductivity,
+        "specific_heat_table": _rows(settings.stack[unknown.layer].specific_heat),
     }

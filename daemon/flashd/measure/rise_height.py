@@ -2,7 +2,7 @@
 
 from flashd.analysis.viewed_height import viewed_height
 from flashd.core.display import celsius
-from flashd.core.height import SAME_TEMPERATURE, Energy, Height, Stated
+from flashd.core.height import Energy, Height, Stated
 from flashd.measure.analysis_settings import AnalysisSettings
 from flashd.measure.evaluate import Analysed, analyse_record, measurement_of
 from flashd.measure.shot_record import Record
@@ -13,21 +13,16 @@ from flashd.settings.sample import DIAMETERS
 
 
 def _read(table: Property | None, key: str, temperature: float | None) -> float | str:
-    """The value, or why there is none. A table is continued in a straight line for what counts as one temperature."""
+    """The value, or why there is none."""
     if table is None:
         return f"states no `{key}`"
-    if table.covers(temperature):
-        return table.at(temperature)
+    if (value := table.near(temperature)) is not None:
+        return value
     if temperature is None:
         return f"has a table of `{key}`, but no `temperature`"
-    end, before = (0, 1) if temperature < table.temperatures[0] else (-1, -2)
-    beyond = temperature - table.temperatures[end]
-    if abs(beyond) > SAME_TEMPERATURE * temperature:
-        coolest = celsius(table.temperatures[0])
-        hottest = celsius(table.temperatures[-1])
-        return f"has a table of `{key}` that covers only {coolest} to {hottest}"
-    slope = (table.values[end] - table.values[before]) / (table.temperatures[end] - table.temperatures[before])
-    return table.values[end] + slope * beyond
+    return (
+        f"has a table of `{key}` that covers only {celsius(table.temperatures[0])} to {celsius(table.temperatures[-1])}"
+    )
 
 
 def _stated(value: float | str, uncertainty: float | None) -> Stated | str:

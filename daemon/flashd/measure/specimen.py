@@ -52,14 +52,15 @@ class _LayerReader:
     def _value(self, key: str, bears_on_result: bool) -> float | None:
         """A layer's property at the shot's temperature, in SI units.
 
-        Beyond its table, a value that the result needs is held at the end and flagged. Any other is None.
+        Well beyond its table, a value that the result needs is held at the end and flagged. Any other is None.
         """
         table: Property | None = getattr(self._settings, key)
         if table is None:
             return None
         temperature = self._temperature
         name = (self._prefix + key).replace("_", " ")
-        if not table.covers(temperature) or (table.dimension == EXPANSIVITY and temperature is None):
+        near = None if key == "expansion" else table.near(temperature)
+        if (near is None and not table.covers(temperature)) or (table.dimension == EXPANSIVITY and temperature is None):
             if temperature is None and bears_on_result:
                 raise RecordError(f"the {name} depends on temperature, which it does not give. Set `temperature`")
             consequence = "its nearest value was used" if bears_on_result else "no conductivity is given"
@@ -71,7 +72,7 @@ class _LayerReader:
             self._inputs.reasons.append(reason("outside_table", severity, finding))
             if not bears_on_result:
                 return None
-        value = strain_at(table, temperature) if key == "expansion" else table.at(temperature)
+        value = strain_at(table, temperature) if key == "expansion" else near or table.at(temperature)
         self._inputs.note(self._prefix + key + _UNITS[key], value, self._inputs.origin(key))
         return value
 

@@ -1,32 +1,56 @@
 """A material property: one value, or a table against temperature given in place or in a file."""
 
 import csv
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import ValidationInfo
 
+from flashd.core.height import SAME_TEMPERATURE
 from flashd.core.units import (
+    DIFFUSIVITY,
+    FRACTION,
+    LENGTH,
     TEMPERATURE,
     Dimension,
     parse_quantity,
     write_quantity,
 )
 from flashd.settings.base import beside_settings
+from flashd.settings.measured_table import read_measured_rows
 from flashd.settings.table_file import read_rows
-from flashd.settings.yaml_file import load_yaml
+from flashd.settings.yaml_file import load_yaml, read_small_text
 
 _TABLE_FILE = re.compile(r"\.(csv|tsv|txt|tbl|ya?ml)$", re.IGNORECASE)
+
+
+class Measured(NamedTuple):
+    """How well a row of a table is known.
+
+    `uncertainty` is relative and standard, and lacks what comes from the thickness of the disc that was measured.
+    That `thickness` and its standard uncertainty are in m, and are zero if the table does not give them.
+    """
+
+    uncertainty: float
+    thickness: float
+    thickness_uncertainty: float
+
+    @property
+    def with_thickness(self) -> float:
+        """The whole relative uncertainty. α goes as the square of the thickness."""
+        return math.hypot(self.uncertainty, 2 * self.thickness_uncertainty / (self.thickness or math.inf))
 
 
 @dataclass(frozen=True)
 class Property:
     """With no `temperatures` (K, ascending), the one value holds at any temperature.
 
-    A built-in table has a `name` and a relative `uncertainty`.
+    A built-in table has a `name` and a relative `uncertainty`. A measured one has a `Measured` for each row.
     """
 
     dimension: Dimension
@@ -34,11 +58,29 @@ class Property:
     temperatures: tuple[float, ...] = ()
     name: str | None = None
     uncertainty: float | None = None
+    measured: tuple[Measured, ...] = ()
 
     def covers(self, temperature: float | None) -> bool:
         if not self.temperatures:
             return True
         return temperature is not None and self.temperatures[0] <= temperature <= self.temperatures[-1]
+
+    def near(self, temperature: float | None) -> float | None:
+        """The value, or None beyond the table. Its slope is kept up for as far as counts as one temperature."""
+        if self.covers(temperature):
+            return self.at(temperature)
+        if temperature is None:
+            return None
+        end = min(max(temperature, self.temperatures[0]), self.temperatures[-1])
+        if abs(temperature - end) > SAME_TEMPERATURE * temperature:
+            return None
+        return 2 * self.at(end) - self.at(2 * end - temperature)
+
+    def measured_at(self, temperature: float | None) -> Measured | None:
+        if not self.measured or temperature is None:
+            return None
+        columns = zip(*self.measured, strict=True)
+        return Measured(*(float(np.interp(temperature, self.temperatures, each)) for each in columns))
 
     def beyond(self, temperature: float) -> float:
         """How much more the value would change out to this temperature, at the table's mean slope."""
@@ -58,8 +100,10 @@ class Property:
         if self.name:
             return self.name
         values = [write_quantity(value, self.dimension) for value in self.values]
-        rows = zip(self.temperatures, values, strict=False)
-        return [[write_quantity(at, TEMPERATURE), value] for at, value in rows] or values[0]
+        rows = [[write_quantity(at, TEMPERATURE), value] for at, value in zip(self.temperatures, values, strict=False)]
+        for row, (uncertainty, *lengths) in zip(rows, self.measured, strict=False):
+            row += [f"{100 * uncertainty:.15g} %", *(write_quantity(each, LENGTH) for each in lengths)]
+        return rows or values[0]
 
 
 def _value(text: object, dimensions: tuple[Dimension, ...]) -> tuple[Dimension, float]:
@@ -74,20 +118,32 @@ def _value(text: object, dimensions: tuple[Dimension, ...]) -> tuple[Dimension, 
     return dimensions[0], value
 
 
+def _measured(cells: Sequence[object]) -> Measured:
+    return Measured(parse_quantity(cells[0], FRACTION), *(parse_quantity(each, LENGTH) for each in cells[1:]))
+
+
 def _table(given: Any, dimensions: tuple[Dimension, ...]) -> Property:
-    pairs = list(given.items()) if isinstance(given, Mapping) else given
-    if (
-        not isinstance(pairs, list)
-        or len(pairs) < 2
-        or any(not isinstance(p, list | tuple) or len(p) != 2 for p in pairs)
-    ):
+    """A row has a temperature and a value. Of a measured diffusivity it goes on with the fields of `Measured`."""
+    rows = list(given.items()) if isinstance(given, Mapping) else given
+    widths = {len(row) if isinstance(row, list | tuple) else 0 for row in rows} if isinstance(rows, list) else set()
+    is_measured = widths == {2 + len(Measured._fields)} and dimensions == (DIFFUSIVITY,)
+    if (widths != {2} and not is_measured) or len(rows) < 2:
         raise ValueError(f"a table needs two or more rows like `20 C: {dimensions[0].example}`")
-    rows = sorted({(parse_quantity(at, TEMPERATURE), _value(value, dimensions)[1]) for at, value in pairs})
-    kinds = [_value(value, dimensions)[0] for _, value in pairs]
-    temperatures, values = zip(*rows, strict=True)
-    if len(set(temperatures)) < len(rows) or any(kind != kinds[0] for kind in kinds):
+    by_kelvin = {parse_quantity(row[0], TEMPERATURE): row for row in rows}
+    points = sorted({(parse_quantity(row[0], TEMPERATURE), _value(row[1], dimensions)[1]) for row in rows})
+    kinds = [_value(row[1], dimensions)[0] for row in rows]
+    temperatures, values = zip(*points, strict=True)
+    if len(by_kelvin) < len(points) or any(kind != kinds[0] for kind in kinds):
         raise ValueError("a table takes one value for each temperature, all of one kind")
-    return Property(kinds[0], values, temperatures)
+    measured = tuple(_measured(by_kelvin[each][2:]) for each in temperatures) if is_measured else ()
+    return Property(kinds[0], values, temperatures, measured=measured)
+
+
+def _rows_in(path: Path, dimensions: tuple[Dimension, ...]) -> Any:
+    if path.suffix.lower().startswith(".y"):
+        return load_yaml(path)
+    text = read_small_text(path)
+    return read_measured_rows(text, dimensions[0]) or read_rows(path, text, dimensions)
 
 
 def parse_property(given: Any, info: ValidationInfo, *dimensions: Dimension) -> Property:
@@ -98,8 +154,6 @@ def parse_property(given: Any, info: ValidationInfo, *dimensions: Dimension) -> 
         return Property(dimension, (value,))
     path = beside_settings(given, info)
     try:
-        return _table(
-            load_yaml(path) if path.suffix.lower().startswith(".y") else read_rows(path, dimensions), dimensions
-        )
+        return _table(_rows_in(path, dimensions), dimensions)
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path.name}: {str(error).removeprefix(f'{path}: ')}") from None

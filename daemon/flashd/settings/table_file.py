@@ -9,7 +9,6 @@ from pathlib import Path
 from flashd.core.text import ungrouped
 from flashd.core.units import EXPANSIVITY, SPECIFIC_HEAT, TEMPERATURE, Dimension, unit_factor
 from flashd.settings.table_numbers import DECIMAL_OR_THOUSAND, Cell, Row, unambiguous
-from flashd.settings.yaml_file import read_small_text
 
 _log = logging.getLogger(__name__)
 _NUMBER = r"[-+−]?\d+(?:[.,]\d+)*(?:[eE][-+]?\d+)?"
@@ -68,9 +67,9 @@ def _warn_left_out(path: Path, row: list[str], dimension: Dimension) -> None:
     _log.warning("%s: the row %r is left out of the %s", path, " ".join(row)[:40], dimension.name)
 
 
-def read_rows(path: Path, dimensions: tuple[Dimension, ...]) -> list[list[str]]:
+def read_rows(path: Path, text: str, dimensions: tuple[Dimension, ...]) -> list[list[str]]:
     """Each row's temperature and value, with their units. Raises ValueError or csv.Error for a faulty file."""
-    lines = [line.strip() for line in read_small_text(path).split("\n") if re.search(r"\w", line)]
+    lines = [line.strip() for line in text.split("\n") if re.search(r"\w", line)]
     rows = [[cell.strip().strip('"') for cell in row] for row in _split(lines)]
     for row in rows:
         if _FORMULA_ERROR.fullmatch(row[0]):
