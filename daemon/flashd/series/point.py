@@ -40,6 +40,7 @@ class Point(NamedTuple):
     budget: str | None
     run_number: int | None = None
     labels: str | None = None
+    thickness_m: float | None = None
     is_to_confirm: bool = False
 
     @classmethod
@@ -51,6 +52,7 @@ class Point(NamedTuple):
             "summary": result.summary.to_json() if result.summary else None,
             "budget": json.dumps(result.budget),
             "labels": as_json(result.labels),
+            "thickness_m": result.thickness,
             "is_to_confirm": any(each.code == "description_changed" for each in result.reasons),
         }
         return cls._make(derived[name] if name in derived else getattr(result, name) for name in cls._fields)

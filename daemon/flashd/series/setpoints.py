@@ -16,7 +16,7 @@ from flashd.series.sharing import pooled_repeats
 
 # A furnace holds its set point to a few kelvin. The span keeps a slow ramp from becoming one long group.
 _GAP, _SPAN = 4.5, 12.0
-_LEGS_DIFFER = 3.0  # standard errors
+LEGS_DIFFER = 3.0  # standard errors
 _SHORT_ID = 8  # characters, which is the first group of a UUID
 
 
@@ -30,7 +30,7 @@ class SetPoint:
     relative to `value`. The conductivity's standard uncertainty is one shot's, and its expanded one is the set point's.
     `outliers` names the shots that disagree with the others, and `not_pooled` those of them that disagree on the
     effects and so keep their own. All still count. `run_number` and `labels` are what all its shots have alike.
-    `to_confirm` counts the shots whose description may be another specimen's.
+    `to_confirm` counts the shots whose description may be another specimen's. `thickness_m` is of all layers.
     """
 
     sample: str
@@ -68,9 +68,10 @@ class SetPoint:
     run_number: int | None = None
     labels: dict[str, str] = field(default_factory=dict)
     to_confirm: int = 0
+    thickness_m: float | None = None
 
 
-class _Series(NamedTuple):
+class Series(NamedTuple):
     """What the shots of one curve against temperature have in common."""
 
     sample: str
@@ -151,6 +152,7 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
         normalised_error=None
         if reference_deviation is None
         else normalised_error(reference_deviation, combined / value, reference_uncertainty, factor),
+        thickness_m=_mean(point.thickness_m for point in good),
         outliers=[point.shot for point in outliers],
         outlier_ids=[point.id for point in outliers if point.id],
     )
@@ -205,7 +207,7 @@ def _with_stored_runs(points: list[Point]) -> list[Point]:
     return named
 
 
-def _cooling_shots(groups: list[list[Point]]) -> set[Point]:
+def cooling_shots(groups: list[list[Point]]) -> set[Point]:
     """The shots at a set point that their run reached from a hotter one. `groups` are the set points, coolest first."""
     levels = [(level, point) for level, group in enumerate(groups) for point in group]
     last_level: dict[str, int] = {}
@@ -221,7 +223,7 @@ def _cooling_shots(groups: list[list[Point]]) -> set[Point]:
     return cooled
 
 
-def _heating_and_cooling(group: list[Point], cooled: set[Point]) -> dict[str | None, list[Point]]:
+def heating_and_cooling(group: list[Point], cooled: set[Point]) -> dict[str | None, list[Point]]:
     """A set point's shots by leg, if heating and cooling differ by more than chance. Otherwise all are under None."""
     heating = [point for point in group if point not in cooled]
     cooling = [point for point in group if point in cooled]
@@ -229,22 +231,27 @@ def _heating_and_cooling(group: list[Point], cooled: set[Point]) -> dict[str | N
     down, down_errors = values_of([point for point in cooling if point.counts])
     if len(up) and len(down):
         error = math.hypot(standard_error(up, up_errors), standard_error(down, down_errors))
-        if abs(up.mean() - down.mean()) > _LEGS_DIFFER * error:
+        if abs(up.mean() - down.mean()) > LEGS_DIFFER * error:
             return {"heating": heating, "cooling": cooling}
     return {None: group}
 
 
-def set_points(points: Iterable[Point], by_run: bool = False) -> list[SetPoint]:
-    """The set points, by sample, direction and perhaps run, and then by rising temperature."""
+def series_of(points: Iterable[Point], by_run: bool) -> dict[Series, list[Point]]:
+    """The points by sample, direction and perhaps run, in that order. Each run has a name of its own."""
     series = defaultdict(list)
     for point in _with_stored_runs(_with_distinct_runs(list(points))):
         run = point.run_name if by_run else ""
-        series[_Series(point.sample, point.unknown, point.direction, run)].append(point)
+        series[Series(point.sample, point.unknown, point.direction, run)].append(point)
+    return dict(sorted(series.items()))
+
+
+def set_points(points: Iterable[Point], by_run: bool = False) -> list[SetPoint]:
+    """The set points, by sample, direction and perhaps run, and then by rising temperature."""
     found = []
-    for key in sorted(series):
-        groups = clusters(series[key])
-        cooled = _cooling_shots(groups)
+    for key, members in series_of(points, by_run).items():
+        groups = clusters(members)
+        cooled = cooling_shots(groups)
         for group in groups:
-            for leg, shots in _heating_and_cooling(group, cooled).items():
+            for leg, shots in heating_and_cooling(group, cooled).items():
                 found.append(summarise(shots, key.run or None, leg))
     return found
