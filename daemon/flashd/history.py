@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from flashd.core.filters import Filters
+from flashd.series.curve_table import Temperatures, Wanted, tables
 from flashd.series.setpoints import set_points
 from flashd.store import queries, run_queries
+from flashd.store.curve_queries import stored_curves
 from flashd.store.database import Database
 
 
@@ -52,6 +54,23 @@ class History:
         """Repeats grouped by sample and temperature, with failed and excluded shots left out."""
         with self._database.reading() as connection:
             return [asdict(each) for each in set_points(queries.points(connection, Filters.parse(**filters)), by_run)]
+
+    def curve(
+        self,
+        at: Temperatures = None,
+        step: str | float | None = None,
+        leg: str | None = None,
+        by_run: bool = False,
+        **filters: Any,
+    ) -> list[dict[str, Any]]:
+        """Diffusivity and conductivity `at` these temperatures, or in steps, as `flashd curve --json` prints them.
+
+        Raises ValueError if there are too few set points, or if a temperature lies outside them.
+        """
+        wanted = Wanted.parse(at, step, leg)
+        with self._database.reading() as connection:
+            fitted = stored_curves(connection, Filters.parse(**filters), by_run)
+        return [asdict(row) for _, rows in tables(fitted, wanted) for row in rows]
 
     def runs(self, limit: int | None = None, **filters: Any) -> list[dict[str, Any]]:
         """The runs that have a matching shot, newest first, each with its set points."""

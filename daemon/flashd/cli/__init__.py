@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from flashd.cli import analyse, calibrate, common, daemon, history, maintenance, runs, simulate, specific_heat
+from flashd.cli import analyse, calibrate, common, curve, daemon, history, maintenance, runs, simulate, specific_heat
 from flashd.cli.option_groups import with_option_groups
 from flashd.core.input_files import noting_inputs
 from flashd.core.output_files import OutputError
@@ -63,6 +63,7 @@ _COMMANDS: list[Callable[..., None]] = [
     runs.runs,
     history.show,
     history.export,
+    curve.curve,
     history.report,
     calibrate.calibrate,
     specific_heat.specific_heat,

@@ -24,6 +24,7 @@ from flashd.series.hints import calibration_hints
 from flashd.series.setpoints import SetPoint
 
 if TYPE_CHECKING:
+    from flashd.series.curve import CurveRow, PropertyCurve
     from flashd.store.run_queries import Run
 
 _STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red", "note": "dim"}
@@ -153,6 +154,16 @@ def print_set_points(groups: Sequence[SetPoint], as_json: bool = False) -> None:
     )
     print_table(["sample", "temp.", "value ± U (95 %)", "W/m/K", "scatter", "shots", "left out", ""], rows)
     print_thickness_note(groups)
+
+
+def print_curves(tables: Sequence[tuple["PropertyCurve", Sequence["CurveRow"]]]) -> None:
+    from flashd.output.curve_text import columns
+
+    for curve, rows in tables:
+        _console().print(Text(curve.name, "bold"))
+        cells = columns(rows)
+        print_table(list(cells), zip(*cells.values(), strict=True))
+    print_thickness_note(each for curve, _ in tables for each in curve.set_points)
 
 
 def print_hints(results: Iterable[Result]) -> None:

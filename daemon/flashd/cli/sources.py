@@ -1,4 +1,4 @@
-"""How `analyse`, `calibrate` and `specific-heat` find their shots: in files, or in the history."""
+"""How `analyse`, `calibrate`, `curve` and `specific-heat` find their shots: in files, or in the history."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from flashd.core import registry
 from flashd.core.input_files import is_input
+from flashd.core.own_tables import is_export
 from flashd.core.rig_files import head_of, is_side_file, open_shared
 from flashd.core.text import decode
 from flashd.record import CERTAIN, Layout, NotAShot, RecordError
@@ -14,13 +15,8 @@ from flashd.record import CERTAIN, Layout, NotAShot, RecordError
 SIMULATED = "# Simulated by flashd"
 SPECIFIC_HEAT_TABLE = "# From flashd specific-heat"
 CALIBRATION = "# From flashd calibrate"
+MATERIAL_TABLE = "From flashd curve"  # after the program's sign for a comment
 
-# The first columns of the exported shots, set points and traces. A spreadsheet may have saved them with other marks.
-_EXPORTED_COLUMNS = (
-    ["id", "revision", "rig", "shot"],
-    ["sample", "unknown", "temperature_k", "count"],
-    ["id", "trace", "time_s", "signal"],
-)
 _LOG_LINE = re.compile(r'\d{4}-\d\d-\d\d \d\d:\d\d:\d\d (INFO|WARNING|ERROR|CRITICAL) |\{"time": ')
 # SQLite, an archive of pg_dump, and Access.
 _DATABASE = re.compile(rb"SQLite format 3\0|PGDMP|.{4}Standard (Jet|ACE) DB", re.DOTALL)
@@ -39,10 +35,11 @@ def _first_row_of_workbook(path: Path) -> list[str]:
 
 def _is_export_or_log(path: Path, head: bytes) -> bool:
     first_line = decode(head).partition("\n")[0].strip()
+    # A spreadsheet may have saved it with other marks.
     columns = re.split("[,;\t]", first_line.replace('"', ""))
     if head.startswith(_ZIP):
         columns = _first_row_of_workbook(path)
-    return any(columns[: len(each)] == each for each in _EXPORTED_COLUMNS) or bool(_LOG_LINE.match(first_line))
+    return is_export(columns) or bool(_LOG_LINE.match(first_line))
 
 
 def _may_be_a_record(path: Path, head: bytes, force: bool) -> bool:
@@ -71,12 +68,14 @@ def why_protected(path: Path, force: bool = False, is_update: bool = False) -> s
     if is_side_file(path.name):
         return "the journal or the lock of a database"
     head = head_of(path) if path.is_file() else b""
-    if not head or _is_export_or_log(path, head):
+    if not head:
         return None
     if _DATABASE.match(head):
         return "a database"
     if is_input(path) and not is_update:
         return "an input of this command"
-    if decode(head).startswith((SIMULATED, SPECIFIC_HEAT_TABLE, CALIBRATION)):
+    if _is_export_or_log(path, head) or decode(head).startswith((SIMULATED, SPECIFIC_HEAT_TABLE, CALIBRATION)):
+        return None
+    if decode(head).lstrip("*!% ").startswith(MATERIAL_TABLE):
         return None
     return "a file that may hold a rig's data" if _may_be_a_record(path, head, force) else None

@@ -3,13 +3,14 @@
 import csv
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import IO, Any, Protocol
 
 from flashd.core.choices import ESTIMATES
 from flashd.core.display import concerns
 from flashd.core.labels import as_json
 from flashd.core.result import Result
+from flashd.series.curve import CurveRow
 from flashd.series.setpoints import SetPoint
 from flashd.shot import Trace
 
@@ -130,3 +131,11 @@ def write_set_points(groups: Sequence[SetPoint], table: Table) -> int:
 def write_set_points_as_json_lines(groups: Sequence[SetPoint], file: IO[str]) -> int:
     file.writelines(json.dumps(asdict(group)) + "\n" for group in groups)
     return len(groups)
+
+
+def write_curves(curves: Sequence[Sequence[CurveRow]], table: Table) -> None:
+    """A row for each temperature. A curve's notes stand in its first row."""
+    table.writerows([[each.name for each in fields(CurveRow)]])
+    for first, *others in curves:
+        rows = [first, *(replace(each, notes=[]) for each in others)]
+        table.writerows(map(_in_one_cell, asdict(row).values()) for row in rows)
