@@ -8,7 +8,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from flashd.core.own_tables import holds_results
 from flashd.core.units import TIME, unit_factor
 from flashd.record import Layout, Metadata, NotAShot, Part, RecordError, Want
 from flashd.shot import Array, Trace
@@ -301,8 +300,7 @@ def _is_property_table(columns: Columns, layout: Layout) -> bool:
 def to_part(name: str, columns: Columns, layout: Layout, metadata: Metadata) -> Part:
     """The columns as a shot, or for `NAME.pulse.csv` as the partner of `NAME.csv`."""
     free = [index for index in columns.numeric if " ".join(_words(columns.names[index])) not in _COUNTER]
-    names_no_rear = not layout.rear_column and not any(map(is_rear, columns.names))
-    if holds_results(columns.names) or (names_no_rear and any(map(is_result, columns.names))):
+    if not layout.rear_column and not any(map(is_rear, columns.names)) and any(map(is_result, columns.names)):
         raise NotAShot(RESULTS)
     if _is_property_table(columns, layout):
         raise NotAShot("it is a table of a material's property, not a shot. Name it in the sample's description")

@@ -6,12 +6,15 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from flashd.core.display import celsius
 from flashd.core.units import TEMPERATURE, ZERO_CELSIUS, parse_quantity
 from flashd.series.curve import HELD_TO, CurveRow, Fitted, PropertyCurve
 
 _ROUND_STEPS = (1, 2, 5, 10, 20, 25, 50, 100, 200)  # K
 _USUAL_ROWS = 50  # straight lines between so many rows follow a solid's curve to about 0.1 %
+_DRAWN_ROWS = 120
 _MOST_ROWS = 5000
 Temperatures = str | float | Iterable[str | float] | None
 
@@ -78,6 +81,12 @@ def in_steps(curve: PropertyCurve, step: float | None = None, most_rows: int = _
         below, above = bisect.bisect_left(around, place), bisect.bisect_right(around, place)
         rows += [place, *around[max(below - 1, 0) : above + 1]]
     return sorted({round(each + ZERO_CELSIUS, 6) for each in rows})
+
+
+def for_drawing(curve: PropertyCurve) -> list[CurveRow]:
+    """Rows that lie close enough to look smooth, and that meet the tip of any cusp."""
+    even = np.linspace(curve.temperatures[0], curve.temperatures[-1], _DRAWN_ROWS).tolist()
+    return curve.rows(sorted({*even, *curve.temperatures, *curve.transitions}))
 
 
 def _check_reach(curves: Sequence[PropertyCurve], temperature: float) -> None:

@@ -15,6 +15,7 @@ _TRANSITION_CHANCE = 0.1  # that a curve has a step, and also that it has a cusp
 _OUTLIER_CHANCE = 0.01  # that a set point is wrong, as after a furnace that had not settled
 # In ln T. At 1000 K they run from a change of phase, over a kelvin, to the long flank of a Curie point.
 _WIDTHS = (0.001, 0.01, 0.03, 0.1)
+_FEWEST_FOR_A_TRANSITION = 4  # set points. Any three lie on a smooth curve.
 _PLACES_IN_A_GAP = 4  # at which a transition is tried, from each set point to the next
 _ENOUGH_PLACES = 100  # a slow ramp has so many set points that the places between them add only time
 # The standard deviations of the amplitudes, in ln α.
@@ -69,8 +70,8 @@ def possible_departures(x: Array) -> list[Departure]:
     """
     in_a_gap = min(_PLACES_IN_A_GAP, math.ceil(_ENOUGH_PLACES / len(x)))
     steps = np.arange(in_a_gap, in_a_gap * (len(x) - 2) + 1) / in_a_gap
-    places = np.interp(steps, np.arange(len(x)), x).tolist()
-    of_transition = _TRANSITION_CHANCE / (len(places) * len(_WIDTHS))
+    places = np.interp(steps, np.arange(len(x)), x).tolist() if len(x) >= _FEWEST_FOR_A_TRANSITION else []
+    of_transition = _TRANSITION_CHANCE / (len(steps) * len(_WIDTHS))
     of_outlier = _OUTLIER_CHANCE / len(_OUTLIER_SIZES)
     found = [Departure("outlier", place, size, of_outlier) for place in x.tolist() for size in _OUTLIER_SIZES]
     found += [Departure("step", place, width, of_transition) for place in places for width in _WIDTHS]

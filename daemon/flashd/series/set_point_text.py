@@ -34,15 +34,8 @@ def parts(group: SetPoint) -> str:
     return f"noise {noise}, shared {shared}, k = {group.coverage_factor:.1f}"
 
 
-def remarks(group: SetPoint) -> str:
-    """What a table of set points has no column for."""
-    found = [group.run, group.leg]
-    if group.to_confirm:
-        found.insert(0, f"{group.to_confirm} shot(s) may be another specimen's: confirm their run")
-    chances = {name: each["probability"] for name, each in group.effects.items()}
-    if named := [name for name, chance in chances.items() if chance > NAMED_CHANCE]:
-        found.append(f"with {', '.join(map(display.words, named))}")
-    found.append(symptoms(name for name, chance in chances.items() if _LIKELY < chance <= NAMED_CHANCE))
+def _of_repeats(group: SetPoint) -> list[str]:
+    found = []
     if odd := [name for name in group.outliers if name not in group.not_pooled]:
         found.append(f"disagrees: {', '.join(odd)}")
     if group.not_pooled:
@@ -52,6 +45,25 @@ def remarks(group: SetPoint) -> str:
         found.append(f"at zero rise {display.with_uncertainty(group.zero_rise, expanded, 1e6)}")
     if group.effective_temperature_k:
         found.append(f"effectively {display.celsius(group.effective_temperature_k)}")
+    return found
+
+
+def findings(group: SetPoint) -> str:
+    """The remarks for a report, which has other places for the effects and the reference, and gives no advice."""
+    doubts = [f"{group.to_confirm} shot(s) may be another specimen's"] if group.to_confirm else []
+    return "; ".join([*doubts, *_of_repeats(group)])
+
+
+def remarks(group: SetPoint) -> str:
+    """What a table of set points has no column for."""
+    found = [group.run, group.leg]
+    if group.to_confirm:
+        found.insert(0, f"{group.to_confirm} shot(s) may be another specimen's: confirm their run")
+    chances = {name: each["probability"] for name, each in group.effects.items()}
+    if named := [name for name, chance in chances.items() if chance > NAMED_CHANCE]:
+        found.append(f"with {', '.join(map(display.words, named))}")
+    found.append(symptoms(name for name, chance in chances.items() if _LIKELY < chance <= NAMED_CHANCE))
+    found += _of_repeats(group)
     if group.reference_deviation is not None:
         found.append(f"to the reference {display.against(group.reference_deviation, group.normalised_error)}")
     return "; ".join(each for each in found if each)
