@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 from flashd.cli import app
 from flashd.measure.evaluate import use_one_thread
 from tests.support import access, real
+from tests.support.job import two_jobs
 from tests.support.lab import Lab
 from tests.support.postgres import Postgres
 from tests.support.rig import Daemon
@@ -48,7 +49,7 @@ def cli():
 
     def run(*arguments, status=0):
         done = CliRunner().invoke(app, [str(each) for each in arguments], catch_exceptions=False)
-        assert done.exit_code == status, done.output
+        assert done.exit_code in (status if isinstance(status, tuple) else [status]), done.output
         done.results = [json.loads(line) for line in done.stdout.splitlines()] if "--json" in arguments else None
         return done
 
@@ -124,3 +125,10 @@ def lab(tmp_path):
 def flashd(cli, no_worker_process, tmp_path):
     """Run a command on the configuration of `lab` or `station`."""
     return lambda *arguments, **more: cli(*arguments, "--config", tmp_path / "flashd.yaml", **more)
+
+
+@pytest.fixture(scope="session")
+def job(tmp_path_factory):
+    """It is only ever read."""
+    with two_jobs(tmp_path_factory.mktemp("job")) as made:
+        yield made

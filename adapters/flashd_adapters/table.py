@@ -1,8 +1,9 @@
 """Plain tables: `time_s,signal`, with the pulse in a third column or in NAME.pulse.csv."""
 
+from flashd.core.own_tables import first_row, holds_results
 from flashd.core.text import decode
-from flashd.record import MAYBE, NO, Layout, Part, RecordError
-from flashd_adapters._helpers.columns import Columns, column_names, is_time, to_part
+from flashd.record import MAYBE, NO, Layout, NotAShot, Part, RecordError
+from flashd_adapters._helpers.columns import RESULTS, Columns, column_names, is_time, to_part
 from flashd_adapters._helpers.header import stated_metadata, with_stated_scale
 from flashd_adapters._helpers.text_table import Table
 
@@ -28,6 +29,8 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
 
 
 def read_text(name: str, text: str, layout: Layout) -> list[Part]:
+    if holds_results(first_row(text)):
+        raise NotAShot(RESULTS)
     table = Table.find(text, layout.skip_rows)
     columns = Columns.of(table)
     lines = [line for line in table.preamble if not _is_header(line, columns)]

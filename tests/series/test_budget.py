@@ -10,12 +10,15 @@ from pypdf import PdfReader
 import flashd
 from flashd import History
 from flashd.core.budget import thickness_note
+from flashd.core.filters import Filters
 from flashd.core.result import EffectResult, Result
 from flashd.output.facts import effect_rows
 from flashd.output.report import write_report
 from flashd.series.point import Point
 from flashd.series.rig_uncertainty import rig_uncertainties
 from flashd.series.setpoints import set_points
+from flashd.settings.config import Laboratory
+from flashd.store.selection import Selection
 from tests.support import files, series
 from tests.support.schemas import back_to_release_0_3
 from tests.support.station import Station
@@ -96,7 +99,7 @@ def test_the_terminal_says_so(cli, tmp_path, stated):
 
 
 def test_the_report_has_the_rig_s_lines_and_names_no_effect_that_is_not_there():
-    write_report(results_of(3), lambda *_: None, None, pdf := io.BytesIO())
+    write_report(Selection(Filters(), results_of(3), [], set()), lambda *_: None, Laboratory(), pdf := io.BytesIO())
     text = " ".join(" ".join(page.extract_text().split()) for page in PdfReader(pdf).pages)
     assert NO_THICKNESS in text and "rig: a detector that is not linear" in text and "penetration" not in text
 

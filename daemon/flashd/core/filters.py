@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, timedelta
 
 from flashd.core.labels import parse_pair
 from flashd.core.text import parse_date, printable
-from flashd.core.units import TEMPERATURE, parse_quantity
+from flashd.core.units import TEMPERATURE, ZERO_CELSIUS, parse_quantity
 
 DateFilter = str | date | None
 TemperatureFilter = str | float | None
@@ -71,6 +71,21 @@ class Filters:
     direction: str | None = None
     run: int | None = None
     labels: tuple[tuple[str, str], ...] = ()
+
+    def in_words(self) -> str:
+        """For a reader. It is empty if no filter is set."""
+        named = {"sample": self.sample, "run": self.run, "rig": self.rig, "verdict": self.verdict}
+        found = [f"{name} {value}" for name, value in named.items() if value]
+        found += [f"{key} {value}" for key, value in self.labels]
+        if self.direction:
+            found.append(f"direction {self.direction.replace('_', '-')}")
+        for words, moment in (("from", self.since), ("before", self.until)):
+            if moment:
+                found.append(f"{words} {moment.astimezone():%Y-%m-%d %H:%M}")
+        for words, kelvin in (("at least", self.min_temperature), ("at most", self.max_temperature)):
+            if kelvin is not None:
+                found.append(f"{words} {kelvin - ZERO_CELSIUS:g} °C")
+        return ", ".join(found)
 
     @classmethod
     def parse(

@@ -1,5 +1,6 @@
 """How the tables that flashd writes are recognised: by their first headings."""
 
+import re
 from collections.abc import Sequence
 
 _OF_RESULTS = (
@@ -9,7 +10,13 @@ _OF_RESULTS = (
     ["local time", "sample", "run", "shot"],
     ["sample", "run", "shots", "left out"],
 )
+_LONGEST_START = 200  # characters, which hold those headings
 _OF_TRACES = ["id", "trace", "time_s", "signal"]
+
+
+def first_row(text: str) -> list[str]:
+    """A spreadsheet may have saved it with any mark between the cells."""
+    return re.split("[,;\t]", text[:_LONGEST_START].partition("\n")[0].strip().replace('"', ""))
 
 
 def holds_results(headings: Sequence[str]) -> bool:

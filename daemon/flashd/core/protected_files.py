@@ -6,7 +6,7 @@ from pathlib import Path
 
 from flashd.core import registry
 from flashd.core.input_files import is_input
-from flashd.core.own_tables import is_export
+from flashd.core.own_tables import first_row, is_export
 from flashd.core.rig_files import head_of, is_side_file, open_shared
 from flashd.core.text import decode
 from flashd.record import CERTAIN, Layout, NotAShot, RecordError
@@ -35,10 +35,7 @@ def _first_row_of_workbook(path: Path) -> list[str]:
 
 def _is_export_or_log(path: Path, head: bytes) -> bool:
     first_line = decode(head).partition("\n")[0].strip()
-    # A spreadsheet may have saved it with other marks.
-    columns = re.split("[,;\t]", first_line.replace('"', ""))
-    if head.startswith(_ZIP):
-        columns = _first_row_of_workbook(path)
+    columns = _first_row_of_workbook(path) if head.startswith(_ZIP) else first_row(first_line)
     return is_export(columns) or bool(_LOG_LINE.match(first_line))
 
 

@@ -69,6 +69,11 @@ def reason(code: str, severity: Severity, finding: str) -> Reason:
     return Reason(code, f"{finding}. {ADVICE[code]}", severity)
 
 
+def finding_of(found: Reason) -> str:
+    """What was found, without the advice. That of an earlier release may be worded otherwise."""
+    return found.message.partition(". ")[0]
+
+
 def verdict(reasons: Iterable[Reason]) -> Verdict:
     severities = {found.severity for found in reasons}
     if "fail" in severities:

@@ -61,6 +61,11 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
+def without_folders(text: str) -> str:
+    """The text with each full path cut down to its file's name. A folder's name may have spaces in it."""
+    return re.sub(r"(?<![^\s(])(?:[A-Za-z]:[\\/]|\\\\|/(?=[^\s/]+/))(?:[^\\/:;]{1,200}[\\/])+", "", text)
+
+
 def path_of(source: str) -> Path:
     """The path of a stored source. It undoes what `printable` does to the bytes of a name that is not UTF-8."""
     return Path(re.sub(r"\\u(dc[89a-f][0-9a-f])", lambda escape: chr(int(escape[1], 16)), source))

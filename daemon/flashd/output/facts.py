@@ -31,14 +31,18 @@ def _how_sure(found: EffectResult) -> str:
     return f"{found.probability:.0%} likely"
 
 
+def effect_size(name: str, found: EffectResult) -> str:
+    """Its value ± U, with its unit."""
+    scale, unit = effect_unit(name)
+    return with_uncertainty(found.value, expanded(found.uncertainty), scale) + unit
+
+
 def effect_rows(effects: Mapping[str, EffectResult]) -> list[tuple[str, str]]:
     """The name and the size ± U of each effect that is sure or stated. Of a possible one, only what is seen."""
     rows = []
     for name, found in effects.items():
         if found.probability > NAMED_CHANCE:
-            scale, unit = effect_unit(name)
-            size = with_uncertainty(found.value, expanded(found.uncertainty), scale)
-            rows.append((words(name), f"{size}{unit} ({_how_sure(found)})"))
+            rows.append((words(name), f"{effect_size(name, found)} ({_how_sure(found)})"))
     if seen := symptoms(name for name, each in effects.items() if _WORTH_SHOWING < each.probability <= NAMED_CHANCE):
         rows.append(("cause unknown", seen))
     return rows

@@ -1,67 +1,97 @@
-"""The figures of a report."""
+"""The figures of a report. They hold none of the user's text."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from flashd.core import display
 from flashd.core.measurement import Measurement
+from flashd.core.result import Result
 from flashd.core.units import ZERO_CELSIUS
-from flashd.output.document import Document
+from flashd.output.document import TEXT_WIDTH
 from flashd.output.plot import BLUE, INK, PALE, draw_record
-from flashd.series.point import Point
+from flashd.series.curve import CurveRow, PropertyCurve
+from flashd.series.curve_table import for_drawing
 from flashd.series.setpoints import SetPoint
-from flashd.settings.properties import Property
 
-_HEIGHT = 2.2  # inches
-_Row = tuple[float | None, float | None, float | None]  # a temperature in K, a value and its expanded uncertainty
+_WIDTH, _HEIGHT = TEXT_WIDTH / 25.4, 2.5  # inches
+_COOLING = "#b4530a"
+_Value = tuple[float | None, float | None]  # with its expanded uncertainty
 
 
-def _with_error_bars(document: Document, rows: Sequence[_Row], scale: float, label: str) -> Axes | None:
-    """New axes with the values against temperature. None if there is nothing to draw."""
-    known = [(at - ZERO_CELSIUS, value * scale, (bar or 0.0) * scale) for at, value, bar in rows if at and value]
-    if not known:
+def _with_error_bars(
+    groups: Sequence[SetPoint], value_of: Callable[[SetPoint], _Value], scale: float, label: str
+) -> tuple[Figure, Axes] | None:
+    """The set points against temperature. None unless there are two temperatures."""
+    rows = [(each.temperature_k, *value_of(each), each.leg == "cooling") for each in groups]
+    known = [
+        (at - ZERO_CELSIUS, value * scale, (bar or 0.0) * scale, leg) for at, value, bar, leg in rows if at and value
+    ]
+    if len({round(row[0]) for row in known}) < 2:
         return None
-    axes = document.axes(_HEIGHT)
-    celsius, values, bars = zip(*known, strict=True)
-    axes.errorbar(celsius, values, bars, fmt="o", color=BLUE, markersize=4, capsize=3, label="value ± U", zorder=3)
+    figure = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
+    axes = figure.subplots()
+    for is_cooling, colour, name in ((False, BLUE, "set point ± U"), (True, _COOLING, "on cooling")):
+        if own := [row[:3] for row in known if row[3] == is_cooling]:
+            celsius, values, bars = zip(*own, strict=True)
+            axes.errorbar(celsius, values, bars, fmt="o", color=colour, markersize=4, capsize=3, label=name, zorder=3)
     axes.ticklabel_format(useOffset=False)
     axes.set(xlabel="temperature, °C", ylabel=label)
-    return axes
+    return figure, axes
 
 
-def value_figure(
-    document: Document, points: Sequence[Point], groups: Sequence[SetPoint], reference: Property | None
+def _draw_bands(
+    axes: Axes, curves: Sequence[PropertyCurve], value_of: Callable[[CurveRow], _Value], scale: float
 ) -> None:
-    rows = [(each.temperature_k, each.value, each.expanded_uncertainty) for each in groups]
+    for place, curve in enumerate(curves):
+        rows = for_drawing(curve)
+        celsius = [each.temperature_k - ZERO_CELSIUS for each in rows]
+        values, bands = scale * np.array(list(map(value_of, rows)), dtype=float).T
+        colour = _COOLING if curve.leg == "cooling" else BLUE
+        axes.plot(celsius, values, color=colour, linewidth=1, label=None if place else "curve ± U")
+        axes.fill_between(celsius, values - bands, values + bands, color=colour, alpha=0.13, linewidth=0)
+
+
+def value_figure(used: Sequence[Result], groups: Sequence[SetPoint], curves: Sequence[PropertyCurve]) -> Figure | None:
     label = f"{display.symbol_of(groups[0].unknown)}, {display.unit_of(groups[0].unknown)}"
-    axes = _with_error_bars(document, rows, 1e6, label)
-    if axes is None:
-        return
-    shots = [
-        (p.temperature_k - ZERO_CELSIUS, p.value * 1e6) for p in points if p.value and p.temperature_k and p.counts
-    ]
+    drawn = _with_error_bars(groups, lambda each: (each.value, each.expanded_uncertainty), 1e6, label)
+    if drawn is None:
+        return None
+    figure, axes = drawn
+    _draw_bands(axes, curves, lambda row: (row.diffusivity_m2_s, row.diffusivity_expanded_uncertainty_m2_s), 1e6)
+    placed = sorted(
+        ((each.temperature_k - ZERO_CELSIUS, each) for each in used if each.temperature_k), key=lambda e: e[0]
+    )
+    shots = [(celsius, value * 1e6) for celsius, each in placed if (value := display.measured(each)[0])]
     axes.plot(*zip(*shots, strict=True), ".", color=PALE, markersize=4, label="shots")
-    if reference:
-        kelvin = reference.temperatures or [each.temperature_k for each in groups if each.temperature_k]
-        axes.set_xlim(axes.get_xlim())
-        axes.plot(
-            [each - ZERO_CELSIUS for each in kelvin],
-            [reference.at(each) * 1e6 for each in kelvin],
-            "--",
-            color=INK,
-            linewidth=0.9,
-            label="reference",
-        )
+    if reference := [(celsius, each.reference.diffusivity_m2_s * 1e6) for celsius, each in placed if each.reference]:
+        axes.plot(*zip(*reference, strict=True), "--", marker="_", color=INK, linewidth=0.9, label="reference")
     axes.legend(frameon=False)
+    return figure
 
 
-def conductivity_figure(document: Document, groups: Sequence[SetPoint]) -> None:
-    rows = [(g.temperature_k, g.conductivity_w_m_k, g.conductivity_expanded_uncertainty_w_m_k) for g in groups]
-    if axes := _with_error_bars(document, rows, 1.0, "conductivity, W/m/K"):
-        axes.legend(frameon=False)
+def _conductivity(of: SetPoint | CurveRow) -> _Value:
+    return of.conductivity_w_m_k, of.conductivity_expanded_uncertainty_w_m_k
 
 
-def record_figure(document: Document, measurement: Measurement) -> None:
-    record, residuals = document.stacked_axes(1.9, 0.8)
+def conductivity_figure(groups: Sequence[SetPoint], curves: Sequence[PropertyCurve]) -> Figure | None:
+    drawn = _with_error_bars(groups, _conductivity, 1.0, "k, W/m/K")
+    if drawn is None:
+        return None
+    figure, axes = drawn
+    _draw_bands(axes, curves, _conductivity, 1.0)
+    axes.legend(frameon=False)
+    return figure
+
+
+def record_figure(measurement: Measurement) -> Figure:
+    figure = Figure(figsize=(_WIDTH, 1.2 * _HEIGHT), layout="constrained")
+    record, residuals = figure.subplots(2, height_ratios=[2.4, 1])
     draw_record(record, residuals, measurement)
+    # The flash's own light may be many times the rise, and is cut off.
+    simulated, left_over = measurement.curves.simulation[1], measurement.curves.residuals[1]
+    margin = 0.1 * np.ptp(simulated) + np.abs(left_over).max()
+    record.set_ylim(simulated.min() - margin, simulated.max() + margin)
+    return figure

@@ -7,19 +7,29 @@ from collections.abc import Sequence
 
 from flashd.core import display
 from flashd.core.budget import RIG
-from flashd.core.input_text import number, values_row
+from flashd.core.input_text import duration, number, values_row
+from flashd.core.reasons import finding_of
 from flashd.core.result import EffectResult, Result
-from flashd.output.facts import effect_rows
+from flashd.core.text import without_folders
+from flashd.output.facts import effect_size
+from flashd.physics.effects import NAMED_CHANCE
 from flashd.physics.imperfections import IMPERFECTIONS
 from flashd.series import set_point_text
-from flashd.series.point import Point
 from flashd.series.setpoints import SetPoint
 from flashd.settings.config import UNNAMED_RIG
-from flashd.settings.properties import Property
 
 Row = tuple[str, ...]
+Columns = dict[str, list[str]]  # the cells, by heading
 _OF_ONE_SHOT = ("temperature", "pulse_start", "pulse_centroid")  # inputs that say nothing of the specimen
-_ROUNDING = 1e-6  # what can be left of two equal relative uncertainties when one is taken from the other
+_METHODS = {
+    "fit": "Fit",
+    "integral_loss": "Integral",
+    "integral": "Integral, no loss",
+    "parker": "Parker",
+    "clark_taylor": "Clark–Taylor",
+    "cowan_5": "Cowan (5)",
+    "cowan_10": "Cowan (10)",
+}
 
 
 def where(group: SetPoint) -> str:
@@ -33,72 +43,66 @@ def specimen(results: Sequence[Result]) -> list[Row]:
         for name, used in result.inputs.items():
             if not name.startswith(_OF_ONE_SHOT):
                 values[name].add(used.value)
-    moments = sorted(result.acquired_at for result in results)
-    first = f"{moments[0].astimezone():%Y-%m-%d %H:%M}"
-    last = f"{moments[-1].astimezone():%Y-%m-%d %H:%M}"
-    rows: list[Row] = [("measured", first if first == last else f"{first} to {last}")]
+    rows = []
     if (rigs := {result.rig for result in results}) != {UNNAMED_RIG}:
         rows.append(("rig", ", ".join(sorted(rigs))))
-    return rows + [values_row(name, seen) for name, seen in values.items()]
+    layer = results[0].layer
+    if results[0].unknown != "diffusivity":
+        rows.append(("results are of", f"the joint of layers {layer - 1} and {layer}, counted from the flash"))
+    elif "layer_2_thickness_m" in values:
+        rows.append(("results are of", f"layer {layer}, counted from the flash"))
+    rows += [values_row(name, seen) for name, seen in values.items()]
+    return [(label.capitalize(), text.removeprefix("run ") if label == "run" else text) for label, text in rows]
 
 
-def _against(group: SetPoint, reference: Property) -> str:
-    if not group.value or not reference.covers(group.temperature_k):
-        return display.NOTHING
-    return f"{group.value / reference.at(group.temperature_k) - 1:+.1%}"
-
-
-def values(groups: Sequence[SetPoint], reference: Property | None) -> dict[str, tuple[float, list[str]]]:
-    """By heading, each column's share of the width and its cells."""
+def values(groups: Sequence[SetPoint]) -> Columns:
+    unknown = groups[0].unknown
     texts = [display.with_uncertainty(each.value, each.expanded_uncertainty, 1e6) for each in groups]
     columns = {
-        "Temp.": (0.16, list(map(where, groups))),
-        f"Value ± U, {display.unit_of(groups[0].unknown)}": (0.22, texts),
+        "Temp.": list(map(where, groups)),
+        f"{display.symbol_of(unknown)} ± U, {display.unit_of(unknown)}": texts,
     }
     if any(each.conductivity_w_m_k for each in groups):
-        columns["Conductivity, W/m/K"] = (0.24, list(map(set_point_text.conductivity, groups)))
-    if reference:
-        columns["To reference"] = (0.17, [_against(each, reference) for each in groups])
-    columns["Shots"] = (0.09, [str(each.count) for each in groups])
-    columns["Left out"] = (0.11, [str(each.left_out) for each in groups])
+        columns["k ± U, W/m/K"] = list(map(set_point_text.conductivity, groups))
+    if any(each.reference_deviation is not None for each in groups):
+        columns["To reference"] = [display.against(each.reference_deviation, each.normalised_error) for each in groups]
+    columns["Shots"] = [str(each.count) for each in groups]
+    columns["Left out"] = [str(each.left_out) for each in groups]
     return columns
 
 
-def integral_beside_fit(group: SetPoint, shots: Sequence[Result]) -> Row:
-    """A row with the means of the fit and of the integral, over the set point's shots that have both."""
-    pairs = []
-    for shot in shots:
-        estimates = shot.estimates
-        fit = estimates.get("fit")
-        integral = estimates.get("integral_loss") or estimates.get("integral")
-        if fit and integral:
-            pairs.append((fit, integral))
-    if not pairs:
-        return where(group), display.NOTHING, display.NOTHING, display.NOTHING, "0"
-    fit = statistics.fmean(fit for fit, _ in pairs)
-    integral = statistics.fmean(integral for _, integral in pairs)
-    return (
-        where(group),
-        display.to_match(fit, group.expanded_uncertainty, 1e6),
-        display.to_match(integral, group.expanded_uncertainty, 1e6),
-        f"{integral / fit - 1:+.1%}",
-        str(len(pairs)),
-    )
+def _mean_estimate(group: SetPoint, shots: Sequence[Result], method: str) -> str:
+    found = [value for each in shots if (value := each.estimates.get(method))]
+    if not found:
+        return display.NOTHING
+    mean = display.to_match(statistics.fmean(found), group.expanded_uncertainty, 1e6)
+    return mean if len(found) == len(shots) else f"{mean} ({len(found)})"
+
+
+def other_methods(repeats: Sequence[tuple[SetPoint, Sequence[Result]]]) -> Columns:
+    """The means of the half-time and of each method. A mean of fewer than all the shots has their count."""
+    half_times = [statistics.fmean(each.half_time_s or 0.0 for each in shots) for _, shots in repeats]
+    columns = {"Temp.": [where(group) for group, _ in repeats], "Half-time": list(map(duration, half_times))}
+    for method, heading in _METHODS.items():
+        cells = [_mean_estimate(*each, method) for each in repeats]
+        if set(cells) != {display.NOTHING}:
+            columns[heading] = cells
+    return columns
 
 
 def _of_median_loss(shots: Sequence[Result]) -> Result:
     return sorted(shots, key=lambda each: each.biot or 0.0)[len(shots) // 2]
 
 
-def shared_effects(group: SetPoint, shots: Sequence[Result]) -> dict[str, EffectResult]:
-    """The effects that the repeats share. If they share none, they are those of the shot with the median loss."""
-    return _of_median_loss(shots).effects | {name: EffectResult(**each) for name, each in group.effects.items()}
+def named_effects(group: SetPoint, shots: Sequence[Result]) -> dict[str, EffectResult]:
+    """The sure or stated effects that the repeats share. If they share none, those of the shot with the median loss."""
+    found = _of_median_loss(shots).effects | {name: EffectResult(**each) for name, each in group.effects.items()}
+    return {name: each for name, each in found.items() if each.probability > NAMED_CHANCE}
 
 
 def effects(group: SetPoint, shots: Sequence[Result]) -> Row:
-    found = shared_effects(group, shots)
-    listed = "; ".join(f"{label}: {text}" for label, text in effect_rows(found))
-    return where(group), number(round(_of_median_loss(shots).biot or 0.0, 3), 2), listed or "none is likely"
+    sizes = (f"{display.words(name)} {effect_size(name, each)}" for name, each in named_effects(group, shots).items())
+    return where(group), number(round(_of_median_loss(shots).biot or 0.0, 3), 2), "; ".join(sizes) or "none"
 
 
 def _source(name: str) -> str:
@@ -121,23 +125,13 @@ def budget(groups: Sequence[SetPoint]) -> list[Row]:
     ]
 
 
-def heat_capacity_note(points: Sequence[Point]) -> str | None:
-    """What the conductivity's U holds of ρ·c, if there is a conductivity."""
-    stated = [each.heat_capacity_uncertainty for each in points if each.counts]
-    known = [each for each in stated if each is not None]
-    if not known:
-        return None
-    if max(known) < _ROUNDING:
-        return "No uncertainty was stated for the density or the specific heat, so the conductivity's U lacks both."
-    return f"For the conductivity, the density and the specific heat add {display.per_cent(statistics.median(known))}."
-
-
 def concerns(results: Sequence[Result]) -> list[Row]:
     rows: list[Row] = []
     for result in sorted(results, key=lambda each: (each.temperature_k or 0.0, each.shot)):
         found = [each for each in result.reasons if each.severity != "note"]
-        why = [f"{display.words(each.code)}: {display.plain(each.message).split('. ')[0]}." for each in found[:1]]
+        why = [f"{display.words(each.code)}: {display.plain(finding_of(each))}." for each in found[:1]]
         if len(found) > 1:
             why.append(f"Also: {', '.join(display.words(each.code) for each in found[1:])}.")
-        rows.append((result.shot, display.celsius(result.temperature_k), " ".join([*why, *display.marks(result)])))
+        text = without_folders(" ".join([*why, *display.marks(result)]))
+        rows.append((result.shot, display.celsius(result.temperature_k), text))
     return rows

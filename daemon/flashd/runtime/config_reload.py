@@ -10,7 +10,7 @@ from flashd.settings.config import Config, Source
 from flashd.settings.shot_settings import ShotSettings
 
 _log = logging.getLogger(__name__)
-_AT_ONCE = ("rig", "samples", "method", "model", "pair_wait")
+_AT_ONCE = ("rig", "samples", "method", "model", "pair_wait", "laboratory")
 
 
 def _version(path: Path) -> tuple[int, int, int] | None:

@@ -158,6 +158,30 @@ class Alerts(Settings):
         return url
 
 
+def _lines(given: Any) -> Any:
+    """An address may be given as a list of its lines."""
+    return "\n".join(map(str, given)) if isinstance(given, list) else given
+
+
+Lines = Annotated[str, BeforeValidator(_lines), Field(max_length=2000)]
+
+
+class Laboratory(Settings):
+    """What a report says of the laboratory."""
+
+    name: Lines | None = None
+    address: Lines | None = None
+    contact: Lines | None = None
+    location: Lines | None = None
+    method: Lines | None = None
+    authorised_by: Lines | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_name(cls, given: Any) -> Any:
+        return {"name": given} if isinstance(given, str) else given
+
+
 def split_address(address: str) -> tuple[str, int]:
     host, _, port = address.removeprefix("http://").rstrip("/").rpartition(":")
     if not port.isdecimal() or int(port) > 65535:
@@ -193,6 +217,7 @@ class Config(Settings):
     analysis_timeout: Interval = 300.0
     curve: Curve | None = None
     alerts: Alerts | None = None
+    laboratory: Laboratory = Field(default_factory=Laboratory)
     json_logs: bool = False
     log_file: FilePath | None = None
     _folder: Path = Path()

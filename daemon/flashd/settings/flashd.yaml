@@ -3,6 +3,9 @@
 rig: lfa-1
 database: sqlite:///flashd.db   # or postgresql+psycopg://flashd:${FLASHD_PASSWORD}@host/flashd
 
+# For the head of a report.
+# laboratory: {name: , address: , authorised_by: }
+
 # What a record says of itself (thickness, pulse, temperature) beats what is set here.
 samples:
   default:

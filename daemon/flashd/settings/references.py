@@ -1,4 +1,4 @@
-"""Literature values of reference materials. They are not certificates; docs/series.md gives their sources."""
+"""Literature values of reference materials. They are not certificates."""
 
 from flashd.core.units import DIFFUSIVITY, ZERO_CELSIUS
 from flashd.settings.properties import Property
@@ -35,6 +35,16 @@ _TABLES: dict[str, dict[int, float]] = {
         1827: 10.1, 1927: 9.9, 2027: 9.8, 2127: 9.7,
     },
 }  # fmt: skip
+# Each is as NETZSCH's material library quotes it.
+SOURCES = {
+    "copper": "TPRC and TPRL",
+    "aluminium": "TPRC and TPRL",
+    "molybdenum": "listed under NIST SRM 781",
+    "tungsten": "Touloukian",
+    "iron": "NIST SRM 8421",
+    "pyroceram-9606": "the HTCRM project",
+    "poco-graphite": "Taylor and Groot",
+}
 METALS = ("copper", "aluminium", "molybdenum", "tungsten", "iron")
 # Standard uncertainties, from how far the published tables of each material differ.
 _UNCERTAINTIES, _USUAL_UNCERTAINTY = {"copper": 0.02}, 0.05

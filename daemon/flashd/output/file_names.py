@@ -1,0 +1,22 @@
+"""Names for files that say what they hold."""
+
+import re
+from collections.abc import Collection
+
+from flashd.core.filters import Filters
+
+_LONGEST = 60  # letters. In UTF-8 that stays within any file system's limit.
+
+
+def safe(text: str) -> str:
+    """The text with nothing in it that a file system, a shell or a header might mind."""
+    return re.sub(r"[^\w-]", "_", text)[:_LONGEST]
+
+
+def subject(samples: Collection[str], filters: Filters) -> str:
+    """As in `steel-7-run-12`, or `Acme-3-samples`."""
+    parts = [value for _, value in filters.labels]
+    parts.append(next(iter(samples)) if len(samples) == 1 else f"{len(samples)}-samples")
+    if filters.run:
+        parts.append(f"run-{filters.run}")
+    return safe("-".join(filter(None, [*parts, filters.verdict])))
