@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 import sys
+from datetime import datetime
 from itertools import pairwise
 
 import numpy as np
@@ -10,9 +11,7 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from openpyxl import load_workbook
-from pypdf import PdfReader
 
-from flashd import __version__
 from tests.support import files
 from tests.support.files import CLOCK
 from tests.support.station import Station
@@ -21,7 +20,7 @@ NAME = "=HYPERLINK($x_1$);@b [red]"
 SETTINGS = """samples:
   default:
     {thickness: 2 mm, thickness_uncertainty: 5 um, pulse: "rectangular:2ms", density: 2700 kg/m3,
-     specific_heat: 896 J/kg/K, reference: {0 C: 90 mm2/s, 150 C: 90 mm2/s}}
+     specific_heat: 896 J/kg/K, reference: {0 C: 90 mm2/s, 150 C: 90 mm2/s}, batch: '007'}
 """
 
 
@@ -58,32 +57,25 @@ def test_json_lines_hold_the_result_and_on_request_every_sample(filled, cli):
     assert first == filled.drain()[0]
 
 
-def test_the_report_says_what_was_measured_how_and_what_was_left_out(filled, cli, tmp_path):
-    cli("report", NAME, "--out", tmp_path / "a.pdf", "--config", filled.file)
-    text = " ".join(" ".join(page.extract_text() for page in PdfReader(tmp_path / "a.pdf").pages).split())
-    shots = filled.drain()[:2]
-    mean, integral = (np.mean([each["estimates"][name] for each in shots]) for name in ("fit", "integral_loss"))
-    group = cli("history", "--set-points", "--json", "--config", filled.file).results[0]
-    expected = [
-        NAME,
-        "thickness 2 mm",
-        f"100 °C {group['value'] * 1e6:.1f} ± {group['expanded_uncertainty'] * 1e6:.1f}",
-        f"100 °C {mean * 1e6:.1f} {integral * 1e6:.1f} {integral / mean - 1:+.1%} 2",
-        f"{mean / 90e-6 - 1:+.1%}",
-        "pulse rectangular, 2 ms",
-        "thickness 0.50 %",
-        "none is likely",
-        "so the conductivity's U lacks both",
-        # The labels of the figures' axes.
-        "conductivity, W/m/K",
-        "residual ",
-    ]
-    assert [
-        each
-        for each in [*expected, "saturated 100 °C clipped", "Corrections", f"flashd {__version__}"]
-        if each not in text
-    ] == []
-    assert "rig rig" not in text
+def test_the_short_table_has_what_the_page_shows(filled, cli, tmp_path):
+    first = filled.drain()[0]
+    *_, row = csv.DictReader(cli("export", "--short", "--config", filled.file).stdout.splitlines())
+    assert row["local time"] == f"{datetime.fromisoformat(first['acquired_at']).astimezone():%Y-%m-%d %H:%M:%S}"
+    assert (row["temperature (°C)"], row["verdict"], row["sample"][:2], row["batch"]) == ("100.0", "pass", "'=", "007")
+    assert f"{row['diffusivity (mm²/s)']} ± {row['U (mm²/s)']} mm²/s" in cli("show", 1, "--config", filled.file).stdout
+    cli("export", "--short", "--set-points", "--out", tmp_path / "a.xlsx", "--config", filled.file)
+    header, cells, _ = load_workbook(tmp_path / "a.xlsx").active.values
+    row, group = (
+        dict(zip(header, cells, strict=True)),
+        cli("history", "--set-points", "--json", "-c", filled.file).results[0],
+    )
+    assert (row["shots"], row["left out"], row["batch"]) == (2, 1, "007")
+    assert row["U (W/m/K)"] == float(f"{group['conductivity_expanded_uncertainty_w_m_k']:.2g}")
+    for _ in range(2):
+        cli("export", "--short", "--out", tmp_path / "a.csv", "--config", filled.file)
+    cli("export", "--short", "--out", tmp_path / "b.xlsx", "--config", filled.file)
+    for name in ("a.csv", "a.xlsx", "b.xlsx"):
+        assert "results, not a shot" in cli("analyse", tmp_path / name, status=1).stderr
 
 
 def test_show_and_history_print_names_as_they_are(filled, cli, tmp_path):

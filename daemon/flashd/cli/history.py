@@ -1,9 +1,8 @@
-"""`flashd history`, `show`, `export` and `report`."""
+"""`flashd history`, `show` and `export`."""
 
 import json
-import re
 import sys
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -128,6 +127,7 @@ def export(
     format: Annotated[str | None, typer.Option(help="csv, xlsx or jsonl. By the file's ending unless given.")] = None,
     grouped: Annotated[bool, typer.Option("--set-points", help="A row for each set point.")] = False,
     by_run: common.ByRun = False,
+    short: Annotated[bool, typer.Option("--short", help="For people: local time, °C, mm²/s and U.")] = False,
     traces: Annotated[bool, typer.Option("--traces", help="With every sample; for CSV, in NAME.traces.csv.")] = False,
     filter_options: FilterOptions,
     verdict: common.Verdict = None,
@@ -137,6 +137,7 @@ def export(
     """Write stored results as CSV, a workbook or JSON Lines."""
     from flashd.cli.destination import FORMATS, format_of, writing_to
     from flashd.output.export import write_json_lines, write_set_points, write_set_points_as_json_lines, write_table
+    from flashd.output.short_table import write_short_set_points, write_short_shots
     from flashd.record import RecordError
     from flashd.runtime.stored_shots import stored_traces
     from flashd.series.setpoints import set_points
@@ -148,6 +149,8 @@ def export(
         common.fail(
             "--format is csv, xlsx or jsonl. A workbook needs --out, and so does CSV with --traces", common.USAGE
         )
+    if short and (traces or format == "jsonl"):
+        common.fail("--short is a table for CSV or a workbook, and has no traces", common.USAGE)
     filters = filter_options.parsed(verdict, direction)
     settings = common.load_config(config)
 
@@ -160,7 +163,9 @@ def export(
                 if format == "jsonl":
                     count = write_set_points_as_json_lines(groups, to.text())
                 else:
-                    count = write_set_points(groups, to.table("set points"))
+                    count = (write_short_set_points if short else write_set_points)(groups, to.table("set points"))
+            elif short:
+                count = write_short_shots(results, to.table("shots"))
             elif format == "jsonl":
                 count = write_json_lines(results, to.text(), samples)
             else:
@@ -170,34 +175,3 @@ def export(
             common.fail(str(error))
     if out:
         print(f"Wrote {count} {'set points' if grouped else 'shots'} to {out}.", file=sys.stderr)
-
-
-def report(
-    *,
-    name: Annotated[str | None, typer.Argument(metavar="SAMPLE", help="Needed unless there is only one.")] = None,
-    out: Annotated[Path | None, typer.Option("--out", "-o", help="Default: SAMPLE.pdf.")] = None,
-    by_run: common.ByRun = False,
-    filter_options: FilterOptions,
-    direction: common.Direction = None,
-    config: common.ConfigFile = None,
-) -> None:
-    """Write a sample's report as a PDF."""
-    from flashd.output.report import write_report
-    from flashd.store import queries
-
-    filters = replace(filter_options, sample=name or filter_options.sample).parsed(direction=direction)
-    settings = common.load_config(config)
-    with common.open_database(settings) as database, database.reading() as connection:
-        points = queries.points(connection, filters)
-        names = {point.sample for point in points}
-        if len(names) != 1:
-            known = ", ".join(queries.recent_names(connection)["samples"][:20])
-            if names:
-                common.fail(f"name one sample. Recent samples: {known}", common.USAGE)
-            common.fail(f"no shots match. Recent samples: {known}")
-        results = list(queries.every(connection, filters))
-        out = out or Path(re.sub(r"[^\w-]", "_", results[0].sample) + ".pdf")
-        with output_file(out) as unfinished, unfinished.open("wb") as file:
-            curves_of = partial(queries.curves_of, connection)
-            write_report(results, curves_of, settings.reference(results[0].sample), file, by_run)
-    print(f"Wrote {out}: {len(results)} shots of {results[0].sample}.")
