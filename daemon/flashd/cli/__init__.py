@@ -9,7 +9,19 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from flashd.cli import analyse, calibrate, common, curve, daemon, history, maintenance, runs, simulate, specific_heat
+from flashd.cli import (
+    analyse,
+    calibrate,
+    common,
+    curve,
+    daemon,
+    handover,
+    history,
+    maintenance,
+    runs,
+    simulate,
+    specific_heat,
+)
 from flashd.cli.option_groups import with_option_groups
 from flashd.core.input_files import noting_inputs
 from flashd.core.output_files import OutputError
@@ -64,7 +76,9 @@ _COMMANDS: list[Callable[..., None]] = [
     history.show,
     history.export,
     curve.curve,
-    history.report,
+    handover.report,
+    handover.archive,
+    handover.verify,
     calibrate.calibrate,
     specific_heat.specific_heat,
     runs.confirm,

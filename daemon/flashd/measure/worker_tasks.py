@@ -92,7 +92,7 @@ def inspect(
     return Inspection(adapter, [PartSummary.of(part) for part in parts], continued, resembled)
 
 
-def _named(raw: RawPart, layout: Layout) -> NamedPart:
+def named_part(raw: RawPart, layout: Layout) -> NamedPart:
     parts = registry.read(raw.name, raw.content, layout)[1]
     if raw.position >= len(parts):
         raise RecordError(f"{raw.name} no longer reads as it did. Check the adapters that are installed")
@@ -102,8 +102,8 @@ def _named(raw: RawPart, layout: Layout) -> NamedPart:
 def parse_raw(raw: RawRecord, statements: Sequence[Statement]) -> StatedRecord:
     stated = resolve(statements)
     layout = stated.settings.source.layout
-    rear = _named(raw.rear, layout)
-    partners = [_named(each, layout) for each in raw.partners]
+    rear = named_part(raw.rear, layout)
+    partners = [named_part(each, layout) for each in raw.partners]
     return StatedRecord.of(Record(raw.source, raw.modified_at, rear, partners, raw.missing, raw.piece), stated)
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 _MOST_ROWS = 1 << 20  # of a sheet
 # What XML cannot hold, and an underscore that Excel would take for the start of such a character's code.
@@ -71,8 +71,8 @@ class Workbook:
     def table(self, title: str) -> _Sheet:
         return _Sheet(self._book, title)
 
-    def save(self, path: Path) -> None:
-        self._book.save(path)
+    def save(self, target: Path | IO[bytes]) -> None:
+        self._book.save(target)
 
     def close(self) -> None:
         """Sheets that were never saved hold scratch files open."""
