@@ -7,6 +7,7 @@ import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ from flashd.series.point import Point
 from flashd.series.setpoints import set_points
 from flashd.settings.references import REFERENCES
 from flashd.shot import Layer, Pulse, Sample, Shot, Trace
-from tests.support import paper, real
+from tests.support import curves, paper, real
 from tests.support import series as runs
 from tests.support.shots import FATAL, MILD, REPAIRABLE, mild_figures, random_case
 
@@ -255,6 +256,19 @@ def specific_heat():
     return table(header, rows)
 
 
+def curve():
+    found = _on_every_core(curves.errors_between, *zip(*product(curves.MATERIALS, range(100, 120)), strict=True))
+    rows = []
+    for name, runs_of_material in zip(
+        curves.MATERIALS, np.reshape(found, (len(curves.MATERIALS), 20, 3, -1)), strict=True
+    ):
+        errors, bands, joined = runs_of_material.transpose(1, 0, 2)
+        rms = np.sqrt(np.mean(errors**2, axis=1))
+        sizes = (np.sqrt(np.mean(rms**2)), rms.max(), np.sqrt(np.mean(joined**2)), np.median(bands))
+        rows.append((name, *(f"{100 * each:.2f}" for each in sizes), f"{np.mean(abs(errors) < bands):.1%}"))
+    return table(("20 runs", "Rms error, %", "Worst run", "Straight lines", "U, %", "Within U"), rows)
+
+
 def heights():
     files = [f"netzsch-proteus/{name}.db" for name in ("copper", "drilled", "glass", "thick-polymer")]
     found = [row for name in (*files, "linseis-tungsten") for row in comparison.real_scatters(name)]
@@ -273,6 +287,7 @@ if __name__ == "__main__":
         effects,
         faults,
         calibration,
+        curve,
         specific_heat,
         *([netzsch, shared, real_shots, references, heights] if real.FOLDER else []),
     )

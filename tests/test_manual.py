@@ -12,10 +12,10 @@ from sqlalchemy import inspect, text
 from flashd.core.reasons import ADVICE
 from flashd.core.result import Result
 from flashd.core.status import Metrics
-from flashd.settings.config import Alerts, Config, Curve, Subscription, Watch
+from flashd.settings.config import Alerts, Config, Curve, Laboratory, Subscription, Watch
 from flashd.settings.sample import SampleSettings
 from flashd.store.tables import metadata
-from flashd.web import api
+from flashd.web import api, curves, downloads
 from tests.support import files
 from tests.support.rig import until
 
@@ -85,11 +85,14 @@ def missing(page, names):
 
 def test_reference_tables_are_complete():
     settings = [
-        key for model in (Config, SampleSettings, Watch, Subscription, Alerts, Curve) for key in model.model_fields
+        key
+        for model in (Config, SampleSettings, Watch, Subscription, Alerts, Curve, Laboratory)
+        for key in model.model_fields
     ]
     assert missing("configuration", settings) == []
     assert missing("verdicts", ADVICE) == []
-    assert missing("results", [*Result.model_fields, *(route.path for route in api.router.routes)]) == []
+    routes = [route.path for each in (api, curves, downloads) for route in each.router.routes]
+    assert missing("results", [*Result.model_fields, *routes]) == []
     names = [each.name + "_total" * (each.type == "counter") for each in Metrics().registry.collect()]
     assert missing("operations", [name for name in names if name.startswith("flashd")]) == []
 

@@ -9,7 +9,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from starlette.exceptions import HTTPException
 
 from flashd.core.version import VERSION
-from flashd.web import api, downloads, edits, live, pages
+from flashd.web import api, curves, downloads, edits, live, pages
 from flashd.web.context import Site
 from flashd.web.guard import EDITS, Guard
 
@@ -28,7 +28,7 @@ def make_app(site: Site) -> FastAPI:
     # The interactive API pages load their scripts from the internet, so they are off.
     app = FastAPI(title="flashd", version=VERSION, docs_url=None, redoc_url=None)
     app.state.site = site
-    for router in (api.router, downloads.router, edits.router, live.router, pages.router):
+    for router in (api.router, curves.router, downloads.router, edits.router, live.router, pages.router):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     for kind in (HTTPException, SQLAlchemyError):

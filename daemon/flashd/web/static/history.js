@@ -1,8 +1,10 @@
 import { byId, celsius, element, fetchJson } from "./common.js";
+import { fetchCurves, showCurves } from "./curve.js";
 import { drawConductivity, drawSeries } from "./series.js";
 
 const MOST_OVERLAID = 30;
 const ROWS_AT_FIRST = 40;
+const MOST_SAMPLES_OF_A_JOB = 20; // more than these get no curve and no report
 
 function overlayLink(group) {
   const link = element(group.count ? "a" : "span", "", String(group.count));
@@ -40,7 +42,14 @@ function showRows(summary, count, hasConductivity) {
   byId("more").textContent = `Show all ${summary.items.length} set points`;
 }
 
-const summary = await fetchJson(`/api/setpoints?${byId("summary").dataset.query}`);
+async function showNotices(query) {
+  const notices = await fetchJson(`/api/report/notices?${query}`).catch(() => []);
+  byId("notices").replaceChildren(...notices.map((notice) => element("li", "", notice.replaceAll("`", ""))));
+  byId("notices").hidden = !notices.length;
+}
+
+const { query } = byId("summary").dataset;
+const summary = await fetchJson(`/api/setpoints?${query}`);
 if (summary.items.length) {
   const hasConductivity = summary.items.some((group) => group.conductivity_w_m_k !== null);
   const conductivityIsDrawn = summary.items.some((group) => group.conductivity_w_m_k !== null && group.temperature_k !== null);
@@ -52,6 +61,15 @@ if (summary.items.length) {
   byId("conductivity-card").hidden = !conductivityIsDrawn;
   showRows(summary, ROWS_AT_FIRST, hasConductivity);
   byId("more").onclick = () => showRows(summary, summary.items.length, hasConductivity);
-  if (summary.shots.length) drawSeries(byId("figure"), summary);
-  if (conductivityIsDrawn) drawConductivity(byId("conductivity"), summary);
+  const drawFigures = async (curves) => {
+    if (summary.shots.length) await drawSeries(byId("figure"), summary, curves);
+    if (conductivityIsDrawn) await drawConductivity(byId("conductivity"), summary, curves);
+  };
+  await drawFigures([]);
+  if (new Set(summary.items.map((group) => group.sample)).size <= MOST_SAMPLES_OF_A_JOB) {
+    showNotices(query);
+    const fitted = await fetchCurves(query);
+    if (fitted.curves.length) await drawFigures(fitted.curves);
+    showCurves(fitted, query);
+  }
 }

@@ -17,6 +17,21 @@ const withBars = (groups, marker, value, expanded, scale) => ({
   error_y: { array: groups.map((group) => group[expanded] * scale), color: marker.color, thickness: 1.5, width: 6 },
 });
 
+// A sample's curves, each over its band. That of cooling is dotted.
+function bandTraces(curves, name, color, value, expanded, scale) {
+  return curves.filter(([first]) => nameOf(first) === name).flatMap((all) => {
+    const rows = all.filter((row) => row[value] !== null);
+    const x = rows.map((row) => celsius(row.temperature_k));
+    const edge = (sign) => rows.map((row) => (row[value] + sign * row[expanded]) * scale);
+    const common = { name: asText(name), legendgroup: name, showlegend: false, mode: "lines" };
+    return [
+      { ...common, x: [...x, ...[...x].reverse()], y: [...edge(1), ...edge(-1).reverse()], fill: "toself", fillcolor: `${color}22`,
+        line: { width: 0 }, hoverinfo: "skip" },
+      { ...common, x, y: edge(0), line: { color, width: 1.5, dash: all[0].leg === "cooling" ? "dot" : "solid" } },
+    ];
+  });
+}
+
 // The legend goes beside the plot where there is room, since a long one above it would leave none for the points.
 function layoutOf(target, label, values, samples) {
   const type = Math.max(...values) > LOGARITHMIC_FROM * Math.min(...values) ? "log" : "linear";
@@ -46,23 +61,27 @@ function seriesTraces(summary, groups, name, marker) {
 
 const drawable = (summary) => summary.items.filter((group) => group.value !== null && group.temperature_k !== null);
 
-export async function drawSeries(target, summary) {
+export async function drawSeries(target, summary, curves = []) {
   const usable = drawable(summary);
   const unknown = usable.some((group) => group.unknown === "diffusivity") ? "diffusivity" : (usable[0]?.unknown ?? "diffusivity");
   const groups = usable.filter((group) => group.unknown === unknown);
   const names = namesIn(groups);
-  const traces = names.flatMap((name, index) => seriesTraces(summary, groups, name, markerOf(index)));
+  const traces = names.flatMap((name, index) => [
+    ...bandTraces(curves, name, markerOf(index).color, "diffusivity_m2_s", "diffusivity_expanded_uncertainty_m2_s", 1e6),
+    ...seriesTraces(summary, groups, name, markerOf(index)),
+  ]);
   const label = `${unknown.replace("_", " ")}, ${UNITS[unknown]}`;
   openOnClick(await draw(target, traces, layoutOf(target, label, groups.map((group) => group.value), names.length)));
 }
 
 // Each sample has the marker that it has in the figure of diffusivities.
-export function drawConductivity(target, summary) {
+export function drawConductivity(target, summary, curves = []) {
   const groups = drawable(summary).filter((group) => group.unknown === "diffusivity");
   const known = groups.filter((group) => group.conductivity_w_m_k !== null);
   const traces = namesIn(groups).flatMap((name, index) => {
     const own = known.filter((group) => nameOf(group) === name);
-    return own.length ? [withBars(own, markerOf(index), "conductivity_w_m_k", "conductivity_expanded_uncertainty_w_m_k", 1)] : [];
+    const keys = ["conductivity_w_m_k", "conductivity_expanded_uncertainty_w_m_k", 1];
+    return own.length ? [...bandTraces(curves, name, markerOf(index).color, ...keys), withBars(own, markerOf(index), ...keys)] : [];
   });
-  draw(target, traces, layoutOf(target, "conductivity, W/m/K", known.map((group) => group.conductivity_w_m_k), traces.length));
+  return draw(target, traces, layoutOf(target, "conductivity, W/m/K", known.map((group) => group.conductivity_w_m_k), namesIn(known).length));
 }

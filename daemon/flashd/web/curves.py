@@ -1,0 +1,55 @@
+"""The curve against temperature in the JSON API."""
+
+from typing import Annotated, NamedTuple
+
+from fastapi import APIRouter, Depends, HTTPException, Query
+from pydantic import BaseModel
+
+from flashd.series.curve import CurveRow, PropertyCurve
+from flashd.series.curve_table import Wanted, tables
+from flashd.store import queries
+from flashd.store.curve_queries import curves_through
+from flashd.web.context import Filtered, Reader
+
+router = APIRouter()
+_MOST_SHOTS, _MOST_SAMPLES = 20_000, 20
+
+
+class Found(NamedTuple):
+    tables: list[tuple[PropertyCurve, list[CurveRow]]]
+    refusals: list[str]
+
+
+class CurveList(BaseModel):
+    """`items` has the rows of each curve in turn. `refusals` say of each series with no curve what it needs."""
+
+    items: list[CurveRow]
+    refusals: list[str]
+
+
+def _wanted_curves(
+    reader: Reader,
+    filters: Filtered,
+    at: Annotated[str | None, Query(description="Temperatures, as in 100C,200C.")] = None,
+    step: Annotated[str | None, Query(description="As in 50K.")] = None,
+    leg: Annotated[str | None, Query(description="heating or cooling, where the two differ.")] = None,
+    by_run: bool = False,
+) -> Found:
+    try:
+        wanted = Wanted.parse(at, step, leg)
+        points = queries.points(reader, filters, _MOST_SHOTS + 1)
+        if len(points) > _MOST_SHOTS or len({each.sample for each in points}) > _MOST_SAMPLES:
+            raise ValueError("too many shots or samples match. Choose a sample or a run for the curve")
+        fitted = curves_through(reader, points, by_run)
+        return Found(tables(fitted, wanted), fitted.refusals)
+    except ValueError as error:
+        raise HTTPException(422, str(error)) from None
+
+
+WantedCurves = Annotated[Found, Depends(_wanted_curves)]
+
+
+@router.get("/api/curve")
+def curve(found: WantedCurves) -> CurveList:
+    """Diffusivity and conductivity against temperature, with expanded uncertainties."""
+    return CurveList(items=[row for _, rows in found.tables for row in rows], refusals=found.refusals)
