@@ -88,6 +88,12 @@ def test_heating_and_cooling_stay_apart_only_where_they_differ(down):
     ]
 
 
+@pytest.mark.parametrize("again", [(770,), (780, 770, 760)])
+def test_going_back_for_a_closer_look_at_a_cusp_is_no_cooling_curve(again):
+    (curve,) = curves_of(lambda celsius, _: iron(celsius), (25, 200, 400, 500, 600, 700, 800, 900, 1000, *again))
+    assert curve.leg is None and values(curve, [770])[0] == pytest.approx(2.9e-6, rel=0.05)
+
+
 def test_one_check_after_cooling_leaves_the_curve_of_heating():
     shots = made_up(lambda celsius, step: CERAMIC(celsius) * (0.9 if step == 4 else 1), (25, 200, 400, 600, 25), 0)
     (curve,), (refusal,) = fit_curves_of_results(shots)

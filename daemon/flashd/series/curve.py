@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from bisect import bisect
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -230,19 +231,36 @@ def _nodes_by_leg(points: list[Point], run: str | None) -> tuple[list[_Node], li
     return heating, cooling
 
 
+def _both_legs(heating: list[_Node], cooling: list[_Node]) -> list[_Node]:
+    return sorted([*heating, *(each for each in cooling if each not in heating)], key=lambda each: each.kelvin)
+
+
+def _off_the_heating_curve(heating: list[_Node], cooling: list[_Node]) -> list[float]:
+    """The temperatures of the set points that were only reached by cooling, and that lie clearly off that curve.
+
+    That curve says little in a gap that holds a cusp or a step, and a lab may go back there for a closer look.
+    """
+    heated = [each.kelvin for each in heating]
+    between = [each for each in cooling if each not in heating and not each.set_point.leg]
+    between = [each for each in between if heated[0] < each.kelvin < heated[-1]]
+    if len(heating) < FEWEST_SET_POINTS or not between:
+        return []
+    together = _both_legs(heating, between)
+    uncertain_gaps = {bisect(heated, each) for each in _through(together).transitions(_LIKELY)}
+    expected, of_curve = _through(heating).at([each.kelvin for each in between])
+    return [
+        node.kelvin
+        for node, value, error in zip(between, expected, of_curve, strict=True)
+        if abs(node.value / value - 1) > LEGS_DIFFER * math.hypot(error, node.own_uncertainty)
+        and bisect(heated, node.kelvin) not in uncertain_gaps
+    ]
+
+
 def _where_legs_differ(heating: list[_Node], cooling: list[_Node]) -> list[float]:
-    """A set point that was only reached by cooling is compared with the curve of heating."""
+    """At a set point of both legs, its shots decide. Of the others, one alone is just a set point that disagrees."""
     differing = [each.kelvin for each in cooling if each.set_point.leg]
-    if len(heating) < FEWEST_SET_POINTS:
-        return differing
-    for node in cooling:
-        if node.set_point.leg or node in heating or not heating[0].kelvin < node.kelvin < heating[-1].kelvin:
-            continue
-        (expected,), (of_curve,) = _through(heating).at([node.kelvin])
-        error = math.hypot(of_curve, node.own_uncertainty)
-        if abs(node.value / expected - 1) > LEGS_DIFFER * error:
-            differing.append(node.kelvin)
-    return sorted(differing)
+    off = _off_the_heating_curve(heating, cooling) if heating else []
+    return sorted(differing + off) if differing or len(off) > 1 else []
 
 
 def _too_few(name: str, nodes: Sequence[_Node]) -> str:
@@ -265,7 +283,7 @@ def _of_series(points: list[Point], run: str | None, result_of: ResultOf) -> Fit
         )
         legs = {"heating": heating, "cooling": cooling + turning_point}
     else:
-        legs = {None: sorted([*heating, *(each for each in cooling if each not in heating)], key=lambda n: n.kelvin)}
+        legs = {None: _both_legs(heating, cooling)}
     found = Fitted([], [])
     for leg, nodes in legs.items():
         if len(nodes) >= FEWEST_SET_POINTS:
