@@ -28,6 +28,9 @@ def test_files_the_history_python_and_http_give_the_same_curve(job, cli, curve):
         assert history.curve(at=[373.15, 423.15, 523.15, 673.15], run=1) == stored
         assert client.get("/api/curve", params={"label": "customer=Acme", "at": AT}).json()["items"] == stored
         refused = client.get("/api/curve?run=1&at=500C")
+        assert client.get("/api/curve?run=2").json()["items"] == []
+        drawn = client.get("/api/setpoints?run=1").json()["references"]["steel"]
+        assert [value for _, value in drawn] == pytest.approx([4.2e-6, 4.4e-6, 4.6e-6, 4.8e-6], rel=1e-4)
         with pytest.raises(ValueError, match=r"3 or more temperatures, and it has none\. 1 of its shots state no temp"):
             history.curve(run=2)
     assert refused.status_code == 422 and "does not extrapolate" in refused.json()["detail"]

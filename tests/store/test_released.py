@@ -212,3 +212,15 @@ def test_released_results_can_be_left_out_and_reported(tmp_path, cli, release):
         cli("report", before["sample"], "--out", tmp_path / "a.pdf", "--config", lab.file)
     assert after | {"revision": after["revision"] - 2, "revision_cause": None} == before
     assert "A typical record" in "".join(page.extract_text() for page in PdfReader(tmp_path / "a.pdf").pages)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("release", ["0.1", "0.2", "0.3"])
+def test_released_results_can_be_archived_and_verify_names_their_version(tmp_path, cli, release):
+    unpack_station(release, tmp_path, same_inodes=True)
+    with Lab(tmp_path, "sqlite:///flashd.db") as lab:
+        lab.drain()
+        cli("archive", "--out", tmp_path / "a.zip", "--config", lab.file)
+    said = cli("verify", tmp_path / "a.zip", status=1).stdout
+    assert f"in the archive (flashd {release}.0)" in said
+    assert [each for each in ("cannot analyse", "checksum", ".csv: ", "thickness from") if each in said] == []

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support import files
+from tests.support import curves, files, job
 from tests.support.browser import HOSTILE
 from tests.support.rig import Wire
 
@@ -138,3 +138,24 @@ def test_no_page_is_cut_off_on_a_laptop_or_a_phone_with_real_shots(make_daemon, 
             assert page.evaluate(_FAULTS_OF_LAYOUT) == [], (width, path)
     page.goto(f"{daemon.url}/history")
     expect(page.locator("#groups tr")).to_have_count(len(daemon.get("/api/setpoints").json()["items"]))
+
+
+@pytest.mark.long
+def test_a_run_s_page_hands_over_the_curve_and_the_archive(daemon, page, cli, tmp_path):
+    (daemon.inbox / "sample.yaml").write_text(job.DESCRIPTION)
+    for seed, celsius in enumerate((100, 200)):
+        daemon.drop(f"{seed}.csv", curves.shot_file(job.steel(celsius), celsius, seed, sample="钢 7"))
+    daemon.wait_for(2)
+    page.goto(f"{daemon.url}/runs/1")
+    expect(page.locator("#curves")).to_contain_text("needs set points at 3 or more temperatures")
+    expect(page.locator("#notices")).to_contain_text("lacks the laboratory's name, address")
+    daemon.drop("2.csv", curves.shot_file(job.steel(300), 300, 2, sample="钢 7"))
+    daemon.wait_for(3)
+    page.reload()
+    for figure in ("#figure", "#conductivity"):
+        expect(page.locator(f"{figure} .js-fill")).to_have_count(1)
+    for link, name in (("Abaqus", "钢_7-run-1-abaqus.inp"), ("Download archive", "钢_7-run-1-archive.zip")):
+        with page.expect_download() as download:
+            page.get_by_role("link", name=link).click()
+        assert download.value.suggested_filename == name
+    assert "3 shots.\nAll sums match" in cli("verify", download.value.path()).stdout

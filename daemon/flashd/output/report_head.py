@@ -49,6 +49,7 @@ _OF_TEST = (
     Particular("Stated by the customer", "from_customer", is_needed=False),
 )
 _PLACED = (NUMBER, MEASURED, AUTHORISED_BY, DEVIATIONS, REFERENCE_SOURCE, *_OF_CUSTOMER, *_OF_ITEM, *_OF_TEST)
+NEEDED_KEYS = tuple(each.key for each in (NUMBER, *_OF_CUSTOMER, *_OF_ITEM, *_OF_TEST) if each.is_needed)
 
 
 def _tidy(key: str) -> str:

@@ -4,7 +4,7 @@ rig: lfa-1
 database: sqlite:///flashd.db   # or postgresql+psycopg://flashd:${FLASHD_PASSWORD}@host/flashd
 
 # For the head of a report.
-# laboratory: {name: , address: , authorised_by: }
+# laboratory: {name: Thermal Properties Laboratory, address: 1 Example Road, authorised_by: Head of laboratory}
 
 # What a record says of itself (thickness, pulse, temperature) beats what is set here.
 samples:

@@ -15,6 +15,7 @@ from flashd.series import set_point_text
 from flashd.series.point import Point
 from flashd.series.rig_uncertainty import RigUncertainty, rig_uncertainties
 from flashd.series.setpoints import SetPoint, set_points
+from flashd.settings.properties import Property
 from flashd.store import queries, run_queries
 from flashd.store.queries import Page, StoredFile
 from flashd.store.run_queries import Run
@@ -24,6 +25,7 @@ router = APIRouter()
 T = TypeVar("T")
 Limit = Annotated[int, Query(ge=1, le=1000)]
 _MOST_SUMMARISED, _MOST_DRAWN = 20_000, 2000
+_SAME_REFERENCE = 0.002  # relative. A set point's shots differ a little in temperature.
 
 
 def found(value: T | None) -> T:
@@ -89,6 +91,19 @@ class Comparison(BaseModel):
 def _dot(point: Point) -> Dot | None:
     drawn = point.counts and point.temperature_k is not None
     return Dot.model_validate(point, from_attributes=True) if drawn else None
+
+
+def _reference_rows(configured: Property | None, groups: list[SetPoint]) -> list[tuple[float, float]]:
+    """The configured table, unless the shots were compared with something else, as from their sample.yaml."""
+    used = sorted(
+        (each.temperature_k, each.value / (1 + each.reference_deviation))
+        for each in groups
+        if each.temperature_k and each.value and each.reference_deviation is not None
+    )
+    if configured is None or any(abs(configured.at(at) / value - 1) > _SAME_REFERENCE for at, value in used):
+        return used
+    own = [each.temperature_k for each in groups if each.temperature_k]
+    return [(at, configured.at(at)) for at in configured.temperatures or own]
 
 
 def _wording(group: SetPoint) -> Wording:
@@ -162,9 +177,8 @@ def summary(reader: Reader, site: TheSite, filters: Filtered, by_run: bool = Fal
     groups = set_points(points[:_MOST_SUMMARISED], by_run)
     references = {}
     for sample in {group.sample for group in groups}:
-        if table := site.config.reference(sample):
-            own = [group.temperature_k for group in groups if group.sample == sample and group.temperature_k]
-            references[sample] = [(at, table.at(at)) for at in table.temperatures or own]
+        if rows := _reference_rows(site.config.reference(sample), [each for each in groups if each.sample == sample]):
+            references[sample] = rows
     dots = list(filter(None, map(_dot, points[:_MOST_DRAWN])))
     return Summary(
         items=groups,

@@ -5,8 +5,8 @@ from typing import Annotated, NamedTuple
 from fastapi import APIRouter, Depends, HTTPException, Query
 from pydantic import BaseModel
 
-from flashd.series.curve import CurveRow, PropertyCurve
-from flashd.series.curve_table import Wanted, tables
+from flashd.series.curve import CurveRow, Fitted, PropertyCurve
+from flashd.series.curve_table import NoCurve, Wanted, tables
 from flashd.store import queries
 from flashd.store.curve_queries import curves_through
 from flashd.web.context import Filtered, Reader
@@ -15,16 +15,22 @@ router = APIRouter()
 _MOST_SHOTS, _MOST_SAMPLES = 20_000, 20
 
 
-class Found(NamedTuple):
-    tables: list[tuple[PropertyCurve, list[CurveRow]]]
-    refusals: list[str]
-
-
 class CurveList(BaseModel):
     """`items` has the rows of each curve in turn. `refusals` say of each series with no curve what it needs."""
 
     items: list[CurveRow]
     refusals: list[str]
+
+
+class Found(NamedTuple):
+    fitted: Fitted
+    wanted: Wanted
+
+    def tables(self) -> list[tuple[PropertyCurve, list[CurveRow]]]:
+        try:
+            return tables(self.fitted, self.wanted)
+        except NoCurve as error:
+            raise HTTPException(422, str(error)) from None
 
 
 def _wanted_curves(
@@ -37,13 +43,12 @@ def _wanted_curves(
 ) -> Found:
     try:
         wanted = Wanted.parse(at, step, leg)
-        points = queries.points(reader, filters, _MOST_SHOTS + 1)
-        if len(points) > _MOST_SHOTS or len({each.sample for each in points}) > _MOST_SAMPLES:
-            raise ValueError("too many shots or samples match. Choose a sample or a run for the curve")
-        fitted = curves_through(reader, points, by_run)
-        return Found(tables(fitted, wanted), fitted.refusals)
     except ValueError as error:
         raise HTTPException(422, str(error)) from None
+    points = queries.points(reader, filters, _MOST_SHOTS + 1)
+    if len(points) > _MOST_SHOTS or len({each.sample for each in points}) > _MOST_SAMPLES:
+        raise HTTPException(422, "Too many shots or samples match. Choose a sample or a run for the curve.")
+    return Found(curves_through(reader, points, by_run), wanted)
 
 
 WantedCurves = Annotated[Found, Depends(_wanted_curves)]
@@ -52,4 +57,5 @@ WantedCurves = Annotated[Found, Depends(_wanted_curves)]
 @router.get("/api/curve")
 def curve(found: WantedCurves) -> CurveList:
     """Diffusivity and conductivity against temperature, with expanded uncertainties."""
-    return CurveList(items=[row for _, rows in found.tables for row in rows], refusals=found.refusals)
+    items = [row for _, rows in found.tables() for row in rows] if found.fitted.curves else []
+    return CurveList(items=items, refusals=found.fitted.refusals)

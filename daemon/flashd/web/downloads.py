@@ -106,9 +106,10 @@ def export(reader: Reader, filters: Filtered, short: bool = False) -> Response:
 @router.get("/api/curve.{ending}", response_class=Response)
 def curve(ending: Literal["csv", "xlsx", "inp", "mac", "txt"], found: WantedCurves, filters: Filtered) -> Response:
     """As a table, or as a material for Abaqus (inp), ANSYS (mac) or COMSOL (txt)."""
-    curves = [rows for _, rows in found.tables]
-    samples = {each.sample for each, _ in found.tables}
-    legs = {each.leg for each, _ in found.tables}
+    tables = found.tables()
+    curves = [rows for _, rows in tables]
+    samples = {each.sample for each, _ in tables}
+    legs = {each.leg for each, _ in tables}
     leg = f"{next(iter(legs))}-" if len(legs) == 1 and None not in legs else ""
     write = partial(write_curves, curves)
     if ending == "csv":

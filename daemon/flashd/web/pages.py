@@ -15,6 +15,7 @@ from flashd.core.filters import Filters
 from flashd.core.labels import USUAL_KEYS
 from flashd.core.version import VERSION
 from flashd.output.facts import facts
+from flashd.output.report_head import NEEDED_KEYS
 from flashd.output.statement_rows import given_text, rows_of_run, rows_of_shot
 from flashd.series.hints import calibration_hints
 from flashd.store import queries, refused_files, run_queries, runs, shot_updates
@@ -34,7 +35,7 @@ _templates.globals.update(
     facts=facts,
     input_text=input_text,
     thickness_note=thickness_note,
-    usual_labels=USUAL_KEYS,
+    usual_labels=tuple(dict.fromkeys((*USUAL_KEYS, *NEEDED_KEYS))),
     version=VERSION,
 )
 

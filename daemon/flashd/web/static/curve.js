@@ -1,14 +1,12 @@
 // The curves through the set points: their notes, and their downloads.
-import { byId, element } from "./common.js";
+import { byId, element, fetchJson } from "./common.js";
 
 const PROGRAMS = { Abaqus: "inp", ANSYS: "mac", COMSOL: "txt" };
 const nameOf = (row) => [row.sample, row.direction === "in_plane" && "in-plane", row.run, row.leg].filter(Boolean).join(", ");
 
 // Each curve's rows, and what is said of the series that have none.
 export async function fetchCurves(query) {
-  const response = await fetch(`/api/curve?${query}`).catch(() => null);
-  const answer = await response?.json().catch(() => null);
-  if (!response?.ok) return { curves: [], refusals: [typeof answer?.detail === "string" ? answer.detail : "The curve could not be loaded"] };
+  const answer = await fetchJson(`/api/curve?${query}`).catch(() => ({ items: [], refusals: ["The curve could not be loaded"] }));
   const byName = new Map(answer.items.map((row) => [nameOf(row), []]));
   for (const row of answer.items) byName.get(nameOf(row)).push(row);
   return { curves: [...byName.values()], refusals: answer.refusals };

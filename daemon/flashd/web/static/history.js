@@ -66,8 +66,8 @@ if (summary.items.length) {
     if (conductivityIsDrawn) await drawConductivity(byId("conductivity"), summary, curves);
   };
   await drawFigures([]);
-  if (new Set(summary.items.map((group) => group.sample)).size <= MOST_SAMPLES_OF_A_JOB) {
-    showNotices(query);
+  if (!summary.truncated && new Set(summary.items.map((group) => group.sample)).size <= MOST_SAMPLES_OF_A_JOB) {
+    if (/(^|&)(sample|run|label)=/.test(query)) showNotices(query);
     const fitted = await fetchCurves(query);
     if (fitted.curves.length) await drawFigures(fitted.curves);
     showCurves(fitted, query);
