@@ -18,6 +18,7 @@ from flashd.store.tables import metadata
 from flashd.web import api, curves, downloads
 from tests.support import files
 from tests.support.rig import until
+from tests.support.station import Station
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.stem: path for path in (ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md")))}
@@ -66,8 +67,28 @@ def test_commands_and_python_against_a_running_daemon(daemon, cli, monkeypatch):
         run_commands(cli, page)
     until(lambda: sorted(each["shot"] for each in daemon.shots()) == ["a", "run-7", "run-8"])
     assert all(
-        Path(name).stat().st_size for name in ("Al.pdf", "Al.traces.csv", "copy.db", "raw/a.csv", "keys/flashd.key")
+        Path(name).stat().st_size
+        for name in ("Al.pdf", "Al.zip", "Al.traces.csv", "copy.db", "raw/a.csv", "keys/flashd.key")
     )
+
+
+@pytest.mark.long
+def test_the_first_job(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    description, configuration = blocks("yaml", "first-report")
+    simulating, *others = blocks("console", "first-report")
+    for line in simulating.splitlines():
+        cli(*shlex.split(line)[1:])
+    Path("inbox/steel-7/sample.yaml").write_text(description)
+    said = []
+    for line in "".join(others).splitlines():
+        if line == "flashd run":
+            with Station(tmp_path, "sqlite:///flashd.db", configuration) as station:
+                assert len(station.scan()) == 4
+        else:
+            said.append(cli(*shlex.split(line)[1:]).output)
+    assert "lacks the labels measured." in said[2] and "laboratory" not in said[2]
+    assert "every result is reproduced" in said[-1] and Path("steel-7.xlsx").exists() and Path("steel-7.pdf").exists()
 
 
 def test_sql(station):
