@@ -84,7 +84,7 @@ def test_the_table_s_uncertainty_is_that_at_the_shot_s_temperature(coating, fold
 
 def test_the_table_is_read_as_a_german_spreadsheet_saves_it_and_is_stored_whole(folder):
     text = (folder / "2.00.csv").read_text("utf-8-sig")
-    (folder / "german.csv").write_text(text.replace(",", ";").replace(".", ","), "utf-16")
+    (folder / "german.csv").write_text("Stahl;;\n\n" + text.replace(",", ";").replace(".", ","), "utf-16")
     keys = ("density", "specific_heat", "reference")
     own, german = (SampleSettings.parse(dict.fromkeys(keys, name), "", folder) for name in ("2.00.csv", "german.csv"))
     assert (

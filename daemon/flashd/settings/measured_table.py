@@ -57,7 +57,11 @@ def _of_set_point(row: _Row, dimension: Dimension) -> list[str] | None:
 
 def read_measured_rows(text: str, dimension: Dimension) -> list[list[str]] | None:
     """The rows with their units, or None if flashd did not write the table. Raises ValueError or csv.Error."""
-    text = re.sub(r"\Asep=.\s+", "", text.lstrip())
+    # Someone may have put a title above the headings.
+    headings = re.search(r"(?im)^.{0,200}\btemperature_k\b", text)
+    if headings is None:
+        return None
+    text = text[headings.start() :]
     delimiter = max(",;\t", key=text.partition("\n")[0].count)
     reader = csv.DictReader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     reader.fieldnames = [each.strip().lower() for each in reader.fieldnames or ()]
@@ -65,7 +69,7 @@ def read_measured_rows(text: str, dimension: Dimension) -> list[list[str]] | Non
     if not is_curve and not set(reader.fieldnames) >= _OF_SET_POINTS:
         return None
     rows = [row for row in reader if _number(row, "temperature_k")]
-    if len({(row.get("sample"), row.get("direction"), row.get("run"), row.get("leg")) for row in rows}) > 1:
+    if any(len({(row.get(key) or "").strip() for row in rows}) > 1 for key in ("sample", "direction", "run", "leg")):
         raise ValueError("it has several samples, runs or legs. Write one of them with `flashd curve`")
     cells_of = _of_curve if is_curve else _of_set_point
     found = [[f"{_number(row, 'temperature_k')!r} K", *cells] for row in rows if (cells := cells_of(row, dimension))]
