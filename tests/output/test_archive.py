@@ -9,13 +9,16 @@ import shutil
 import zipfile
 
 import pytest
-from rocrate.rocrate import ROCrate
 
 from flashd import __version__
 from flashd.store import shot_updates
 from tests.support import files, proteus
 from tests.support.job import text_of, two_jobs
 from tests.support.pages import edit, serving
+
+
+def crate_in(path):
+    return pytest.importorskip("rocrate.rocrate", reason="needs the package rocrate").ROCrate(path)
 
 
 def contents(path):
@@ -61,7 +64,7 @@ def test_it_holds_the_job_byte_for_byte_and_nothing_of_the_lab_s_other_work(pack
 
 def test_the_format_s_own_library_reads_it(packed, tmp_path):
     shutil.unpack_archive(packed, tmp_path)
-    crate = ROCrate(tmp_path)
+    crate = crate_in(tmp_path)
     assert (crate.name, crate.publisher["name"]) == ("Thermal diffusivity of steel", "Thermal Lab")
     assert crate.datePublished and crate.license["name"] and crate.description
     assert {each.id for each in crate.data_entities} == contents(packed).keys() - {"ro-crate-metadata.json"}
@@ -164,7 +167,7 @@ def test_corrections_count_and_what_was_said_by_mistake_stays_out(station, flash
     assert b"zenith" not in everything_in(tmp_path / "a.zip").lower()
     assert "2 shots.\nAll sums match" in cli("verify", tmp_path / "a.zip").stdout
     shutil.unpack_archive(tmp_path / "a.zip", tmp_path / "crate")
-    assert all(each.source.exists() for each in ROCrate(tmp_path / "crate").data_entities)
+    assert all(each.source.exists() for each in crate_in(tmp_path / "crate").data_entities)
 
 
 def test_a_shot_that_awaits_its_revision_is_not_archived_and_a_doubted_one_verifies(lab, flashd, cli, tmp_path):
@@ -188,7 +191,7 @@ def test_a_shot_of_a_proteus_database_is_named_as_an_extract(lab, flashd, cli, t
     lab.write("campaign.db", proteus.database(campaign))
     assert len(lab.scan()) == 2
     flashd("archive", "--run", lab.scan()[0]["run_number"], "--out", tmp_path / "a.zip")
-    (raw,) = [each for each in ROCrate(tmp_path / "a.zip").data_entities if each.id.startswith("raw/")]
+    (raw,) = [each for each in crate_in(tmp_path / "a.zip").data_entities if each.id.startswith("raw/")]
     assert raw["name"] == "campaign-extract-1.sqlite" and raw["description"].startswith("An extract of campaign.db")
     assert b"Zenith" not in everything_in(tmp_path / "a.zip")
     cli("verify", tmp_path / "a.zip")

@@ -10,7 +10,7 @@ _LONGEST = 60  # letters. In UTF-8 that stays within any file system's limit.
 
 def safe(text: str) -> str:
     """The text with nothing in it that a file system, a shell or a header might mind."""
-    return re.sub(r"[^\w-]", "_", text)[:_LONGEST]
+    return re.sub(r"[^\w-]", "_", text)
 
 
 def subject(samples: Collection[str], filters: Filters) -> str:
@@ -19,4 +19,4 @@ def subject(samples: Collection[str], filters: Filters) -> str:
     parts.append(next(iter(samples)) if len(samples) == 1 else f"{len(samples)}-samples")
     if filters.run:
         parts.append(f"run-{filters.run}")
-    return safe("-".join(filter(None, [*parts, filters.verdict])))
+    return safe("-".join(filter(None, [*parts, filters.verdict])))[:_LONGEST]
