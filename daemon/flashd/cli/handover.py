@@ -59,9 +59,8 @@ def report(
     with common.open_database(settings) as database, database.reading() as connection:
         selection = _selection(connection, filters, needs_a_subject=True)
         samples = selection.samples
-        out = out or Path(
-            f"{file_names.safe(samples[0]) if len(samples) == 1 else file_names.subject(samples, filters)}.pdf"
-        )
+        stem = file_names.safe(samples[0]) if len(samples) == 1 else file_names.subject(samples, filters)
+        out = out or Path(f"{stem}.pdf")
         with output_file(out) as unfinished, unfinished.open("wb") as file:
             notices = write_report(selection, partial(queries.curves_of, connection), settings.laboratory, file, by_run)
     print(f"Wrote {out}: {_what(selection)}.")

@@ -20,9 +20,8 @@ def _read(table: Property | None, key: str, temperature: float | None) -> float 
         return value
     if temperature is None:
         return f"has a table of `{key}`, but no `temperature`"
-    return (
-        f"has a table of `{key}` that covers only {celsius(table.temperatures[0])} to {celsius(table.temperatures[-1])}"
-    )
+    coolest, hottest = celsius(table.temperatures[0]), celsius(table.temperatures[-1])
+    return f"has a table of `{key}` that covers only {coolest} to {hottest}"
 
 
 def _stated(value: float | str, uncertainty: float | None) -> Stated | str:

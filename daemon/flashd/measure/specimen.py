@@ -59,8 +59,13 @@ class _LayerReader:
             return None
         temperature = self._temperature
         name = (self._prefix + key).replace("_", " ")
-        near = None if key == "expansion" else table.near(temperature)
-        if (near is None and not table.covers(temperature)) or (table.dimension == EXPANSIVITY and temperature is None):
+        if key == "expansion":
+            near = None
+            is_outside = not table.covers(temperature) or (table.dimension == EXPANSIVITY and temperature is None)
+        else:
+            near = table.near(temperature)
+            is_outside = near is None
+        if is_outside:
             if temperature is None and bears_on_result:
                 raise RecordError(f"the {name} depends on temperature, which it does not give. Set `temperature`")
             consequence = "its nearest value was used" if bears_on_result else "no conductivity is given"

@@ -2,34 +2,23 @@
 
 import math
 import statistics
-from bisect import bisect
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from flashd.core.budget import RECORD, REPEATS
 from flashd.core.display import celsius
 from flashd.core.result import COVERAGE, Result
+from flashd.series.legs import FEWEST_SET_POINTS, LIKELY_TRANSITION, CurvePoint, legs_of, smoothed_through
 from flashd.series.point import Point
 from flashd.series.setpoints import (
-    LEGS_DIFFER,
     SetPoint,
-    clusters,
-    cooling_shots,
-    heating_and_cooling,
     series_of,
-    summarise,
 )
-from flashd.series.smoothing import Smoothed
 
-FEWEST_SET_POINTS = 3  # two give a line that nothing can check
 HELD_TO = 3.0  # K. A furnace misses its set point by up to this much, so a curve reaches as far beyond its last one.
 _NAMED_CHANCE = 0.3  # that a set point is wrong. On sound series, under one curve in a hundred then names one.
-_LIKELY = 0.5  # the chance of a step or a cusp
-_CACHED = 64  # curves; a page asks for the same ones again
 ResultOf = Callable[[Point], Result]
 
 
@@ -53,21 +42,6 @@ class CurveRow:
     notes: list[str] = field(default_factory=list)
 
 
-class _Node(NamedTuple):
-    """A set point with a value and a temperature, and the shots that count in it."""
-
-    kelvin: float
-    value: float
-    set_point: SetPoint
-    shots: list[Point]
-
-    @property
-    def own_uncertainty(self) -> float:
-        """The relative part that comes from its own records. The rest it shares with the other set points."""
-        budget = self.set_point.budget
-        return math.hypot(budget[REPEATS], budget.get(RECORD, 0.0))
-
-
 class _HeatCapacity(NamedTuple):
     """At one set point. `uncertainty` is the relative one of ρ·c."""
 
@@ -75,16 +49,6 @@ class _HeatCapacity(NamedTuple):
     density: float
     specific_heat: float
     uncertainty: float
-
-
-@lru_cache(maxsize=_CACHED)
-def _smoothed(temperatures: tuple[float, ...], values: tuple[float, ...], noise: tuple[float, ...]) -> Smoothed:
-    return Smoothed(temperatures, values, noise)
-
-
-def _through(nodes: Sequence[_Node]) -> Smoothed:
-    noise = tuple(each.own_uncertainty for each in nodes)
-    return _smoothed(tuple(each.kelvin for each in nodes), tuple(each.value for each in nodes), noise)
 
 
 def _specific_heat_of(result: Result) -> float:
@@ -110,19 +74,21 @@ def _reaches(coolest: float, hottest: float, temperature: float) -> bool:
 class PropertyCurve:
     """The curve of one sample in one direction, and perhaps of one run or one leg."""
 
-    def __init__(self, nodes: Sequence[_Node], leg: str | None, result_of: ResultOf, notes: Sequence[str] = ()) -> None:
-        first = nodes[0].set_point
+    def __init__(
+        self, points: Sequence[CurvePoint], leg: str | None, result_of: ResultOf, notes: Sequence[str] = ()
+    ) -> None:
+        first = points[0].set_point
         self.sample, self.direction, self.run, self.leg = first.sample, first.direction, first.run, leg
-        self.temperatures = [each.kelvin for each in nodes]
-        self.set_points = [each.set_point for each in nodes]
-        self._nodes = nodes
-        self._smoothed = _through(nodes)
-        self.transitions = self._smoothed.transitions(_LIKELY)
-        self._is_one_disc = "thickness_m" in result_of(nodes[0].shots[0]).inputs and self.direction == "through"
+        self.temperatures = [each.kelvin for each in points]
+        self.set_points = [each.set_point for each in points]
+        self._points = points
+        self._smoothed = smoothed_through(points)
+        self.transitions = self._smoothed.transitions(LIKELY_TRANSITION)
+        self._is_one_disc = "thickness_m" in result_of(points[0].shots[0]).inputs and self.direction == "through"
         self._capacities: list[_HeatCapacity] = []
         self._specific_heat_table: Sequence[tuple[float, float]] = ()
-        for node in nodes:
-            if shots := [each for each in node.shots if each.conductivity_w_m_k]:
+        for point in points:
+            if shots := [each for each in point.shots if each.conductivity_w_m_k]:
                 example = result_of(shots[0])
                 self._capacities.append(_heat_capacity(shots, example))
                 self._specific_heat_table = example.specific_heat_table or self._specific_heat_table
@@ -137,13 +103,13 @@ class PropertyCurve:
 
     def _notes(self) -> Iterable[str]:
         on_curve = self._smoothed.at(self.temperatures)[0]
-        for node, chance, smooth in zip(self._nodes, self._smoothed.outlier_chances(), on_curve, strict=True):
+        for point, chance, smooth in zip(self._points, self._smoothed.outlier_chances(), on_curve, strict=True):
             if chance > _NAMED_CHANCE:
-                off = f"{node.value / smooth - 1:+.1%} off the curve"
-                yield f"The set point at {celsius(node.kelvin)} disagrees with its neighbours, and is {off}."
+                off = f"{point.value / smooth - 1:+.1%} off the curve"
+                yield f"The set point at {celsius(point.kelvin)} disagrees with its neighbours, and is {off}."
         for kelvin in self.transitions:
             yield f"The curve has a cusp or a step near {celsius(kelvin)}."
-        if 0 < len(self._capacities) < len(self._nodes):
+        if 0 < len(self._capacities) < len(self._points):
             span = f"from {celsius(self._capacities[0].kelvin)} to {celsius(self._capacities[-1].kelvin)}"
             yield f"The conductivity is given {span}, where the set points have a density and a specific heat."
         if doubtful := sum(each.to_confirm for each in self.set_points):
@@ -213,84 +179,28 @@ def _name(sample: str, direction: str, run: str | None, leg: str | None = None) 
     return ", ".join(filter(None, [sample, "in-plane" if direction == "in_plane" else None, run, leg]))
 
 
-def _nodes_by_leg(points: list[Point], run: str | None) -> tuple[list[_Node], list[_Node]]:
-    """The set points that were reached by heating, and by cooling. One that is alike on both legs is in both lists."""
-    groups = clusters(each for each in points if each.temperature_k)
-    cooled = cooling_shots(groups)
-    heating, cooling = [], []
-    for group in groups:
-        for leg, members in heating_and_cooling(group, cooled).items():
-            found = summarise(members, run, leg)
-            if not found.value or not found.temperature_k:
-                continue
-            node = _Node(found.temperature_k, found.value, found, [each for each in members if each.counts])
-            if any(each not in cooled for each in node.shots):
-                heating.append(node)
-            if any(each in cooled for each in node.shots):
-                cooling.append(node)
-    return heating, cooling
-
-
-def _both_legs(heating: list[_Node], cooling: list[_Node]) -> list[_Node]:
-    return sorted([*heating, *(each for each in cooling if each not in heating)], key=lambda each: each.kelvin)
-
-
-def _off_the_heating_curve(heating: list[_Node], cooling: list[_Node]) -> list[float]:
-    """The temperatures of the set points that were only reached by cooling, and that lie clearly off that curve.
-
-    That curve says little in a gap that holds a cusp or a step, and a lab may go back there for a closer look.
-    """
-    heated = [each.kelvin for each in heating]
-    between = [each for each in cooling if each not in heating and not each.set_point.leg]
-    between = [each for each in between if heated[0] < each.kelvin < heated[-1]]
-    if len(heating) < FEWEST_SET_POINTS or not between:
-        return []
-    together = _both_legs(heating, between)
-    uncertain_gaps = {bisect(heated, each) for each in _through(together).transitions(_LIKELY)}
-    expected, of_curve = _through(heating).at([each.kelvin for each in between])
-    return [
-        node.kelvin
-        for node, value, error in zip(between, expected, of_curve, strict=True)
-        if abs(node.value / value - 1) > LEGS_DIFFER * math.hypot(error, node.own_uncertainty)
-        and bisect(heated, node.kelvin) not in uncertain_gaps
-    ]
-
-
-def _where_legs_differ(heating: list[_Node], cooling: list[_Node]) -> list[float]:
-    """At a set point of both legs, its shots decide. Of the others, one alone is just a set point that disagrees."""
-    differing = [each.kelvin for each in cooling if each.set_point.leg]
-    off = _off_the_heating_curve(heating, cooling) if heating else []
-    return sorted(differing + off) if differing or len(off) > 1 else []
-
-
-def _too_few(name: str, nodes: Sequence[_Node]) -> str:
-    has = f"{len(nodes)}, at {' and '.join(celsius(each.kelvin) for each in nodes)}" if nodes else "none"
+def _too_few(name: str, points: Sequence[CurvePoint]) -> str:
+    has = f"{len(points)}, at {' and '.join(celsius(each.kelvin) for each in points)}" if points else "none"
     return f"{name}: a curve needs set points at {FEWEST_SET_POINTS} or more temperatures, and it has {has}"
 
 
-def _of_series(points: list[Point], run: str | None, result_of: ResultOf) -> Fitted:
-    sample, direction = points[0].sample, points[0].direction
-    if points[0].unknown != "diffusivity":
+def _of_series(shots: list[Point], run: str | None, result_of: ResultOf) -> Fitted:
+    sample, direction = shots[0].sample, shots[0].direction
+    if shots[0].unknown != "diffusivity":
         return Fitted([], [f"{_name(sample, direction, run)}: a contact resistance has set points, but no curve"])
-    heating, cooling = _nodes_by_leg(points, run)
-    notes = []
-    legs: dict[str | None, list[_Node]]
-    if differing := _where_legs_differ(heating, cooling):
-        notes.append(f"Heating and cooling differ at {', '.join(map(celsius, differing))}, and are kept apart.")
-        # Cooling starts where heating ends.
-        turning_point = (
-            [heating[-1]] if heating[-1].kelvin > cooling[-1].kelvin and not heating[-1].set_point.leg else []
-        )
-        legs = {"heating": heating, "cooling": cooling + turning_point}
-    else:
-        legs = {None: _both_legs(heating, cooling)}
+    legs, differing = legs_of(shots, run)
+    notes = (
+        [f"Heating and cooling differ at {', '.join(map(celsius, differing))}, and are kept apart."]
+        if differing
+        else []
+    )
     found = Fitted([], [])
-    for leg, nodes in legs.items():
-        if len(nodes) >= FEWEST_SET_POINTS:
-            found.curves.append(PropertyCurve(nodes, leg, result_of, notes))
+    for leg, points in legs.items():
+        if len(points) >= FEWEST_SET_POINTS:
+            found.curves.append(PropertyCurve(points, leg, result_of, notes))
             continue
-        refusal = _too_few(_name(sample, direction, run, leg), nodes)
-        if unknown := sum(1 for each in points if each.counts and not each.temperature_k):
+        refusal = _too_few(_name(sample, direction, run, leg), points)
+        if unknown := sum(1 for each in shots if each.counts and not each.temperature_k):
             refusal += f". {unknown} of its shots state no temperature"
         found.refusals.append(refusal)
     return found
