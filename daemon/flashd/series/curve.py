@@ -189,11 +189,9 @@ def _of_series(shots: list[Point], run: str | None, result_of: ResultOf) -> Fitt
     if shots[0].unknown != "diffusivity":
         return Fitted([], [f"{_name(sample, direction, run)}: a contact resistance has set points, but no curve"])
     legs, differing = legs_of(shots, run)
-    notes = (
-        [f"Heating and cooling differ at {', '.join(map(celsius, differing))}, and are kept apart."]
-        if differing
-        else []
-    )
+    notes = []
+    if differing:
+        notes.append(f"Heating and cooling differ at {', '.join(map(celsius, differing))}, and are kept apart.")
     found = Fitted([], [])
     for leg, points in legs.items():
         if len(points) >= FEWEST_SET_POINTS:

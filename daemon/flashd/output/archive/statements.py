@@ -38,10 +38,13 @@ def _own_settings(stated: Stated, result: Result) -> dict[str, Any]:
     return {**settings, "samples": kept}
 
 
-def _is_overruled_label(statement: Statement, result: Result) -> bool:
-    return statement.key.startswith(LABEL) and statement.value != result.labels.get(
-        statement.key.removeprefix(LABEL), ""
-    )
+def _is_overruled(statement: Statement, stated: Stated, result: Result) -> bool:
+    """Whether it is a label or a name that bears on nothing any more, as after a shot was saved in the wrong folder."""
+    if statement.key.startswith(LABEL):
+        return bool(statement.value != result.labels.get(statement.key.removeprefix(LABEL), ""))
+    if statement.source == "sample.yaml" and statement.key in (NAME, FOLDER_NAME):
+        return statement.value != result.sample and not listed_as(statement.value, stated.settings.samples)
+    return False
 
 
 def _archived(statement: Statement, value: Any, is_contradicted: bool = False) -> ArchivedStatement:
@@ -61,7 +64,7 @@ def standing(stated: Stated, result: Result) -> list[ArchivedStatement]:
     """Statements from which the resolver comes to the same inputs."""
     found = [_archived(stated.configuration, _own_settings(stated, result))]
     for said in (stated.carried, stated.described, stated.recorded, stated.corrected):
-        found += [_archived(each, each.value) for each in said.values() if not _is_overruled_label(each, result)]
+        found += [_archived(each, each.value) for each in said.values() if not _is_overruled(each, stated, result)]
     found += [_archived(each, each.value, is_contradicted=True) for each in stated.conflicts]
     exclusions = [each for each in stated.statements if each.key == EXCLUDED and each.value == stated.excluded]
     return found + [_archived(each, each.value) for each in exclusions[-1:] if each.value]
