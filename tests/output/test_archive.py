@@ -153,6 +153,7 @@ def test_no_damage_gives_a_traceback(packed, cli, tmp_path, seed):
     assert "Checked by" in done.stdout or "a.zip: " in done.stderr
 
 
+@pytest.mark.long
 def test_corrections_count_and_what_was_said_by_mistake_stays_out(station, flashd, cli, tmp_path):
     station.write("a/试样 #1 50%.csv", files.shot_csv(1))
     station.write("a/sample.yaml", "{name: zenith-disc, customer: Zenith, thickness: 3 mm}")
@@ -170,6 +171,18 @@ def test_corrections_count_and_what_was_said_by_mistake_stays_out(station, flash
     assert all(each.source.exists() for each in crate_in(tmp_path / "crate").data_entities)
 
 
+@pytest.mark.long
+def test_a_shot_from_the_wrong_folder_goes_in_under_its_own_name(lab, flashd, cli, tmp_path):
+    lab.described_shot("zenith", "{name: Zenith disc, customer: Zenith, thickness: 3 mm}")
+    with serving(lab) as client:
+        edit(client, "shots/label", [1], **{"label customer": "Acme"})
+        edit(client, "shots/correct", [1], name="disc")
+    flashd("archive", "--sample", "disc", "--out", tmp_path / "a.zip")
+    assert b"zenith" not in everything_in(tmp_path / "a.zip").lower()
+    cli("verify", tmp_path / "a.zip")
+
+
+@pytest.mark.long
 def test_a_shot_that_awaits_its_revision_is_not_archived_and_a_doubted_one_verifies(lab, flashd, cli, tmp_path):
     lab.described_shot().write_text("thickness: 2 mm")
     lab.look()
@@ -182,6 +195,7 @@ def test_a_shot_that_awaits_its_revision_is_not_archived_and_a_doubted_one_verif
     cli("verify", tmp_path / "a.zip")
 
 
+@pytest.mark.long
 def test_a_shot_of_a_proteus_database_is_named_as_an_extract(lab, flashd, cli, tmp_path):
     def campaign(database):
         for run, number in (("Al", 1), ("Zenith", 2)):
@@ -197,6 +211,7 @@ def test_a_shot_of_a_proteus_database_is_named_as_an_extract(lab, flashd, cli, t
     cli("verify", tmp_path / "a.zip")
 
 
+@pytest.mark.long
 def test_a_sheet_that_serves_two_customers_goes_in_as_an_extract(lab, flashd, cli, tmp_path):
     lab.write("sheet.lfr", files.lfr((1, 100), (2, 200)).replace(b"Al_2", b"zenith_2"))
     for seed, name in enumerate(("Al_1", "zenith_2")):
@@ -213,6 +228,7 @@ def test_a_sheet_that_serves_two_customers_goes_in_as_an_extract(lab, flashd, cl
     cli("verify", tmp_path / "a.zip")
 
 
+@pytest.mark.long
 def test_downloads_are_named_after_what_they_hold(job, cli, tmp_path):
     names = {
         "export.csv?run=1&short=true": "steel-run-1-shots-short.csv",

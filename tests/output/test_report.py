@@ -73,6 +73,7 @@ def test_a_set_point_has_one_deviation_which_is_from_the_reference_it_was_analys
     assert "The reference is a value or table in the sample's description (source: not stated)" in text
 
 
+@pytest.mark.long
 def test_it_has_no_advice_and_nothing_of_the_lab_s_computer(job, cli, tmp_path):
     cli("report", "steel", "--by-run", "--out", tmp_path / "a.pdf", "--config", job.file)
     text = text_of(tmp_path / "a.pdf")
@@ -80,6 +81,7 @@ def test_it_has_no_advice_and_nothing_of_the_lab_s_computer(job, cli, tmp_path):
     assert [each for each in ("inbox", "likely", "Lower the", "calibrate", "Zenith", "`") if each in text] == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("options", "said"),
     [
@@ -100,6 +102,7 @@ def test_a_filter_is_named_with_what_it_removed(options, said, steel, job, cli, 
     assert re.search(r"Unique identifier \w+", text)[0] not in steel[1]
 
 
+@pytest.mark.long
 def test_many_samples_share_a_title_and_a_file_s_time_is_no_date_of_measurement(job, cli, tmp_path):
     done = cli("report", "*", "--out", tmp_path / "a.pdf", "--config", job.file)
     assert PdfReader(tmp_path / "a.pdf").metadata.title == "Thermal diffusivity of 2 samples"

@@ -131,6 +131,7 @@ def test_what_cannot_be_meant_is_refused(wanted, cause):
         Wanted.parse(**wanted)
 
 
+@pytest.mark.long
 @settings(max_examples=12)
 @given(st.dictionaries(st.integers(-12, 100), st.floats(1e-8, 1e-3), min_size=3, max_size=5), st.randoms())
 def test_any_set_points_give_a_finite_curve_whatever_the_order_of_the_shots(table, random):
