@@ -1,4 +1,4 @@
-"""Install the lowest declared version of each dependency in a scratch environment, and analyse and store a shot."""
+"""With the lowest declared version of each dependency in a scratch environment, analyse, store and archive a shot."""
 
 import json
 import subprocess
@@ -37,6 +37,9 @@ with tempfile.TemporaryDirectory() as folder:
         finally:
             daemon.terminate()
     assert stored, "the daemon stored nothing"
+    Path(folder, "flashd.yaml").write_text("laboratory: 实验室", "utf-8")
+    flashd("archive", "--out", "job.zip")
+    flashd("verify", "job.zip")
     for result in (analysed, json.loads(stored)):
         assert abs(result["diffusivity_m2_s"] / ALPHA - 1) < 0.02, result
 print("The lowest declared versions work.")
