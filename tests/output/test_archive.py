@@ -80,6 +80,7 @@ def test_verify_needs_no_database_and_writes_nothing(packed, cli, tmp_path, monk
     assert os.listdir() == ["again.zip"] and (tmp_path / "again.zip").read_bytes() == before  # noqa: PTH208
 
 
+@pytest.mark.long
 def test_a_changed_a_missing_and_an_added_file_are_named(packed, cli, tmp_path):
     found = contents(packed) | {"report.pdf": b"another", "raw/extra.csv": b"1"}
     del found["raw/run-1/2.csv"]
@@ -101,6 +102,7 @@ def test_what_differs_is_found_even_if_the_sums_were_made_anew(packed, cli, tmp_
     assert "shot 2 " not in said and "checksum" not in said
 
 
+@pytest.mark.long
 def test_a_damaged_or_oversized_zip_is_refused(packed, cli, tmp_path):
     def refusal(path):
         return cli("verify", path, status=1).stderr

@@ -113,6 +113,7 @@ def test_many_samples_share_a_title_and_a_file_s_time_is_no_date_of_measurement(
     assert "name one sample" in cli("report", "--config", job.file, status=2).stderr
 
 
+@pytest.mark.long
 def test_any_name_is_printed_as_text(cli, tmp_path):
     name = "氧化铝 α **b** <i> {nb} =1"
     with Lab(tmp_path, "sqlite:///flashd.db") as lab:

@@ -15,6 +15,7 @@ from tests.support.lab import fire
 from tests.support.rig import until
 
 
+@pytest.mark.long
 def test_a_campaign_is_fed_in_while_the_pipeline_is_idle_and_new_shots_go_first(lab):
     path = lab.proteus("rig.db", range(20))
     watcher = lab.watcher(rescan=0.0)

@@ -36,6 +36,7 @@ def test_the_nearest_watch_wins(tmp_path, cli, watches):
         assert by_every_road(lab, cli) == {"a": ("steel", 3), "b": ("Cu", 1), "c": ("Cu", 1), "d": ("steel", 3)}
 
 
+@pytest.mark.long
 def test_what_the_nearest_watch_does_not_look_into_is_left_to_the_next(tmp_path, cli):
     watches = "[inbox, {path: inbox/Cu, sample: Cu, recursive: false}]"
     with Lab(tmp_path, "sqlite:///flashd.db", f"{SAMPLES}\nwatch: {watches}") as lab:
@@ -53,6 +54,7 @@ def test_reprocess_gives_a_shot_its_nearest_watch(tmp_path, cli):
         assert described(lab.scan()) == {"a": ("Cu", 1)}
 
 
+@pytest.mark.long
 def test_a_description_above_the_watched_folder_is_used_by_no_road(tmp_path, cli):
     (tmp_path / "sample.yaml").write_text("thickness: 3 mm")
     with Lab(tmp_path, "sqlite:///flashd.db", SAMPLES) as lab:
@@ -61,6 +63,7 @@ def test_a_description_above_the_watched_folder_is_used_by_no_road(tmp_path, cli
         assert "above that watched folder" in cli("analyse", tmp_path / "inbox", "--config", lab.file).stderr
 
 
+@pytest.mark.long
 def test_a_sample_that_a_description_names_is_the_configured_one(tmp_path, cli):
     with Lab(tmp_path, "sqlite:///flashd.db", SAMPLES) as lab:
         for seed, (folder, text, header) in enumerate(

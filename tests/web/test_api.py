@@ -71,6 +71,7 @@ def test_the_host_header_is_checked_and_nothing_can_be_written(site):
         assert b" 405 " in plain.recv(99)
 
 
+@pytest.mark.long
 def test_a_token_is_asked_for_everywhere_once_it_is_set(make_daemon):
     daemon = make_daemon(web_token=TOKEN).start()
     assert {daemon.get(path).status_code for path in ("/", "/api/shots", "/events", "/metrics", "/?token=wrong")} == {
