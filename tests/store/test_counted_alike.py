@@ -10,6 +10,8 @@ from tests.support import files
 from tests.support.files import CLOCK
 from tests.support.lab import execute
 
+pytestmark = pytest.mark.long
+
 WHOLE = files.plain_csv(CLOCK, files.rise())
 TRIMMED = files.plain_csv(CLOCK[10:], files.rise()[10:])
 

@@ -6,6 +6,8 @@ from tests.support import files
 from tests.support.lab import Lab, codes
 from tests.support.pages import edit, serving
 
+pytestmark = pytest.mark.long
+
 A = "{name: A, thickness: 2 mm, pulse: 'rectangular:2ms', customer: Acme}"
 B = "{name: B, thickness: 3 mm, pulse: 'rectangular:2ms'}"
 KEYS = ("sample", "mm", "verdict")

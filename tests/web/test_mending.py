@@ -7,6 +7,8 @@ from tests.support.lab import Lab, codes
 from tests.support.pages import edit, serving
 from tests.support.rig import until
 
+pytestmark = pytest.mark.long
+
 WHOLE = {"time_unit": "ms", "thickness": "2 mm", "pulse": "rectangular:2ms"}
 RIGHT = pytest.approx(files.ALPHA, rel=0.005)
 
