@@ -19,22 +19,13 @@ if TYPE_CHECKING:
 def _from_files(finder: sources.ShotFinder, paths: list[Path], by_run: bool, jobs: int | None) -> "tuple[Fitted, bool]":
     """The curves, and whether any file was refused."""
     from flashd.cli.printing import progress
-    from flashd.measure.evaluate import measure_record
-    from flashd.measure.find_shots import Progress, Refusal
-    from flashd.runtime.batch_analysis import measure_all
+    from flashd.measure.evaluate import measure_result
+    from flashd.measure.find_shots import Progress
     from flashd.series.curve import fit_curves_of_results
 
     expected = Progress()
-    results = []
-    refused = False
-    with progress("Analysing", lambda: expected.total) as advance:
-        for found, _ in measure_all(measure_record, finder.in_files(paths, expected), jobs):
-            advance()
-            if isinstance(found, Refusal):
-                refused = True
-                common.complain(f"{found.source}: {found.cause}")
-            else:
-                results.append(found.result)
+    bar = progress("Analysing", lambda: expected.total)
+    results, refused = sources.measured(measure_result, finder.in_files(paths, expected), jobs, bar)
     return fit_curves_of_results(results, by_run), refused
 
 

@@ -1,9 +1,10 @@
 """How `analyse`, `calibrate`, `curve` and `specific-heat` find their shots: in files, or in the history."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
@@ -11,9 +12,12 @@ from flashd.cli import common
 from flashd.cli.option_groups import FilterOptions, LayoutOptions
 
 if TYPE_CHECKING:
+    from flashd.measure.analysis_settings import AnalysisSettings
     from flashd.measure.find_shots import Job, Progress
+    from flashd.measure.shot_record import Record
     from flashd.settings.sample import SampleSettings
 
+T = TypeVar("T")
 Stored = Annotated[str | None, typer.Option(metavar="SAMPLE", help="Take this sample's shots from the history.")]
 
 
@@ -75,3 +79,26 @@ class ShotFinder:
                     yield Refusal(point.source, str(error))
                 else:
                     yield record, settings
+
+
+def measured(
+    measure: Callable[["Record", "AnalysisSettings"], T],
+    jobs: Iterable["Job"],
+    cores: int | None,
+    bar: AbstractContextManager[Callable[[], None]],
+) -> tuple[list[T], bool]:
+    """What `measure` makes of each shot, and whether any was refused. `bar` shows the progress."""
+    from flashd.measure.find_shots import Refusal
+    from flashd.runtime.batch_analysis import measure_all
+
+    outcomes = []
+    is_any_refused = False
+    with bar as advance:
+        for found, _ in measure_all(measure, jobs, cores):
+            advance()
+            if isinstance(found, Refusal):
+                is_any_refused = True
+                common.complain(f"{found.source}: {found.cause}")
+            else:
+                outcomes.append(found)
+    return outcomes, is_any_refused

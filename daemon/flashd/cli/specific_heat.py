@@ -62,21 +62,9 @@ def _jobs_in_files(
 def _measured(jobs: Iterable["Job"], title: str, cores: int | None, as_json: bool) -> tuple[list["Height"], bool]:
     """The shots, and whether any was refused."""
     from flashd.cli.printing import progress
-    from flashd.measure.find_shots import Refusal
     from flashd.measure.rise_height import measure_height
-    from flashd.runtime.batch_analysis import measure_all
 
-    heights = []
-    is_any_refused = False
-    with progress(title, lambda: 0, shown=not as_json) as advance:
-        for found, _ in measure_all(measure_height, jobs, cores):
-            advance()
-            if isinstance(found, Refusal):
-                is_any_refused = True
-                common.complain(f"{found.source}: {found.cause}")
-            else:
-                heights.append(found)
-    return heights, is_any_refused
+    return sources.measured(measure_height, jobs, cores, progress(title, lambda: 0, shown=not as_json))
 
 
 def _check_one_specimen(shots: Sequence["Height"], option: str) -> None:

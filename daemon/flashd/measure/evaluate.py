@@ -96,6 +96,11 @@ def measure_record(record: Record, analysis_settings: AnalysisSettings, provisio
     return measurement_of(analyse_record(record, analysis_settings), provisional)
 
 
+def measure_result(record: Record, analysis_settings: AnalysisSettings) -> Result:
+    """The result alone, for a batch that would otherwise hold every shot's curves."""
+    return measure_record(record, analysis_settings).result
+
+
 def measurement_of(analysed: Analysed, provisional: bool = False) -> Measurement:
     """The result and its curves, with the inputs that were used and the reasons that the record's files give."""
     inputs, specimen = analysed.inputs, analysed.specimen
