@@ -60,6 +60,6 @@ def test_an_export_lets_go_of_each_page_of_results(lab, monkeypatch):
     monkeypatch.setattr(queries, "every", many)
     content = asyncio.run(body_of(downloads.export(None, Filters())))
     assert (content[:6], content.count(b"\r\n"), max(most_alive)) == (b"\xef\xbb\xbfid,", 51, 2)
-    monkeypatch.setattr(downloads, "_MOST_SHOTS", 49)
+    monkeypatch.setattr(downloads, "MOST_SHOTS", 49)
     with pytest.raises(HTTPException, match="More than 49 shots"):
         downloads.export(None, Filters())

@@ -10,11 +10,10 @@ from typing import IO
 
 from flashd.cli import common
 from flashd.core.output_files import OutputError, output_file
-from flashd.output.export import CsvTable, Table
+from flashd.output.export import FOR_EXCEL, CsvTable, Table
 from flashd.output.workbook import Workbook
 
 FORMATS = ("csv", "jsonl", "xlsx")
-_FOR_EXCEL = "utf-8-sig"  # it takes a CSV file for UTF-8 only if that starts with the mark
 _BY_ENDING = {".jsonl": "jsonl", ".json": "jsonl", ".ndjson": "jsonl", ".xlsx": "xlsx"}
 
 
@@ -46,13 +45,13 @@ class Destination:
 
     def table(self, title: str) -> Table:
         """A table to write to. In a workbook it is a sheet of that title."""
-        return self._book.table(title) if self._book else CsvTable(self._open(self._path, _FOR_EXCEL))
+        return self._book.table(title) if self._book else CsvTable(self._open(self._path, FOR_EXCEL))
 
     def traces(self) -> Table:
         """The table for the samples, which as CSV is NAME.traces.csv. It holds no text that needs escaping."""
         if self._book:
             return self._book.table("traces")
-        return csv.writer(self._open(self._path and self._path.with_suffix(".traces.csv"), _FOR_EXCEL))
+        return csv.writer(self._open(self._path and self._path.with_suffix(".traces.csv"), FOR_EXCEL))
 
 
 @contextmanager

@@ -34,9 +34,12 @@ def _selection(connection: "Connection", filters: "Filters", needs_a_subject: bo
     return select_shots(connection, filters)
 
 
-def _what(selection: "Selection") -> str:
+def _say_written(out: Path, selection: "Selection", notices: Iterable[str]) -> None:
     samples = selection.samples
-    return f"{len(selection.results)} shots of {samples[0] if len(samples) == 1 else f'{len(samples)} samples'}"
+    subject = samples[0] if len(samples) == 1 else f"{len(samples)} samples"
+    print(f"Wrote {out}: {len(selection.results)} shots of {subject}.")
+    for notice in notices:
+        common.complain(notice)
 
 
 def report(
@@ -63,9 +66,7 @@ def report(
         out = out or Path(f"{stem}.pdf")
         with output_file(out) as unfinished, unfinished.open("wb") as file:
             notices = write_report(selection, partial(queries.curves_of, connection), settings.laboratory, file, by_run)
-    print(f"Wrote {out}: {_what(selection)}.")
-    for notice in notices:
-        common.complain(notice)
+    _say_written(out, selection, notices)
 
 
 def archive(
@@ -92,9 +93,7 @@ def archive(
                 notices = write_archive(connection, settings, selection, file, by_run)
         except ArchiveError as error:
             common.fail(f"{out} was not written: {error}")
-    print(f"Wrote {out}: {_what(selection)}.")
-    for notice in notices:
-        common.complain(notice)
+    _say_written(out, selection, notices)
 
 
 def verify(

@@ -148,6 +148,11 @@ class Result(_Frozen):
         """The run's name as the rig gives it, or else the folder or the stream that the shot came from."""
         return str(self.inputs["run"].value) if "run" in self.inputs else run_of(self.source)
 
+    @property
+    def is_to_confirm(self) -> bool:
+        """Whether its description has changed so far that it may be another specimen's."""
+        return any(each.code == "description_changed" for each in self.reasons)
+
     def changes_since(self, earlier: "Result") -> list[InputChange]:
         """The changes to the inputs, the sample's name, the rig and the labels. Numbers are compared to six figures."""
         before, after = _input_values(earlier), _input_values(self)

@@ -1,6 +1,7 @@
 """Results as a table for a spreadsheet, or as JSON Lines."""
 
 import csv
+import io
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, fields, replace
@@ -15,6 +16,7 @@ from flashd.series.setpoints import SetPoint
 from flashd.shot import Trace
 
 Traces = Callable[[Result], dict[str, Trace]]
+FOR_EXCEL = "utf-8-sig"  # it takes a CSV file for UTF-8 only if that starts with the mark
 _FIELDS = (
     "id",
     "revision",
@@ -67,6 +69,13 @@ class CsvTable:
 
     def writerows(self, rows: Iterable[Iterable[Any]]) -> None:
         self._writer.writerows(map(_as_text, row) for row in rows)
+
+
+def write_csv(write: Callable[[Table], object], file: IO[bytes]) -> None:
+    """What `write` puts into a table, as CSV. The file stays open."""
+    text = io.TextIOWrapper(file, encoding=FOR_EXCEL, newline="")
+    write(CsvTable(text))
+    text.detach()
 
 
 def row_of(result: Result) -> list[Any]:

@@ -159,6 +159,6 @@ def notices(laboratory: Laboratory, selection: Selection) -> list[str]:
     customers = dict.fromkeys(each.labels.get("customer", "none named") for each in results)
     if len(customers) > 1:
         found.append(f"The shots are not all of one customer: {', '.join(customers)}. Filter by that label.")
-    if doubtful := sum(any(each.code == "description_changed" for each in result.reasons) for result in results):
+    if doubtful := sum(each.is_to_confirm for each in results):
         found.append(f"{doubtful} shot(s) may be another specimen's. Confirm their run first.")
     return found

@@ -28,7 +28,6 @@ from flashd.runtime.batch_analysis import measure_all
 _ROUNDING_OF_VALUE = 0.01
 _ROUNDING_OF_UNCERTAINTY = 0.01  # relative
 _ROUNDING_IN_TABLES = 1e-5  # relative. They follow from the stored results, with no fit in between.
-_OF_THE_HISTORY = "description_changed"  # this warning comes from earlier descriptions, which an archive does not hold
 _NUMBER = re.compile(r"(-?\d+\.\d+(?:e[-+]?\d+)?|-?\d+e[-+]?\d+)")
 
 
@@ -83,10 +82,6 @@ def _in_words(what: str, before: str, after: str, version: str) -> str:
     return f"{what} is {before} in the archive (flashd {version}), and {after} now (flashd {VERSION})"
 
 
-def _verdict(result: Result, is_doubted: bool) -> str:
-    return "warn" if is_doubted and result.verdict == "pass" else result.verdict
-
-
 def _differences(archived: Result, found: Measurement | Refusal) -> Iterator[str]:
     if isinstance(found, Refusal):
         if "input_withdrawn" not in display.concerns(archived):
@@ -95,9 +90,10 @@ def _differences(archived: Result, found: Measurement | Refusal) -> Iterator[str
         return
     now = found.result
     differing: list[tuple[str, str, str]] = []
-    is_doubted = _OF_THE_HISTORY in display.concerns(archived)
-    if _verdict(now, is_doubted) != archived.verdict:
-        differing.append(("verdict", archived.verdict, _verdict(now, is_doubted)))
+    # That warning comes from earlier descriptions, which an archive does not hold.
+    verdict = "warn" if archived.is_to_confirm and now.verdict == "pass" else now.verdict
+    if verdict != archived.verdict:
+        differing.append(("verdict", archived.verdict, verdict))
     # The number of a failed shot is no result, and a fit that has not settled does not repeat.
     if (archived.verdict, now.verdict) != ("fail", "fail"):
         differing += _numbers_that_differ(archived, now)

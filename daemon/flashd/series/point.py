@@ -53,7 +53,6 @@ class Point(NamedTuple):
             "budget": json.dumps(result.budget),
             "labels": as_json(result.labels),
             "thickness_m": result.thickness,
-            "is_to_confirm": any(each.code == "description_changed" for each in result.reasons),
         }
         return cls._make(derived[name] if name in derived else getattr(result, name) for name in cls._fields)
 

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -13,6 +14,18 @@ from flashd.core.status import Status
 from flashd.settings.config import Config
 from flashd.store.database import Database
 from flashd.web.editor import Editor
+
+# Of one download or curve, which is worked out while the browser waits.
+MOST_SHOTS, MOST_SAMPLES = 20_000, 20
+
+
+@contextmanager
+def refusing(kind: type[Exception]) -> Iterator[None]:
+    """Answer such an error with its message, as a request that cannot be met."""
+    try:
+        yield
+    except kind as error:
+        raise HTTPException(422, str(error)) from None
 
 
 @dataclass
@@ -53,12 +66,10 @@ async def _filters(
     run: Annotated[str | None, Query(description="The run's number.")] = None,
     label: Annotated[list[str] | None, Query(description="KEY=VALUE. It may be repeated.")] = None,
 ) -> Filters:
-    try:
+    with refusing(ValueError):
         return Filters.parse(
             sample, rig, verdict, since, until, min_temperature, max_temperature, direction, run, label
         )
-    except ValueError as error:
-        raise HTTPException(422, str(error)) from None
 
 
 # The connection goes back before the answer is sent, so that a slow browser holds none.

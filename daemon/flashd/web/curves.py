@@ -9,10 +9,9 @@ from flashd.series.curve import CurveRow, Fitted, PropertyCurve
 from flashd.series.curve_table import NoCurve, Wanted, tables
 from flashd.store import queries
 from flashd.store.curve_queries import curves_through
-from flashd.web.context import Filtered, Reader
+from flashd.web.context import MOST_SAMPLES, MOST_SHOTS, Filtered, Reader, refusing
 
 router = APIRouter()
-_MOST_SHOTS, _MOST_SAMPLES = 20_000, 20
 
 
 class CurveList(BaseModel):
@@ -27,10 +26,8 @@ class Found(NamedTuple):
     wanted: Wanted
 
     def tables(self) -> list[tuple[PropertyCurve, list[CurveRow]]]:
-        try:
+        with refusing(NoCurve):
             return tables(self.fitted, self.wanted)
-        except NoCurve as error:
-            raise HTTPException(422, str(error)) from None
 
 
 def _wanted_curves(
@@ -41,12 +38,10 @@ def _wanted_curves(
     leg: Annotated[str | None, Query(description="heating or cooling, where the two differ.")] = None,
     by_run: bool = False,
 ) -> Found:
-    try:
+    with refusing(ValueError):
         wanted = Wanted.parse(at, step, leg)
-    except ValueError as error:
-        raise HTTPException(422, str(error)) from None
-    points = queries.points(reader, filters, _MOST_SHOTS + 1)
-    if len(points) > _MOST_SHOTS or len({each.sample for each in points}) > _MOST_SAMPLES:
+    points = queries.points(reader, filters, MOST_SHOTS + 1)
+    if len(points) > MOST_SHOTS or len({each.sample for each in points}) > MOST_SAMPLES:
         raise HTTPException(422, "Too many shots or samples match. Choose a sample or a run for the curve.")
     return Found(curves_through(reader, points, by_run), wanted)
 

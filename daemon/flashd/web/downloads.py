@@ -1,10 +1,9 @@
 """A filtered history as a file: a table, a curve, a report or an archive. Each is named after what it holds."""
 
-import io
 import re
 import threading
 from collections.abc import Callable, Collection, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from functools import partial
 from tempfile import SpooledTemporaryFile
 from typing import IO, Literal
@@ -18,18 +17,17 @@ from flashd.core.filters import Filters
 from flashd.core.memory import release_memory
 from flashd.core.result import Result
 from flashd.output import file_names, report_head
-from flashd.output.export import CsvTable, Table, write_curves, write_table
+from flashd.output.export import Table, write_csv, write_curves, write_table
 from flashd.output.material_tables import PROGRAMS, material_table
 from flashd.output.short_table import write_short_shots
 from flashd.output.workbook import Workbook
 from flashd.series.curve_table import NoCurve
 from flashd.store import queries
 from flashd.store.selection import Selection, select_shots
-from flashd.web.context import Filtered, Reader, TheSite
+from flashd.web.context import MOST_SAMPLES, MOST_SHOTS, Filtered, Reader, TheSite, refusing
 from flashd.web.curves import WantedCurves
 
 router = APIRouter()
-_MOST_SHOTS, _MOST_REPORTED_SAMPLES = 20_000, 20
 _BLOCK = 1 << 20  # bytes
 _CSV = "text/csv; charset=utf-8"
 _WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -37,7 +35,7 @@ _drawing = threading.Lock()  # matplotlib's settings are shared by all threads
 
 
 def _too_many(command: str) -> HTTPException:
-    return HTTPException(422, f"More than {_MOST_SHOTS:,} shots match. Narrow the filters, or use flashd {command}.")
+    return HTTPException(422, f"More than {MOST_SHOTS:,} shots match. Narrow the filters, or use flashd {command}.")
 
 
 def _blocks(content: IO[bytes]) -> Iterator[bytes]:
@@ -66,24 +64,10 @@ def _download(
     return StreamingResponse(_blocks(content), 200, headers, kind, BackgroundTask(release_memory))
 
 
-def _as_csv(write: Callable[[Table], object], file: IO[bytes]) -> None:
-    text = io.TextIOWrapper(file, encoding="utf-8-sig", newline="")
-    write(CsvTable(text))
-    text.detach()
-
-
 def _as_workbook(write: Callable[[Table], object], file: IO[bytes]) -> None:
     with closing(Workbook()) as book:
         write(book.table("curve"))
         book.save(file)
-
-
-@contextmanager
-def _refusing(*kinds: type[Exception]) -> Iterator[None]:
-    try:
-        yield
-    except kinds as error:
-        raise HTTPException(422, str(error)) from None
 
 
 @router.get("/api/export.csv", response_class=Response)
@@ -93,13 +77,13 @@ def export(reader: Reader, filters: Filtered, short: bool = False) -> Response:
 
     def matching() -> Iterator[Result]:
         """The results, read a page at a time. Their samples are known once they are written."""
-        for count, result in enumerate(queries.every(reader, filters, _MOST_SHOTS + 1), 1):
-            if count > _MOST_SHOTS:
+        for count, result in enumerate(queries.every(reader, filters, MOST_SHOTS + 1), 1):
+            if count > MOST_SHOTS:
                 raise _too_many("export")
             samples.add(result.sample)
             yield result
 
-    write = partial(_as_csv, partial(write_short_shots if short else write_table, matching()))
+    write = partial(write_csv, partial(write_short_shots if short else write_table, matching()))
     return _download(write, samples, filters, "shots-short.csv" if short else "shots.csv", _CSV)
 
 
@@ -113,21 +97,21 @@ def curve(ending: Literal["csv", "xlsx", "inp", "mac", "txt"], found: WantedCurv
     leg = f"{next(iter(legs))}-" if len(legs) == 1 and None not in legs else ""
     write = partial(write_curves, curves)
     if ending == "csv":
-        return _download(partial(_as_csv, write), samples, filters, f"{leg}curve.csv", _CSV)
+        return _download(partial(write_csv, write), samples, filters, f"{leg}curve.csv", _CSV)
     if ending == "xlsx":
-        with _refusing(ValueError):
+        with refusing(ValueError):
             return _download(partial(_as_workbook, write), samples, filters, f"{leg}curve.xlsx", _WORKBOOK)
     program = next(name for name, each in PROGRAMS.items() if each.ending == ending)
-    with _refusing(NoCurve):
+    with refusing(NoCurve):
         content = material_table(program, curves).encode()
     return _download(lambda file: file.write(content), samples, filters, f"{leg}{program}.{ending}", "text/plain")
 
 
 def _selection(reader: Reader, filters: Filters, command: str) -> Selection:
-    selection = select_shots(reader, filters, _MOST_SHOTS + 1)
-    if len(selection.results) > _MOST_SHOTS:
+    selection = select_shots(reader, filters, MOST_SHOTS + 1)
+    if len(selection.results) > MOST_SHOTS:
         raise _too_many(command)
-    if not 0 < len(selection.samples) <= _MOST_REPORTED_SAMPLES:
+    if not 0 < len(selection.samples) <= MOST_SAMPLES:
         raise HTTPException(422, f"Choose a sample for the {command}." if selection.results else "No shots match.")
     return selection
 
@@ -159,7 +143,7 @@ def archive(reader: Reader, site: TheSite, filters: Filtered, by_run: bool = Fal
     selection = _selection(reader, filters, "archive")
 
     def write(file: IO[bytes]) -> None:
-        with _drawing, _refusing(ArchiveError):
+        with _drawing, refusing(ArchiveError):
             write_archive(reader, site.config, selection, file, by_run)
 
     return _download(write, selection.samples, filters, "archive.zip", "application/zip")

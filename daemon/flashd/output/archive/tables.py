@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from flashd.core.result import Result
-from flashd.output.export import CsvTable, Table, write_curves, write_set_points, write_table
+from flashd.output.export import Table, write_csv, write_curves, write_set_points, write_table
 from flashd.series.curve import fit_curves_of_results
 from flashd.series.curve_table import Wanted, tables
 from flashd.series.point import Point
@@ -18,9 +18,9 @@ class TableFile(NamedTuple):
 
 
 def as_csv(write: Callable[[Table], object]) -> bytes:
-    text = io.StringIO(newline="")
-    write(CsvTable(text))
-    return text.getvalue().encode("utf-8-sig")
+    file = io.BytesIO()
+    write_csv(write, file)
+    return file.getvalue()
 
 
 def derived_tables(results: Sequence[Result], by_run: bool) -> dict[str, TableFile]:
