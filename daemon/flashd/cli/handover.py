@@ -23,15 +23,16 @@ if TYPE_CHECKING:
 def _selection(connection: "Connection", filters: "Filters", needs_a_subject: bool = False) -> "Selection":
     """With `needs_a_subject`, several samples must have been asked for, by a pattern, a run or a label."""
     from flashd.store import queries
-    from flashd.store.selection import select_shots
+    from flashd.store.selection import oldest_first, select_shots
 
     names = {point.sample for point in queries.points(connection, filters)}
-    known = ", ".join(queries.recent_names(connection)["samples"][:20])
-    if not names:
+    lacks_subject = needs_a_subject and len(names) > 1 and not (filters.sample or filters.run or filters.labels)
+    if lacks_subject or not names:
+        known = ", ".join(queries.recent_names(connection)["samples"][:20])
+        if lacks_subject:
+            common.fail(f"name one sample, or give --run or --label. Recent samples: {known}", common.USAGE)
         common.fail(f"no shots match. Recent samples: {known}")
-    if needs_a_subject and len(names) > 1 and not (filters.sample or filters.run or filters.labels):
-        common.fail(f"name one sample, or give --run or --label. Recent samples: {known}", common.USAGE)
-    return select_shots(connection, filters)
+    return select_shots(connection, filters, oldest_first(connection, filters))
 
 
 def _say_written(out: Path, selection: "Selection", notices: Iterable[str]) -> None:

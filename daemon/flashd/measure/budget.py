@@ -12,6 +12,7 @@ from flashd.core.budget import DETECTOR_VIEW, RECORD, RIG
 from flashd.physics import integral
 from flashd.physics.effects import EFFECTS
 from flashd.physics.stack import Slab, Unknown
+from flashd.settings.properties import Measured
 from flashd.settings.sample import LayerSettings, SampleSettings
 
 _DIFFERENCE_STEP = 1e-6  # relative, for forward differences
@@ -27,24 +28,18 @@ _SCALES = {
 }
 
 
-def _stated_uncertainties(layer: LayerSettings, slab: Slab, temperature: float | None) -> dict[str, float]:
+def _stated_uncertainties(
+    layer: LayerSettings, slab: Slab, measured: Measured | None, is_same_disc: bool
+) -> dict[str, float]:
     """A layer's relative standard uncertainties, by setting. Its measured table gives those that are not stated."""
     stated = {key: getattr(layer, f"{key}_uncertainty") for key in _SCALES}
-    measured = layer.diffusivity.measured_at(temperature) if layer.diffusivity else None
     if measured:
-        is_same_disc = _is_measured_disc(layer, slab, temperature)
         if stated["thickness"] is None and is_same_disc:
             stated["thickness"] = measured.thickness_uncertainty
         if stated["diffusivity"] is None:
             stated["diffusivity"] = measured.uncertainty if is_same_disc else measured.with_thickness
     stated["thickness"] = (stated["thickness"] or 0.0) / slab.thickness
     return {key: relative for key, relative in stated.items() if relative}
-
-
-def _is_measured_disc(layer: LayerSettings, slab: Slab, temperature: float | None) -> bool:
-    """Whether the layer's diffusivity was measured with this very thickness."""
-    measured = layer.diffusivity.measured_at(temperature) if layer.diffusivity else None
-    return measured is not None and abs(measured.thickness / slab.thickness - 1) < _SAME_THICKNESS
 
 
 def _effects(
@@ -63,10 +58,12 @@ def _effects(
             0.0,
         )
     for index, (layer, slab) in enumerate(zip(settings.stack, unknown.known, strict=True)):
-        for key, relative in _stated_uncertainties(layer, slab, temperature).items():
+        measured = layer.diffusivity.measured_at(temperature) if layer.diffusivity else None
+        is_same_disc = measured is not None and abs(measured.thickness / slab.thickness - 1) < _SAME_THICKNESS
+        for key, relative in _stated_uncertainties(layer, slab, measured, is_same_disc).items():
             scaled = _SCALES[key]
             perturbed = slab._replace(**{scaled: getattr(slab, scaled) * (1 + _DIFFERENCE_STEP)})
-            if key == "thickness" and _is_measured_disc(layer, slab, temperature):
+            if key == "thickness" and is_same_disc:
                 # A flash measures L²/α, so a disc that is thicker than was thought has a larger α too.
                 perturbed = perturbed._replace(diffusivity=slab.diffusivity * (1 + _DIFFERENCE_STEP) ** 2)
             known = (*unknown.known[:index], perturbed, *unknown.known[index + 1 :])

@@ -18,7 +18,7 @@ from flashd.output.plot import plain_text
 from flashd.physics.effects import EFFECTS
 from flashd.series import set_point_text
 from flashd.series.curve import PropertyCurve, fit_curves_of_results
-from flashd.series.curve_table import in_steps
+from flashd.series.curve_table import for_drawing, in_steps
 from flashd.series.point import Point
 from flashd.series.setpoints import SetPoint, set_points
 from flashd.settings.config import Laboratory
@@ -95,9 +95,10 @@ def _results(document: Document, section: _Section) -> None:
     if notes := [row for row in remarks if row[1]]:
         document.table(notes, (0.19, 0.81), ("Temp.", "Remarks"))
     quantity = _quantity(section.results[0]).capitalize()
-    if figure := report_figures.value_figure(section.used, groups, section.curves):
+    drawn = list(map(for_drawing, section.curves))
+    if figure := report_figures.value_figure(section.used, groups, drawn):
         document.figure(figure, f"{quantity} against temperature.")
-    if figure := report_figures.conductivity_figure(groups, section.curves):
+    if figure := report_figures.conductivity_figure(groups, drawn):
         document.figure(figure, "Thermal conductivity against temperature.")
     for curve in section.curves:
         document.heading(", ".join(filter(None, ["The curve", curve.run, curve.leg])), keep=45)
@@ -238,7 +239,7 @@ def write_report(
         _method(document, laboratory, results, any(each.curves for each in sections))
         _closing(document, laboratory, results)
         document.save(target)
-    notices = report_head.notices(laboratory, selection)
+    notices = report_head.notices(laboratory, results, selection.undated)
     if lacking := sorted(document.unprintable):
         example = f"[U+{ord(lacking[0]):04X}]"
         notices.append(f"The report's fonts lack {len(lacking)} letter(s), which stand as codes like {example}.")

@@ -12,12 +12,12 @@ from flashd.core.result import Result
 from flashd.core.units import ZERO_CELSIUS
 from flashd.output.document import TEXT_WIDTH
 from flashd.output.plot import BLUE, INK, PALE, draw_record
-from flashd.series.curve import CurveRow, PropertyCurve
-from flashd.series.curve_table import for_drawing
+from flashd.series.curve import CurveRow
 from flashd.series.setpoints import SetPoint
 
 _WIDTH, _HEIGHT = TEXT_WIDTH / 25.4, 2.5  # inches
 _COOLING = "#b4530a"
+_Curves = Sequence[Sequence[CurveRow]]
 _Value = tuple[float | None, float | None]  # with its expanded uncertainty
 
 
@@ -42,19 +42,16 @@ def _with_error_bars(
     return figure, axes
 
 
-def _draw_bands(
-    axes: Axes, curves: Sequence[PropertyCurve], value_of: Callable[[CurveRow], _Value], scale: float
-) -> None:
-    for place, curve in enumerate(curves):
-        rows = for_drawing(curve)
+def _draw_bands(axes: Axes, curves: _Curves, value_of: Callable[[CurveRow], _Value], scale: float) -> None:
+    for place, rows in enumerate(curves):
         celsius = [each.temperature_k - ZERO_CELSIUS for each in rows]
         values, bands = scale * np.array(list(map(value_of, rows)), dtype=float).T
-        colour = _COOLING if curve.leg == "cooling" else BLUE
+        colour = _COOLING if rows[0].leg == "cooling" else BLUE
         axes.plot(celsius, values, color=colour, linewidth=1, label=None if place else "curve ± U")
         axes.fill_between(celsius, values - bands, values + bands, color=colour, alpha=0.13, linewidth=0)
 
 
-def value_figure(used: Sequence[Result], groups: Sequence[SetPoint], curves: Sequence[PropertyCurve]) -> Figure | None:
+def value_figure(used: Sequence[Result], groups: Sequence[SetPoint], curves: _Curves) -> Figure | None:
     label = f"{display.symbol_of(groups[0].unknown)}, {display.unit_of(groups[0].unknown)}"
     drawn = _with_error_bars(groups, lambda each: (each.value, each.expanded_uncertainty), 1e6, label)
     if drawn is None:
@@ -76,7 +73,7 @@ def _conductivity(of: SetPoint | CurveRow) -> _Value:
     return of.conductivity_w_m_k, of.conductivity_expanded_uncertainty_w_m_k
 
 
-def conductivity_figure(groups: Sequence[SetPoint], curves: Sequence[PropertyCurve]) -> Figure | None:
+def conductivity_figure(groups: Sequence[SetPoint], curves: _Curves) -> Figure | None:
     drawn = _with_error_bars(groups, _conductivity, 1.0, "k, W/m/K")
     if drawn is None:
         return None

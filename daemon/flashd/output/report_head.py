@@ -130,20 +130,19 @@ def item(results: Sequence[Result], undated: set[int]) -> list[Row]:
     return rows + _rows(results, (Particular(title, key) for key, title in others.items()))
 
 
-def _lacking_labels(selection: Selection) -> Iterator[str]:
-    yield from (each.key for each in (NUMBER, *_OF_CUSTOMER) if each.is_needed and not stated(selection.results, each))
-    for sample in selection.samples:
-        own = [each for each in selection.results if each.sample == sample]
+def _lacking_labels(results: Sequence[Result], undated: set[int]) -> Iterator[str]:
+    yield from (each.key for each in (NUMBER, *_OF_CUSTOMER) if each.is_needed and not stated(results, each))
+    for sample in sorted({each.sample for each in results}):
+        own = [each for each in results if each.sample == sample]
         yield from (each.key for each in (*_OF_ITEM, *_OF_TEST) if each.is_needed and not stated(own, each))
-        if not _measured(own, selection.undated):
+        if not _measured(own, undated):
             yield MEASURED.key
         if any(each.reference and not each.reference.name for each in own) and not stated(own, REFERENCE_SOURCE):
             yield REFERENCE_SOURCE.key
 
 
-def notices(laboratory: Laboratory, selection: Selection) -> list[str]:
+def notices(laboratory: Laboratory, results: Sequence[Result], undated: set[int]) -> list[str]:
     """What the operator should know before the report is handed over."""
-    results = selection.results
     found = []
     settings = {
         "name": laboratory.name,
@@ -154,7 +153,7 @@ def notices(laboratory: Laboratory, selection: Selection) -> list[str]:
         found.append(
             f"The report lacks the laboratory's {', '.join(lacking)}. State them under `laboratory` in flashd.yaml."
         )
-    if lacking := list(dict.fromkeys(_lacking_labels(selection))):
+    if lacking := list(dict.fromkeys(_lacking_labels(results, undated))):
         found.append(f"The report lacks the labels {', '.join(lacking)}. Label the run on its page, or in sample.yaml.")
     customers = dict.fromkeys(each.labels.get("customer", "none named") for each in results)
     if len(customers) > 1:

@@ -129,9 +129,10 @@ def _table(given: Any, dimensions: tuple[Dimension, ...]) -> Property:
     is_measured = widths == {2 + len(Measured._fields)} and dimensions == (DIFFUSIVITY,)
     if (widths != {2} and not is_measured) or len(rows) < 2:
         raise ValueError(f"a table needs two or more rows like `20 C: {dimensions[0].example}`")
-    by_kelvin = {parse_quantity(row[0], TEMPERATURE): row for row in rows}
-    points = sorted({(parse_quantity(row[0], TEMPERATURE), _value(row[1], dimensions)[1]) for row in rows})
-    kinds = [_value(row[1], dimensions)[0] for row in rows]
+    kelvin = [parse_quantity(row[0], TEMPERATURE) for row in rows]
+    kinds, numbers = zip(*(_value(row[1], dimensions) for row in rows), strict=True)
+    by_kelvin = dict(zip(kelvin, rows, strict=True))
+    points = sorted(set(zip(kelvin, numbers, strict=True)))
     temperatures, values = zip(*points, strict=True)
     if len(by_kelvin) < len(points) or any(kind != kinds[0] for kind in kinds):
         raise ValueError("a table takes one value for each temperature, all of one kind")

@@ -40,7 +40,7 @@ def _removed(connection: Connection, filters: Filters, chosen: list[Result]) -> 
     return [each for each in others.values() if each.id not in ids and each.sample in samples]
 
 
-def _undated(connection: Connection, filters: Filters) -> set[int]:
+def undated_shots(connection: Connection, filters: Filters) -> set[int]:
     """Such a shot has its file's time, which may be that of a copy. A stream's time of arrival is that of the flash."""
     of_file = func.coalesce(shots.c.first_modified_at, records.c.modified_at)
     query = matching(connection, filters).newest_first(results.c.shot_id).order_by(None)
@@ -48,10 +48,14 @@ def _undated(connection: Connection, filters: Filters) -> set[int]:
     return set(connection.scalars(query.where(records.c.route == "file", results.c.acquired_at == of_file)))
 
 
-def select_shots(connection: Connection, filters: Filters, limit: int | None = None) -> Selection:
+def oldest_first(connection: Connection, filters: Filters, limit: int | None = None) -> list[Result]:
     """The latest shots that match, up to the limit."""
-    chosen = list(queries.every(connection, filters, limit))[::-1]
-    return Selection(filters, chosen, _removed(connection, filters, chosen), _undated(connection, filters))
+    return list(queries.every(connection, filters, limit))[::-1]
+
+
+def select_shots(connection: Connection, filters: Filters, chosen: list[Result]) -> Selection:
+    """`chosen` are the shots that match, from `oldest_first`."""
+    return Selection(filters, chosen, _removed(connection, filters, chosen), undated_shots(connection, filters))
 
 
 def runs_and_labels_sharing(connection: Connection, record: AnyRow) -> list[tuple[int | None, str | None]]:

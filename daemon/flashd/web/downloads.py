@@ -23,7 +23,7 @@ from flashd.output.short_table import write_short_shots
 from flashd.output.workbook import Workbook
 from flashd.series.curve_table import NoCurve
 from flashd.store import queries
-from flashd.store.selection import Selection, select_shots
+from flashd.store.selection import oldest_first, select_shots, undated_shots
 from flashd.web.context import MOST_SAMPLES, MOST_SHOTS, Filtered, Reader, TheSite, refusing
 from flashd.web.curves import WantedCurves
 
@@ -107,20 +107,20 @@ def curve(ending: Literal["csv", "xlsx", "inp", "mac", "txt"], found: WantedCurv
     return _download(lambda file: file.write(content), samples, filters, f"{leg}{program}.{ending}", "text/plain")
 
 
-def _selection(reader: Reader, filters: Filters, command: str) -> Selection:
-    selection = select_shots(reader, filters, MOST_SHOTS + 1)
-    if len(selection.results) > MOST_SHOTS:
+def _chosen(reader: Reader, filters: Filters, command: str) -> list[Result]:
+    results = oldest_first(reader, filters, MOST_SHOTS + 1)
+    if len(results) > MOST_SHOTS:
         raise _too_many(command)
-    if not 0 < len(selection.samples) <= MOST_SAMPLES:
-        raise HTTPException(422, f"Choose a sample for the {command}." if selection.results else "No shots match.")
-    return selection
+    if not 0 < len({each.sample for each in results}) <= MOST_SAMPLES:
+        raise HTTPException(422, f"Choose a sample for the {command}." if results else "No shots match.")
+    return results
 
 
 @router.get("/api/report.pdf", response_class=Response)
 def report(reader: Reader, site: TheSite, filters: Filtered, by_run: bool = False) -> Response:
     from flashd.output.report import write_report
 
-    selection = _selection(reader, filters, "report")
+    selection = select_shots(reader, filters, _chosen(reader, filters, "report"))
 
     def write(file: IO[bytes]) -> None:
         with _drawing:
@@ -132,7 +132,8 @@ def report(reader: Reader, site: TheSite, filters: Filtered, by_run: bool = Fals
 @router.get("/api/report/notices")
 def notices(reader: Reader, site: TheSite, filters: Filtered) -> list[str]:
     """What the report would lack, in sentences for the operator."""
-    return report_head.notices(site.config.laboratory, _selection(reader, filters, "report"))
+    results = _chosen(reader, filters, "report")
+    return report_head.notices(site.config.laboratory, results, undated_shots(reader, filters))
 
 
 @router.get("/api/archive.zip", response_class=Response)
@@ -140,7 +141,7 @@ def archive(reader: Reader, site: TheSite, filters: Filtered, by_run: bool = Fal
     from flashd.output.archive.layout import ArchiveError
     from flashd.output.archive.write import write_archive
 
-    selection = _selection(reader, filters, "archive")
+    selection = select_shots(reader, filters, _chosen(reader, filters, "archive"))
 
     def write(file: IO[bytes]) -> None:
         with _drawing, refusing(ArchiveError):
