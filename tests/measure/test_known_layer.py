@@ -8,6 +8,7 @@ import pytest
 
 from flashd.settings.sample import SampleSettings
 from tests.support import curves, files, truth
+from tests.support.job import steel
 
 COATING = 0.6e-6
 STEEL = "density: 7900 kg/m3, specific_heat: 500 J/kg/K"
@@ -16,10 +17,6 @@ layers:
   - {thickness: %s, %s, diffusivity: %s}
   - {thickness: 0.4 mm, density: 5000 kg/m3, specific_heat: 500 J/kg/K}
 """
-
-
-def steel(celsius):
-    return 4e-6 + 2e-9 * celsius
 
 
 @pytest.fixture(scope="module")

@@ -97,7 +97,7 @@ class Document:
     def new_page(self) -> None:
         self._pdf.add_page()
 
-    def title(self, text: str, size: float = 15) -> None:
+    def title(self, text: str, size: float) -> None:
         self._write(text, size, style="B")
 
     def heading(self, text: str, keep: float = 32.0) -> None:

@@ -12,10 +12,7 @@ from flashd.core.display import celsius
 from flashd.core.result import COVERAGE, Result
 from flashd.series.legs import FEWEST_SET_POINTS, LIKELY_TRANSITION, CurvePoint, legs_of, smoothed_through
 from flashd.series.point import Point
-from flashd.series.setpoints import (
-    SetPoint,
-    series_of,
-)
+from flashd.series.setpoints import SetPoint, series_of
 
 HELD_TO = 3.0  # K. A furnace misses its set point by up to this much, so a curve reaches as far beyond its last one.
 _NAMED_CHANCE = 0.3  # that a set point is wrong. On sound series, under one curve in a hundred then names one.

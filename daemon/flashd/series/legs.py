@@ -68,10 +68,12 @@ def _off_the_heating_curve(heating: list[CurvePoint], cooling: list[CurvePoint])
 
     That curve says little in a gap that holds a cusp or a step, and a lab may go back there for a closer look.
     """
+    if len(heating) < FEWEST_SET_POINTS:
+        return []
     heated = [each.kelvin for each in heating]
     between = [each for each in cooling if each not in heating and not each.set_point.leg]
     between = [each for each in between if heated[0] < each.kelvin < heated[-1]]
-    if len(heating) < FEWEST_SET_POINTS or not between:
+    if not between:
         return []
     together = _both_legs(heating, between)
     uncertain_gaps = {bisect(heated, each) for each in smoothed_through(together).transitions(LIKELY_TRANSITION)}
@@ -87,7 +89,7 @@ def _off_the_heating_curve(heating: list[CurvePoint], cooling: list[CurvePoint])
 def _where_legs_differ(heating: list[CurvePoint], cooling: list[CurvePoint]) -> list[float]:
     """At a set point of both legs, its shots decide. Of the others, one alone is just a set point that disagrees."""
     differing = [each.kelvin for each in cooling if each.set_point.leg]
-    off = _off_the_heating_curve(heating, cooling) if heating else []
+    off = _off_the_heating_curve(heating, cooling)
     return sorted(differing + off) if differing or len(off) > 1 else []
 
 

@@ -1,7 +1,6 @@
 """Reading an archive that may be damaged, or no archive at all. Nothing is unpacked to the disk."""
 
 import hashlib
-import lzma
 import re
 import zipfile
 import zlib
@@ -23,7 +22,7 @@ _MOST_BYTES = 64 << 30  # in all
 _MOST_TEXT_BYTES = 256 << 20  # of a file that is no raw record
 # Records shrink to between a half and a tenth. A zip of one byte over and over shrinks to a thousandth.
 _MOST_COMPRESSION, _HARMLESS_BYTES = 200, 64 << 20
-_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError, NotImplementedError)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError)
 
 
 def check_sizes(members: Sequence[zipfile.ZipInfo]) -> None:
