@@ -14,6 +14,7 @@ from openpyxl import load_workbook
 
 from tests.support import files
 from tests.support.files import CLOCK
+from tests.support.job import text_of
 from tests.support.station import Station
 
 NAME = "=HYPERLINK($x_1$);@b [red]"
@@ -55,6 +56,22 @@ def test_json_lines_hold_the_result_and_on_request_every_sample(filled, cli):
     )
     assert first.pop("traces")["pulse"]["signal"] == pytest.approx(files.FLASH)
     assert first == filled.drain()[0]
+
+
+def test_the_report_has_the_inputs_and_says_what_the_conductivity_s_u_lacks(filled, cli, tmp_path):
+    cli("report", NAME, "--out", tmp_path / "a.pdf", "--config", filled.file)
+    text = text_of(tmp_path / "a.pdf")
+    group = cli("history", "--set-points", "--json", "--config", filled.file).results[0]
+    expected = [
+        NAME,
+        "Thickness 2 mm",
+        f"{group['value'] / 90e-6 - 1:+.1%}",
+        "rectangular, 2 ms",
+        "so the conductivity's U lacks both",
+        "Corrections",
+    ]
+    assert [each for each in expected if each not in text] == []
+    assert "Rig rig" not in text
 
 
 def test_the_short_table_has_what_the_page_shows(filled, cli, tmp_path):
