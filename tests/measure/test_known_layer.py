@@ -63,6 +63,15 @@ def test_another_disc_of_that_material_has_both_thicknesses_in_its_budget(coatin
     assert other["budget"]["layer_1_diffusivity"] > moved * 0.75
 
 
+def test_the_substrate_s_thickness_does_not_stand_in_for_the_coating_s(cli, folder):
+    def printed(coating):
+        (folder / "stack.yaml").write_text((STACK % ("2.00 mm", STEEL, "2.00.csv")).replace("0.4 mm", coating))
+        return cli("analyse", folder / "coated.csv", "--sample", folder / "stack.yaml").output
+
+    assert "no uncertainty of the thickness" in printed("0.4 mm")
+    assert "no uncertainty of the thickness" not in printed("0.4 mm, thickness_uncertainty: 5 um")
+
+
 def rows_of(path):
     return list(csv.DictReader(io.StringIO(path.read_text("utf-8-sig"))))
 

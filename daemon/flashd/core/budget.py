@@ -14,6 +14,8 @@ class HasBudget(Protocol):
     @property
     def sample(self) -> str: ...
     @property
+    def unknown(self) -> str: ...
+    @property
     def direction(self) -> str: ...
     @property
     def budget(self) -> Mapping[str, float]: ...
@@ -38,8 +40,11 @@ def stated_lines(budget: Mapping[str, float]) -> dict[str, float]:
 
 def lacks_thickness(measured: HasBudget) -> bool:
     """Whether it has a U with no uncertainty of the thickness in it. Along the plane, the thickness hardly matters."""
-    has_thickness = any(name.endswith("thickness") for name in measured.budget)
-    return bool(measured.budget) and measured.direction == "through" and not has_thickness
+    layers = [name.removesuffix("thickness") for name in measured.budget if name.endswith("thickness")]
+    if measured.unknown == "diffusivity":
+        # A layer with a line for its diffusivity is a known one, and its thickness is not that of the measured layer.
+        layers = [each for each in layers if f"{each}diffusivity" not in measured.budget]
+    return bool(measured.budget) and measured.direction == "through" and not layers
 
 
 def thickness_note(shown: Iterable[HasBudget]) -> str:
