@@ -1,5 +1,7 @@
 """The curve through set points, against materials whose curves are known."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -57,6 +59,14 @@ def test_the_curie_point_of_iron_stays(near, seed):
     assert (tip.temperature_k - ZERO, tip.diffusivity_m2_s) == pytest.approx((770, 2.9e-6), rel=0.05)
     assert values(curve, [400, 770, 900])[0] == pytest.approx(iron([400, 770, 900]), rel=0.05)
     assert "cusp or a step near 7" in curve.notes[0] and "disagrees" not in " ".join(curve.notes)
+
+
+@pytest.mark.parametrize("near", [(700, 800), (700, 790), (700, 750, 800)])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_cusp_s_tip_between_set_points_lies_in_the_span_that_the_note_names(near, seed):
+    (curve,) = curves_of(lambda celsius, _: iron(celsius), (25, 200, 400, 500, 600, *near, 900, 1000), seed)
+    below, above = map(int, re.search(r"set points at (\d+) °C and (\d+) °C", curve.notes[0]).groups())
+    assert below < 770 < above <= below + 300
 
 
 def test_a_step_stays_and_the_band_covers_both_sides_within_its_gap():

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -13,9 +14,11 @@ from flashd.core.result import COVERAGE, Result
 from flashd.series.legs import FEWEST_SET_POINTS, LIKELY_TRANSITION, CurvePoint, legs_of, smoothed_through
 from flashd.series.point import Point
 from flashd.series.setpoints import SetPoint, series_of
+from flashd.series.smoothing import Transition
 
 HELD_TO = 3.0  # K. A furnace misses its set point by up to this much, so a curve reaches as far beyond its last one.
 _NAMED_CHANCE = 0.3  # that a set point is wrong. On sound series, under one curve in a hundred then names one.
+_ON_A_SET_POINT = 0.05  # K. A cusp this near a set point lies on it, whatever the rounding of ln T.
 ResultOf = Callable[[Point], Result]
 
 
@@ -98,14 +101,24 @@ class PropertyCurve:
     def reaches(self, temperature: float) -> bool:
         return _reaches(self.temperatures[0], self.temperatures[-1], temperature)
 
+    def around(self, transition: Transition) -> list[float]:
+        """The temperatures of the set points from the last below its range to the first above it."""
+        below = bisect_left(self.temperatures, transition.lowest - _ON_A_SET_POINT) - 1
+        above = bisect_right(self.temperatures, transition.highest + _ON_A_SET_POINT)
+        return self.temperatures[max(below, 0) : above + 1]
+
     def _notes(self) -> Iterable[str]:
         on_curve = self._smoothed.at(self.temperatures)[0]
         for point, chance, smooth in zip(self._points, self._smoothed.outlier_chances(), on_curve, strict=True):
             if chance > _NAMED_CHANCE:
                 off = f"{point.value / smooth - 1:+.1%} off the curve"
                 yield f"The set point at {celsius(point.kelvin)} disagrees with its neighbours, and is {off}."
-        for kelvin in self.transitions:
-            yield f"The curve has a cusp or a step near {celsius(kelvin)}."
+        for transition in self.transitions:
+            below, *_, above = map(celsius, self.around(transition))
+            yield (
+                f"The curve has a cusp or a step near {celsius(transition.kelvin)}. A sharper tip may lie unseen "
+                f"between the set points at {below} and {above}, and the band does not allow for one."
+            )
         if 0 < len(self._capacities) < len(self._points):
             span = f"from {celsius(self._capacities[0].kelvin)} to {celsius(self._capacities[-1].kelvin)}"
             yield f"The conductivity is given {span}, where the set points have a density and a specific heat."

@@ -1,6 +1,5 @@
 """The temperatures at which curves are given: those that were asked for, or even steps."""
 
-import bisect
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -68,25 +67,21 @@ class Wanted:
 
 def in_steps(curve: PropertyCurve, step: float | None = None, most_rows: int = _USUAL_ROWS) -> list[float]:
     """The multiples of the step in °C, the two ends, and each cusp or step with the set points around it. In K."""
-    measured = [each - ZERO_CELSIUS for each in curve.temperatures]
-    coolest, hottest = round(measured[0]), round(measured[-1])
+    coolest, hottest = round(curve.temperatures[0] - ZERO_CELSIUS), round(curve.temperatures[-1] - ZERO_CELSIUS)
     step = step or next((each for each in _ROUND_STEPS if hottest - coolest <= most_rows * each), _ROUND_STEPS[-1])
     if hottest - coolest > _MOST_ROWS * step:
         raise NoCurve(f"a step of {step:g} K gives more rows than the limit of {_MOST_ROWS:,}")
     rows = [count * step for count in range(math.ceil(coolest / step), math.floor(hottest / step) + 1)]
     rows += [end for end in (coolest, hottest) if not any(abs(end - each) <= HELD_TO for each in rows)]
-    for kelvin in curve.transitions:
-        place = round(kelvin - ZERO_CELSIUS, 1)
-        around = [round(each, 1) for each in measured]
-        below, above = bisect.bisect_left(around, place), bisect.bisect_right(around, place)
-        rows += [place, *around[max(below - 1, 0) : above + 1]]
+    for transition in curve.transitions:
+        rows += [round(each - ZERO_CELSIUS, 1) for each in (transition.kelvin, *curve.around(transition))]
     return sorted({round(each + ZERO_CELSIUS, 6) for each in rows})
 
 
 def for_drawing(curve: PropertyCurve) -> list[CurveRow]:
     """Rows that lie close enough to look smooth, and that meet the tip of any cusp."""
     even = np.linspace(curve.temperatures[0], curve.temperatures[-1], _DRAWN_ROWS).tolist()
-    return curve.rows(sorted({*even, *curve.temperatures, *curve.transitions}))
+    return curve.rows(sorted({*even, *curve.temperatures, *(each.kelvin for each in curve.transitions)}))
 
 
 def _check_reach(curves: Sequence[PropertyCurve], temperature: float) -> None:

@@ -76,7 +76,8 @@ def _off_the_heating_curve(heating: list[CurvePoint], cooling: list[CurvePoint])
     if not between:
         return []
     together = _both_legs(heating, between)
-    uncertain_gaps = {bisect(heated, each) for each in smoothed_through(together).transitions(LIKELY_TRANSITION)}
+    transitions = smoothed_through(together).transitions(LIKELY_TRANSITION)
+    uncertain_gaps = {bisect(heated, each.kelvin) for each in transitions}
     expected, of_curve = smoothed_through(heating).at([each.kelvin for each in between])
     return [
         point.kelvin

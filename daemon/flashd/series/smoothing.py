@@ -23,12 +23,21 @@ _EXCESS_SCATTER = {0.0005: 0.4, 0.003: 0.3, 0.01: 0.2, 0.03: 0.1}
 _MOST_DEPARTURES = 8  # iron has three transitions below its melting point
 _WINDOW = 1e-3  # Occam's window: a model that is less probable than the best by this factor is dropped
 _MOST_MODELS = 1000
+_TAIL = 0.025  # the chance that a transition lies below its range, and also above it
 
 
 class Model(NamedTuple):
     roughness: float
     excess_scatter: float
     departures: tuple[Departure, ...]
+
+
+class Transition(NamedTuple):
+    """A step or a cusp: its temperature in the best model, and the range that holds it with 95 %. In K."""
+
+    kelvin: float
+    lowest: float
+    highest: float
 
 
 def _smooth_covariance(one: Array, other: Array, ends: Array, roughness: float) -> Array:
@@ -135,12 +144,19 @@ class Smoothed:
                 chances[place] += chance
         return list(chances.values())
 
-    def transitions(self, least_chance: float) -> list[float]:
-        """The temperatures of the steps and cusps in the best model that has as many as are this likely."""
+    def transitions(self, least_chance: float) -> list[Transition]:
+        """As many steps and cusps as are this likely, placed by the models that have that many."""
         places = {
             model: sorted(each.place for each in model.departures if each.kind != "outlier") for model in self._chances
         }
         count = 0
         while sum(chance for model, chance in self._chances.items() if len(places[model]) > count) > least_chance:
             count += 1
-        return np.exp(next(each for each in places.values() if len(each) == count)).tolist()
+        models = [model for model in self._chances if len(places[model]) == count]
+        chances = np.array([self._chances[model] for model in models])
+        found = []
+        for kelvin in np.exp([places[model] for model in models]).T:
+            order = np.argsort(kelvin)
+            ends = np.searchsorted(np.cumsum(chances[order]) / chances.sum(), [_TAIL, 1 - _TAIL])
+            found.append(Transition(float(kelvin[0]), *kelvin[order[ends]].tolist()))
+        return found
