@@ -12,7 +12,7 @@ import numpy as np
 from flashd.core.labels import recorded_labels
 from flashd.core.text import parse_date
 from flashd.core.units import ZERO_CELSIUS
-from flashd.record import MAYBE, NO, Layout, Metadata, NotAShot, Part, RecordError
+from flashd.record import MAYBE, NO, PREAMPLIFIER_GAIN, Layout, Metadata, NotAShot, Part, RecordError
 from flashd.shot import Array, Pulse, Trace
 from flashd_adapters._helpers.database_rows import Row, RowIndex
 from flashd_adapters._helpers.live_sqlite import Tables
@@ -104,9 +104,9 @@ def _mask(sample: Row) -> Row:
 
 
 def _rig_settings(shot: Row, step: Row, run: Row) -> dict[str, float]:
-    """The settings that scale the signal by an unknown factor. Real shots do not show `PreGain` to be linear."""
+    """The settings that scale the signal, apart from the main amplifier's gain."""
     stated = {
-        "preamplifier gain": _number(shot, "PreGain"),
+        PREAMPLIFIER_GAIN: _number(shot, "PreGain"),
         "orifice": _number(shot, "OrificeArea"),
         "iris": _number(step, "IrisShutter"),
         "lamp filter": _number(run, "LaserFilter"),

@@ -7,11 +7,12 @@ import numpy as np
 
 from flashd.core.labels import parse_labels
 from flashd.core.text import parse_date
-from flashd.core.units import TEMPERATURE, parse_pulse, parse_quantity
+from flashd.core.units import ENERGY, TEMPERATURE, parse_pulse, parse_quantity
 from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Metadata, Part, RecordError
 from flashd.shot import Trace
 from flashd.wire.messages import FILE_MAGIC, Header, Message, unpack
 from flashd_adapters._helpers.columns import traces
+from flashd_adapters._helpers.header import positive
 from flashd_adapters._helpers.text_table import Rows
 
 T = TypeVar("T")
@@ -31,6 +32,24 @@ def _stated(read: Callable[[str], T | None], given: object, key: str, unread_key
     if value is None and given is not None:
         unread_keys.append(f"`{key}` in the `begin` message")
     return value
+
+
+def _name(given: object) -> str | None:
+    """The name of a run or a step, which may be a number."""
+    return None if given is None else str(given).strip() or None
+
+
+def _gain(text: str) -> float:
+    if gain := positive(text):
+        return gain
+    raise ValueError(f"{text[:40]!r} is not a factor above zero")
+
+
+def _energy(text: str) -> float:
+    """In J, from a plain number or from text with a unit."""
+    if joules := positive(text) or parse_quantity(text, ENERGY):
+        return joules
+    raise ValueError("it must be more than zero")
 
 
 def _labels(header: Header, unread_keys: list[str]) -> dict[str, str] | None:
@@ -100,7 +119,7 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
         raise RecordError(f"{shot} holds no rear samples. Check that the rig sends `rear` messages")
     first = messages[0]
     unread_keys: list[str] = []
-    run = None if first.header.run is None else str(first.header.run).strip() or None
+    run = _name(first.header.run)
     return [
         Part(
             rear,
@@ -112,5 +131,8 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
             unread=unread_keys,
             run=run,
             run_id=run,
+            step=_name(first.header.step),
+            gain=_stated(_gain, first.header.gain, "gain", unread_keys),
+            pulse_energy=_stated(_energy, first.header.pulse_energy, "pulse_energy", unread_keys),
         )
     ]

@@ -14,6 +14,8 @@ HEAD_BYTES = 1 << 16
 # How sure an adapter is that a file is its own. The surest adapter reads the file.
 NO, MAYBE, LIKELY, CERTAIN = 0, 1, 2, 3
 
+PREAMPLIFIER_GAIN = "preamplifier gain"  # its name among a part's `rig_settings`
+
 
 class RecordError(ValueError):
     """A record cannot be used. The message gives the cause, the line where there is one, and the cure."""
@@ -93,7 +95,8 @@ class Part:
     its means. `detector` is the kind that this make of rig has, if that is known. A part with only an `identity` and
     `deleted` says that the vendor's software has deleted that shot. The signal is in proportion to `gain`, for a rig
     that changes it from shot to shot, and to `pulse_energy` (J). `rig_settings` has, by name, whatever else scales the
-    signal by a factor that is not known, like an iris. A partner may state these three for its shot.
+    signal: a `PREAMPLIFIER_GAIN`, or something whose factor is not known, like an iris. A partner may state these three
+    for its shot. `step` names the step of the furnace's programme; shots of different steps are never one set point.
     """
 
     rear_trace: Trace | None = None
@@ -118,6 +121,7 @@ class Part:
     gain: float | None = None
     pulse_energy: float | None = None
     rig_settings: Mapping[str, float] = field(default_factory=dict)
+    step: str | None = None
 
 
 class Piece(NamedTuple):

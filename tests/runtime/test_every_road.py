@@ -60,6 +60,7 @@ DISC = MATERIAL | {
     "beam_unevenness": -0.01,
     "beam_unevenness_uncertainty": 0.01,
     "rig_uncertainty": spelled(0.015, FRACTION),
+    "target_uncertainty": spelled(0.04, FRACTION),
     "reference": spelled(ALPHA, DIFFUSIVITY),
     "reference_uncertainty": spelled(0.05, FRACTION),
     "method": "fit",

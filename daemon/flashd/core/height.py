@@ -44,5 +44,4 @@ class Height:
     energy: Energy | None
     nominal_pulse: str | None
     sizes: Mapping[str, float]
-    rig_settings: Mapping[str, float]
     in_kelvin: bool

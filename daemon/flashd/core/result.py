@@ -94,6 +94,7 @@ class Result(_Frozen):
     acquired_at: datetime
     run_id: str | None = Field(None, description="The rig's own id of the run, where it has one.")
     run_number: int | None = Field(None, description="The number of the stored run that the shot belongs to.")
+    step: str | None = Field(None, description="The rig's name for the step of its programme.")
     labels: dict[str, str] = Field({}, description="Free text, such as the customer.")
     temperature_k: float | None = None
     effective_temperature_k: float | None = Field(None, description="Where the signal is a temperature.")
@@ -113,6 +114,7 @@ class Result(_Frozen):
     specific_heat_table: list[tuple[float, float]] = Field([], description="That layer's, as rows of K and J/kg/K.")
     budget: dict[str, float] = Field({}, description="Each source's share of the combined uncertainty, relative.")
     shared_uncertainty: float | None = Field(None, description="The relative part that repeats have in common.")
+    target_uncertainty: float | None = Field(None, description="The relative U that its set point is to reach.")
     reference: ReferenceResult | None = None
     excluded: str | None = Field(None, description="Why the shot is left out of means.")
     method: str | None = None
@@ -121,6 +123,7 @@ class Result(_Frozen):
     estimate_uncertainties: dict[str, float] = Field({}, description="By the keys of `estimates`, where there is one.")
     t_inf: float | None = Field(None, description="The rise had no heat been lost, in the signal's unit.")
     gain: float | None = Field(None, description="The amplifier's, where the rig states it. `t_inf` has it in it.")
+    rig_settings: dict[str, float] = Field({}, description="Whatever else the rig states that scales the signal.")
     half_time_s: float | None = Field(None, description="From the pulse's centroid.")
     biot: float | None = None
     exchange: float | None = Field(None, description="GL/k of a translucent sample.")

@@ -66,6 +66,5 @@ def measure_height(record: Record, analysis_settings: AnalysisSettings) -> Heigh
         energy=_energy(analysed),
         nominal_pulse=None if nominal == "measured" else nominal,
         sizes={key: size for key in ("diameter", *DIAMETERS) if (size := getattr(sample, key)) is not None},
-        rig_settings=record.stated("rig_settings") or {},
         in_kelvin=record.rear.part.in_kelvin,
     )

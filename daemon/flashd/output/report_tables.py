@@ -34,7 +34,8 @@ _METHODS = {
 
 def where(group: SetPoint) -> str:
     """What tells a set point from the others of its sample."""
-    return ", ".join(filter(None, [display.celsius(group.temperature_k), group.run, group.leg]))
+    parts = [display.celsius(group.temperature_k), group.run, group.leg, set_point_text.step(group)]
+    return ", ".join(filter(None, parts))
 
 
 def specimen(results: Sequence[Result]) -> list[Row]:

@@ -59,7 +59,9 @@ def write_short_set_points(groups: Iterable[SetPoint], table: Table) -> int:
     rows = []
     for each in groups:
         row: _Row = {"sample": each.sample, "run": each.run_number, "shots": each.count, "left out": each.left_out}
-        row |= {"remarks": "; ".join(filter(None, [each.leg, set_point_text.findings(each)]))}
+        row |= {
+            "remarks": "; ".join(filter(None, [each.leg, set_point_text.step(each), set_point_text.findings(each)]))
+        }
         value = display.with_uncertainty(each.value, each.expanded_uncertainty, 1e6)
         rows.append((row | _values(each, value, set_point_text.conductivity(each)), each.labels))
     return _write(("sample", "run", "shots", "left out", *_VALUES, "remarks"), rows, table)

@@ -189,8 +189,13 @@ def _name(sample: str, direction: str, run: str | None, leg: str | None = None) 
     return ", ".join(filter(None, [sample, "in-plane" if direction == "in_plane" else None, run, leg]))
 
 
+def _temperatures(points: Sequence[CurvePoint]) -> list[str]:
+    """To the nearest degree, and each once, since a programme may have several steps at one temperature."""
+    return list(dict.fromkeys(celsius(each.kelvin) for each in points))
+
+
 def _too_few(name: str, points: Sequence[CurvePoint]) -> str:
-    has = f"{len(points)}, at {' and '.join(celsius(each.kelvin) for each in points)}" if points else "none"
+    has = f"{len(points)}, at {' and '.join(_temperatures(points))}" if points else "none"
     return f"{name}: a curve needs set points at {FEWEST_SET_POINTS} or more temperatures, and it has {has}"
 
 
@@ -204,7 +209,7 @@ def _of_series(shots: list[Point], run: str | None, result_of: ResultOf) -> Fitt
         notes.append(f"Heating and cooling differ at {', '.join(map(celsius, differing))}, and are kept apart.")
     found = Fitted([], [])
     for leg, points in legs.items():
-        if len(points) >= FEWEST_SET_POINTS:
+        if len(_temperatures(points)) >= FEWEST_SET_POINTS:
             found.curves.append(PropertyCurve(points, leg, result_of, notes))
             continue
         refusal = _too_few(_name(sample, direction, run, leg), points)

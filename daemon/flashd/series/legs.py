@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from flashd.core.budget import RECORD, REPEATS
 from flashd.series.point import Point
-from flashd.series.setpoints import LEGS_DIFFER, SetPoint, clusters, cooling_shots, heating_and_cooling, summarise
+from flashd.series.setpoints import LEGS_DIFFER, SetPoint, clusters, cooling_shots, repeats_in, summarise
 from flashd.series.smoothing import Smoothed
 
 FEWEST_SET_POINTS = 3  # two give a line that nothing can check
@@ -47,7 +47,7 @@ def _by_leg(shots: list[Point], run: str | None) -> tuple[list[CurvePoint], list
     cooled = cooling_shots(groups)
     heating, cooling = [], []
     for group in groups:
-        for leg, members in heating_and_cooling(group, cooled).items():
+        for members, leg in repeats_in(group, cooled):
             found = summarise(members, run, leg)
             if not found.value or not found.temperature_k:
                 continue

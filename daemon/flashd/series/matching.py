@@ -42,9 +42,10 @@ def _differences(shot: Height, other: Height, by_energy: bool) -> Iterator[str]:
         sizes = [each.sizes.get(key) for each in pair]
         if not _is_within(sizes[0], sizes[1], _SAME_SIZE):
             yield _differs(f"`{key}`", *(None if size is None else input_row("_m", size)[1] for size in sizes))
-    for name in sorted(shot.rig_settings.keys() & other.rig_settings.keys()):
-        if shot.rig_settings[name] != other.rig_settings[name]:
-            yield _differs(name, *(number(each.rig_settings[name]) for each in pair))
+    own, others = shot.result.rig_settings, other.result.rig_settings
+    for name in sorted(own.keys() & others.keys()):
+        if own[name] != others[name]:
+            yield _differs(name, number(own[name]), number(others[name]))
     # A rig that states its gain also changes it.
     if (shot.result.gain is None) != (other.result.gain is None):
         yield _differs("gain", *("stated" if each.result.gain else None for each in pair))

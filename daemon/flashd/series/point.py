@@ -2,11 +2,13 @@
 
 import json
 import math
+from collections.abc import Hashable
 from datetime import datetime
 from typing import NamedTuple
 
 from flashd.core.labels import as_json
 from flashd.core.result import Result, run_of
+from flashd.record import PREAMPLIFIER_GAIN
 
 
 class Point(NamedTuple):
@@ -41,6 +43,9 @@ class Point(NamedTuple):
     run_number: int | None = None
     labels: str | None = None
     thickness_m: float | None = None
+    step: str | None = None
+    target_uncertainty: float | None = None
+    rig_settings: str | None = None
     is_to_confirm: bool = False
 
     @classmethod
@@ -51,6 +56,7 @@ class Point(NamedTuple):
             "reference_uncertainty": reference.uncertainty if reference else None,
             "summary": result.summary.to_json() if result.summary else None,
             "budget": json.dumps(result.budget),
+            "rig_settings": json.dumps(result.rig_settings),
             "labels": as_json(result.labels),
             "thickness_m": result.thickness,
         }
@@ -63,8 +69,16 @@ class Point(NamedTuple):
 
     @property
     def rise(self) -> float:
-        """T∞ in a unit that is the same for all of a rig's shots, whatever their gain."""
-        return (self.t_inf or 0.0) / (self.gain or 1.0)
+        """T∞ over the gains of the amplifier and the preamplifier."""
+        preamplifier_gain = json.loads(self.rig_settings or "{}").get(PREAMPLIFIER_GAIN)
+        return (self.t_inf or 0.0) / (self.gain or 1.0) / (preamplifier_gain or 1.0)
+
+    @property
+    def unit_of_rise(self) -> Hashable:
+        """What two shots must have alike for their `rise` to be in one unit. A gain need only be stated for both."""
+        settings = json.loads(self.rig_settings or "{}")
+        has_preamplifier_gain = bool(settings.pop(PREAMPLIFIER_GAIN, None))
+        return self.rig, bool(self.gain), has_preamplifier_gain, frozenset(settings.items())
 
     @property
     def run_name(self) -> str:

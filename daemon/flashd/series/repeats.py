@@ -53,8 +53,8 @@ def welch_satterthwaite(from_scatter: Sequence[tuple[float, float]], combined: f
     return float(stdtrit(1 / inverse, ndtr(COVERAGE)))
 
 
-def coverage_factor(values: Array, combined: float, allowance: float = 0.0) -> float:
-    """The factor k for 95 %, for the `combined` uncertainty of the mean of these values.
+def coverage_factor(values: Array, combined: float, allowance: float = 0.0, count: int | None = None) -> float:
+    """The factor k for 95 %, for the `combined` uncertainty of the mean of these values, or of `count` like them.
 
     The rig's `allowance` is a part of that, and is expanded by itself. Within Welch and Satterthwaite's formula it
     would lower k so far that a few scattered repeats got a smaller U with it than without.
@@ -62,14 +62,15 @@ def coverage_factor(values: Array, combined: float, allowance: float = 0.0) -> f
     if len(values) < 2:
         return COVERAGE
     rest = math.sqrt(max(combined**2 - allowance**2, 0.0))
-    factor = welch_satterthwaite([(float(values.std(ddof=1)) / math.sqrt(len(values)), len(values) - 1)], rest)
+    count = count or len(values)
+    factor = welch_satterthwaite([(float(values.std(ddof=1)) / math.sqrt(count), count - 1)], rest)
     return math.hypot(factor * rest, COVERAGE * allowance) / combined if allowance else factor
 
 
 def trend(points: Sequence[Point], values: Array, errors: Array) -> ZeroRiseLine | None:
     """A weighted straight line against the rise, if the rise varies and the value follows it."""
     rises = np.array([each.rise for each in points])
-    in_one_unit = len({(each.rig, each.gain is None) for each in points}) == 1
+    in_one_unit = len({each.unit_of_rise for each in points}) == 1
     if len(points) < 3 or not in_one_unit or not 0 < _ENERGY_VARIES * rises.min() < rises.max():
         return None
     errors = np.hypot(errors, 1e-6 * values)

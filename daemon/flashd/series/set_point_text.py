@@ -1,11 +1,16 @@
 """A set point as people read it. Every ± here is the expanded uncertainty, U."""
 
 from flashd.core import display
-from flashd.core.budget import of_rig
+from flashd.core.budget import RECORD, REPEATS, RIG, is_allowance, of_rig
 from flashd.physics.effects import NAMED_CHANCE, symptoms
 from flashd.series.setpoints import SetPoint
 
 _LIKELY = 0.5  # the chance of an effect that is worth a remark
+_SOURCES = {
+    REPEATS: "the noise",
+    RECORD: "what the records leave open about the model",
+    RIG: "the rig's stated uncertainty",
+}
 
 
 def value_with_unit(group: SetPoint) -> str:
@@ -16,6 +21,10 @@ def value_with_unit(group: SetPoint) -> str:
 def conductivity(group: SetPoint) -> str:
     """The conductivity ± U, in W/m/K."""
     return display.with_uncertainty(group.conductivity_w_m_k, group.conductivity_expanded_uncertainty_w_m_k)
+
+
+def step(group: SetPoint) -> str:
+    return f"step {group.step}" if group.step else ""
 
 
 def scatter(group: SetPoint) -> str:
@@ -32,6 +41,25 @@ def parts(group: SetPoint) -> str:
     if rig := of_rig(group.budget):
         shared += f" (of which the rig {display.per_cent(rig)})"
     return f"noise {noise}, shared {shared}, k = {group.coverage_factor:.1f}"
+
+
+def source_in_words(line: str) -> str:
+    """What a line of a budget stands for, as in "the thickness"."""
+    if is_allowance(line):
+        return "the allowance for the rig"
+    return _SOURCES.get(line) or f"the uncertainty of the {display.words(line)}"
+
+
+def progress(group: SetPoint) -> str:
+    """How the set point stands to its target. It is empty if there is none."""
+    if group.target_uncertainty is None:
+        return ""
+    target = f"the target of ± {100 * group.target_uncertainty:.3g} %"
+    if group.limited_by:
+        return f"more shots cannot reach {target}, because of {source_in_words(group.limited_by)}"
+    if group.shots_needed:
+        return f"{group.shots_needed} more shot{'s' if group.shots_needed > 1 else ''} for {target}"
+    return f"{target} is met"
 
 
 def _of_repeats(group: SetPoint) -> list[str]:
@@ -56,7 +84,7 @@ def findings(group: SetPoint) -> str:
 
 def remarks(group: SetPoint) -> str:
     """What a table of set points has no column for."""
-    found = [group.run, group.leg]
+    found = [group.run, group.leg, step(group)]
     if group.to_confirm:
         found.insert(0, f"{group.to_confirm} shot(s) may be another specimen's: confirm their run")
     chances = {name: each["probability"] for name, each in group.effects.items()}
@@ -66,4 +94,5 @@ def remarks(group: SetPoint) -> str:
     found += _of_repeats(group)
     if group.reference_deviation is not None:
         found.append(f"to the reference {display.against(group.reference_deviation, group.normalised_error)}")
+    found.append(progress(group))
     return "; ".join(each for each in found if each)

@@ -4,7 +4,7 @@ import json
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -31,6 +31,8 @@ class SetPoint:
     `outliers` names the shots that disagree with the others, and `not_pooled` those of them that disagree on the
     effects and so keep their own. All still count. `run_number` and `labels` are what all its shots have alike.
     `to_confirm` counts the shots whose description may be another specimen's. `thickness_m` is of all layers.
+    With a `target_uncertainty`, which is a relative U, `shots_needed` says how many more would reach it. If none would,
+    `limited_by` names the line of the budget that prevents it.
     """
 
     sample: str
@@ -69,6 +71,10 @@ class SetPoint:
     labels: dict[str, str] = field(default_factory=dict)
     to_confirm: int = 0
     thickness_m: float | None = None
+    step: str | None = None
+    target_uncertainty: float | None = None
+    shots_needed: int | None = None
+    limited_by: str | None = None
 
 
 class Series(NamedTuple):
@@ -96,7 +102,8 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
     first = (good or group)[0]
     temperature = _mean(point.temperature_k for point in good or group)
     counted = SetPoint(first.sample, first.unknown, temperature, len(good), len(group) - len(good))
-    counted = replace(counted, direction=first.direction, run=run, leg=leg, ids=[p.id for p in good if p.id])
+    counted = replace(counted, direction=first.direction, run=run, leg=leg, step=first.step)
+    counted = replace(counted, ids=[point.id for point in good if point.id])
     numbers = {point.run_number for point in good or group}
     counted = replace(
         counted, run_number=first.run_number if len(numbers) == 1 else None, labels=_common_labels(good or group)
@@ -158,20 +165,47 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
     )
 
 
-def clusters(points: Iterable[Point]) -> list[list[Point]]:
-    """The points grouped by set point, coolest first. Those with no temperature form a group of their own, ahead."""
-    everything = list(points)
-    groups = [[each for each in everything if not each.temperature_k]]
+def _temperature(points: Iterable[Point]) -> float:
+    return _mean(point.temperature_k for point in points) or 0.0
+
+
+def _by_step(points: Iterable[Point]) -> dict[str | None, list[Point]]:
+    steps = defaultdict(list)
+    for point in points:
+        steps[point.step].append(point)
+    return steps
+
+
+def _joined(groups: Iterable[tuple[float, list[Point]]]) -> list[list[Point]]:
+    """Groups of shots, each given with its temperature, joined where they lie close together. Coolest first."""
+    joined: list[list[Point]] = []
     coolest = previous = -math.inf
-    for point in sorted(everything, key=lambda each: each.temperature_k or 0.0):
-        if not point.temperature_k:
-            continue
-        if point.temperature_k - previous > _GAP or point.temperature_k - coolest > _SPAN:
-            groups.append([])
-            coolest = point.temperature_k
-        groups[-1].append(point)
-        previous = point.temperature_k
-    return [group for group in groups if group]
+    for temperature, group in sorted(groups, key=lambda each: each[0]):
+        if temperature - previous > _GAP or temperature - coolest > _SPAN:
+            joined.append([])
+            coolest = temperature
+        joined[-1] += group
+        previous = temperature
+    return joined
+
+
+def clusters(points: Iterable[Point]) -> list[list[Point]]:
+    """The points grouped by temperature, coolest first. Those with none form a group of their own, ahead.
+
+    A cluster is a set point, unless its shots state several steps. It never ends in the middle of a step.
+    """
+    everything = list(points)
+    unplaced = [each for each in everything if not each.temperature_k]
+    groups = []
+    for step, shots in _by_step(everything).items():
+        singly = [(each.temperature_k, [each]) for each in shots if each.temperature_k]
+        groups += singly if step is None else [(_temperature(each), each) for each in _joined(singly)]
+    return [unplaced, *_joined(groups)] if unplaced else _joined(groups)
+
+
+def steps_in(cluster: list[Point]) -> list[list[Point]]:
+    """The shots of each step, coolest first. Those that state no step count as one."""
+    return sorted(_by_step(cluster).values(), key=lambda shots: (_temperature(shots), shots[0].step or ""))
 
 
 def _with_distinct_runs(points: list[Point]) -> list[Point]:
@@ -208,7 +242,7 @@ def _with_stored_runs(points: list[Point]) -> list[Point]:
 
 
 def cooling_shots(groups: list[list[Point]]) -> set[Point]:
-    """The shots at a set point that their run reached from a hotter one. `groups` are the set points, coolest first."""
+    """The shots at a set point that their run reached from a hotter one. `groups` are the clusters, coolest first."""
     levels = [(level, point) for level, group in enumerate(groups) for point in group]
     last_level: dict[str, int] = {}
     is_cooling: dict[str, bool] = defaultdict(bool)
@@ -223,8 +257,8 @@ def cooling_shots(groups: list[list[Point]]) -> set[Point]:
     return cooled
 
 
-def heating_and_cooling(group: list[Point], cooled: set[Point]) -> dict[str | None, list[Point]]:
-    """A set point's shots by leg, if heating and cooling differ by more than chance. Otherwise all are under None."""
+def _heating_and_cooling(group: list[Point], cooled: set[Point]) -> dict[str | None, list[Point]]:
+    """A cluster's shots by leg, if heating and cooling differ by more than chance. Otherwise all are under None."""
     heating = [point for point in group if point not in cooled]
     cooling = [point for point in group if point in cooled]
     up, up_errors = values_of([point for point in heating if point.counts])
@@ -236,6 +270,13 @@ def heating_and_cooling(group: list[Point], cooled: set[Point]) -> dict[str | No
     return {None: group}
 
 
+def repeats_in(cluster: list[Point], cooled: set[Point]) -> Iterator[tuple[list[Point], str | None]]:
+    """The shots of each set point in a cluster, with its leg."""
+    for leg, shots in _heating_and_cooling(cluster, cooled).items():
+        for repeats in steps_in(shots):
+            yield repeats, leg
+
+
 def series_of(points: Iterable[Point], by_run: bool) -> dict[Series, list[Point]]:
     """The points by sample, direction and perhaps run, in that order. Each run has a name of its own."""
     series = defaultdict(list)
@@ -245,13 +286,17 @@ def series_of(points: Iterable[Point], by_run: bool) -> dict[Series, list[Point]
     return dict(sorted(series.items()))
 
 
-def set_points(points: Iterable[Point], by_run: bool = False) -> list[SetPoint]:
-    """The set points, by sample, direction and perhaps run, and then by rising temperature."""
+def set_points(points: Iterable[Point], by_run: bool = False, having: Container[int] | None = None) -> list[SetPoint]:
+    """The set points, by sample, direction and perhaps run, and then by rising temperature.
+
+    With `having`, only those that have a shot with one of these ids, even if it is left out.
+    """
     found = []
     for key, members in series_of(points, by_run).items():
         groups = clusters(members)
         cooled = cooling_shots(groups)
         for group in groups:
-            for leg, shots in heating_and_cooling(group, cooled).items():
-                found.append(summarise(shots, key.run or None, leg))
+            for shots, leg in repeats_in(group, cooled):
+                if having is None or any(each.id in having for each in shots):
+                    found.append(summarise(shots, key.run or None, leg))
     return found

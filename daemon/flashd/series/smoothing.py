@@ -105,7 +105,7 @@ def _log_posteriors(data: _Data) -> dict[Model, float]:
 
 
 class Smoothed:
-    """The curve through set points at distinct, rising temperatures (K). `noise` is each one's relative uncertainty."""
+    """The curve through set points, in the order of their temperatures (K). `noise` is their relative uncertainty."""
 
     def __init__(self, temperatures: Sequence[float], values: Sequence[float], noise: Sequence[float]) -> None:
         self._level = float(np.log(values).mean())
@@ -142,7 +142,7 @@ class Smoothed:
         for model, chance in self._chances.items():
             for place in {each.place for each in model.departures if each.kind == "outlier"}:
                 chances[place] += chance
-        return list(chances.values())
+        return [chances[place] for place in self._data.x.tolist()]
 
     def transitions(self, least_chance: float) -> list[Transition]:
         """As many steps and cusps as are this likely, placed by the models that have that many."""

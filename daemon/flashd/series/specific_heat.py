@@ -12,6 +12,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from flashd.core.height import Height, Stated
 from flashd.series.matching import Match, Mismatch, match
 from flashd.series.point import Point
 from flashd.series.repeats import outlier_indices, welch_satterthwaite
-from flashd.series.setpoints import SetPoint, clusters, summarise
+from flashd.series.setpoints import SetPoint, clusters, steps_in, summarise
 from flashd.series.specific_heat_notes import assumptions, on_shots, unlike_absorption
 from flashd.shot import Array
 
@@ -223,7 +224,7 @@ def specific_heats(
         # Shots from files have no id, and their names need not differ.
         by_name[each.result.sample][Point.of(each.result)._replace(id=number + 1)] = each
     for name, heights in sorted(by_name.items()):
-        for points in clusters(heights):
+        for points in chain.from_iterable(map(steps_in, clusters(heights))):
             group = summarise(points)
             try:
                 yield _compare(group, {each: heights[each] for each in points}, sound_reference, coatings)

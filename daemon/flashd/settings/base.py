@@ -62,6 +62,7 @@ Interval = Annotated[Moment, AfterValidator(_positive)]
 Rate = Annotated[float, _reads(units.RATE), _writes(units.RATE)]
 Temperature = Annotated[float, _reads(units.TEMPERATURE), _writes(units.TEMPERATURE)]
 Fraction = Annotated[float, _reads(units.FRACTION), PlainSerializer(lambda value: f"{value * 100!r} %")]
+Target = Annotated[Fraction, AfterValidator(_positive)]
 FilePath = Annotated[Path, PlainValidator(beside_settings)]
 AnyCase = BeforeValidator(lambda text: text.lower() if isinstance(text, str) else text)
 

@@ -21,6 +21,7 @@ from flashd.settings.base import (
     Moment,
     Settings,
     Spot,
+    Target,
     Temperature,
     beside_settings,
     tidy_key,
@@ -173,6 +174,7 @@ class SampleSettings(LayerSettings):
     detector_lag_uncertainty: Lag | None = None
     beam_unevenness_uncertainty: Annotated[float, Field(ge=0, le=1)] | None = None
     rig_uncertainty: Share | None = None
+    target_uncertainty: Target | None = None
     reference: Annotated[Property | None, PlainValidator(_read_reference), _written] | None = None
     reference_uncertainty: Fraction | None = None
     method: Annotated[MethodChoice, AnyCase] | None = None

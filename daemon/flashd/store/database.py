@@ -22,7 +22,7 @@ from flashd.store.text_encoding import narrow_encoding
 
 _log = logging.getLogger(__name__)
 MIGRATIONS = Path(__file__).parent / "migrations"
-SCHEMA = "0011"
+SCHEMA = "0012"
 _MIGRATION_LOCK = 0x666C617368  # "flash" in ASCII; any number that no other program locks would do
 _QUERY = re.compile(r"\?(\w+=[^/\\]*)$")  # as in flashd.db?timeout=5
 _OLDEST_SQLITE = (3, 24)  # the first with ON CONFLICT DO NOTHING

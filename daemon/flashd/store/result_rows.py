@@ -36,6 +36,7 @@ def result_row(result: Result) -> dict[str, Any]:
         "mismatch": result.check and result.check.mismatch,
         "summary": result.summary and result.summary.to_json(),
         "budget": json.dumps(result.budget),
+        "rig_settings": json.dumps(result.rig_settings),
         "document": result.model_dump_json(),
     }
 

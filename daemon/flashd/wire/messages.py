@@ -37,7 +37,10 @@ class Header(BaseModel):
     pulse: Any = None
     acquired_at: Any = None
     run: Any = None
+    step: Any = None
     labels: Any = None
+    gain: Any = None
+    pulse_energy: Any = None
 
     @field_validator("shot", mode="before")
     @classmethod
