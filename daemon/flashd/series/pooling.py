@@ -117,14 +117,22 @@ def _agreeing(shots: Likelihoods) -> Mask:
     return np.zeros_like(agree)
 
 
-def pool(summaries: Sequence[Summary]) -> Pooled:
-    """The shared effects of two or more shots, and the factor by which they change each shot's value."""
+def pool(summaries: Sequence[Summary], more: int = 0) -> Pooled:
+    """The shots' shared effects, and the factor by which they change each shot's value.
+
+    So many `more` shots are foreseen, which each tell as much as one of these, and bear out the likeliest effects.
+    """
     shots = likelihoods(summaries)
-    agree = _agreeing(shots)
+    agree = _agreeing(shots) if len(summaries) > 1 else np.ones(1, dtype=bool)
     if not agree.any():
         return Pooled(np.ones(len(agree)), agree, 0.0, {}, {})
-    posterior = Posterior(shots.priors, shots.information[agree].sum(axis=0), shots.pull[agree].sum(axis=0))
+    information, pull = shots.information[agree].sum(axis=0), shots.pull[agree].sum(axis=0)
+    posterior = Posterior(shots.priors, information, pull)
     count = len(posterior.priors)
+    if more:
+        foreseen = information * more / agree.sum()
+        foreseen_pull = foreseen[:, :count] @ posterior.means[posterior.best]
+        posterior = Posterior(shots.priors, information + foreseen, pull + foreseen_pull)
     shifts = (shots.sensitivity[:, :count] * (posterior.mean - shots.estimate[:, :count])).sum(axis=1)
     sensitivity = shots.sensitivity[agree].mean(axis=0)
     from_effects = math.sqrt(max(sensitivity[:count] @ posterior.covariance @ sensitivity[:count], 0.0))

@@ -13,6 +13,7 @@ from flashd.core.result import normalised_error
 from flashd.series.point import Point
 from flashd.series.repeats import coverage_factor, outlier_indices, standard_error, trend, values_of
 from flashd.series.sharing import pooled_repeats
+from flashd.series.target import shots_needed
 
 # A furnace holds its set point to a few kelvin. The span keeps a slow ramp from becoming one long group.
 _GAP, _SPAN = 4.5, 12.0
@@ -108,6 +109,9 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
     counted = replace(
         counted, run_number=first.run_number if len(numbers) == 1 else None, labels=_common_labels(good or group)
     )
+    if target := max(group, key=lambda point: (point.acquired_at, point.id or 0)).target_uncertainty:
+        need = shots_needed(good, target)
+        counted = replace(counted, target_uncertainty=target, shots_needed=need.shots, limited_by=need.limited_by)
     if not good:
         return counted
     counted = replace(counted, to_confirm=sum(1 for point in good if point.is_to_confirm))

@@ -63,19 +63,19 @@ def _shared_if_pooled(point: Point, summary: Summary, pooled: "Pooled") -> dict[
 
 
 @lru_cache(maxsize=_CACHED)
-def _pooled(summaries: tuple[Summary, ...]) -> "Pooled | None":
+def _pooled(summaries: tuple[Summary, ...], more: int) -> "Pooled | None":
     """The pooled summaries, or None if they give no finite answer. SciPy is loaded only once there are repeats."""
     from flashd.series.pooling import pool
 
     try:
         with np.errstate(all="ignore"):
-            return pool(summaries)
+            return pool(summaries, more)
     except NoFit:
         return None
 
 
-def pooled_repeats(points: Sequence[Point]) -> Repeats:
-    """The shots' values and uncertainties with their effects shared.
+def pooled_repeats(points: Sequence[Point], more: int = 0) -> Repeats:
+    """The shots' values and uncertainties with their effects shared, as they are or after `more` shots like them.
 
     Shots share them if they are from one rig and have the same effects unstated. Any other shot keeps its own value.
     """
@@ -88,7 +88,7 @@ def pooled_repeats(points: Sequence[Point]) -> Repeats:
             alike[point.rig, tuple((p.name, p.power, p.probability) for p in summary.priors)][place] = summary
     # The largest group comes last, and so gives the effects that are reported.
     for members in sorted(alike.values(), key=len):
-        pooled = _pooled(tuple(members.values())) if len(members) > 1 else None
+        pooled = _pooled(tuple(members.values()), more) if len(members) + more > 1 else None
         if pooled is None:
             continue
         for (place, summary), factor, agrees in zip(members.items(), pooled.factors, pooled.agree, strict=True):
