@@ -11,6 +11,7 @@ from flashd.core.units import ENERGY, TEMPERATURE, parse_pulse, parse_quantity
 from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Metadata, Part, RecordError
 from flashd.shot import Trace
 from flashd.wire.messages import FILE_MAGIC, Header, Message, unpack
+from flashd.wire.pieces import name_of
 from flashd_adapters._helpers.columns import traces
 from flashd_adapters._helpers.header import positive
 from flashd_adapters._helpers.text_table import Rows
@@ -125,7 +126,7 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
             rear,
             _trace(messages, "pulse")[0],
             _metadata(first.rig, first.header, unread_keys),
-            identity=first.header.token and f"{first.header.token}:{first.header.shot}",
+            identity=first.header.token and name_of(first.header.shot, first.header.token),
             missing=_missing(messages),
             dropped_lines=dropped,
             unread=unread_keys,

@@ -48,7 +48,8 @@ def test_a_set_point_of_failed_shots_needs_another():
 def test_what_keeps_a_target_out_of_reach_is_named(stated, line, words):
     (group,) = set_points(fired(2, target_uncertainty="1 %", **stated))
     assert group.shots_needed is None and group.limited_by.startswith(line) and group.limited_by in group.budget
-    assert set_point_text.progress(group) == f"more shots cannot reach the target of ± 1 %, because of the {words}"
+    said = f"more shots cannot reach the target of ± 1 %, mainly because of the {words}"
+    assert set_point_text.progress(group) == said
 
 
 @pytest.mark.long

@@ -11,13 +11,13 @@ from flashd.analysis.alternatives.compare import Alternative, compare_alternativ
 from flashd.analysis.alternatives.late_flash import remaining_delay, rough_delay
 from flashd.analysis.conclude import conclude
 from flashd.analysis.infer.inference import from_pilot_alone, infer, with_mismatch_as_noise
-from flashd.analysis.infer.problem import FEWEST_POINTS, WINDOW, KnownEffects, set_up_problem
+from flashd.analysis.infer.problem import FEWEST_POINTS, KnownEffects, set_up_problem
 from flashd.analysis.judge.faults import trigger_finding
 from flashd.analysis.no_fit import NoFit
 from flashd.analysis.outcome import Analysis
 from flashd.analysis.pilot.initial_fit import initial_fit
 from flashd.analysis.prepare.clipping import clipped_rail
-from flashd.analysis.prepare.detector import Detector, Reading
+from flashd.analysis.prepare.detector import WINDOW, Detector, Reading
 from flashd.analysis.prepare.pulse import CleanPulse, clean_pulse
 from flashd.analysis.prepare.series import within
 from flashd.core.choices import DetectorType, MethodChoice, ModelChoice

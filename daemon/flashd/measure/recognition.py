@@ -94,9 +94,14 @@ def identities(parts: Iterable[PartSummary], digest: str) -> list[str]:
     for part in parts:
         # A flat line has no signature, so its bytes have to do.
         own = part.identity or part.signature or digest
-        found.append(identity_of_samples(own) if own == part.signature else printable(f"{own}:{occurrences[own]}"))
+        found.append(identity_of_samples(own) if own == part.signature else identity_of_name(own, occurrences[own]))
         occurrences[own] += 1
     return found
+
+
+def identity_of_name(name: str, occurrence: int = 0) -> str:
+    """The identity of a shot that its record names, after so many others of that name."""
+    return printable(f"{name}:{occurrence}")
 
 
 def identity_of_samples(signature: str | None) -> str:

@@ -127,7 +127,7 @@ class RecordImporter:
     def _earlier(self, connection: Connection, arrival: Arrival, content: bytes) -> AnyRow | None:
         """The record of the same file or stream that this one may continue."""
         if arrival.route == "stream":
-            return raw_records.last_piece(connection, self.station, content)
+            return raw_records.last_of_thread(connection, self.station, pieces.thread_of(content))
         return raw_records.last_with_shots(connection, self.station, arrival)
 
     def _relatives(self, connection: Connection, arrival: Arrival) -> list[RawPart]:

@@ -2,14 +2,16 @@
 
 import logging
 
-import zmq
-
 from flashd.core.display import against, celsius, concerns, measured, one_line
 from flashd.core.input_text import why_revised
 from flashd.core.result import Result
 from flashd.core.status import Status
+from flashd.intake.open_shot import OpenShot
 from flashd.runtime.alerts import Alerter
+from flashd.runtime.announcer import Announcer
 from flashd.series.setpoints import SetPoint
+from flashd.store.database import Database, is_outage
+from flashd.wire.results import StreamedShot
 
 _log = logging.getLogger(__name__)
 
@@ -17,21 +19,38 @@ _log = logging.getLogger(__name__)
 class Notifier:
     """Passes each result and refusal on. It is used from the pipeline's thread only."""
 
-    def __init__(self, socket: "zmq.Socket[bytes] | None", status: Status, alerter: Alerter | None) -> None:
-        self._socket = socket
+    def __init__(self, announcer: Announcer | None, status: Status, alerter: Alerter | None) -> None:
+        self._announcer = announcer
         self._status = status
         self._alerter = alerter
 
-    def _publish(self, result: Result) -> None:
-        if self._socket is not None:
-            self._socket.send_multipart([f"result/{result.rig}".encode(), result.model_dump_json().encode()])
+    def connect(self, database: Database) -> None:
+        if self._announcer:
+            with database.reading() as connection:
+                self._announcer.connect(connection)
+
+    def catch_up(self, database: Database, station: str) -> None:
+        """Have the results socket send what has been stored since the last call, by anyone."""
+        if self._announcer is None:
+            return
+        try:
+            with database.reading() as connection:
+                self._announcer.catch_up(connection, station)
+        except Exception as error:
+            if is_outage(error):
+                raise
+            _log.exception("a fault in flashd kept news from the results socket; the database has it")
 
     def provisional(self, result: Result) -> None:
-        self._publish(result)
+        if self._announcer:
+            self._announcer.provisional(result)
         self._status.remember(result)
 
+    def record_until(self, stream: OpenShot, seconds: float) -> None:
+        if self._announcer and stream.received.token:
+            self._announcer.record_until(StreamedShot(stream.rig, stream.shot, stream.received.token), seconds)
+
     def final(self, result: Result) -> None:
-        self._publish(result)
         self._status.stored(result)
         fields = {"id": result.id, "rig": result.rig, "shot": result.shot, "verdict": result.verdict}
         fields |= {"value": measured(result)[0], "reasons": concerns(result)}  # type: ignore[dict-item]
@@ -51,7 +70,9 @@ class Notifier:
         if self._alerter:
             self._alerter.out_of_limits(rig, group)
 
-    def refused(self, source: str, cause: str) -> None:
+    def refused(self, rig: str, source: str, cause: str, content: bytes) -> None:
+        if self._announcer:
+            self._announcer.refused(rig, source, cause, content)
         _log.warning("refused %s: %s", source, cause, extra={"fields": {"source": source}})
         self._status.refused(source, cause)
         if self._alerter:

@@ -28,7 +28,7 @@ from flashd.runtime.worker_client import WorkerClient
 from flashd.series.setpoints import set_points
 from flashd.settings.config import Config
 from flashd.settings.statement import Statement
-from flashd.store import analysis_queue, queries, revisions
+from flashd.store import analysis_queue, queries, raw_records, revisions
 from flashd.store.database import Database, describe, is_outage
 from flashd.store.raw_records import AnyRow, Problem
 
@@ -123,6 +123,7 @@ class Pipeline:
                     self._importer.reconcile()
                     self._reconciled = True
             pause = self._analyse_due(draining)
+            self._notifier.catch_up(self._database, self._importer.station)
             self._importer.back_up()
         except (SQLAlchemyError, OSError) as error:
             cause = describe(error) if isinstance(error, SQLAlchemyError) else str(error)
@@ -165,6 +166,7 @@ class Pipeline:
             with self._database.reading() as connection:
                 for result in reversed(queries.page(connection, Filters(), RECENT).items):
                     self._status.remember(result)
+        self._notifier.connect(self._database)
         self._importer.connect()
         self._connected = True
         self._reconciled = False
@@ -193,7 +195,8 @@ class Pipeline:
         self._spool.done(entry)
         self._status.metrics.records.labels(arrival.route).inc(1 if is_new else 0)
         if is_new and problem:
-            self._notifier.refused(arrival.source, problem.cause)
+            rig = self._config.source(arrival.origin, arrival.sample).rig or self._config.rig
+            self._notifier.refused(rig, arrival.source, problem.cause, content)
 
     def _next_due(self, connection: Connection) -> AnyRow | None:
         """The next shot to analyse. The shots of a file that holds many take turns with the others."""
@@ -273,6 +276,7 @@ class Pipeline:
         if result is None:
             return
         self._notifier.final(result)
+        self._notifier.catch_up(self._database, self._importer.station)
         if result.reference and result.reference.uncertainty is not None:
             self._compare_set_point(result)
 
@@ -290,4 +294,7 @@ class Pipeline:
         with self._database.writing() as connection:
             is_stored = analysis_queue.add_problem(connection, task, problem)
         if is_stored:
-            self._notifier.refused(task.shot.record.source, problem.cause)
+            record = task.shot.record
+            with self._database.reading() as connection:
+                content = raw_records.load_content(connection, record.digest)
+            self._notifier.refused(task.shot.row.rig, record.source, problem.cause, content)

@@ -24,6 +24,7 @@ from flashd.intake.spool import Spool
 from flashd.intake.subscriber import Subscriber
 from flashd.runtime import systemd
 from flashd.runtime.alerts import Alerter
+from flashd.runtime.announcer import Announcer
 from flashd.runtime.config_reload import LiveConfig
 from flashd.runtime.notifier import Notifier
 from flashd.runtime.page_edits import PageEdits
@@ -34,6 +35,7 @@ from flashd.runtime.worker_client import WorkerClient
 from flashd.settings.config import Config
 from flashd.store.database import Database
 from flashd.web.server import WebServer
+from flashd.wire.results import ResultsSocket
 from flashd.wire.sockets import Sockets
 
 _log = logging.getLogger(__name__)
@@ -162,10 +164,9 @@ class Service:
         status.metrics.waiting.set_function(lambda: len(spool))
         index = own(closing(FileIndex(config.state / "files.db", " ".join([VERSION, *registry.adapters()]))))
         sockets = own(closing(Sockets(*((config.curve.secret_key, config.curve.allow) if config.curve else ()))))
-        results = sockets.make(zmq.PUB, config.publish or "")
-        results.sndhwm = 10_000
+        results = self._bind("publish", ResultsSocket(sockets.make(zmq.XPUB, config.publish or "")).bind)
         alerter = Alerter(config.alerts, config.rig) if config.alerts else None
-        notifier = Notifier(results if self._bind("publish", results.bind) else None, status, alerter)
+        notifier = Notifier(Announcer(results) if results else None, status, alerter)
         provisionals = Provisionals(client, notifier, self._wake)
         self._pipeline = Pipeline(config, database, spool, index, client, notifier, status, provisionals)
         self._live.listeners.append(self._pipeline.reconfigure)

@@ -56,7 +56,7 @@ def progress(group: SetPoint) -> str:
         return ""
     target = f"the target of ± {100 * group.target_uncertainty:.3g} %"
     if group.limited_by:
-        return f"more shots cannot reach {target}, because of {source_in_words(group.limited_by)}"
+        return f"more shots cannot reach {target}, mainly because of {source_in_words(group.limited_by)}"
     if group.shots_needed:
         return f"{group.shots_needed} more shot{'s' if group.shots_needed > 1 else ''} for {target}"
     return f"{target} is met"

@@ -290,7 +290,9 @@ def series_of(points: Iterable[Point], by_run: bool) -> dict[Series, list[Point]
     return dict(sorted(series.items()))
 
 
-def set_points(points: Iterable[Point], by_run: bool = False, having: Container[int] | None = None) -> list[SetPoint]:
+def set_points(
+    points: Iterable[Point], by_run: bool = False, having: Container[int | None] | None = None
+) -> list[SetPoint]:
     """The set points, by sample, direction and perhaps run, and then by rising temperature.
 
     With `having`, only those that have a shot with one of these ids, even if it is left out.

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from sqlalchemy import Connection, delete, select, update
 
 from flashd.core.arrival import Arrival
-from flashd.core.text import printable
-from flashd.measure.recognition import Arriving, identities, recognise
+from flashd.measure.recognition import Arriving, identities, identity_of_name, recognise
 from flashd.measure.worker_tasks import Inspection
 from flashd.store import copies, descriptions, new_shots, raw_records, refused_files, statements
 from flashd.store.ingest_context import IngestContext, ShotInRecord
@@ -71,7 +70,7 @@ def link_record(
         if part.is_shot:
             _link_shot(connection, context, ShotInRecord(record, index, part, next(identity_of_next)), found, copied)
         elif part.is_deleted:
-            exclude_named(connection, context, record, printable(f"{part.identity}:0"))
+            exclude_named(connection, context, record, identity_of_name(str(part.identity)))
         elif part.key is not None:
             for shot_id, is_replacement in link_offer(connection, record, index, part).items():
                 wanting[shot_id] |= is_replacement

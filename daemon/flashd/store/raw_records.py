@@ -180,9 +180,8 @@ def last_readable(connection: Connection, station: str, sources: Sequence[str]) 
     return [record_by_id(connection, each) for each in sorted(record_ids)]
 
 
-def last_piece(connection: Connection, station: str, content: bytes) -> AnyRow | None:
-    """The latest record that may be of the same streamed shot."""
-    thread = thread_of(content)
+def last_of_thread(connection: Connection, station: str, thread: str | None) -> AnyRow | None:
+    """The latest record that may be of the streamed shot with this key."""
     same = select(records).where(records.c.thread == thread, records.c.station == station)
     return connection.execute(same.order_by(records.c.id.desc()).limit(1)).first() if thread else None
 

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from itertools import islice
@@ -124,6 +124,11 @@ def one(connection: Connection, number: int) -> Run | None:
         to_confirm=to_confirm,
         set_points=set_points(points),
     )
+
+
+def set_points_of(connection: Connection, number: int | None, having: Container[int | None] | None) -> list[SetPoint]:
+    """The set points of a run that have one of these shots, or with None all of them."""
+    return set_points(queries.points(connection, Filters(run=number)), having=having) if number else []
 
 
 def doubts(connection: Connection, config: Config, number: int) -> Doubts:

@@ -11,15 +11,31 @@ def _messages(content: bytes) -> Iterable[Message]:
     return map(Message.parse, unpack(content) if content.startswith(FILE_MAGIC) else ())
 
 
-def thread_of(content: bytes) -> str | None:
-    """A key that all pieces of a streamed shot share. Without a token, other shots with its id have it too."""
+def first_message(content: bytes) -> Message | None:
+    """None if the record is not a stream's, or begins with a bad message."""
     try:
-        first = next(iter(_messages(content)), None)
+        return next(iter(_messages(content)), None)
     except RecordError:
         return None
-    if first is None:
-        return None
-    return hashlib.sha256(repr((first.rig, first.header.shot, first.header.token)).encode()).hexdigest()
+
+
+def has_end(content: bytes) -> bool:
+    return any(each.header.kind == "end" for each in _messages(content))
+
+
+def name_of(shot: str, token: str) -> str:
+    """What tells a streamed shot with a token from all others, in its file copy too."""
+    return f"{token}:{shot}"
+
+
+def thread_key(rig: str, shot: str, token: str | None) -> str:
+    return hashlib.sha256(repr((rig, shot, token)).encode()).hexdigest()
+
+
+def thread_of(content: bytes) -> str | None:
+    """A key that all pieces of a streamed shot share. Without a token, other shots with its id have it too."""
+    first = first_message(content)
+    return thread_key(first.rig, first.header.shot, first.header.token) if first else None
 
 
 def joined(earlier: bytes, later: bytes, may_be_same: bool) -> bytes | None:

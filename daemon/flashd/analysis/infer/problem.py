@@ -9,7 +9,7 @@ import numpy as np
 
 from flashd.analysis.infer import background, priors
 from flashd.analysis.prepare.cells import Cells, divide_into_cells
-from flashd.analysis.prepare.detector import Reading
+from flashd.analysis.prepare.detector import WINDOW, Reading
 from flashd.analysis.prepare.noise import running_median
 from flashd.analysis.prepare.series import NOISE_FLOOR, SHORT_MEDIAN, Series, prepare, within
 from flashd.analysis.prepare.template import DEAD_TIME
@@ -22,7 +22,6 @@ from flashd.physics.stack import Stack, Unknown
 from flashd.physics.transfer import loss_rate_per_biot
 from flashd.shot import Array, Pulse, Sample, Trace
 
-WINDOW = 20.0  # half-times either side of the flash, which hold all that a record can say about α
 FEWEST_POINTS = 16  # after the flash; with fewer, the fit has about as many unknowns as points
 _TALL_SPIKE = 0.3  # of the rise: enough to lead the pilot fit astray
 _LEAST_SHARE = 0.1  # of the delay, for the unknown to start with where the known layers alone take longer

@@ -16,8 +16,8 @@ State = Literal["waiting", "rising", "plateau", "cooling"]
 # Noise alone reaches about four standard errors somewhere in the bank of shapes.
 _RISE_SIGNIFICANCE = 6.0
 _SLOPE_SIGNIFICANCE = 3.5  # standard errors, which a level tail exceeds once in two thousand shots
-# In half-times. From 4.5 on, less than 0.5 % of the rise is still to come; past 20 there is nothing more to learn.
-_SETTLED, _DECIDED, _LAST = 4.5, 6.0, 20.0
+WINDOW = 20.0  # half-times either side of the flash, which hold all that a record can say about α
+_SETTLED, _DECIDED = 4.5, 6.0  # in half-times. From 4.5 on, less than 0.5 % of the rise is still to come.
 _FADING = 1.37  # what is still to come of Parker's curve is 2·exp(−1.37·t/t½)
 _FEWEST_BINS = 8  # to measure a level and a noise by
 _LEAST_TAIL = 0.25  # of the record so far, for the line to be fitted to
@@ -112,7 +112,7 @@ def _judge_tail(bins: Binned, match: Match, noise: float, rising: Reading) -> Re
     # A quiet record shows the last of the rise for longer.
     visible = math.log(2 * abs(match.height) / max(match.error, _FINEST * abs(match.height))) / _FADING
     chosen = (reduced_time >= min(max(_SETTLED, visible), (1 - _LEAST_TAIL) * reduced_time[-1])) & (
-        reduced_time <= _LAST
+        reduced_time <= WINDOW
     )
     if reduced_time[-1] < _SETTLED or chosen.sum() < _FEWEST_BINS / 2:
         return rising
