@@ -1,5 +1,7 @@
 """The pages, in headless Chromium."""
 
+import re
+
 import pytest
 
 from tests.support import curves, files, job
@@ -36,6 +38,31 @@ def test_the_live_page_follows_files_streams_and_a_restart_with_no_reload(daemon
         expect(page.locator("#recent a")).to_have_text(["streamed", "first"])
     expect(page.locator("#verdict")).to_have_text("pass")
     assert page.evaluate("window.sameLoad")
+
+
+@pytest.mark.long
+def test_the_live_page_says_how_many_more_shots_the_run_s_set_point_needs(daemon, page):
+    def fire(number, y=None, run="b", **more):
+        sample = {"thickness": "2 mm", "rig_uncertainty": "0 %", "target_uncertainty": "0.5 %"} | more
+        y = files.rise(number, noise=0.01) if y is None else y
+        wire.send(files.messages(str(number), y, sample=sample, run=run))
+        expect(page.locator("#what")).to_contain_text(f"{number} · default")
+
+    page.goto(daemon.url)
+    with Wire(daemon.endpoint) as wire:
+        fire(1, run="a", target_uncertainty=None)
+        expect(page.locator("#running")).to_contain_text("from 1 shot")
+        expect(page.locator("#target")).to_be_hidden()
+        fire(2)
+        expect(page.locator("#target")).to_have_text(re.compile(r"\d+ more shots? for the target of ± 0.5 %."))
+        fire(3, y=files.rise(3) - files.rise(noise=0))
+        expect(page.locator("#verdict")).to_have_text("fail")
+        expect(page.locator("#target")).to_contain_text("more shot")
+        fire(4, target_uncertainty="5 %")
+        expect(page.locator("#target")).to_have_text("The target of ± 5 % is met.")
+        expect(page.locator("#running")).to_contain_text("from 2 shots")
+        fire(5, thickness_uncertainty="50 um")
+        expect(page.locator("#target")).to_contain_text("mainly because of the uncertainty of the thickness")
 
 
 @pytest.mark.long

@@ -17,7 +17,9 @@ from flashd.core.budget import thickness_note
 from flashd.core.input_text import duration
 from flashd.core.result import Result
 from flashd.core.status import Status
-from flashd.web.context import Site, TheSite
+from flashd.series import set_point_text
+from flashd.store import queries, run_queries
+from flashd.web.context import Reader, Site, TheSite
 
 router = APIRouter(include_in_schema=False)
 _TICK, _HEARTBEAT = 0.1, 4.0  # seconds; the page takes three missed heartbeats for a lost connection
@@ -71,6 +73,23 @@ async def _states(site: Site) -> AsyncIterator[str]:
 @router.get("/events")
 async def events(site: TheSite) -> StreamingResponse:
     return StreamingResponse(_states(site), media_type="text/event-stream", headers={"Cache-Control": "no-store"})
+
+
+@router.get("/setpoint-of/{id}")
+def set_point_of(reader: Reader, id: int) -> dict[str, Any]:
+    """The set point that a shot has in its run, in words. It is the one that a rig's script is told of."""
+    result = queries.one(reader, id)
+    groups = run_queries.set_points_of(reader, result.run_number, {id}) if result else []
+    if not groups:
+        return {"headline": "", "progress": "", "tone": ""}
+    (group,) = groups
+    headline = f"{set_point_text.value_with_unit(group)}, from {group.count} shot{'s' if group.count > 1 else ''}"
+    progress = set_point_text.progress(group)
+    return {
+        "headline": headline if group.count else "",
+        "progress": f"{progress[0].upper()}{progress[1:]}." if progress else "",
+        "tone": {0: "pass", None: "warn"}.get(group.shots_needed, "busy"),
+    }
 
 
 @router.get("/progress")

@@ -59,14 +59,14 @@ async function showSeries(recent) {
   if (summarised === key) return;
   summarised = key;
   try {
-    const summary = await fetchJson(`/api/setpoints?${new URLSearchParams({ sample: card.sample, rig: card.rig, direction: card.direction })}`);
+    const filters = new URLSearchParams({ sample: card.sample, rig: card.rig, direction: card.direction });
+    const [summary, own] = await Promise.all([fetchJson(`/api/setpoints?${filters}`), fetchJson(`/setpoint-of/${card.id}`)]);
     if (summarised !== key) return;
-    const place = summary.items.findIndex((group) => group.ids.includes(card.id));
-    const own = summary.items[place];
-    let running = card.sample;
-    if (own) running += ` · at this set point ${summary.wordings[place].headline}, from ${own.count} shot${own.count > 1 ? "s" : ""}`;
-    say("running", running);
-    byId("series").hidden = !own && !summary.shots.length;
+    say("running", own.headline ? `${card.sample} · at this set point ${own.headline}` : card.sample);
+    say("target", own.progress);
+    byId("target").className = `notice ${own.tone}`;
+    byId("target").hidden = !own.progress;
+    byId("series").hidden = !own.headline && !summary.shots.length;
     byId("figure").hidden = !summary.shots.length;
     if (summary.shots.length) await drawSeries(byId("figure"), summary);
   } catch {
