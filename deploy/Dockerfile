@@ -3,6 +3,7 @@ FROM python:3.12-slim AS build
 COPY pyproject.toml README.md /source/
 COPY daemon /source/daemon
 COPY adapters /source/adapters
+COPY examples /source/examples
 RUN python -m venv /opt/flashd && /opt/flashd/bin/pip install --no-cache-dir "/source[all]"
 
 FROM python:3.12-slim

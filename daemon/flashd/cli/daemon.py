@@ -8,7 +8,6 @@ import threading
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from importlib.resources import files
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
@@ -106,7 +105,7 @@ def demo(
     pace: Annotated[float, typer.Option(min=0, help="Seconds a shot.")] = 2.0,
     folder: Annotated[Path | None, typer.Option(help="Keep the demo's files here, not in a scratch folder.")] = None,
 ) -> None:
-    """Run the daemon beside a simulated rig that uses both routes."""
+    """Run the daemon beside a simulated rig, which fires at each temperature until its target is met."""
     import time
 
     from flashd.measure.evaluate import use_one_thread
@@ -115,10 +114,9 @@ def demo(
     def fire(service: "Service") -> None:
         print(f"\nOpen {service.web_address} to watch. Ctrl-C stops the demo.\n", flush=True)
         try:
-            for _ in islice(rig.run_programme(home / "inbox", config.subscribe[0].endpoint, pace), shots or rig.SHOTS):
-                if service.stopping:
-                    return
-        except (OSError, OutputError) as error:
+            endpoint = config.subscribe[0].endpoint
+            rig.run(home / "inbox", endpoint, str(config.publish), pace, shots, lambda: service.stopping)
+        except (OSError, OutputError, RuntimeError) as error:
             common.complain(f"the simulated rig stopped: {error}")
             service.failed = not service.stopping
         time.sleep(1.5)
