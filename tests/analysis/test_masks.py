@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+import yaml
 from scipy.signal import lfilter
 
+import flashd
 from flashd.physics.finite_volume import simulate
 from flashd.physics.forward import ForwardModel
 from flashd.physics.geometry import Ring
@@ -95,6 +97,15 @@ def test_the_integral_carries_over_to_a_ring_near_the_rim(measure):
     sizes = "diameter: 13 mm, beam_diameter: 4 mm, viewed_inner_diameter: 11 mm, viewed_diameter: 12.5 mm"
     result = measure(T_FOIL, y, f"thickness: 0.2 mm, pulse: instantaneous, direction: in_plane, {sizes}")
     assert result["estimates"]["integral_loss"] == pytest.approx(240e-6, rel=0.01)
+
+
+@pytest.mark.long
+def test_the_time_across_a_foil_is_not_taken_for_a_detector_s_lag():
+    """From a start at which that time did not show, one noisy shot in twenty ended there, and was 3 % off."""
+    stated = yaml.safe_load(f"{{{FOIL}, {SPOT}, through_diffusivity: unknown}}")
+    time, curve = T_FOIL[200:800], foil()[200:800]
+    for noise in np.random.default_rng(0).normal(0, 0.01 * curve.max(), (60, len(time))):
+        assert flashd.analyse(time, curve + noise, **stated)["through_diffusivity_m2_s"] == pytest.approx(8e-6, rel=0.3)
 
 
 def test_a_mask_can_be_tried_by_simulation(cli, tmp_path):

@@ -25,6 +25,7 @@ from flashd.shot import Array, Pulse, Sample, Trace
 FEWEST_POINTS = 16  # after the flash; with fewer, the fit has about as many unknowns as points
 _TALL_SPIKE = 0.3  # of the rise: enough to lead the pilot fit astray
 _LEAST_SHARE = 0.1  # of the delay, for the unknown to start with where the known layers alone take longer
+_SHOWING_SHARE = 0.2  # of the delay: a crossing time that plainly changes the shape of the rise
 _COOLING_HASTENS = 1.5  # cooling at the rate λ brings the half-time forward by about this times λ·t½
 _DIFFERENCE_STEP = 1e-5  # for forward differences
 # The curve is far from linear in these effects near zero, so they get a secant over the sizes that matter.
@@ -154,6 +155,15 @@ def first_guess(unknown: Unknown, shape: Stack, half_time: float, cooling: float
     return guess
 
 
+def _start_through(prior: Prior, thickness: float, half_time: float) -> float:
+    """Where the diffusivity across a foil starts: slow enough to show in the curve, within its prior's width.
+
+    From where it does not show, a fit has no slope to follow, and takes the delay for a detector's lag.
+    """
+    showing = thickness**2 / 6 / (_SHOWING_SHARE * half_time / integral.HALF_TIME_PER_DELAY)
+    return float(np.clip(np.log(showing / prior.unit), -prior.width, 0.0))
+
+
 def _effect_priors(stack: Stack, known_effects: KnownEffects, detector: DetectorType | None) -> list[Prior]:
     """A prior for each effect whose size is not stated exactly."""
     free = []
@@ -205,6 +215,8 @@ def set_up_problem(
     free += priors.leak(half_time, has_baseline)
     free += _effect_priors(stack, known_effects, detector)
     start = {prior.name: max(prior.centre, 0.0) for prior in free} | {priors.LOSS: cooling / loss_rate_per_biot(stack)}
+    if through := next((prior for prior in free if prior.name == priors.THROUGH), None):
+        start[priors.THROUGH] = _start_through(through, stack.thickness, half_time)
 
     groups = (
         *background.slow_groups(time, cells, has_baseline),
