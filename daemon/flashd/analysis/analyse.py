@@ -40,20 +40,24 @@ def analyse_shot(
     spare_pulse: Pulse | None = None,
     stated: Mapping[str, float] | None = None,
     detector_type: DetectorType | None = None,
+    foreseen_noise: float | None = None,
 ) -> Analysis:
     """The value, its uncertainty and the reasons for a verdict. A useless record gives reasons and no value.
 
     `spare_pulse` is the nominal pulse to use should the measured one turn out to be empty. `stated` has the effects
     that are known, `trigger_time`, `trigger_delay` and `filter_time`, by name and in SI units.
+
+    With a `foreseen_noise` the record is a noiseless one. Its uncertainties are then those that the fit's information
+    matrix gives for white noise of that size, in the signal's unit.
     """
     stated = stated or {}
 
-    analysis = _analyse_once(shot, method, model, spare_pulse, stated, detector_type)
+    analysis = _analyse_once(shot, method, model, spare_pulse, stated, detector_type, foreseen_noise)
     if verdict(analysis.reasons) == "pass" or not (delay := rough_delay(shot.rear_trace, analysis.pulse_start)):
         return analysis
     # The flash seems to have come long after time zero. An analysis from there gives the exact delay.
     later = {**stated, "trigger_delay": stated.get("trigger_delay", 0.0) + delay}
-    moved = _analyse_once(shot, method, model, spare_pulse, later, detector_type)
+    moved = _analyse_once(shot, method, model, spare_pulse, later, detector_type, foreseen_noise)
     with suppress(NoFit):
         if moved.inference and (remaining := remaining_delay(moved.inference)) is not None:
             finding = trigger_finding(
@@ -74,6 +78,7 @@ def _analyse_once(
     spare_pulse: Pulse | None,
     stated: Mapping[str, float],
     detector_type: DetectorType | None,
+    foreseen_noise: float | None,
 ) -> Analysis:
     """The analysis with the flash at the time that the settings and the pulse state."""
     cleaned, reasons = _usable_pulse(shot.pulse, spare_pulse)
@@ -98,7 +103,10 @@ def _analyse_once(
     known_effects = _known_effects(stated, model, shot.sample, detector_type)
     with suppress(NoFit):
         initial = initial_fit(
-            lambda read: set_up_problem(trace, shot.sample, empty.pulse, read, known_effects, detector_type), reading
+            lambda read: set_up_problem(
+                trace, shot.sample, empty.pulse, read, known_effects, detector_type, foreseen_noise
+            ),
+            reading,
         )
         if initial is None:
             return empty.with_reasons(reason("undersampled", "fail", "The rise is over within a few samples"))

@@ -46,8 +46,13 @@ class Analysed(NamedTuple):
     analysis: Analysis
 
 
-def analyse_record(record: Record, analysis_settings: AnalysisSettings) -> Analysed:
-    """The record's analysis, with what went into it. Raises RecordError if a needed input is not known."""
+def analyse_record(
+    record: Record, analysis_settings: AnalysisSettings, foreseen_noise: float | None = None
+) -> Analysed:
+    """The record's analysis, with what went into it. Raises RecordError if a needed input is not known.
+
+    `foreseen_noise` is for the noiseless record of a plan. See `analyse_shot`.
+    """
     try:
         inputs = Inputs(record, analysis_settings)
         specimen = resolve_specimen(inputs)
@@ -56,18 +61,18 @@ def analyse_record(record: Record, analysis_settings: AnalysisSettings) -> Analy
         if holder := record.rear.part.unmodelled:
             analysis = unanalysed(shot, reason("unmodelled_holder", "fail", f"flashd has no model of {holder}"))
         else:
-            analysis = _analysis_of(shot, inputs, nominal)
+            analysis = _analysis_of(shot, inputs, nominal, foreseen_noise)
     except ValueError as error:
         raise RecordError(str(error)) from None
     return Analysed(inputs, specimen, shot, analysis)
 
 
-def _analysis_of(shot: Shot, inputs: Inputs, nominal: Pulse | None) -> Analysis:
+def _analysis_of(shot: Shot, inputs: Inputs, nominal: Pulse | None, foreseen_noise: float | None) -> Analysis:
     """The analysis, or a failure that owns up to a fault of flashd's. Such a fault is never blamed on the sample."""
     effects = inputs.effects()
     detector = inputs.detector()
     try:
-        return analyse_shot(shot, *_choices(inputs), nominal, effects, detector)
+        return analyse_shot(shot, *_choices(inputs), nominal, effects, detector, foreseen_noise)
     except (UnsuitableSample, MemoryError):
         raise
     except Exception as error:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flashd.analysis.infer import hum
-from flashd.analysis.infer.autoregression import Noise, burg
+from flashd.analysis.infer.autoregression import Noise
 from flashd.analysis.infer.background import HEIGHT, MISFIT, Group
 from flashd.analysis.infer.fit import Fit, StartingValues
 from flashd.analysis.infer.mixed_model import Background, estimate_sizes
@@ -123,7 +123,7 @@ def fit(
         sizes, noise_rows, disturbance = estimate_sizes(free, groups, with_no_effects, start.noise)
         noise = start.noise
         if update_noise:
-            noise = burg(noise_rows, problem.cells, problem.series.noise, problem.least_noise)
+            noise = problem.noise_in(noise_rows)
         slow_noise_ratio = slow_noise_ratio_of(problem, disturbance, noise)
         background = Background(groups, _with_least_misfit(groups, sizes, slow_noise_ratio), noise)
         current = Fit(problem, at, start.height, jacobian, residuals, background, start.hums, slow_noise_ratio)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flashd.analysis.infer.autoregression import Noise, burg
+from flashd.analysis.infer.autoregression import Noise
 from flashd.analysis.infer.background import BASELINE, DAZZLED, DRIFT, HUM, LEAK, MISFIT, WANDER
 from flashd.analysis.infer.engine import fit
 from flashd.analysis.infer.fit import Fit
@@ -52,7 +52,7 @@ def _first_noise(problem: FitProblem, pilot: Pilot) -> Noise:
     slow = np.vstack([each.cell_shapes for each in problem.groups if each.name in (BASELINE, DRIFT, WANDER)])
     residuals = problem.cells.mean(pilot.residuals)
     residuals -= np.linalg.lstsq(slow.T, residuals)[0] @ slow
-    return burg(residuals[None], problem.cells, problem.series.noise)
+    return problem.noise_in(residuals[None])
 
 
 def _is_dazzled(problem: FitProblem, pilot: Pilot) -> bool:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flashd.analysis.infer import background, priors
+from flashd.analysis.infer.autoregression import Noise, burg
 from flashd.analysis.prepare.cells import Cells, divide_into_cells
 from flashd.analysis.prepare.detector import WINDOW, Reading
 from flashd.analysis.prepare.noise import running_median
@@ -103,6 +104,12 @@ class FitProblem:
         by_name = {prior.name: prior for prior in (*self.priors, *added)}
         return replace(self, priors=tuple(by_name.values()), distortion=distortion)
 
+    def noise_in(self, rows: Array) -> Noise:
+        """The model of the noise that these rows of residuals show. See `burg`."""
+        if self.series.is_foreseen:
+            return Noise.white(self.cells.weights, self.series.noise)
+        return burg(rows, self.cells, self.series.noise, self.least_noise)
+
     def stack_at(self, point: Parameters) -> Stack:
         """The sample and the detector with these values of the parameters."""
         fields: dict[str, Any] = {}
@@ -183,8 +190,12 @@ def set_up_problem(
     reading: Reading,
     known_effects: KnownEffects,
     detector: DetectorType | None,
+    foreseen_noise: float | None = None,
 ) -> tuple[FitProblem, Parameters] | None:
-    """The problem that the T∞ detector's reading suggests, and where to start. None if it has too few samples."""
+    """The problem that the T∞ detector's reading suggests, and where to start. None if it has too few samples.
+
+    A trace with a `foreseen_noise` has none, and is taken to have that much in each sample.
+    """
     assert reading.half_time is not None and reading.baseline is not None and reading.height is not None
     unknown = Unknown.of(sample)
     centroid = pulses.centroid(pulse)
@@ -194,6 +205,8 @@ def set_up_problem(
     if (window.time > 0).sum() < FEWEST_POINTS:
         return None
     series = prepare(window, reading.baseline, reading.height)
+    if foreseen_noise is not None:
+        series = replace(series, noise=foreseen_noise / abs(series.scale), step=0.0, is_foreseen=True)
     cells = divide_into_cells(series, half_time, pulse_end, centroid)
     time = series.time
     forward = ForwardModel(pulse, time, half_time)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flashd.analysis.infer.autoregression import Noise, burg
+from flashd.analysis.infer.autoregression import Noise
 from flashd.analysis.infer.background import DRIFT, MISFIT, WANDER
 from flashd.analysis.infer.engine import fit, slow_noise_ratio_of
 from flashd.analysis.infer.fit import MOST_OVERDISPERSION, Fit, StartingValues
@@ -38,8 +38,8 @@ def _with_hum(current: Fit, signal: Array) -> Fit | None:
         return None
     with_sine = fit(problem, current.end._replace(hums=[*current.end.hums, line]), update_noise=False)
     left = cells.mean(_residuals(with_sine, signal))
-    before = burg(cells.mean(residuals)[None], cells, problem.series.noise)
-    after = burg(left[None], cells, problem.series.noise)
+    before = problem.noise_in(cells.mean(residuals)[None])
+    after = problem.noise_in(left[None])
     overdispersion = min(slow_noise_ratio_of(problem, left, after), MOST_OVERDISPERSION)
     return with_sine if after.log_scale - before.log_scale > _STEADY_LINE * overdispersion else None
 

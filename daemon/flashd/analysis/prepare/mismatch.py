@@ -76,5 +76,7 @@ def mismatch(series: Series, residuals: Array, used: Mask, half_time: float) -> 
         powers.append(_variance(before) * sparseness)
     elif len(after) >= _RISE_BLOCKS + _FEWEST_BLOCKS:
         noises.append(min(_variance(after[_RISE_BLOCKS:]), _MOST_IN_TAIL**2))
+    if series.is_foreseen:
+        noises = [series.noise**2 * np.mean(1 / mass[lit])]
     from_rounding = series.step**2 / 12 if series.is_quantised else 0.0
     return Mismatch(max(powers), float(max(noises) + from_rounding))

@@ -23,6 +23,7 @@ class Series:
     """Points that each average `weights` samples. The record's own signal is `zero + scale × signal`.
 
     `noise` is one sample's and `step` the digitiser's, of which `level` is one output; all are scaled like `signal`.
+    A series that `is_foreseen` is a noiseless curve, which is analysed as if it had that much white `noise`.
     """
 
     time: Array
@@ -34,6 +35,7 @@ class Series:
     step: float
     level: float
     spike_times: Array
+    is_foreseen: bool = False
 
     @property
     def is_quantised(self) -> bool:
