@@ -59,6 +59,7 @@ def test_a_rigs_file_is_replaced_by_no_command(cli, stored, name):
         ("curve", "inbox", *KNOWN, "--out"),
         ("show", 1, "--plot"),
         ("simulate", "--out"),
+        ("plan", "--plot"),
         ("calibrate", "inbox", *KNOWN, "--force", "--out"),
         ("backup",),
         ("init",),

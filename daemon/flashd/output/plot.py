@@ -47,10 +47,16 @@ def draw_record(record: Axes, residuals: Axes, measurement: Measurement) -> None
         record.set_xlim(result.window_s[0] * scale, result.window_s[1] * scale)
 
 
-def plot_shot(measurement: Measurement, path: Path) -> None:
-    result, curves = measurement
+def save(figure: Figure, path: Path) -> None:
+    """Write it in the format that the name ends in, or else as PNG."""
     if not path.suffix:
         path = path.with_name(f"{path.name}.png")
+    with output_file(path) as unfinished:
+        figure.savefig(unfinished, dpi=120, format=path.suffix[1:].lower())
+
+
+def plot_shot(measurement: Measurement, path: Path) -> None:
+    result, curves = measurement
     with plain_text():
         figure = Figure(figsize=(11, 6.5), layout="constrained")
         axes = figure.subplot_mosaic(
@@ -65,5 +71,4 @@ def plot_shot(measurement: Measurement, path: Path) -> None:
         figure.suptitle(textwrap.fill(one_line(result), _TITLE_WIDTH), color=RED if result.verdict == "fail" else INK)
         if note := thickness_note([result]):
             figure.supxlabel(note, fontsize="small", x=0.99, horizontalalignment="right")
-        with output_file(path) as unfinished:
-            figure.savefig(unfinished, dpi=120, format=path.suffix[1:].lower())
+        save(figure, path)
