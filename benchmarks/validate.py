@@ -22,7 +22,7 @@ from flashd.series.point import Point
 from flashd.series.setpoints import set_points
 from flashd.settings.references import REFERENCES
 from flashd.shot import Layer, Pulse, Sample, Shot, Trace
-from tests.support import curves, paper, real
+from tests.support import curves, paper, plans, real
 from tests.support import series as runs
 from tests.support.shots import FATAL, MILD, REPAIRABLE, mild_figures, random_case
 
@@ -278,6 +278,29 @@ def heights():
     return f"{table(header, rows)}\n\nThe medians are {plain:.1f} % and {compared:.1f} %."
 
 
+def _plan_row(name):
+    pairs = [plans.foretold_and_found(name, noise, 300) for noise in (0.003, 0.02)]
+    return name, *(f"{100 * each:.3f}" for pair in pairs for each in pair)
+
+
+def plan():
+    header = ("Scatter, %", "Foretold at 0.3 % noise", "Found", "Foretold at 2 % noise", "Found")
+    return table(header, _on_every_core(_plan_row, plans.CASES))
+
+
+def plan_like():
+    rows = []
+    for name, celsius in (("linseis-tungsten", 700), ("netzsch-proteus/glass.db", 25)):
+        for each in plans.from_one_shot(name, celsius):
+            where = f"{each.celsius:.0f}" + (" (has that shot)" if each.has_the_example else "")
+            scatters = (f"{100 * x:.2f}" for x in (each.scatter, each.foretold_scatter, each.foretold_from_own))
+            expanded = (f"{100 * x:.1f}" for x in (each.expanded, each.foretold_expanded))
+            rows.append((each.sample, where, each.count, *scatters, *expanded))
+    return table(
+        ("Sample", "°C", "Shots", "Scatter, %", "Foretold", "From its own first shot", "U, %", "Foretold"), rows
+    )
+
+
 if __name__ == "__main__":
     text = PAGE.read_text(encoding="utf-8")
     use_one_thread()
@@ -289,7 +312,8 @@ if __name__ == "__main__":
         calibration,
         curve,
         specific_heat,
-        *([netzsch, shared, real_shots, references, heights] if real.FOLDER else []),
+        plan,
+        *([netzsch, shared, real_shots, references, heights, plan_like] if real.FOLDER else []),
     )
     for section in (each for each in sections if each.__name__ in sys.argv or len(sys.argv) == 1):
         print(fresh := section(), end="\n\n", flush=True)
