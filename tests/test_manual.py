@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ from flashd.core.result import Result
 from flashd.core.status import Metrics
 from flashd.settings.config import Alerts, Config, Curve, Laboratory, Subscription, Watch
 from flashd.settings.sample import SampleSettings
+from flashd.simulation.plan import Advice, Plan, Range
 from flashd.store.tables import metadata
 from flashd.web import api, curves, downloads
 from tests.support import files
@@ -73,6 +75,15 @@ def test_commands_and_python_against_a_running_daemon(daemon, cli, monkeypatch):
 
 
 @pytest.mark.long
+def test_the_loop_on_the_page(daemon):
+    (daemon.folder / "shot.csv").write_text(files.shot_csv())
+    (block,) = blocks("py", "connecting")
+    code = block.replace("tcp://127.0.0.1:5556", daemon.endpoint).replace("tcp://127.0.0.1:5557", daemon.results)
+    subprocess.run([sys.executable, "-W", "error", "-c", code], check=True, timeout=60, cwd=daemon.folder)
+    assert [(each["shot"], each["step"], each["verdict"]) for each in daemon.shots()] == [("shot-0", "1", "pass")]
+
+
+@pytest.mark.long
 def test_the_first_job(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     description, configuration = blocks("yaml", "first-report")
@@ -112,6 +123,7 @@ def test_reference_tables_are_complete():
     ]
     assert missing("configuration", settings) == []
     assert missing("verdicts", ADVICE) == []
+    assert missing("planning", [each.name for kind in (Plan, Advice, Range) for each in fields(kind)]) == []
     routes = [route.path for each in (api, curves, downloads) for route in each.router.routes]
     assert missing("results", [*Result.model_fields, *routes]) == []
     names = [each.name + "_total" * (each.type == "counter") for each in Metrics().registry.collect()]
