@@ -25,5 +25,6 @@ def back_to_release_0_3(url):
             for column in columns:
                 connection.execute(text(f"ALTER TABLE {table} DROP {column}"))
         connection.execute(text("ALTER TABLE results DROP contact_resistance_combined_uncertainty_m2k_w"))
-        connection.execute(text("ALTER TABLE results DROP budget"))
+        for column in ("budget", "step", "target_uncertainty", "rig_settings"):
+            connection.execute(text(f"ALTER TABLE results DROP {column}"))
         connection.execute(text("UPDATE alembic_version SET version_num = '0008'"))
