@@ -29,14 +29,14 @@ ANSWER_TIMEOUT = 30.0  # s
 def fire(publisher, rig, **stated):
     """One shot, recorded for as long as that helps. Returns its result, or None if it has no good one."""
     name = rig.next_name()
-    with publisher.shot(name, temperature_k=rig.temperature_k(), gain=rig.gain, **stated) as shot:
-        for times, signals in rig.record():
-            shot.rear(times, signals)
-            if shot.is_long_enough():
-                break
     try:
+        with publisher.shot(name, temperature_k=rig.temperature_k(), gain=rig.gain, **stated) as shot:
+            for times, signals in rig.record():
+                shot.rear(times, signals)
+                if shot.is_long_enough():
+                    break
         result = shot.result(timeout=ANSWER_TIMEOUT)
-    except (ValueError, TimeoutError) as error:
+    except (ValueError, TimeoutError) as error:  # refused, or flashd is away
         print(error, flush=True)
         return None
     if result["verdict"] == "fail":

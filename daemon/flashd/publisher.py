@@ -67,17 +67,17 @@ class ShotSender:
         answers.wait_for(question, 0.0)
         return question.record_until is not None and bool(self._latest >= question.record_until)
 
-    def result(self, timeout: float = 60.0) -> dict[str, Any]:
+    def result(self, timeout: float | None = 60.0) -> dict[str, Any]:
         """The final result, with the `set_point` that the shot has in its run. It ends the shot, if that is still open.
 
-        Raises ValueError with the cause if flashd refuses the shot, and TimeoutError after `timeout` seconds.
+        Raises ValueError with the cause if flashd refuses the shot, and TimeoutError after `timeout` seconds, if any.
         """
         answers, question = self._asked()
         name = self._names.shot
         if self._is_abandoned:
             raise RuntimeError(f"shot {name!r} was not ended, since its block raised. flashd stores it as partial")
         self._end()
-        answer = answers.wait_for(question, timeout)
+        answer = answers.wait_for(question, math.inf if timeout is None else timeout)
         if answer is None:
             raise TimeoutError(
                 f"flashd gave no result for shot {name!r} within {timeout:g} s. It may be busy, stopped, or restarted "

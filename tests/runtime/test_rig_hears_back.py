@@ -73,7 +73,7 @@ def test_each_shot_gets_its_own_result_with_its_run_s_set_point_whenever_it_asks
         stored = daemon.wait_for(3)[1:]
         second, first = (shot.result(timeout=30) for shot in reversed(shots))
         assert [{key: each[key] for key in stored[0]} for each in (first, second)] == stored
-        assert shots[0].result(timeout=0) == first
+        assert shots[0].result(timeout=0) == shots[0].result(timeout=None) == first
         with History(daemon.folder / "flashd.db") as history:
             assert [second["set_point"]] == history.set_points(run=second["run_number"])
         assert (second["set_point"]["count"], second["set_point"]["shots_needed"]) == (2, 0)
