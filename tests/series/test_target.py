@@ -33,6 +33,13 @@ def test_without_a_target_nothing_is_said_and_the_latest_shot_s_target_counts():
     assert (group.target_uncertainty, group.shots_needed) == (0.01, 2)
 
 
+def test_one_poor_shot_does_not_put_the_target_out_of_reach():
+    # The mean of what they share is (3 + 1·(n − 1))/n %, and twice that is under 2.45 % from n = 9 on.
+    sound, poor = (points([1.0], own=1e-4, shared=each, target_uncertainty=0.0245) for each in (0.01, 0.03))
+    assert set_points(sound + poor)[0].shots_needed == 7
+    assert set_points(sound * 8 + poor)[0].shots_needed == 0
+
+
 def test_a_set_point_of_failed_shots_needs_another():
     assert set_points(points([1.0], verdict="fail", target_uncertainty=0.5))[0].shots_needed == 1
 

@@ -35,7 +35,7 @@ def outlook(points: Sequence[Point], more: int) -> Outlook:
     values = repeats.values / repeats.values.mean()
     count = len(points) + more
     from_noise = standard_error(values, values * repeats.noise) * math.sqrt(len(points) / count)
-    budget = {REPEATS: from_noise} | repeats.shared_budget()
+    budget = {REPEATS: from_noise} | repeats.shared_budget(more)
     if count > _MOST_FOR_THE_RIG and any(map(is_allowance, budget)):
         with_fewer = pooled_repeats(points, max(_MOST_FOR_THE_RIG - len(points), 0)).shared_budget()
         budget |= {name: share for name, share in with_fewer.items() if is_allowance(name)}
