@@ -41,6 +41,7 @@ def test_the_same_question_has_the_same_answer_and_copper_has_no_lucky_thickness
 def test_the_scatter_goes_with_the_noise_over_the_root_of_the_samples(plan):
     usual = plan("--noise", "1%")["scatter"]
     many = ("--samples", 10_000_000, "--baseline-samples", 2_000_000)
+    assert plan("--noise", "1%", "--rig-uncertainty", "0.1%")["limited_by"] == "repeats"
     assert plan("--noise", "2%")["scatter"] == pytest.approx(2 * usual, rel=0.05)
     assert plan("--noise", "50%", *many)["scatter"] == pytest.approx(usual / 2, rel=0.05)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from flashd.core.reasons import Reason, Verdict
 from flashd.core.result import COVERAGE
 from flashd.series.target import largest_line
-from flashd.simulation.design import MOST_REPEATS, Search
+from flashd.simulation.design import MOST_REPEATS, Candidate, Search
 from flashd.simulation.forecast import Forecast
 
 
@@ -116,15 +116,18 @@ def advice_for(target: float, thickness: Search, substrates: Sequence[Search]) -
 
 def plan_of(forecast: Forecast, notes: list[str], advice: Advice | None) -> Plan:
     specimen, result, value = forecast.specimen, forecast.result, forecast.analysis.value
-    uncertainty = math.hypot(*result.budget.values()) if result.budget else None
+    # A set point's budget has the noise in a line of its own.
+    one_shot = Candidate(specimen.insulated.thickness, forecast).after(1)
+    budget = one_shot.budget if one_shot else result.budget
+    uncertainty = math.hypot(*budget.values()) if budget else None
     length, rate = _length_and_rate(forecast)
     return Plan(
         scatter=forecast.scatter,
         uncertainty=uncertainty,
         expanded_uncertainty=uncertainty and COVERAGE * uncertainty,
         bias=value and value / specimen.truth - 1,
-        budget=result.budget,
-        limited_by=largest_line(result.budget) if result.budget else None,
+        budget=budget,
+        limited_by=largest_line(budget) if budget else None,
         verdict=result.verdict,
         reasons=_concerns(forecast),
         unknown=result.unknown,
