@@ -47,7 +47,7 @@ def test_an_installed_copy_runs_the_daemon(kind, pip, tmp_path, make_daemon):
     places = subprocess.check_output([sys.executable, "-c", probe], env=environment, cwd=tmp_path, text=True)
     assert places.count(str(tmp_path / "site")) == 2
     subprocess.run([tmp_path / "site/bin/flashd", "init"], env=environment, cwd=tmp_path, check=True)
-    demo = [tmp_path / "site/bin/flashd", "demo", "--pace", "0", "--shots", "5"]
+    demo = [tmp_path / "site/bin/flashd", "demo", "--pace", "0", "--shots", "12"]
     assert "target met" in subprocess.check_output(demo, env=environment, cwd=tmp_path, text=True, timeout=120)
     daemon = make_daemon().start(env=environment)
     daemon.drop("a.csv", files.shot_csv())

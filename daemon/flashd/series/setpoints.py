@@ -12,7 +12,7 @@ from flashd.core.budget import REPEATS, of_rig
 from flashd.core.result import normalised_error
 from flashd.series.point import Point
 from flashd.series.repeats import coverage_factor, outlier_indices, standard_error, trend, values_of
-from flashd.series.sharing import pooled_repeats
+from flashd.series.sharing import mean_budget, pooled_repeats
 from flashd.series.target import shots_needed
 
 # A furnace holds its set point to a few kelvin. The span keeps a slow ramp from becoming one long group.
@@ -121,7 +121,7 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
     errors = values * repeats.noise
     value, mean = float(values.mean()), float(own_values.mean())
     from_noise = standard_error(values, errors)
-    shared_budget = repeats.shared_budget()
+    shared_budget = mean_budget(repeats.shared)
     shared = value * math.hypot(*shared_budget.values())
     combined = math.hypot(from_noise, shared)
     factor = coverage_factor(values, combined, allowance=value * of_rig(shared_budget))

@@ -36,19 +36,17 @@ class Repeats:
     apart: list[int]
     effects: dict[str, dict[str, float]]
 
-    def shared_budget(self, more: int = 0) -> dict[str, float]:
-        """The shared lines of the shots' mean. They do not average out, so together they are the shots' mean total.
 
-        So many `more` shots count too, each like the median one. One poor shot then does not speak for them.
-        """
-        names = dict.fromkeys(name for lines in self.shared for name in lines)
-        table = np.array([[lines.get(name, 0.0) for name in names] for lines in self.shared])
-        totals = np.linalg.norm(table, axis=1)
-        counts = np.ones(len(table))
-        counts[np.argsort(totals)[(len(table) - 1) // 2]] += more
-        total = np.average(totals, weights=counts)
-        means = np.average(table, axis=0, weights=counts)
-        return dict(zip(names, (means * total / (np.linalg.norm(means) or 1.0)).tolist(), strict=True))
+def mean_budget(shared: Sequence[dict[str, float]], counts: Sequence[int] | None = None) -> dict[str, float]:
+    """The shared lines of the mean of shots, of which there may be so many of each.
+
+    They do not average out, so together they are the shots' mean total.
+    """
+    names = dict.fromkeys(name for lines in shared for name in lines)
+    table = np.array([[lines.get(name, 0.0) for name in names] for lines in shared])
+    total = np.average(np.linalg.norm(table, axis=1), weights=counts)
+    means = np.average(table, axis=0, weights=counts)
+    return dict(zip(names, (means * total / (np.linalg.norm(means) or 1.0)).tolist(), strict=True))
 
 
 def _with_record(total: float, lines: dict[str, float]) -> dict[str, float]:

@@ -3,12 +3,13 @@
 import math
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
+from statistics import median_low
 from typing import NamedTuple
 
-from flashd.core.budget import REPEATS, is_allowance, of_rig
+from flashd.core.budget import RECORD, REPEATS, is_allowance, of_rig
 from flashd.series.point import Point
 from flashd.series.repeats import coverage_factor, standard_error
-from flashd.series.sharing import pooled_repeats
+from flashd.series.sharing import Repeats, mean_budget, pooled_repeats
 
 # Repeats rule out more and more of what a rig may be doing. In simulated set points that ends at about this many.
 _MOST_FOR_THE_RIG = 20
@@ -29,15 +30,25 @@ class Need(NamedTuple):
     limited_by: str | None = None
 
 
+def _shared_after(points: Sequence[Point], repeats: Repeats, more: int) -> dict[str, float]:
+    """The shared lines with so many more shots. Those have the latest one's inputs, and a median record.
+
+    One poor shot then does not speak for them.
+    """
+    latest = max(range(len(points)), key=lambda place: (points[place].acquired_at, points[place].id or 0))
+    foreseen = repeats.shared[latest] | {RECORD: median_low(each[RECORD] for each in repeats.shared)}
+    return mean_budget([*repeats.shared, foreseen], [*[1] * len(points), more])
+
+
 def outlook(points: Sequence[Point], more: int) -> Outlook:
     """What to expect of these repeats after so many more. The noise averages out, and the effects get better known."""
     repeats = pooled_repeats(points, more)
     values = repeats.values / repeats.values.mean()
     count = len(points) + more
     from_noise = standard_error(values, values * repeats.noise) * math.sqrt(len(points) / count)
-    budget = {REPEATS: from_noise} | repeats.shared_budget(more)
+    budget = {REPEATS: from_noise} | _shared_after(points, repeats, more)
     if count > _MOST_FOR_THE_RIG and any(map(is_allowance, budget)):
-        with_fewer = pooled_repeats(points, max(_MOST_FOR_THE_RIG - len(points), 0)).shared_budget()
+        with_fewer = _shared_after(points, pooled_repeats(points, max(_MOST_FOR_THE_RIG - len(points), 0)), more)
         budget |= {name: share for name, share in with_fewer.items() if is_allowance(name)}
     combined = math.hypot(*budget.values())
     return Outlook(combined * coverage_factor(values, combined, of_rig(budget), count), budget)
