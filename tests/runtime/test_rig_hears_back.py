@@ -24,6 +24,7 @@ from flashd.store.edits import Editing
 from flashd.store.new_results import NewResults
 from flashd.store.tables import results
 from flashd.wire.results import ResultsSocket, StreamedShot
+from tests.runtime.test_every_road import differences
 from tests.support import files, real, truth
 from tests.support.files import ALPHA, CLOCK
 from tests.support.lab import Lab, codes
@@ -75,7 +76,7 @@ def test_each_shot_gets_its_own_result_with_its_run_s_set_point_whenever_it_asks
         assert [{key: each[key] for key in stored[0]} for each in (first, second)] == stored
         assert shots[0].result(timeout=0) == shots[0].result(timeout=None) == first
         with History(daemon.folder / "flashd.db") as history:
-            assert [second["set_point"]] == history.set_points(run=second["run_number"])
+            assert not differences([second["set_point"]], history.set_points(run=second["run_number"]))
         assert (second["set_point"]["count"], second["set_point"]["shots_needed"]) == (2, 0)
 
         with publisher.shot("flat", sample=sample, run="today") as shot:
