@@ -1,11 +1,14 @@
 """A real daemon in a scratch folder, and the sockets of a rig and of a listener."""
 
 import json
+import os
 import signal
 import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from itertools import cycle, islice
 
 import httpx
 import zmq
@@ -31,9 +34,17 @@ main()
 """
 
 
+# A range for each of pytest's workers, below the ports that the system gives to outgoing connections. One of those
+# could take a port between its choice here and its use.
+_FIRST_PORT = 12_000 + 1000 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % 20)
+_PORTS = cycle(range(_FIRST_PORT, _FIRST_PORT + 1000))
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    for port in islice(_PORTS, 1000):
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise OSError("no port is free")
 
 
 def until(condition, timeout=40.0):
