@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from flashd.core import display
 from flashd.core.budget import is_allowance
 from flashd.core.display import per_cent
-from flashd.core.input_text import number
+from flashd.core.input_text import duration, number
 from flashd.core.reasons import Reason
 from flashd.series.set_point_text import source_in_words
 from flashd.simulation.design import MOST_REPEATS
@@ -16,13 +16,9 @@ def _mm(thickness: float) -> str:
     return f"{number(thickness * 1e3, 4)} mm"
 
 
-def _time(seconds: float) -> str:
-    return f"{number(seconds * 1e3, 3)} ms" if seconds < 1 else f"{number(seconds, 3)} s"
-
-
 def _record(length: float, rate: float) -> str:
     at = f"{number(rate / 1e3, 3)} kHz" if rate >= 1e3 else f"{number(rate, 3)} Hz"
-    return f"{_time(length)} after the flash, at {at}"
+    return f"{duration(length, 3)} after the flash, at {at}"
 
 
 def _row(label: str, text: str) -> str:
@@ -72,7 +68,7 @@ def plan_in_words(plan: Plan) -> Iterator[str]:
     value = display.quantity(plan.value, None, plan.unknown, plan.direction)
     yield f"One shot of {_mm(plan.thickness_m)}, with {display.symbol_of(plan.unknown)} = {value}:"
     yield _row("Record", _record(plan.record_length_s, plan.sample_rate_hz))
-    half_time = f"half-time {_time(plan.half_time_s)}, " if plan.half_time_s else ""
+    half_time = f"half-time {duration(plan.half_time_s, 3)}, " if plan.half_time_s else ""
     yield _row("Curve", f"{half_time}Biot number {number(plan.biot, 2)}, noise {per_cent(plan.noise)} of the peak")
     if plan.sensitivity < 1:
         yield _row("Sensitivity", f"the unknown is {per_cent(plan.sensitivity)} of the time that heat takes")

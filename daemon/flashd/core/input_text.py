@@ -29,10 +29,10 @@ def number(value: float, figures: int = _FIGURES) -> str:
     return np.format_float_positional(value, figures, unique=False, fractional=False, trim="-")
 
 
-def duration(seconds: float) -> str:
+def duration(seconds: float, figures: int = 4) -> str:
     if abs(seconds) < 1:
-        return f"{number(seconds * 1e3, 4)} ms"
-    return f"{number(seconds, 4)} s"
+        return f"{number(seconds * 1e3, figures)} ms"
+    return f"{number(seconds, figures)} s"
 
 
 def _pulse(written: str) -> str:

@@ -37,6 +37,11 @@ def effective_delay(stack: Stack) -> float:
     return delay(stack.across) + stack.sideways_resistance * stack.capacity / 6
 
 
+def half_time_of(stack: Stack) -> float:
+    """About the half-time that the sample would have if it lost no heat, in seconds."""
+    return HALF_TIME_PER_DELAY * effective_delay(stack)
+
+
 def known_delay(unknown: Unknown) -> float:
     """The part of the delay that the known quantities account for, in seconds."""
     return delay(unknown.filled(float("inf") if unknown.quantity == "diffusivity" else 0.0))

@@ -81,6 +81,11 @@ class Point(NamedTuple):
         return self.rig, bool(self.gain), has_preamplifier_gain, frozenset(settings.items())
 
     @property
+    def order(self) -> tuple[datetime, int]:
+        """Its place among the shots as they were fired."""
+        return self.acquired_at, self.id or 0
+
+    @property
     def run_name(self) -> str:
         return self.run or run_of(self.source)
 

@@ -109,7 +109,7 @@ def summarise(group: list[Point], run: str | None = None, leg: str | None = None
     counted = replace(
         counted, run_number=first.run_number if len(numbers) == 1 else None, labels=_common_labels(good or group)
     )
-    if target := max(group, key=lambda point: (point.acquired_at, point.id or 0)).target_uncertainty:
+    if target := max(group, key=lambda point: point.order).target_uncertainty:
         need = shots_needed(good, target)
         counted = replace(counted, target_uncertainty=target, shots_needed=need.shots, limited_by=need.limited_by)
     if not good:

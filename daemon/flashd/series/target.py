@@ -35,7 +35,7 @@ def _shared_after(points: Sequence[Point], repeats: Repeats, more: int) -> dict[
 
     One poor shot then does not speak for them.
     """
-    latest = max(range(len(points)), key=lambda place: (points[place].acquired_at, points[place].id or 0))
+    latest = max(range(len(points)), key=lambda place: points[place].order)
     foreseen = repeats.shared[latest] | {RECORD: median_low(each[RECORD] for each in repeats.shared)}
     return mean_budget([*repeats.shared, foreseen], [*[1] * len(points), more])
 

@@ -14,9 +14,10 @@ from flashd.core.result import Result
 from flashd.measure.evaluate import measurement_of
 from flashd.physics import pulses
 from flashd.physics.forward import ForwardModel
+from flashd.physics.integral import half_time_of
 from flashd.physics.stack import Stack
 from flashd.shot import Trace
-from flashd.simulation.rig import Recording, half_time_of
+from flashd.simulation.rig import Recording
 from flashd.simulation.specimen import SimulatedSpecimen
 
 # More than the analysis keeps. A longer record is foreseen from this many samples, each with the noise of their mean.

@@ -10,9 +10,9 @@ from flashd.core.reasons import gravest_first, verdict
 from flashd.measure.evaluate import Analysed
 from flashd.physics import pulses
 from flashd.physics.effects import EFFECTS
+from flashd.physics.integral import half_time_of
 from flashd.settings.sample import SampleSettings
 from flashd.simulation.forecast import Rig, foresee, rise_per_fluence
-from flashd.simulation.rig import half_time_of
 from flashd.simulation.specimen import SimulatedSpecimen
 
 # The settings that describe the rig, and so hold for another specimen.

@@ -32,14 +32,9 @@ class Recording:
     length: float | None = None
 
 
-def half_time_of(stack: Stack) -> float:
-    """About the half-time that the sample would have if it lost no heat, in seconds."""
-    return integral.HALF_TIME_PER_DELAY * integral.effective_delay(stack)
-
-
 def simulate_trace(stack: Stack, pulse: Pulse, recording: Recording, rng: np.random.Generator) -> Trace:
     """A noisy record of this sample, by finite volumes, in which an insulated sample would rise by one."""
-    usual_length = pulses.bulk_end(pulse) + USUAL_HALF_TIMES * half_time_of(stack)
+    usual_length = pulses.bulk_end(pulse) + USUAL_HALF_TIMES * integral.half_time_of(stack)
     length = recording.length or usual_length
     clock = np.arange(-recording.baseline_samples, recording.samples + 1) * length / recording.samples
     rise = simulate(stack, pulse, clock, _AXISYMMETRIC_NODES if stack.radius else _NODES, _RINGS)

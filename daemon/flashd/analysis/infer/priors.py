@@ -71,7 +71,7 @@ def leak(half_time: float, has_baseline: bool) -> list[Prior]:
 
 def effect(declared: Effect, stack: Stack, detector: DetectorType | None, guide: Approximate | None = None) -> Prior:
     """The effect's strength, which is one for the typical effect. A `guide` says that it is there, and how large."""
-    half_time = integral.HALF_TIME_PER_DELAY * integral.effective_delay(stack)
+    half_time = integral.half_time_of(stack)
     relative_to = {"one": 1.0, "front_layer": stack.slabs[0].thickness, "half_time": half_time}[declared.relative_to]
     typical = declared.typical * relative_to
     most = declared.most * relative_to
