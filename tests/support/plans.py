@@ -12,7 +12,6 @@ from flashd.series.point import Point
 from flashd.series.setpoints import set_points
 from flashd.settings.config import Config, Source
 from flashd.settings.sample import SampleSettings
-from flashd.simulation.design import Candidate
 from flashd.simulation.forecast import Rig, foresee
 from flashd.simulation.like import example_of
 from flashd.simulation.specimen import SimulatedSpecimen
@@ -132,5 +131,5 @@ def from_one_shot(name, celsius):
             forecast.scatter,
             foresee(own.specimen, own.rig).scatter,
             group.expanded_uncertainty / group.value,
-            Candidate(group.thickness_m, forecast).after(group.count).expanded,
+            forecast.after(group.count).expanded,
         )

@@ -38,16 +38,12 @@ def _example(shot_id: int, config_file: Path | None) -> "Example":
 
 def _specimen_like(example: "Example", options: SimulatedOptions) -> "SimulatedSpecimen":
     """The example's own specimen with the options laid over it, or with --sample another one on its rig."""
-    settings = options.settings()
-    own = example.specimen
-    specimen = (
-        example.on_this_rig(settings) if options.sample else replace(own, settings=own.settings.overlaid(settings))
-    )
+    settings, truths = options.settings(), options.truths()
+    own, other = example.specimen, example.on_this_rig(settings)
+    specimen = other if options.sample else replace(own, settings=own.settings.overlaid(settings))
     # What a stored shot has shown of its material does not hold for another.
-    effects = example.on_this_rig(settings).effects if options.truths() else specimen.effects
-    return replace(
-        specimen, truths={**specimen.truths, **options.truths()}, effects=effects.overlaid(options.effects())
-    )
+    effects = other.effects if truths else specimen.effects
+    return replace(specimen, truths={**specimen.truths, **truths}, effects=effects.overlaid(options.effects()))
 
 
 def _rig(specimen: "SimulatedSpecimen", example: "Example | None", options: SimulatedOptions) -> "Rig":
@@ -93,9 +89,9 @@ def _plot(searches: "Sequence[Search]", target: float | None, path: Path) -> Non
 
     panels = []
     for search in searches:
-        shown = [each for each in search.candidates if each.after(1)]
+        shown = [each for each in search.candidates if each.forecast.after(1)]
         lines = {
-            repeats: [found.expanded for each in shown if (found := each.after(repeats))]
+            repeats: [found.expanded for each in shown if (found := each.forecast.after(repeats))]
             for repeats in (1, MOST_REPEATS)
         }
         thicknesses, sound = [each.thickness for each in shown], [each.is_sound for each in shown]

@@ -8,8 +8,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 from flashd.analysis.prepare.detector import WINDOW
-from flashd.series.point import Point
-from flashd.series.target import Outlook, largest_line, outlook, shots_needed
 from flashd.settings.sample import LayerSettings, SampleSettings
 from flashd.simulation.forecast import Forecast, Rig, foresee
 from flashd.simulation.specimen import SimulatedSpecimen
@@ -29,31 +27,18 @@ class Candidate:
     thickness: float
     forecast: Forecast
 
-    @cached_property
-    def _shot(self) -> Point:
-        return Point.of(self.forecast.result)
-
     @property
     def is_sound(self) -> bool:
         return self.forecast.result.verdict == "pass"
 
-    def after(self, repeats: int) -> Outlook | None:
-        """The set point of so many shots. None if they fail."""
-        return outlook([self._shot], repeats - 1) if self._shot.counts else None
+    @cached_property
+    def expanded(self) -> float | None:
+        """The relative U after MOST_REPEATS shots. None unless they pass."""
+        found = self.forecast.after(MOST_REPEATS) if self.is_sound else None
+        return found.expanded if found else None
 
     def reaches(self, target: float) -> bool:
-        found = self.after(MOST_REPEATS)
-        return self.is_sound and found is not None and found.expanded <= target
-
-    def repeats_for(self, target: float) -> int | None:
-        more = shots_needed([self._shot], target).shots if self._shot.counts else None
-        return None if more is None else 1 + more
-
-    def limited_by(self, target: float) -> str | None:
-        """The line of the budget that keeps the target out of reach, or else the largest once it is reached."""
-        if found := self.after(self.repeats_for(target) or 1):
-            return shots_needed([self._shot], target).limited_by or largest_line(found.budget)
-        return None
+        return self.expanded is not None and self.expanded <= target
 
 
 class Search(NamedTuple):
@@ -78,7 +63,9 @@ class Search(NamedTuple):
         reaching = self.reaching(target)
         if not reaching or self.given.reaches(target):
             return self.given
-        return min(reaching, key=lambda each: (each.repeats_for(target) or math.inf, self._distance(each)))
+        return min(
+            reaching, key=lambda each: (each.forecast.repeats_for(target).shots or math.inf, self._distance(each))
+        )
 
     def _distance(self, candidate: Candidate) -> float:
         return abs(math.log(candidate.thickness / self.given.thickness))

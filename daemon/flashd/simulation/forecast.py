@@ -16,6 +16,8 @@ from flashd.physics import pulses
 from flashd.physics.forward import ForwardModel
 from flashd.physics.integral import half_time_of
 from flashd.physics.stack import Stack
+from flashd.series.point import Point
+from flashd.series.target import Need, Outlook, outlook, shots_needed
 from flashd.shot import Trace
 from flashd.simulation.rig import Recording
 from flashd.simulation.specimen import SimulatedSpecimen
@@ -49,8 +51,8 @@ class Rig:
     fastest_rate: float = math.inf
     unexplained: float = 0.0
 
-    def stack_of(self, specimen: SimulatedSpecimen) -> Stack:
-        return specimen.with_loss(self.loss_coefficient * specimen.insulated.resistance)
+    def biot_of(self, specimen: SimulatedSpecimen) -> float:
+        return self.loss_coefficient * specimen.insulated.resistance
 
     def recording_of(self, specimen: SimulatedSpecimen) -> Recording:
         length = pulses.bulk_end(specimen.pulse) + self.half_times * half_time_of(specimen.insulated)
@@ -87,6 +89,19 @@ class Forecast:
             return None
         return math.hypot(self.analysis.repeatability, scatter_from_choice(self.analysis.inference.main_fit))
 
+    @cached_property
+    def _shot(self) -> Point:
+        return Point.of(self.result)
+
+    def after(self, repeats: int) -> Outlook | None:
+        """The set point of so many shots. None if they fail."""
+        return outlook([self._shot], repeats - 1) if self._shot.counts else None
+
+    def repeats_for(self, target: float) -> Need:
+        """How many shots in all reach this relative U. No number will do if they fail."""
+        need = shots_needed([self._shot], target) if self._shot.counts else Need(None)
+        return need if need.shots is None else Need(1 + need.shots)
+
 
 def _noiseless(specimen: SimulatedSpecimen, rig: Rig) -> tuple[Trace, float]:
     """What the analysis would use of the record, and the number of the rig's samples that each sample stands for."""
@@ -98,7 +113,7 @@ def _noiseless(specimen: SimulatedSpecimen, rig: Rig) -> tuple[Trace, float]:
     together = max(1.0, after / _MOST_SAMPLES)
     clock = np.arange(-round(before / together), round(after / together) + 1) * together * whole.length / whole.samples
     model = ForwardModel(specimen.pulse, clock, half_time_of(specimen.insulated))
-    return Trace(clock, model.curve(rig.stack_of(specimen))), together
+    return Trace(clock, model.curve(specimen.with_loss(rig.biot_of(specimen)))), together
 
 
 def _widened(analysis: Analysis, relative: float) -> Analysis:
@@ -119,7 +134,7 @@ def foresee(specimen: SimulatedSpecimen, rig: Rig) -> Forecast:
         specimen=specimen,
         recording=rig.recording_of(specimen),
         noise=noise / (float(trace.signal.max()) or 1.0),
-        biot=rig.loss_coefficient * specimen.insulated.resistance,
+        biot=rig.biot_of(specimen),
         analysis=analysed.analysis,
         result=measurement_of(analysed).result,
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from flashd.core.reasons import Reason, Verdict
 from flashd.core.result import COVERAGE
 from flashd.series.target import largest_line
-from flashd.simulation.design import MOST_REPEATS, Candidate, Search
+from flashd.simulation.design import MOST_REPEATS, Search
 from flashd.simulation.forecast import Forecast
 
 
@@ -78,8 +78,8 @@ def _length_and_rate(forecast: Forecast) -> tuple[float, float]:
 
 def _range(search: Search, target: float) -> Range:
     reaching = search.reaching(target)
-    outlooks = ((each.after(MOST_REPEATS), each.thickness) for each in search.candidates if each.is_sound)
-    best, at = min(((found.expanded, thickness) for found, thickness in outlooks if found), default=(None, None))
+    sound = [(each.expanded, each.thickness) for each in search.candidates if each.expanded is not None]
+    best, at = min(sound, default=(None, None))
     return Range(
         what=search.what,
         tried_m=(search.candidates[0].thickness, search.candidates[-1].thickness),
@@ -95,8 +95,10 @@ def advice_for(target: float, thickness: Search, substrates: Sequence[Search]) -
     if thickness.given.reaches(target):
         search = thickness
     chosen = search.advised(target)
-    repeats = chosen.repeats_for(target)
-    reached = chosen.after(repeats or MOST_REPEATS)
+    repeats, limited_by = chosen.forecast.repeats_for(target)
+    reached = chosen.forecast.after(repeats or MOST_REPEATS)
+    if reached and not limited_by:
+        limited_by = largest_line(reached.budget)
     length, rate = _length_and_rate(chosen.forecast)
     return Advice(
         target_uncertainty=target,
@@ -107,7 +109,7 @@ def advice_for(target: float, thickness: Search, substrates: Sequence[Search]) -
         sample_rate_hz=rate,
         repeats=repeats,
         expanded_uncertainty=reached.expanded if reached else None,
-        limited_by=chosen.limited_by(target),
+        limited_by=limited_by,
         reasons=_concerns(chosen.forecast),
         thickness=_range(thickness, target),
         substrates=[_range(each, target) for each in substrates],
@@ -117,7 +119,7 @@ def advice_for(target: float, thickness: Search, substrates: Sequence[Search]) -
 def plan_of(forecast: Forecast, notes: list[str], advice: Advice | None) -> Plan:
     specimen, result, value = forecast.specimen, forecast.result, forecast.analysis.value
     # A set point's budget has the noise in a line of its own.
-    one_shot = Candidate(specimen.insulated.thickness, forecast).after(1)
+    one_shot = forecast.after(1)
     budget = one_shot.budget if one_shot else result.budget
     uncertainty = math.hypot(*budget.values()) if budget else None
     length, rate = _length_and_rate(forecast)
