@@ -71,9 +71,12 @@ class Announcer:
 
     def catch_up(self, connection: Connection, station: str) -> None:
         """Send this station's new results, the answers that rigs wait for, and the set points that have changed."""
+        rows = self._new_results.take(connection, station)
+        if not self._socket.has_listeners():
+            return
         by_rig = defaultdict(list)
         names = set()
-        for row in self._new_results.take(connection, station):
+        for row in rows:
             result = result_in_row(connection, row)
             self._socket.send(RESULT, result.rig, result.model_dump_json())
             names.add(result.shot)

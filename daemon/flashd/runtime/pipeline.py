@@ -295,6 +295,9 @@ class Pipeline:
             is_stored = analysis_queue.add_problem(connection, task, problem)
         if is_stored:
             record = task.shot.record
-            with self._database.reading() as connection:
-                content = raw_records.load_content(connection, record.digest)
+            content = b""
+            # Only a stream and its copy name their shot, and any other file may be a gigabyte.
+            if record.adapter == "wire":
+                with self._database.reading() as connection:
+                    content = raw_records.load_content(connection, record.digest)
             self._notifier.refused(task.shot.row.rig, record.source, problem.cause, content)

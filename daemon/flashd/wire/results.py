@@ -76,6 +76,10 @@ class ResultsSocket:
                 if topic not in self._subscribed:
                     self._questions.pop(topic, None)
 
+    def has_listeners(self) -> bool:
+        self._take_subscriptions()
+        return bool(self._subscribed)
+
     def is_wanted(self, kind: bytes, rig: str) -> bool:
         self._take_subscriptions()
         return any(map((kind + rig.encode()).startswith, self._subscribed))
