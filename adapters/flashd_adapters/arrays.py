@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 
 from flashd.record import CERTAIN, LIKELY, MOST_SAMPLES, NO, Layout, Metadata, Part, RecordError
 from flashd_adapters._helpers import matlab
-from flashd_adapters._helpers.columns import Columns, each_shot, is_time, numbered, rear_and_pulse, to_part
+from flashd_adapters._helpers.columns import Columns, each_shot, numbered, to_part
+from flashd_adapters._helpers.headings import is_time
 from flashd_adapters._helpers.other_libraries import refusing_library_errors
 from flashd_adapters._helpers.text_table import Rows
+from flashd_adapters._helpers.traces import rear_and_pulse
 from flashd_adapters._helpers.workspace import Column, shots_in
 
 _NPY = b"\x93NUMPY"

@@ -6,9 +6,9 @@ from flashd.core.text import decode
 from flashd.core.units import TEMPERATURE
 from flashd.record import LIKELY, NO, Layout, Metadata, Part, RecordError
 from flashd_adapters._helpers.cells import Shape, number, split
-from flashd_adapters._helpers.columns import timed_trace
 from flashd_adapters._helpers.header import quantity
 from flashd_adapters._helpers.text_table import Table
+from flashd_adapters._helpers.traces import timed_trace
 
 _LONE_NUMBER = re.compile(r'^[ \t"]*[-+−]?\d+([.,]\d*)?([eE][-+]?\d+)?[ \t",;]*\n', re.MULTILINE)
 

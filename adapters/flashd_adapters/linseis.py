@@ -11,9 +11,11 @@ from flashd.core.units import DIFFUSIVITY, LENGTH, TEMPERATURE, TIME, Dimension
 from flashd.record import CERTAIN, NO, Layout, Metadata, Part, RecordError, Want
 from flashd.shot import Pulse
 from flashd_adapters._helpers.cells import number, split
-from flashd_adapters._helpers.columns import column_names, required_unit, timed_trace
+from flashd_adapters._helpers.columns import required_unit
 from flashd_adapters._helpers.header import positive, quantity
+from flashd_adapters._helpers.headings import column_names
 from flashd_adapters._helpers.text_table import Table, lines_of
+from flashd_adapters._helpers.traces import timed_trace
 
 _MOST_SHEET_ROWS = 100_000
 _CURVE = re.compile(r"\bt[_ ]in[_ ]\w+\W+rise[_ ]in[_ ]", re.IGNORECASE)

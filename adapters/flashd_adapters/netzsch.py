@@ -10,9 +10,11 @@ from flashd.core.units import DENSITY, DIFFUSIVITY, LENGTH, SPECIFIC_HEAT, TEMPE
 from flashd.record import CERTAIN, NO, Layout, Metadata, NotAShot, Part, RecordError, Want
 from flashd.shot import Pulse, Trace
 from flashd_adapters._helpers.cells import number, split
-from flashd_adapters._helpers.columns import RESULTS, column_names, required_unit, timed_trace
+from flashd_adapters._helpers.columns import RESULTS, required_unit
 from flashd_adapters._helpers.header import positive, quantity
+from flashd_adapters._helpers.headings import column_names
 from flashd_adapters._helpers.text_table import Table, lines_of
+from flashd_adapters._helpers.traces import timed_trace
 
 _SECTION = re.compile(r'^[ "]*##\s*(detector|laser[ _]pulse)[ _]data', re.IGNORECASE | re.MULTILINE)
 _ENTRY = re.compile(r'[ "]*#+([^,;\t|"]+)"? *([,;\t|])(.*)')

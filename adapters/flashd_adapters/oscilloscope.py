@@ -6,7 +6,8 @@ from dataclasses import replace
 from flashd.core.text import decode
 from flashd.record import LIKELY, NO, Layout, Metadata, Part, RecordError
 from flashd_adapters._helpers.cells import number, split
-from flashd_adapters._helpers.columns import Columns, column_names, is_time, seconds_per_unit, to_part
+from flashd_adapters._helpers.columns import Columns, to_part
+from flashd_adapters._helpers.headings import column_names, is_time, seconds_per_unit
 from flashd_adapters._helpers.text_table import Table, lines_of
 
 _MARKS = re.compile(

@@ -3,8 +3,9 @@
 from flashd.core.own_tables import first_row, holds_results
 from flashd.core.text import decode
 from flashd.record import MAYBE, NO, Layout, NotAShot, Part, RecordError
-from flashd_adapters._helpers.columns import RESULTS, Columns, column_names, is_time, to_part
+from flashd_adapters._helpers.columns import RESULTS, Columns, to_part
 from flashd_adapters._helpers.header import stated_metadata, with_stated_scale
+from flashd_adapters._helpers.headings import column_names, is_time
 from flashd_adapters._helpers.text_table import Table
 
 

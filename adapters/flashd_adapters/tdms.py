@@ -15,8 +15,9 @@ import numpy as np
 from flashd.core.rig_files import OpenForEachRead
 from flashd.core.units import TIME, unit_factor
 from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Part, Piece, RecordError
-from flashd_adapters._helpers.columns import Columns, is_pulse, is_rear, is_time, numbered, seconds_per_unit, to_part
+from flashd_adapters._helpers.columns import Columns, numbered, to_part
 from flashd_adapters._helpers.header import stated_metadata, with_stated_scale
+from flashd_adapters._helpers.headings import is_pulse, is_rear, is_time, seconds_per_unit
 from flashd_adapters._helpers.other_libraries import refusing_library_errors
 from flashd_adapters._helpers.text_table import Rows
 

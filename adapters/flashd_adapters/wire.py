@@ -12,9 +12,9 @@ from flashd.record import CERTAIN, MOST_SAMPLES, NO, Layout, Metadata, Part, Rec
 from flashd.shot import Trace
 from flashd.wire.messages import FILE_MAGIC, Header, Message, unpack
 from flashd.wire.pieces import name_of
-from flashd_adapters._helpers.columns import traces
 from flashd_adapters._helpers.header import positive
 from flashd_adapters._helpers.text_table import Rows
+from flashd_adapters._helpers.traces import traces
 
 T = TypeVar("T")
 

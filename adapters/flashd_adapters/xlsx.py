@@ -8,7 +8,8 @@ from typing import Any
 
 from flashd.record import LIKELY, NO, Layout, NotAShot, Part, RecordError
 from flashd_adapters import table as plain
-from flashd_adapters._helpers.columns import RESULTS, column_names, is_result, is_time, numbered
+from flashd_adapters._helpers.columns import RESULTS, numbered
+from flashd_adapters._helpers.headings import column_names, is_result, is_time
 from flashd_adapters._helpers.other_libraries import refusing_library_errors
 from flashd_adapters._helpers.text_table import Table
 

@@ -1,126 +1,32 @@
 """Which column is the time, the rear face and the pulse, and in what unit; and traces from those columns."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
 
-from flashd.core.units import TIME, unit_factor
 from flashd.record import Layout, Metadata, NotAShot, Part, RecordError, Want
-from flashd.shot import Array, Trace
-from flashd_adapters._helpers.cells import split
+from flashd.shot import Trace
+from flashd_adapters._helpers.headings import (
+    column_names,
+    is_counter,
+    is_pulse,
+    is_rear,
+    is_result,
+    is_time,
+    seconds_per_unit,
+    words_of,
+)
 from flashd_adapters._helpers.text_table import Rows, Table
+from flashd_adapters._helpers.traces import in_seconds, rear_and_pulse, traces
 
 T = TypeVar("T")
-_TIME = {"t", "time", "x", "zeit", "temps", "tiempo", "tempo", "tijd", "second", "seconds", "elapsed", "время"}
-_PULSE = {"pulse", "puls", "laser", "flash", "photodiode", "lamp"}
-_REAR = {"rear", "signal", "detector", "detektor", "rise", "response"}
 _KELVIN = {"k", "c", "degc", "kelvin", "celsius"}
-_COUNTER = {"index", "nr", "no", "n", "sample", "row", "comment", "sequence"}
-_UNIT = re.compile(r"[\[(].{0,12}[\])]|[mµμuk]?(v|volts?|k|a|w)|°?c|a\.?u\.?|arb.*|counts?|-|", re.IGNORECASE)
-_RESULT = re.compile(r"^[^:=]*(diffusivit|conductivit|leitf.higkeit|th\.\s?diff)[^:=]*$", re.IGNORECASE)
 RESULTS = "it holds results, not a shot. Give the file with the detector's curve"
 _PROPERTY = re.compile(r"specific.heat|\bc_?p\b|density|expansion", re.IGNORECASE)
 _PULSE_FILE = re.compile(r"(.+)\.pulse(\.[^.]+)?", re.IGNORECASE)
-
-
-def _words(name: str) -> list[str]:
-    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name))
-    return re.findall(r"[^\W_]+", name.lower())
-
-
-def is_time(name: str) -> bool:
-    words = _words(name)
-    # "Second" heads a scope's clock, but "Second Chan" is the channel after the first.
-    if len(words) > 1 and words[0] == "second" and not seconds_per_unit(name):
-        return False
-    return bool(words) and words[0] in _TIME and words[-1] not in ("k", "c") and not _REAR & set(words)
-
-
-def is_pulse(name: str) -> bool:
-    return bool(_PULSE & set(_words(name)))
-
-
-def is_result(name: str) -> bool:
-    return bool(_RESULT.search(name))
-
-
-def is_rear(name: str) -> bool:
-    return bool(_REAR & set(_words(name))) and not is_pulse(name)
-
-
-def seconds_per_unit(name: str) -> float | None:
-    """The unit in a heading such as `time_s`, `Time (µs)` or `#Time/ms`, in seconds. None for `Time (10 ms)`."""
-    words = _words(name)
-    return unit_factor(words[-1], TIME) if words and not any(word[0].isdigit() for word in words) else None
-
-
-def _header_cells(line: str, table: Table) -> list[str]:
-    line = line.lstrip("#% ")
-    if table.delimiter is not None and table.delimiter in line:
-        return split(line, table.delimiter)
-    for pattern in (r"[\t;,]", r"\s{2,}", r"(?<!\sin)\s+(?![\[(/]|in\s)(?<!/\s)"):
-        cells = [cell.strip("\"' ") for cell in re.split(pattern, line.strip())]
-        if len(cells) >= len(table.first_row()):
-            break
-    return cells if len(table.first_row()) > 1 else [line]
-
-
-def _padded(names: list[str], count: int) -> list[str]:
-    """The names, followed by this many empty ones."""
-    return names + count * [""]
-
-
-def column_names(table: Table) -> list[str]:
-    """Each column's heading, with its unit from a row beneath. A column with no heading has an empty name."""
-    width = 1 + max([index for index, cell in enumerate(table.first_row()) if cell] + table.numeric_columns())
-    rows = [_header_cells(line, table) for line in table.preamble[-6:] if re.search(r"\w", line)]
-    rows = [cells for cells in rows if sum(map(bool, cells)) >= min(2, width) or seconds_per_unit(cells[0])]
-    names = rows[-1] if rows else []
-    if len(rows) > 1 and (
-        all(_UNIT.fullmatch(cell) or unit_factor(cell, TIME) for cell in names)
-        or any(unit_factor(cell, TIME) and is_time(above) for above, cell in zip(rows[-2], names, strict=False))
-    ):
-        names = [f"{above} {unit}".strip() for above, unit in zip(rows[-2], _padded(names, width), strict=False)]
-    if table.delimiter == "," and 2 <= 2 * sum(map(bool, names)) <= width and "." not in table.start.text:
-        raise RecordError(f"line {table.start.number} has more columns than the header. Look there for a decimal comma")
-    return _padded(names, width)[:width]
-
-
-def traces(time: Array, signals: Sequence[Array], rows: Rows) -> tuple[list[Trace], list[int]]:
-    """A trace for each signal, and every line dropped. A row that repeats the time before it is one of them."""
-    if len(time) < 2:
-        raise RecordError("it holds fewer than two rows of numbers. Check that the rig finished writing it")
-    if not max(np.abs(each).max() for each in (time, *signals)) < 1e30:
-        line = rows.lines[np.abs([time, *signals]).max(axis=0).argmax()]
-        raise RecordError(f"line {line}: a value beyond 1e30 marks an overload, not a reading. Lower the gain")
-    step = np.diff(time)
-    if (step < 0).any():
-        row = int((step < 0).argmax()) + 1
-        raise RecordError(
-            f"line {rows.lines[row]}: time runs backwards, from {time[row - 1]:g} s to {time[row]:g} s. "
-            "Keep one shot a file in the order recorded, and check which column is the time"
-        )
-    if step.all():
-        return [Trace(time, signal) for signal in signals], rows.dropped_lines
-    is_new_time = np.append(True, step > 0)
-    dropped = sorted([*rows.dropped_lines, *rows.lines[~is_new_time].tolist()])
-    return [Trace(time[is_new_time], signal[is_new_time]) for signal in signals], dropped
-
-
-def timed_trace(table: Table, unit: float) -> tuple[Trace, list[int]]:
-    """The first two columns as a trace, and the lines that were dropped. `unit` is the time's, in seconds."""
-    rows = table.read([0, 1])
-    (trace,), dropped = traces(in_seconds(rows.values[0], unit), [rows.values[1]], rows)
-    return trace, dropped
-
-
-def in_seconds(time: Array, unit: float) -> Array:
-    with np.errstate(over="ignore"):
-        return time * unit
 
 
 def required_unit(name: str, layout: Layout) -> float:
@@ -158,8 +64,8 @@ class Columns:
             return None
         if choice.isdigit() and 0 < int(choice) <= len(self.names):
             return int(choice) - 1
-        wanted = _words(choice)
-        headings = [_words(name) for name in self.names]
+        wanted = words_of(choice)
+        headings = [words_of(name) for name in self.names]
         if wanted in headings:
             return headings.index(wanted)
         for index, words in enumerate(headings):
@@ -190,40 +96,26 @@ def _time_column(columns: Columns, layout: Layout, free: list[int]) -> int | Non
     return free[0] if named is None else named
 
 
-def _duty_cycle(signal: Array) -> float:
-    """The share of samples away from where the signal starts: small for a pulse, large for a rise."""
-    size = max(1, len(signal) // 500)
-    means = signal[: len(signal) // size * size].reshape(-1, size).mean(axis=1)
-    departure = np.abs(means - np.median(means[: max(1, len(means) // 50)]))
-    return float((departure > 0.15 * departure.max()).mean())
-
-
-def rear_and_pulse(two: Sequence[Trace]) -> list[Trace]:
-    """The two traces with the rear face first, told apart by their duty cycles. Empty if neither is a pulse."""
-    rear, pulse = sorted(two, key=lambda trace: -_duty_cycle(trace.signal))
-    return [rear, pulse] if _duty_cycle(pulse.signal) <= _duty_cycle(rear.signal) / 3 else []
-
-
 def _signal_columns(columns: Columns, layout: Layout, free: list[int], is_pulse_file: bool) -> tuple[list[int], bool]:
     """The rear's column and the pulse's, if any, and whether it is known which is which."""
 
-    def named(words: set[str]) -> int | None:
-        return next((index for index in free if words & set(_words(columns.names[index]))), None)
+    def named(is_that: Callable[[str], bool]) -> int | None:
+        return next((index for index in free if is_that(columns.names[index])), None)
 
     if not free:
         raise RecordError("it has no signal column beside the time. Save time and signal side by side")
     if is_pulse_file:
-        pulse = named(_PULSE)
+        pulse = named(is_pulse)
         return [free[0] if pulse is None else pulse], True
 
     rear = columns.chosen(layout.rear_column, "rear_column")
     pulse = columns.chosen(layout.pulse_column, "pulse_column")
     free = [index for index in free if index not in (rear, pulse)]
     if pulse is None and (rear is not None or len(free) > 1):
-        pulse = named(_PULSE)
+        pulse = named(is_pulse)
     free = [index for index in free if index != pulse]
     if rear is None:
-        rear = free[0] if len(free) == 1 else named(_REAR)
+        rear = free[0] if len(free) == 1 else named(is_rear)
     if rear is not None:
         return [rear] if pulse is None else [rear, pulse], True
     if len(free) == 2 and pulse is None:
@@ -299,7 +191,7 @@ def _is_property_table(columns: Columns, layout: Layout) -> bool:
 
 def to_part(name: str, columns: Columns, layout: Layout, metadata: Metadata) -> Part:
     """The columns as a shot, or for `NAME.pulse.csv` as the partner of `NAME.csv`."""
-    free = [index for index in columns.numeric if " ".join(_words(columns.names[index])) not in _COUNTER]
+    free = [index for index in columns.numeric if not is_counter(columns.names[index])]
     if not layout.rear_column and not any(map(is_rear, columns.names)) and any(map(is_result, columns.names)):
         raise NotAShot(RESULTS)
     if _is_property_table(columns, layout):
@@ -315,7 +207,7 @@ def to_part(name: str, columns: Columns, layout: Layout, metadata: Metadata) -> 
         found = rear_and_pulse(found)
         if not found:
             raise RecordError(f"neither column looks like a pulse. Set `rear_column` to one of {columns.listing()}")
-    unit = _words(columns.names[chosen[0]])[1:][-1:] if is_rear_known else []
+    unit = words_of(columns.names[chosen[0]])[1:][-1:] if is_rear_known else []
     part = Part(found[0], metadata=metadata, dropped_lines=dropped, in_kelvin=bool(_KELVIN & set(unit)))
     if len(found) > 1:
         return replace(part, pulse_trace=found[1])

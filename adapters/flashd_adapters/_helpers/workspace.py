@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from flashd_adapters._helpers.columns import is_rear, is_time
+from flashd_adapters._helpers.headings import is_rear, is_time
 
 
 class Column(NamedTuple):
