@@ -3,6 +3,8 @@
 import io
 import re
 import zipfile
+from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -22,6 +24,13 @@ _MOST_COLUMNS = 32
 _MOST_SHEETS = 1000
 _FEWEST_ROWS = 16  # for a sheet with no time column to be taken for a shot
 _HEADINGS = 4096  # characters at the top of a sheet
+# A workbook in Strict form has other names for the same things, and openpyxl knows only the usual ones.
+_STRICT = b"http://purl.oclc.org/ooxml/"
+_USUAL_NAMES = {
+    _STRICT + b"spreadsheetml/main": b"http://schemas.openxmlformats.org/spreadsheetml/2006/main",
+    _STRICT + b"officeDocument/relationships": b"http://schemas.openxmlformats.org/officeDocument/2006/relationships",
+    _STRICT + b"drawingml/": b"http://schemas.openxmlformats.org/drawingml/2006/",
+}
 
 
 def match(name: str, head: bytes) -> int:
@@ -38,6 +47,20 @@ def _check_size(content: bytes) -> None:
             f"it unpacks to {(sheets + other) >> 20} MB, beyond the limit of {_MOST_SHEET_BYTES >> 20} MB of sheets, "
             f"{_MOST_OTHER_BYTES >> 20} MB besides, and {_MOST_EXPANSION} times its size. Save the shot as CSV"
         )
+
+
+def _in_usual_form(content: bytes) -> io.BytesIO:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        entries = [each for each in archive.namelist() if "media/" not in each]
+        if not any(_STRICT in archive.read(each) for each in entries if each.endswith("_rels/.rels")):
+            return io.BytesIO(content)
+        with zipfile.ZipFile(usual := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
+            for entry in entries:
+                text = archive.read(entry)
+                for strict_name, usual_name in _USUAL_NAMES.items():
+                    text = text.replace(strict_name, usual_name)
+                copy.writestr(entry, text)
+    return usual
 
 
 def _text_of(sheet: Any) -> str:
@@ -69,25 +92,33 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
         from openpyxl import load_workbook
 
         _check_size(content)
-        book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+        book = load_workbook(_in_usual_form(content), read_only=True, data_only=True, keep_links=False)
         try:
             if len(book.worksheets) > _MOST_SHEETS:
                 raise RecordError(f"it has more than the limit of {_MOST_SHEETS} sheets. Start a new workbook")
             texts = {sheet.title: _text_of(sheet) for sheet in book.worksheets}
+            hidden = {sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"}
         finally:
             book.close()
     parts: dict[str, Part] = {}
     for title, text in texts.items():
         if not _is_shot(text, layout):
             continue
+        if title in hidden:
+            with suppress(RecordError):
+                parts[title] = replace(plain.read_text(name, text, layout)[0], hidden=True)
+            continue
+        is_first = "" not in parts
         try:
-            parts[title if parts else ""] = plain.read_text(name, text, layout)[0]
+            parts["" if is_first else title] = plain.read_text(name, text, layout)[0]
         except NotAShot:
             continue
         except RecordError as error:
             # After a shot, a sheet of numbers with no clock is the user's own working.
-            if not parts or layout.sample_rate or any(map(is_time, column_names(Table.find(text, layout.skip_rows)))):
+            if is_first or layout.sample_rate or any(map(is_time, column_names(Table.find(text, layout.skip_rows)))):
                 raise RecordError(f"in its sheet {title[:40]!r}, {error}") from None
-    if not parts and any(map(_has_results, texts.values())):
+    if "" not in parts and any(map(_has_results, texts.values())):
         raise NotAShot(RESULTS)
+    if "" not in parts and parts:
+        raise NotAShot("its only shots are on hidden sheets. Show the sheets that are to be read")
     return numbered(name, parts)

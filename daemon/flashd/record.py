@@ -97,6 +97,7 @@ class Part:
     that changes it from shot to shot, and to `pulse_energy` (J). `rig_settings` has, by name, whatever else scales the
     signal: a `PREAMPLIFIER_GAIN`, or something whose factor is not known, like an iris. A partner may state these three
     for its shot. `step` names the step of the furnace's programme; shots of different steps are never one set point.
+    A `hidden` trace is no new shot. It only keeps its place among the file's parts, by which stored shots are found.
     """
 
     rear_trace: Trace | None = None
@@ -122,6 +123,11 @@ class Part:
     pulse_energy: float | None = None
     rig_settings: Mapping[str, float] = field(default_factory=dict)
     step: str | None = None
+    hidden: bool = False
+
+    @property
+    def is_shot(self) -> bool:
+        return self.rear_trace is not None and not self.hidden
 
 
 class Piece(NamedTuple):

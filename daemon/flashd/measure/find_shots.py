@@ -124,7 +124,7 @@ def _records_in(path: Path, folder: _Folder, progress: Progress) -> Iterator[Rec
     """A file's shots. Raises RecordError if the whole file is of no use. A database is read a shot at a time."""
     pieces = pieces_in(path)
     if not pieces:
-        parts = [each for each in enumerate(folder.read(path.name)) if each[1].rear_trace is not None]
+        parts = [each for each in enumerate(folder.read(path.name)) if each[1].is_shot]
         progress.total += len(parts)
         for index, part in parts:
             yield folder.record(path.name, index, part)
@@ -139,7 +139,7 @@ def _records_in(path: Path, folder: _Folder, progress: Progress) -> Iterator[Rec
             yield Refusal(str(path), f"its shot {piece.key} is left out, since {error}")
             continue
         for index, part in enumerate(found):
-            if part.rear_trace is not None:
+            if part.is_shot:
                 named = NamedPart(path.name, part, digest_of(content))
                 yield Record(str(path), modified, named, piece=piece.key, position=index)
 

@@ -53,7 +53,7 @@ class PartSummary:
             wants=part.wants,
             tags=part.tags,
             samples=len(part.rear_trace or part.pulse_trace or ()),
-            is_shot=part.rear_trace is not None,
+            is_shot=part.is_shot,
             fingerprint=digest.hexdigest(),
             rig=part.metadata.rig,
             identity=part.identity,
