@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -76,9 +76,32 @@ def _part(name: str, columns: list[Column], layout: Layout) -> Part:
 
     def rows(chosen: Sequence[int]) -> Rows:
         with np.errstate(all="ignore"):
-            return Rows.finite(np.array([found[index].values for index in chosen], dtype=np.float64))
+            return Rows.with_values(np.array([found[index].values for index in chosen], dtype=np.float64))
 
     return to_part(name, Columns([each.title for each in found], list(range(len(found))), rows), layout, Metadata())
+
+
+def _shots(name: str, columns: list[Column], layout: Layout) -> dict[str, Part]:
+    parts = each_shot(shots_in(columns), lambda own: _part(name, own, layout))
+    # Two structs alike may also be the two channels of one shot.
+    traces = [part.rear_trace for part in parts.values() if part.rear_trace and not part.pulse_trace]
+    if len(parts) == len(traces) == 2 and (channels := rear_and_pulse(traces)):
+        return {"": replace(parts[""], rear_trace=channels[0], pulse_trace=channels[1], wants=())}
+    return parts
+
+
+def _further_shots(name: str, in_cells: list[Column], layout: Layout, known: Iterable[Part]) -> dict[str, Part]:
+    """The shots in the cells of a workspace that has others. A loop leaves its last shot both in a cell and outside."""
+    try:
+        parts = _shots(name, in_cells, layout)
+    except RecordError:
+        return {}
+    signals = {part.rear_trace.signal.tobytes() for part in known if part.rear_trace}
+    return {
+        key or ".".join(in_cells[0].place): part
+        for key, part in parts.items()
+        if part.rear_trace and part.rear_trace.signal.tobytes() not in signals
+    }
 
 
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:
@@ -86,9 +109,12 @@ def read(name: str, content: bytes, layout: Layout) -> list[Part]:
         columns = [column for each in _arrays(content) for column in _columns(*each)]
     if not columns:
         return []
-    parts = each_shot(shots_in(columns), lambda own: _part(name, own, layout))
-    # Two structs alike may also be the two channels of one shot.
-    traces = [part.rear_trace for part in parts.values() if part.rear_trace and not part.pulse_trace]
-    if len(parts) == len(traces) == 2 and (channels := rear_and_pulse(traces)):
-        return [replace(parts[""], rear_trace=channels[0], pulse_trace=channels[1], wants=())]
-    return numbered(name, parts)
+    in_cells = [each for each in columns if matlab.is_in_a_cell(each.place)]
+    outside = [each for each in columns if not matlab.is_in_a_cell(each.place)]
+    if not in_cells or not outside:
+        return numbered(name, _shots(name, columns, layout))
+    try:
+        parts = _shots(name, outside, layout)
+    except RecordError:
+        return numbered(name, _shots(name, [*in_cells, *(each for each in outside if is_time(each.title))], layout))
+    return numbered(name, parts | _further_shots(name, in_cells, layout, parts.values()))

@@ -15,8 +15,8 @@ _LONE_NUMBER = re.compile(r'^[ \t"]*[-+−]?\d+([.,]\d*)?([eE][-+]?\d+)?[ \t",;]
 
 def _temperature(table: Table) -> str | None:
     cell = split(table.preamble[-1], table.delimiter)[0] if table.preamble else ""
-    alone = number(cell) is not None and Shape.of(table.preamble[-1], table.delimiter) == (1, 0)
-    return cell if alone and Shape.of(table.start.text, table.delimiter) == (3, 0) else None
+    alone = number(cell) is not None and Shape.of(table.preamble[-1], table.delimiter) == Shape(1, 0)
+    return cell if alone and Shape.of(table.start.text, table.delimiter) == Shape(3, 0) else None
 
 
 def match(name: str, head: bytes) -> int:

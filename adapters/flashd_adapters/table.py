@@ -6,6 +6,7 @@ from flashd.record import MAYBE, NO, Layout, NotAShot, Part, RecordError
 from flashd_adapters._helpers.columns import RESULTS, Columns, to_part
 from flashd_adapters._helpers.header import stated_metadata, with_stated_scale
 from flashd_adapters._helpers.headings import column_names, is_time
+from flashd_adapters._helpers.table_clock import timed_columns
 from flashd_adapters._helpers.text_table import Table
 
 
@@ -33,7 +34,7 @@ def read_text(name: str, text: str, layout: Layout) -> list[Part]:
     if holds_results(first_row(text)):
         raise NotAShot(RESULTS)
     table = Table.find(text, layout.skip_rows)
-    columns = Columns.of(table)
+    columns = timed_columns(table, layout)
     lines = [line for line in table.preamble if not _is_header(line, columns)]
     return [with_stated_scale(to_part(name, columns, layout, stated_metadata(lines)), lines)]
 

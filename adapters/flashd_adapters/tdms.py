@@ -40,7 +40,7 @@ def _clock(channel: Any) -> tuple[float, float] | None:
 
 def _rows(channels: list[Any], chosen: Sequence[int]) -> Rows:
     length = min(len(channels[index]) for index in chosen)
-    return Rows.finite(np.array([channels[index][:length] for index in chosen], dtype=np.float64))
+    return Rows.with_values(np.array([channels[index][:length] for index in chosen], dtype=np.float64))
 
 
 def _open(source: Any) -> Any:

@@ -84,7 +84,7 @@ def _trace(messages: list[Message], kind: str) -> tuple[Trace | None, list[int]]
         raise RecordError(f"it has more than the limit of {MOST_SAMPLES:,} samples. Record less, or more slowly")
     if count < 2:
         return None, []
-    rows = Rows.finite(np.concatenate([chunk.T for chunk in chunks], axis=1, out=np.empty((2, count))))
+    rows = Rows.with_values(np.concatenate([chunk.T for chunk in chunks], axis=1, out=np.empty((2, count))))
     try:
         (trace,), dropped = traces(rows.values[0], [rows.values[1]], rows)
     except RecordError as error:

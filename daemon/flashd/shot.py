@@ -1,7 +1,7 @@
 """What a measurement is made of. Frozen, in SI units, with no I/O."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -22,13 +22,17 @@ def _require_positive(name: str, value: float | None) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A signal in any unit against time in seconds, rising strictly."""
+    """A signal in any unit against time in seconds, rising strictly.
+
+    At the `overload_times` the instrument was beyond its range. They are not among the samples.
+    """
 
     time: Array
     signal: Array
+    overload_times: Array = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
-        for name in ("time", "signal"):
+        for name in ("time", "signal", "overload_times"):
             values = np.ascontiguousarray(getattr(self, name), dtype=np.float64).view()
             values.flags.writeable = False
             object.__setattr__(self, name, values)

@@ -199,6 +199,11 @@ def test_only_the_samples_own_thickness_is_taken_from_a_header(analyse, tmp_path
         ("tdms_three_groups.tdms", "--thickness 2mm", [50] * 3),
         ("lvm_two_appended_shots.lvm", " ".join(KNOWN), [50] * 2),
         ("rigol_t0_tinc.csv", " ".join(KNOWN), [50]),
+        *(
+            (f"../open/{name}", "--thickness 2mm --pulse instantaneous", [4])
+            for name in ("rigol_no_index.csv", "gwinstek.CSV", "overload_at_flash.csv")
+        ),
+        ("../open/pyrometer_clock.dat", "--thickness 2mm --pulse instantaneous --trigger-time 2s", [0.16]),
         ("proteus_layers", "", "`density`"),
         *((name, "", "results, not a shot") for name in ("results_table.csv", "flashline_result.cdt")),
     ],
@@ -217,6 +222,13 @@ def _struct_array(fields, rows):
     return np.array([tuple(row) for row in rows], dtype=[(name, object) for name in fields])[None]
 
 
+def _cells(*rows):
+    cells = np.empty((len(rows), len(rows[0])), dtype=object)
+    for row, column in np.ndindex(cells.shape):
+        cells[row, column] = rows[row][column]
+    return cells
+
+
 RISES = [files.rise(seed) for seed in range(3)]
 WORKSPACES = {
     "a struct array": ({"s": _struct_array(["t", "y"], [(CLOCK, y) for y in RISES])}, ["a", "a s(2)", "a s(3)"]),
@@ -228,6 +240,20 @@ WORKSPACES = {
     "matrices": ({"s": _struct_array(["data"], [[np.column_stack([CLOCK, y])] for y in RISES[:2]])}, ["a", "a s(2)"]),
     "two channels": ({"ch": _struct_array(["t", "y"], [(CLOCK, FLASH), (CLOCK, RISES[0])])}, ["a"]),
     "a log beside": ({"t": CLOCK, "y": RISES[0], "log": _struct_array(["oven"], [[np.ones(50)]] * 3)}, ["a"]),
+    "cells as columns": ({"C": _cells([CLOCK, RISES[0]])}, ["a"]),
+    "two channels in cells": ({"C": _cells([CLOCK], [RISES[0]], [FLASH])}, ["a"]),
+    "a row of cells each": ({"C": _cells([CLOCK, RISES[0]], [CLOCK[:700], RISES[1][:700]])}, ["a", "a C{2}"]),
+    "a column of cells each": ({"C": _cells([CLOCK, CLOCK], RISES[:2])}, ["a", "a C{2}"]),
+    "matrices in cells": ({"C": _cells([np.column_stack([CLOCK, y]) for y in RISES])}, ["a", "a C{2}", "a C{3}"]),
+    "structs in cells": ({"C": _cells([{"t": CLOCK, "y": y} for y in RISES[:2]])}, ["a", "a C{2}"]),
+    "cells in cells": ({"C": _cells([_cells([CLOCK, y]) for y in RISES[:2]])}, ["a", "a C{2}{1}"]),
+    "cells with one clock": ({"t": CLOCK, "y": _cells(RISES[:2]), "names": _cells(["x", "y"])}, ["a", "a {2}"]),
+    "cells of clocks": ({"t": _cells([CLOCK, CLOCK[:700]]), "y": _cells([RISES[0], RISES[1][:700]])}, ["a", "a {2}"]),
+    "what a loop leaves": (
+        {"C": _cells([np.column_stack([CLOCK, y]) for y in RISES[:2]]), "t": CLOCK, "y": RISES[1]},
+        ["a", "a C{1}"],
+    ),
+    "fits in cells": ({"t": CLOCK, "y": RISES[0], "fits": _cells([files.rise(noise=0)] * 2)}, ["a"]),
 }
 
 
@@ -238,7 +264,7 @@ def test_every_shot_of_a_mat_file(analyse, kind):
     shots = analyse({"a.mat": buffer.getvalue()}, *KNOWN, "--time-unit", "s")
     assert [each["shot"] for each in shots] == names and values(shots) == [1] * len(names)
     assert len({each["diffusivity_m2_s"] for each in shots}) == len(names)
-    assert (shots[0]["inputs"]["pulse"]["value"] == "measured") == (kind == "two channels")
+    assert (shots[0]["inputs"]["pulse"]["value"] == "measured") == kind.startswith("two channels")
 
 
 @pytest.mark.parametrize("count", [3, 40])

@@ -1,6 +1,7 @@
 """Splitting a line into cells, and reading a cell as a number."""
 
 import csv
+import math
 import re
 from collections import Counter
 from typing import NamedTuple
@@ -9,7 +10,16 @@ from flashd.core.text import ungrouped
 from flashd.record import RecordError
 
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?", re.ASCII)
-_MISSING = {"", "nan", "-nan", "inf", "+inf", "-inf", "infinity", "-infinity", "n/a", "na", "#n/a", "null", "none", "-"}
+_MISSING = {"", "nan", "-nan", "n/a", "na", "#n/a", "null", "none", "-"}
+_OVERLOAD = re.compile(
+    r"[-+]?\s*(inf(inity)?|∞|o\.?l\.?|ovl?d|ovl|ovf|ovr|(over|under)[ _-]?(load|flow|range)?|\+{3,})", re.IGNORECASE
+)
+# Hours, minutes and seconds, or minutes and seconds with a fraction. A date may come before, and PM or a zone after.
+_CLOCK_TIME = re.compile(
+    r"(?:[\w./-]{6,11}[ T_]+)?(?:(\d{1,3}):(\d\d):(\d\d)(?:[.,:](\d+))?|(\d\d?):(\d\d)[.,](\d+))"
+    r"\s*(?:[AP]M|Z|UTC|[-+]\d\d:?\d\d)?",
+    re.IGNORECASE | re.ASCII,
+)
 _DELIMITERS = (";", "\t", "|", ",", None)  # of two that do equally well, the earlier is taken
 MOST_LINE_LENGTH = 100_000
 
@@ -29,6 +39,22 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def overload(cell: str) -> float | None:
+    """Infinity, with its sign, for a word by which an instrument marks a reading beyond its range. Otherwise None."""
+    if not _OVERLOAD.fullmatch(cell):
+        return None
+    return -math.inf if cell.lower().startswith(("-", "under")) else math.inf
+
+
+def clock_time(cell: str) -> float | None:
+    """What a clock such as `14:41:45.511` shows, in seconds. None for any other cell."""
+    found = _CLOCK_TIME.fullmatch(cell) if ":" in cell and len(cell) < 64 else None
+    if found is None:
+        return None
+    hours, minutes, seconds, fraction = found.groups()[:4] if found[1] else ("0", *found.groups()[4:])
+    return 3600 * int(hours) + 60 * int(minutes) + float(f"{seconds}.{fraction or 0}")
+
+
 def is_comment(line: str) -> bool:
     """Whether the line starts with #. A spreadsheet's #N/A or #DIV/0! is a cell, not a comment."""
     return bool(re.match(r"\s*#(?!N/A|[A-Z/0]+[!?])", line))
@@ -44,16 +70,17 @@ def number(cell: str) -> float | None:
 
 
 class Shape(NamedTuple):
-    """How many cells of a row are numbers, and how many are words."""
+    """How many cells of a row are numbers, and how many are words. `clock_times` are among the words."""
 
     numbers: int
     words: int
+    clock_times: int = 0
 
     @classmethod
     def of(cls, line: str, delimiter: str | None) -> "Shape":
-        cells = [cell for cell in split(line, delimiter) if not is_missing(cell)]
+        cells = [cell for cell in split(line, delimiter) if not (is_missing(cell) or overload(cell))]
         numbers = sum(number(cell) is not None for cell in cells)
-        return cls(numbers, len(cells) - numbers)
+        return cls(numbers, len(cells) - numbers, sum(clock_time(cell) is not None for cell in cells))
 
     @property
     def badness(self) -> tuple[bool, int]:

@@ -20,7 +20,7 @@ from flashd_adapters._helpers.headings import (
     words_of,
 )
 from flashd_adapters._helpers.text_table import Rows, Table
-from flashd_adapters._helpers.traces import in_seconds, rear_and_pulse, traces
+from flashd_adapters._helpers.traces import in_seconds, rear_and_pulse, runs_forward, traces
 
 T = TypeVar("T")
 _KELVIN = {"k", "c", "degc", "kelvin", "celsius"}
@@ -44,6 +44,7 @@ def required_unit(name: str, layout: Layout) -> float:
 class Columns:
     """Named columns of numbers from any kind of file. `clock` is the start and step (s) where the file states them.
 
+    `time` is the time's column and its unit (s), where something other than its heading gives them.
     Columns that are `separate` channels each have their own length, and their own clock or time column.
     """
 
@@ -52,6 +53,7 @@ class Columns:
     read: Callable[[Sequence[int]], Rows]
     clock: tuple[float, float] | None = None
     separate: Mapping[int, tuple[float, float] | int | None] = field(default_factory=dict)
+    time: tuple[int, float] | None = None
 
     @classmethod
     def of(cls, table: Table, names: list[str] | None = None) -> "Columns":
@@ -71,10 +73,10 @@ class Columns:
         for index, words in enumerate(headings):
             if words[: len(wanted)] == wanted:
                 return index
-        raise RecordError(f"it has no column {choice!r}. Set `{setting}` to one of {self.listing()}")
+        raise RecordError(f"it has no column {choice!r}. Set `{setting}` to one of {self.listing(self.numeric)}")
 
-    def listing(self) -> str:
-        return ", ".join(f"{index + 1} ({self.names[index][:30] or 'unnamed'})" for index in self.numeric[:12])
+    def listing(self, indices: Sequence[int]) -> str:
+        return ", ".join(f"{index + 1} ({self.names[index][:30] or 'unnamed'})" for index in indices[:12])
 
 
 def _time_column(columns: Columns, layout: Layout, free: list[int]) -> int | None:
@@ -82,6 +84,8 @@ def _time_column(columns: Columns, layout: Layout, free: list[int]) -> int | Non
     stated = columns.chosen(layout.time_column, "time_column")
     if stated is not None or columns.clock:
         return stated
+    if columns.time:
+        return columns.time[0]
     named = next((index for index in free if is_time(columns.names[index])), None)
     if layout.sample_rate and (
         named is None or not (seconds_per_unit(columns.names[named]) or layout.seconds_per_unit)
@@ -91,9 +95,11 @@ def _time_column(columns: Columns, layout: Layout, free: list[int]) -> int | Non
         raise RecordError(
             f"the column {unreadable[:40]!r} does not hold plain numbers. Save it as numbers, like -0.001"
         )
-    if named is None and len(free) < 2:
-        raise RecordError("it has no time column. Set `sample_rate`, or name the column with `time_column`")
-    return free[0] if named is None else named
+    if named is not None:
+        return named
+    if len(free) < 2 or not (layout.seconds_per_unit or runs_forward(columns.read(free[:1]).values[0])):
+        raise RecordError("it has no time column. Set `sample_rate` (--sample-rate)")
+    return free[0]
 
 
 def _signal_columns(columns: Columns, layout: Layout, free: list[int], is_pulse_file: bool) -> tuple[list[int], bool]:
@@ -120,14 +126,19 @@ def _signal_columns(columns: Columns, layout: Layout, free: list[int], is_pulse_
         return [rear] if pulse is None else [rear, pulse], True
     if len(free) == 2 and pulse is None:
         return free, False
-    raise RecordError(f"it is not clear which column is the rear face. Set `rear_column` to one of {columns.listing()}")
+    listing = columns.listing(free)
+    raise RecordError(f"it is not clear which column is the rear face. Set `rear_column` to one of {listing}")
 
 
 def _traces_on_one_clock(
     columns: Columns, chosen: list[int], time_index: int | None, layout: Layout
 ) -> tuple[list[Trace], list[int]]:
     """The chosen columns as traces, and the lines that were dropped."""
-    unit = None if time_index is None else required_unit(columns.names[time_index], layout)
+    unit: float | None
+    if columns.time and columns.time[0] == time_index:
+        unit = columns.time[1]
+    else:
+        unit = None if time_index is None else required_unit(columns.names[time_index], layout)
     rows = columns.read(chosen if time_index is None else [*chosen, time_index])
     if unit is None:
         # Counting the dropped rows too keeps the clock right after them.
@@ -206,7 +217,8 @@ def to_part(name: str, columns: Columns, layout: Layout, metadata: Metadata) -> 
     if not is_rear_known:
         found = rear_and_pulse(found)
         if not found:
-            raise RecordError(f"neither column looks like a pulse. Set `rear_column` to one of {columns.listing()}")
+            listing = columns.listing(chosen)
+            raise RecordError(f"neither column looks like a pulse. Set `rear_column` to one of {listing}")
     unit = words_of(columns.names[chosen[0]])[1:][-1:] if is_rear_known else []
     part = Part(found[0], metadata=metadata, dropped_lines=dropped, in_kelvin=bool(_KELVIN & set(unit)))
     if len(found) > 1:

@@ -11,7 +11,7 @@ from flashd.core.labels import USUAL_KEYS, recorded_labels
 from flashd.core.text import parse_date
 from flashd.core.units import ENERGY, LENGTH, TEMPERATURE, Dimension, parse_pulse, parse_quantity
 from flashd.record import Metadata, Part, RecordError
-from flashd_adapters._helpers.cells import number
+from flashd_adapters._helpers.cells import clock_time, number
 
 _ENTRY = re.compile(r"""[#%\s"']*(\w+(?: \w+){0,3})\s*(?:[\[(/]([^\])\t:=,;"]*)[\])]?)?["'\s]*[:=,;\t](.*)""")
 _GAIN = re.compile(r"(?:detector |amplifier )?gain")
@@ -79,7 +79,9 @@ def stated_metadata(lines: Iterable[str]) -> Metadata:
     """The metadata in lines such as `# thickness: 2 mm` or `Temperature (°C);400`. Other lines are ignored."""
     found: dict[str, Any] = {}
     labels = {}
-    for entry in _entries(lines):
+    entries = list(_entries(lines))
+    time_of_day = next((each.value for each in entries if each.key == "time" and clock_time(each.value)), "")
+    for entry in entries:
         value = entry.value
         words = re.split(" +", entry.key)
         key_words = [word for word in words if word not in _AROUND_A_KEY] or words[:1]
@@ -98,7 +100,9 @@ def stated_metadata(lines: Iterable[str]) -> Metadata:
             elif key in USUAL_KEYS and not entry.unit:
                 labels[key] = value
             elif key == "date":
-                found["acquired_at"] = parse_date(value)
+                found["acquired_at"] = parse_date(value if ":" in value else f"{value} {time_of_day}") or parse_date(
+                    value
+                )
             elif (
                 key in ("sample", "specimen", "shot")
                 and set(words[1:]) <= {"name", "id", "number"}

@@ -6,6 +6,7 @@ import unicodedata
 from flashd.core.units import TIME, unit_factor
 from flashd.record import RecordError
 from flashd_adapters._helpers.cells import split
+from flashd_adapters._helpers.stated_clock import states_clock
 from flashd_adapters._helpers.text_table import Table
 
 _TIME = {"t", "time", "x", "zeit", "temps", "tiempo", "tempo", "tijd", "second", "seconds", "elapsed", "время"}
@@ -70,7 +71,8 @@ def _padded(names: list[str], count: int) -> list[str]:
 def column_names(table: Table) -> list[str]:
     """Each column's heading, with its unit from a row beneath. A column with no heading has an empty name."""
     width = 1 + max([index for index, cell in enumerate(table.first_row()) if cell] + table.numeric_columns())
-    rows = [_header_cells(line, table) for line in table.preamble[-6:] if re.search(r"\w", line)]
+    lines = [line for line in table.preamble[-6:] if re.search(r"\w", line)]
+    rows = [_header_cells(line, table) for line in lines if not states_clock(line, "", table.delimiter)]
     rows = [cells for cells in rows if sum(map(bool, cells)) >= min(2, width) or seconds_per_unit(cells[0])]
     names = rows[-1] if rows else []
     if len(rows) > 1 and (

@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flashd.record import RecordError
+from flashd_adapters._helpers.traces import runs_forward
 
-Placed = tuple[tuple[str, ...], str, NDArray[Any]]  # the structs that an array lies in, its name, and itself
+Placed = tuple[tuple[str, ...], str, NDArray[Any]]  # the structs and cells that an array lies in, its name, and itself
 _HEADER = 128  # bytes
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15  # types of an element
-_STRUCT = 2
+_CELL, _STRUCT = 1, 2
 _NUMERIC_CLASSES = range(6, 16)
 _COMPLEX = 0x800
 
@@ -43,14 +44,52 @@ def _elements(data: memoryview) -> Iterator[tuple[int, memoryview]]:
             offset = max(offset + 8, start + size + padding)
 
 
+def _is_time(vector: NDArray[Any]) -> bool:
+    return runs_forward(vector.astype(np.float64))
+
+
+def _tables(vectors: list[NDArray[Any]], rows: int) -> list[NDArray[Any]]:
+    """The matrices that cells such as `{t, y}` or `{t1, y1; t2, y2}` stand for. Empty if they are of another kind."""
+    grid = np.arange(len(vectors)).reshape(rows, -1, order="F")
+    for lines in (grid, grid.T):
+        tables = [[vectors[index] for index in line] for line in lines]
+        if all(len({*map(len, each)}) == 1 and _is_time(each[0]) and not _is_time(each[-1]) for each in tables):
+            return [np.column_stack(each) for each in tables]
+    return []
+
+
+def _cells(cells: list[memoryview], rows: int, place: tuple[str, ...], name: str) -> Iterator[Placed]:
+    """A vector goes by its cell's number alone, so that `t{2}` and `y{2}` lie in one place."""
+    contents = [list(_matrix(cell, place, f"{name}{{{number}}}")) for number, cell in enumerate(cells, 1)]
+    plain = [each[0][2].squeeze() if len(each) == 1 and each[0][0] == place else None for each in contents]
+    vectors = [each for each in plain if each is not None and each.ndim == 1]
+    if vectors and len(vectors) == len(cells) and (tables := _tables(vectors, rows)):
+        for number, table in enumerate(tables, 1):
+            yield (*place, f"{name}{{{number}}}"), "", table
+        return
+    for number, (content, array) in enumerate(zip(contents, plain, strict=True), 1):
+        if array is None:
+            yield from content
+        else:
+            is_vector = array.ndim == 1
+            yield (*place, f"{'' if is_vector else name}{{{number}}}"), name if is_vector else "", array
+
+
+def is_in_a_cell(place: tuple[str, ...]) -> bool:
+    return any("{" in each for each in place)
+
+
 def _matrix(data: memoryview, place: tuple[str, ...] = (), name: str = "") -> Iterator[Placed]:
     """A struct's arrays go by the names of their fields."""
     inside = _elements(data)
     flags = struct.unpack_from("<I", next(inside)[1])[0] if len(data) else 0
-    if flags & 0xFF not in (_STRUCT, *_NUMERIC_CLASSES) or flags & _COMPLEX:
+    if flags & 0xFF not in (_CELL, _STRUCT, *_NUMERIC_CLASSES) or flags & _COMPLEX:
         return
     shape = np.frombuffer(next(inside)[1], "<i4")
     own = bytes(next(inside)[1]).decode("ascii", "replace")
+    if flags & 0xFF == _CELL:
+        yield from _cells([cell for _, cell in inside], shape[0], place, name or own)
+        return
     kind, values = next(inside)
     if flags & 0xFF != _STRUCT:
         yield place, name or own, np.frombuffer(values, f"<{_NUMBERS[kind]}").reshape(shape, order="F")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,16 +14,20 @@ from flashd.shot import Array
 from flashd_adapters._helpers.cells import (
     MOST_LINE_LENGTH,
     Shape,
+    clock_time,
     find_delimiter,
     is_comment,
     is_missing,
     number,
+    overload,
     split,
 )
+from flashd_adapters._helpers.stated_clock import states_clock
 
 _MOST_HEADER_LINES = 2000
 _MOST_FOOTER_LINES = 200
 _ENOUGH_ROWS = 24  # that start with a number, to find the delimiter well below any header
+_FIRST_ROWS = 200  # by which a column's kind is told
 _BLOCK = 1 << 18  # characters that are parsed at once
 _PADDED = "it is padded with NUL bytes, as a writer that was interrupted leaves it. Copy it again once it is finished"
 _NO_VALUE = re.compile(r"(?<![^\n\t,;| ])(?:#?n/a|na|null|none|-)(?![^\n\t,;| ])", re.IGNORECASE)
@@ -38,10 +42,10 @@ class Rows(NamedTuple):
     dropped_lines: list[int]
 
     @classmethod
-    def finite(cls, values: Array, lines: NDArray[np.int32] | None = None, dropped: Sequence[int] = ()) -> "Rows":
-        """The rows that hold no NaN or infinity. With no `lines`, each sample counts as one line."""
+    def with_values(cls, values: Array, lines: NDArray[np.int32] | None = None, dropped: Sequence[int] = ()) -> "Rows":
+        """The rows that hold no NaN. With no `lines`, each sample counts as one line."""
         lines = np.arange(1, values.shape[1] + 1, dtype=np.int32) if lines is None else lines
-        kept = np.isfinite(values).all(axis=0)
+        kept = ~np.isnan(values).any(axis=0)
         if kept.all():
             return cls(values, lines, list(dropped))
         return cls(values[:, kept], lines[kept], sorted([*dropped, *lines[~kept].tolist()]))
@@ -72,6 +76,8 @@ def _is_blank(line: str) -> bool:
 def _follows_damaged_row(lines: list[str], delimiter: str | None) -> bool:
     """Whether the line above the last of these is a row of data with one bad cell, and so not a header."""
     if len(lines) < 2 or is_comment(lines[-2]) or len(split(lines[-2], delimiter)) != len(split(lines[-1], delimiter)):
+        return False
+    if states_clock(lines[-2], lines[0], delimiter):
         return False
     suspect = Shape.of(lines[-2], delimiter)
     good = Shape.of(lines[-1], delimiter)
@@ -111,7 +117,10 @@ class Table:
         delimiter, usual = find_delimiter(body[len(body) // 2 :][-9:]) if body else (None, Shape(0, 0))
         for index, line in enumerate(head if usual.numbers else []):
             shape = Shape.of(line.text, delimiter)
-            if shape.numbers >= min(2, usual.numbers) and shape.words <= usual.words and not is_comment(line.text):
+            is_like_data = shape.numbers >= min(2, usual.numbers) and shape.words <= usual.words
+            if not is_like_data or shape.clock_times < usual.clock_times or is_comment(line.text):
+                continue
+            if not states_clock(line.text, head[index - 1].text if index else "", delimiter):
                 if _follows_damaged_row([each.text for each in head[max(index - 2, 0) : index + 1]], delimiter):
                     index -= 1
                 return cls(text, [above.text for above in head[:index]], head[index], delimiter)
@@ -133,12 +142,20 @@ class Table:
         rows = (split(line.text, self.delimiter) for line in islice(lines_of(self.text, self.start.offset), 4))
         return sorted({index for row in rows for index, cell in enumerate(row) if number(cell) is not None})
 
-    def read(self, columns: Sequence[int]) -> Rows:
-        """These columns' values.
+    def clock_columns(self) -> list[int]:
+        """The indices of the columns with a clock's time, such as `14:41:45.511`."""
+        return [index for index, cell in enumerate(self.first_row()) if clock_time(cell) is not None]
 
-        Rows with an empty or non-finite value are dropped; text amid the numbers is refused.
+    def first_rows(self) -> "Table":
+        *_, last = islice(lines_of(self.text, self.start.offset), _FIRST_ROWS)
+        return replace(self, text=self.text[: last.offset + len(last.text)])
+
+    def read(self, columns: Sequence[int], clock_column: int | None = None) -> Rows:
+        """These columns' values. Those of the `clock_column` are in seconds, and an overload is infinite.
+
+        Rows with an empty value or NaN are dropped; text amid the numbers is refused.
         """
-        reader = _Reader(self, list(columns))
+        reader = _Reader(self, list(columns), clock_column)
         offset, first = self.start.offset, self.start.number
         while offset < len(self.text):
             end = self.text.find("\n", offset + _BLOCK) + 1 or len(self.text)
@@ -147,15 +164,16 @@ class Table:
                 reader.read_carefully(block, first)
             offset = end
             first = first + block.count("\n")
-        return Rows.finite(np.concatenate(reader.values, axis=1), np.concatenate(reader.lines), reader.dropped)
+        return Rows.with_values(np.concatenate(reader.values, axis=1), np.concatenate(reader.lines), reader.dropped)
 
 
 class _Reader:
     """Reads clean blocks at NumPy's speed, and any other block cell by cell so as to name the line at fault."""
 
-    def __init__(self, table: Table, columns: list[int]) -> None:
+    def __init__(self, table: Table, columns: list[int], clock_column: int | None) -> None:
         self._delimiter = table.delimiter
         self._columns = columns
+        self._clock_column = clock_column
         self._width = len(table.first_row())
         self._decimal_mark: str | None = None
         self._text_at: tuple[int, str] | None = None
@@ -215,7 +233,7 @@ class _Reader:
                 continue
             cells = split(line.text, self._delimiter)
             wanted = [cells[column] if column < len(cells) else "" for column in self._columns]
-            row = [number(cell) for cell in wanted]
+            row = list(map(self._value, self._columns, wanted))
             if None not in row:
                 self._accept(line, cells, wanted)
                 rows.append(row)
@@ -230,6 +248,12 @@ class _Reader:
         self.values.append(np.array(rows, dtype=np.float64).reshape(-1, len(self._columns)).T)
         self.lines.append(np.array(lines, dtype=np.int32))
 
+    def _value(self, column: int, cell: str) -> float | None:
+        if column == self._clock_column:
+            return clock_time(cell)
+        value = number(cell)
+        return overload(cell) if value is None else value
+
     def _refuse_text(self) -> None:
         assert self._text_at is not None
         line, word = self._text_at
@@ -242,6 +266,8 @@ class _Reader:
         if self._delimiter == "," and any(number(cell) is not None for cell in cells[self._width :]):
             raise RecordError(f"line {line.number} has more columns than the first row. Look there for a decimal comma")
         for cell in wanted:
+            if ("." in cell or "," in cell) and (":" in cell or overload(cell)):
+                continue
             mark = max(".,", key=cell.rfind) if "." in cell or "," in cell else None
             if mark and self._decimal_mark not in (None, mark):
                 raise RecordError(f"line {line.number}: {cell!r} mixes decimal points and commas. Use one of them only")

@@ -8,26 +8,46 @@ from flashd.record import RecordError
 from flashd.shot import Array, Trace
 from flashd_adapters._helpers.text_table import Rows, Table
 
+# SCPI instruments write 9.9e37 for an overload, and no reading comes near that.
+_OVERLOAD = 1e30
+
+
+def runs_forward(values: Array) -> bool:
+    """Whether the values could be times. Noise steps back as often as forward, and a quiet signal mostly stays."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(values)
+    forward = (steps > 0).sum()
+    return bool(forward > 9 * (steps < 0).sum() and 3 * forward > len(steps))
+
+
+def _trace(time: Array, signal: Array) -> Trace:
+    is_overload = np.abs(signal) >= _OVERLOAD
+    if (~is_overload).sum() < 2:
+        raise RecordError("every sample is marked as an overload. Lower the gain")
+    return Trace(time[~is_overload], signal[~is_overload], overload_times=time[is_overload])
+
 
 def traces(time: Array, signals: Sequence[Array], rows: Rows) -> tuple[list[Trace], list[int]]:
-    """A trace for each signal, and every line dropped. A row that repeats the time before it is one of them."""
-    if len(time) < 2:
+    """A trace for each signal, and every line dropped: those that repeat a time, or have an overload in any signal."""
+    is_kept = np.abs(time) < _OVERLOAD
+    if is_kept.sum() < 2:
         raise RecordError("it holds fewer than two rows of numbers. Check that the rig finished writing it")
-    if not max(np.abs(each).max() for each in (time, *signals)) < 1e30:
-        line = rows.lines[np.abs([time, *signals]).max(axis=0).argmax()]
-        raise RecordError(f"line {line}: a value beyond 1e30 marks an overload, not a reading. Lower the gain")
-    step = np.diff(time)
+    known = time if is_kept.all() else time[is_kept]
+    step = np.diff(known)
     if (step < 0).any():
         row = int((step < 0).argmax()) + 1
         raise RecordError(
-            f"line {rows.lines[row]}: time runs backwards, from {time[row - 1]:g} s to {time[row]:g} s. "
+            f"line {rows.lines[is_kept][row]}: time runs backwards, from {known[row - 1]:g} s to {known[row]:g} s. "
             "Keep one shot a file in the order recorded, and check which column is the time"
         )
-    if step.all():
+    is_kept[is_kept] = np.append(True, step > 0)
+    is_whole = is_kept.copy()
+    for signal in signals:
+        is_whole &= np.abs(signal) < _OVERLOAD
+    if is_whole.all():
         return [Trace(time, signal) for signal in signals], rows.dropped_lines
-    is_new_time = np.append(True, step > 0)
-    dropped = sorted([*rows.dropped_lines, *rows.lines[~is_new_time].tolist()])
-    return [Trace(time[is_new_time], signal[is_new_time]) for signal in signals], dropped
+    dropped = sorted([*rows.dropped_lines, *rows.lines[~is_whole].tolist()])
+    return [_trace(time[is_kept], signal[is_kept]) for signal in signals], dropped
 
 
 def timed_trace(table: Table, unit: float) -> tuple[Trace, list[int]]:

@@ -16,7 +16,7 @@ from flashd.analysis.judge.faults import trigger_finding
 from flashd.analysis.no_fit import NoFit
 from flashd.analysis.outcome import Analysis
 from flashd.analysis.pilot.initial_fit import initial_fit
-from flashd.analysis.prepare.clipping import clipped_rail
+from flashd.analysis.prepare.clipping import clipped_rail, is_overloaded
 from flashd.analysis.prepare.detector import WINDOW, Detector, Reading
 from flashd.analysis.prepare.pulse import CleanPulse, clean_pulse
 from flashd.analysis.prepare.series import within
@@ -89,6 +89,9 @@ def _analyse_once(
     detector.feed(trace.time, trace.signal)
     reading = detector.finish()
     empty = Analysis(Unknown.of(shot.sample), reading, reasons, pulse or Pulse(), start, cleaned.area)
+    if is_overloaded(shot.rear_trace, start, reading.half_time):
+        finding = f"The instrument has marked {len(shot.rear_trace.overload_times)} samples as overloads"
+        empty = empty.with_reasons(reason("clipped", "fail", finding))
     if (count := len(trace) - int(np.searchsorted(trace.time, 0.0, side="right"))) < FEWEST_POINTS:
         return empty.with_reasons(reason("record_too_short", "fail", f"Only {count} samples follow the flash"))
     if reading.height is None or reading.half_time is None:
@@ -165,4 +168,7 @@ def _usable_pulse(pulse: Pulse | None, spare: Pulse | None) -> tuple[CleanPulse,
         return CleanPulse(spare), [reason("pulse_unusable", "warn", finding)]
     if cleaned.flashes > 1:
         return cleaned, [reason("two_flashes", "warn", f"The pulse trace shows {cleaned.flashes} flashes")]
+    # Interpolation bridges one missing sample, but not a pulse's top.
+    if len(pulse.trace.overload_times) > 1:
+        return cleaned, [reason("pulse_unusable", "warn", "The pulse detector was overloaded, so its trace has gaps")]
     return cleaned, []

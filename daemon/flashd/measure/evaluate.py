@@ -199,7 +199,7 @@ def _record_reasons(inputs: Inputs, provisional: bool) -> Iterator[Reason]:
             lines = ", ".join(map(str, part.dropped_lines[:_LISTED_LINES]))
             if count > _LISTED_LINES:
                 lines += ", …"
-            finding = f"{count} row(s) of {name} had no value or repeated a time, and were dropped (line {lines})"
+            finding = f"{count} row(s) of {name} had no reading or repeated a time, and were dropped (line {lines})"
             yield reason("rows_dropped", "warn" if many else "note", finding)
 
 

@@ -1,9 +1,10 @@
-"""A detector at the end of its range, recognised by what happens to the noise there."""
+"""A detector at the end of its range, recognised by its own marks, or by what happens to the noise there."""
 
 from typing import Literal
 
 import numpy as np
 
+from flashd.analysis.prepare.detector import WINDOW
 from flashd.analysis.prepare.noise import quantile, quantisation_step, white_noise
 from flashd.shot import Array, Trace
 
@@ -23,6 +24,8 @@ _THIRD_DIFFERENCE = 0.97  # two in three such differences of unit noise are smal
 _QUIET, _UNDITHERED = 3e-4, 0.8  # noise, of the rise and in steps, with which a good record rests on one value
 _ON_ONE_LEVEL = 0.4  # the share of samples on the commonest level, per step over noise: 1/√2π
 _SHELF_BLOCKS, _SHELF_SHARE = 3, 0.25  # a shelf lasts this long, and takes this much of the time near the peak
+_GLITCHES, _GLITCH_SHARE = 3, 0.01  # so many overloads, and this share of the samples, are only missing samples
+_STILL_DARK = 0.5  # half-times, by which the rear face has risen by a tenth. Until then an overload is the flash's.
 
 
 def _longest_stay(on_rail: Array) -> float:
@@ -45,6 +48,15 @@ def _third_differences(times: Array, blocks: Array) -> Array:
     weights = [-1 / (a * b), 1 / (a * (a - b) * (a - 1)), 1 / (b * (b - a) * (b - 1)), 1 / ((1 - a) * (1 - b))]
     difference = weights[1] * (y[1] - y[0]) + weights[2] * (y[2] - y[0]) + weights[3] * (y[3] - y[0])
     return difference / np.sqrt(sum(weight * weight for weight in weights))
+
+
+def is_overloaded(trace: Trace, flash_time: float, half_time: float | None) -> bool:
+    """Whether the instrument has marked more overloads than glitches and the flash's own light explain."""
+    marked, recorded = trace.overload_times - flash_time, len(trace)
+    if half_time and len(marked):
+        marked = marked[(np.abs(marked) < WINDOW * half_time) & ((marked < 0) | (marked > _STILL_DARK * half_time))]
+        recorded = int((np.abs(trace.time - flash_time) < WINDOW * half_time).sum())
+    return len(marked) > _GLITCHES + _GLITCH_SHARE * recorded
 
 
 def clipped_rail(window: Trace, height: float) -> Rail | None:
