@@ -58,7 +58,8 @@ def _pairs(given: LabelFilter) -> list[tuple[str, str]]:
 class Filters:
     """None leaves a filter out. `until` is exclusive; temperatures are in K and inclusive.
 
-    A `*` in `sample` stands for any text. A shot must have all the `labels`, each a key with its value.
+    A `*` in `sample` stands for any text. If there are `sample_names`, they are matched in its place.
+    A shot must have all the `labels`, each a key with its value.
     """
 
     sample: str | None = None
@@ -71,6 +72,7 @@ class Filters:
     direction: str | None = None
     run: int | None = None
     labels: tuple[tuple[str, str], ...] = ()
+    sample_names: tuple[str, ...] = ()
 
     def in_words(self) -> str:
         """For a reader. It is empty if no filter is set."""

@@ -16,7 +16,7 @@ from flashd.series.sharing import mean_budget, pooled_repeats
 from flashd.series.target import shots_needed
 
 # A furnace holds its set point to a few kelvin. The span keeps a slow ramp from becoming one long group.
-_GAP, _SPAN = 4.5, 12.0
+SET_POINT_GAP, SET_POINT_SPAN = 4.5, 12.0
 LEGS_DIFFER = 3.0  # standard errors
 _SHORT_ID = 8  # characters, which is the first group of a UUID
 
@@ -185,7 +185,7 @@ def _joined(groups: Iterable[tuple[float, list[Point]]]) -> list[list[Point]]:
     joined: list[list[Point]] = []
     coolest = previous = -math.inf
     for temperature, group in sorted(groups, key=lambda each: each[0]):
-        if temperature - previous > _GAP or temperature - coolest > _SPAN:
+        if temperature - previous > SET_POINT_GAP or temperature - coolest > SET_POINT_SPAN:
             joined.append([])
             coolest = temperature
         joined[-1] += group

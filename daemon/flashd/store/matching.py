@@ -77,7 +77,9 @@ def _with_labels(connection: Connection, indexed: list[ColumnElement[bool]], pai
 def matching(connection: Connection, filters: Filters) -> Matching:
     equal = {results.c.rig: filters.rig, results.c.verdict: filters.verdict}
     indexed = [column == value for column, value in equal.items() if value is not None]
-    if filters.sample is not None:
+    if filters.sample_names:
+        indexed.append(results.c.sample.in_(filters.sample_names))
+    elif filters.sample is not None:
         indexed.append(_of_sample(connection, filters.sample))
     pairs = [label_pair(*each) for each in filters.labels]
     others = [results.c.direction == filters.direction] if filters.direction else []
