@@ -12,7 +12,6 @@ from flashd.measure.specimen import Specimen
 from flashd.settings.properties import Property
 from flashd.settings.sample import SampleSettings
 
-_MARGIN = 10.0  # K beyond a table's end, as for a table from 25 °C and a room at 22 °C
 _MOST_ROWS = 200  # of a table that each result carries
 
 
@@ -20,19 +19,16 @@ def _reference(
     value: float, uncertainty: float, specimen: Specimen, settings: SampleSettings
 ) -> ReferenceResult | None:
     """The comparison with the sample's reference. None if it has none, or that does not cover the temperature."""
-    table, at = settings.reference, specimen.temperature
-    if table is None or not any(table.covers(at and at + by) for by in (0.0, -_MARGIN, _MARGIN)):
+    reference = settings.reference_at(specimen.temperature)
+    if reference is None:
         return None
-    known_to = table.uncertainty if settings.reference_uncertainty is None else settings.reference_uncertainty
-    if known_to is None and (measured := table.measured_at(at)):
-        known_to = measured.with_thickness
-    deviation = value / table.at(at) - 1
+    deviation = value / reference.value - 1
     return ReferenceResult(
-        name=table.name,
-        diffusivity_m2_s=table.at(at),
-        uncertainty=known_to,
+        name=reference.name,
+        diffusivity_m2_s=reference.value,
+        uncertainty=reference.uncertainty,
         deviation=deviation,
-        normalised_error=normalised_error(deviation, uncertainty, known_to),
+        normalised_error=normalised_error(deviation, uncertainty, reference.uncertainty),
     )
 
 

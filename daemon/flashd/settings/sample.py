@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
@@ -35,6 +35,8 @@ _LONGEST_NAME = 200
 # A mask is round or straight, so these two sets of keys exclude each other.
 DIAMETERS = ("viewed_diameter", "viewed_inner_diameter", "beam_diameter", "beam_inner_diameter")
 WIDTHS = ("beam_width", "viewed_inner_width", "viewed_width")
+
+_BEYOND_A_TABLE = 10.0  # K for which a reference still holds, as for a table from 25 °C and a room at 22 °C
 
 
 def as_sample_name(text: str) -> str:
@@ -143,6 +145,14 @@ class LayerSettings(Settings):
     contact_resistance_uncertainty: Fraction | None = None
 
 
+class ReferenceValue(NamedTuple):
+    """A reference's diffusivity at one temperature, in m²/s, with its relative standard uncertainty."""
+
+    name: str | None
+    value: float
+    uncertainty: float | None
+
+
 class SampleSettings(LayerSettings):
     """One layer's keys stand here directly; a stack lists its `layers` from front to rear."""
 
@@ -215,6 +225,17 @@ class SampleSettings(LayerSettings):
     @property
     def unknowns(self) -> int:
         return sum((layer.diffusivity is None) + (layer.contact_resistance == "unknown") for layer in self.stack)
+
+    def reference_at(self, temperature: float | None) -> ReferenceValue | None:
+        """None if the sample has no reference, or that does not cover the temperature (K)."""
+        table = self.reference
+        margins = (0.0, -_BEYOND_A_TABLE, _BEYOND_A_TABLE)
+        if table is None or not any(table.covers(temperature and temperature + by) for by in margins):
+            return None
+        known_to = table.uncertainty if self.reference_uncertainty is None else self.reference_uncertainty
+        if known_to is None and (measured := table.measured_at(temperature)):
+            known_to = measured.with_thickness
+        return ReferenceValue(table.name, table.at(temperature), known_to)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
