@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 
 from flashd.core import registry
 from flashd.core.result import Result
+from flashd.output import file_names
 from flashd.output.archive import parsed_parts
 from flashd.output.archive.layout import ArchivedFile
 from flashd.record import Layout, Part
@@ -18,7 +19,6 @@ from flashd.store.raw_records import AnyRow
 from flashd.store.selection import runs_and_labels_sharing
 
 _LONGEST_STEM = 60  # letters. In UTF-8 that stays within any file system's limit.
-_SQLITE = b"SQLite format 3\0"
 # Its path, its bytes, and what it is.
 AddFile = Callable[[str, bytes, str], None]
 
@@ -73,7 +73,8 @@ class RawFiles:
             if record.route == "stream":
                 stem = f"shot-{result.id}"
             elif raw_records.piece_of(record):
-                stem, ending = f"{stem}-extract-{result.id}", ".sqlite" if content.startswith(_SQLITE) else ending
+                name = file_names.of_extract(record.name, result.id, content)
+                stem, ending = name.stem, name.suffix
                 what = f"An extract of {record.name}, with this one shot. It is not the rig's own file."
         path = self._free_path(result.run_number, stem, ending)
         self._add(path, content, what)
