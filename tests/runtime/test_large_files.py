@@ -4,10 +4,12 @@ import os
 import threading
 
 import pytest
+from sqlalchemy import select
 
 from flashd.core import registry
 from flashd.record import Layout
 from flashd.runtime.worker_client import WorkerClient
+from flashd.store.tables import results
 from flashd_adapters import xlsx
 from tests.adapters.test_many_shots import xlsx_of
 from tests.support import files, proteus
@@ -46,7 +48,12 @@ def test_the_shots_of_a_workbook_take_turns_with_others(lab):
     lab.put("book.xlsx", xlsx_of(4))
     lab.put("a.csv", files.shot_csv(9))
     lab.work()
-    assert [each.shot for each in reversed(lab.status.live()[2])][:3] == ["book", "a", "book Shot 2"]
+    with lab.database.reading() as connection:
+        assert connection.scalars(select(results.c.shot).order_by(results.c.id)).all()[:3] == [
+            "book",
+            "a",
+            "book Shot 2",
+        ]
 
 
 def test_a_large_workbook_is_parsed_once(lab, monkeypatch):
@@ -71,7 +78,7 @@ def test_a_slow_record_is_overtaken_but_not_by_what_bears_on_it(lab, monkeypatch
         return usual(client, first, *more)
 
     def step_until(names):
-        until(lambda: lab.pipeline.step() and {each.shot for each in lab.status.live()[2]} == names)
+        until(lambda: lab.pipeline.step() and {each["shot"] for each in lab.stored()} == names)
 
     monkeypatch.setattr(WorkerClient, stage, held_up)
     monkeypatch.setattr("flashd.runtime.slow_jobs._PATIENCE", 1.0)

@@ -125,5 +125,8 @@ class Station:
     def drain(self):
         """Every shot's current result, oldest id first."""
         self.work()
+        return self.stored()
+
+    def stored(self):
         with History(self.config.database) as history:
             return sorted(history.shots(), key=lambda each: each["id"])

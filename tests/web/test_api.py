@@ -74,9 +74,7 @@ def test_the_host_header_is_checked_and_nothing_can_be_written(site):
 @pytest.mark.long
 def test_a_token_is_asked_for_everywhere_once_it_is_set(make_daemon):
     daemon = make_daemon(web_token=TOKEN).start()
-    assert {daemon.get(path).status_code for path in ("/", "/api/shots", "/events", "/metrics", "/?token=wrong")} == {
-        401
-    }
+    assert {daemon.get(path).status_code for path in ("/", "/api/shots", "/live", "/metrics", "/?token=wrong")} == {401}
     assert daemon.get("/api/shots", headers={"Authorization": f"Bearer {TOKEN}"}).status_code == 200
     entered = daemon.get(f"/history?token={TOKEN}&sample=a", follow_redirects=True)
     assert (entered.status_code, entered.url.query) == (200, b"sample=a")
@@ -86,7 +84,7 @@ def test_a_token_is_asked_for_everywhere_once_it_is_set(make_daemon):
 @pytest.mark.long
 def test_browsers_that_never_read_delay_no_measurement(daemon):
     stalled = [socket.socket() for _ in range(30)]
-    for each, path in zip(stalled, ["/events", "/plotly.min.js"] * 15, strict=True):
+    for each, path in zip(stalled, ["/live", "/plotly.min.js"] * 15, strict=True):
         each.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
         each.connect(("127.0.0.1", int(daemon.url.rpartition(":")[2])))
         each.sendall(f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())

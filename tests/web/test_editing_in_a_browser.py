@@ -8,20 +8,12 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from tests.support import files
-from tests.support.browser import HOSTILE
+from tests.support.browser import HOSTILE, fill, press
 from tests.support.rig import until
 
 pytestmark = pytest.mark.long
 expect = pytest.importorskip("playwright.sync_api", reason="needs the package playwright").expect
 TO_LOOK, TO_EDIT = "a-token-to-look-with", "a-token-to-edit-with"
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def fill(page, name, text):
-    page.get_by_role("textbox", name=name).first.fill(text)
 
 
 def test_a_days_work_on_the_page(make_daemon, page):

@@ -106,7 +106,7 @@ def test_a_correction_uses_the_shots_own_settings_and_not_the_next_specimens(sta
         assert edit(client, "shots/correct", [1], name="Al", thickness="2,2 mm")["changed"] == 1
         corrected = station.drain()[0]
         assert corrected["diffusivity_m2_s"] == pytest.approx(1.21 * first["diffusivity_m2_s"], rel=1e-3)
-        assert (corrected["sample"], station.status.live()[2][-1].sample) == ("Al", "Al")
+        assert (corrected["sample"], client.get("/live").json()["stored"]["recent"][-1]["sample"]) == ("Al", "Al")
         assert edit(client, "shots/reset", [1, 2])["changed"] == 1
     reset, untouched = station.drain()
     assert (reset["sample"], reset["revision"], untouched["revision"]) == ("default", 3, 1)
@@ -143,7 +143,7 @@ def test_a_stop_loses_nothing_of_an_edit(lab, caplog, monkeypatch, no_worker_pro
         lab.put(f"{seed}.csv", files.shot_csv(seed))
     lab.drain()
     stop = threading.Event()
-    monkeypatch.setattr(lab.status, "remember", lambda result: stop.set())
+    monkeypatch.setattr(lab.status, "revised", lambda result: stop.set())
     edits = PageEdits(lab.config, lab.status)
     edits.correct(Chosen(run=1), Correction(name="Al"), preview=False)
     edits.wake.clear = lambda: None  # as the daemon keeps waking a thread that is to stop

@@ -3,7 +3,6 @@
 import logging
 import threading
 import time
-from collections import deque
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
@@ -14,7 +13,6 @@ from flashd.core.text import printable
 from flashd.shot import Array
 
 _log = logging.getLogger(__name__)
-RECENT = 12  # shots on the live page
 _STALE = 30.0  # seconds without samples, after which a streaming shot leaves the live page
 
 
@@ -40,11 +38,10 @@ class LiveTrace:
 
 
 class LiveState(NamedTuple):
-    """The streaming shot, its provisional result, the latest results, and the refusal since the last of them."""
+    """The streaming shot, its provisional result, and the refusal since the last result."""
 
     trace: LiveTrace | None
     provisional: Result | None
-    recent: list[Result]
     refusal: str | None
 
 
@@ -77,11 +74,9 @@ class Status:
 
     def __init__(self) -> None:
         self.metrics = Metrics()
-        self.version = 0
         self.backlog: Backlog | None = None
         self._lock = threading.Lock()
         self._components: dict[str, Component] = {}
-        self._recent: deque[Result] = deque(maxlen=RECENT)
         self._trace: LiveTrace | None = None
         self._traced_at = 0.0
         self._provisional: Result | None = None
@@ -94,8 +89,6 @@ class Status:
         with self._lock:
             before = self._components.get(name)
             self._components[name] = now
-            if now != before:
-                self.version += 1
         self.metrics.up.labels(name).set(ok)
         if before is None or before.ok != ok:
             _log.log(logging.INFO if ok or not vital else logging.ERROR, "%s: %s", name, detail)
@@ -104,35 +97,28 @@ class Status:
         with self._lock:
             self._trace = trace
             self._traced_at = time.monotonic()
-            self.version += 1
 
     def refused(self, source: str, cause: str) -> None:
         self.metrics.refused.inc()
         with self._lock:
             self._refusal = printable(f"{source}: {cause}")
             self._trace = None
-            self.version += 1
 
-    def remember(self, result: Result) -> None:
-        """Show a result on the live page. A revision takes the place of what it revises."""
+    def provisional(self, result: Result) -> None:
         with self._lock:
-            self.version += 1
-            if result.stage == "provisional":
-                self._provisional = result
-                return
-            if self._trace and (self._trace.rig, self._trace.shot) == (result.rig, result.shot):
-                self._trace = None
-            self._provisional = self._refusal = None
-            place = next((index for index, each in enumerate(self._recent) if each.id == result.id), None)
-            if place is not None:
-                self._recent[place] = result
-            elif result.revision == 1 or len(self._recent) < RECENT:
-                self._recent.appendleft(result)
+            self._provisional = result
 
     def stored(self, result: Result) -> None:
         self.metrics.shots.labels(result.verdict).inc()
         self.metrics.last_shot.set(time.time())
-        self.remember(result)
+        self.revised(result)
+
+    def revised(self, result: Result) -> None:
+        """A result ends its shot's streaming, and is newer than any refusal."""
+        with self._lock:
+            if self._trace and (self._trace.rig, self._trace.shot) == (result.rig, result.shot):
+                self._trace = None
+            self._provisional = self._refusal = None
 
     def health(self) -> dict[str, Any]:
         with self._lock:
@@ -149,4 +135,4 @@ class Status:
             provisional = self._provisional
             if not (trace and provisional and (provisional.rig, provisional.shot) == (trace.rig, trace.shot)):
                 provisional = None
-            return LiveState(trace, provisional, list(self._recent), self._refusal)
+            return LiveState(trace, provisional, self._refusal)

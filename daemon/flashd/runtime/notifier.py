@@ -44,7 +44,7 @@ class Notifier:
     def provisional(self, result: Result) -> None:
         if self._announcer:
             self._announcer.provisional(result)
-        self._status.remember(result)
+        self._status.provisional(result)
 
     def record_until(self, stream: OpenShot, seconds: float) -> None:
         if self._announcer and stream.received.token:

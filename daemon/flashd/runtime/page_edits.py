@@ -121,8 +121,8 @@ class PageEdits:
         return self._begin("Resetting refused files", len(record_ids), partial(self._reset_files, record_ids))
 
     def _announce(self, edit: Edit, result: Result) -> None:
-        edit.changed += 1
-        self._status.remember(result)
+        edit.count(result)
+        self._status.revised(result)
         why = why_revised(result) if result.revision_cause else f"It was refused until it was tried again {_HOW}"
         _log.info("#%s revision %s %s/%s. %s", result.id, result.revision, result.rig, one_line(result), why)
 
@@ -143,7 +143,7 @@ class PageEdits:
                 if after is None:
                     edit.refusals.append(Refusal(before.shot if before else source, refusal or ""))
                 elif is_from_the_daemon:
-                    edit.changed += 1
+                    edit.count(after)
                 else:
                     self._announce(edit, after)
                 yield

@@ -14,7 +14,7 @@ from flashd.core.arrival import Arrival
 from flashd.core.filters import Filters
 from flashd.core.memory import release_memory
 from flashd.core.result import Result
-from flashd.core.status import RECENT, Backlog, Status
+from flashd.core.status import Backlog, Status
 from flashd.intake.file_index import FileIndex
 from flashd.intake.spool import Spool, Writer, read_entry
 from flashd.measure.worker_tasks import Revision
@@ -25,6 +25,7 @@ from flashd.runtime.provisional import Provisionals
 from flashd.runtime.slow_jobs import SlowJobs, StillWorking
 from flashd.runtime.worker import NoWorker
 from flashd.runtime.worker_client import WorkerClient
+from flashd.series.control_chart import HALF_A_DAY
 from flashd.series.setpoints import set_points
 from flashd.settings.config import Config
 from flashd.settings.statement import Statement
@@ -39,7 +40,7 @@ _POLL = 0.1  # seconds between looks at a slow job
 _OPTIONAL_PARTNER_WAIT = 0.3  # seconds to wait for an optional partner, in case both files were saved together
 _LOOK_AGAIN = 1.0  # seconds between looks at the refused files
 DRAIN = 25.0  # seconds in which a stopping daemon may finish its work
-_HALF_A_DAY, _MOST_COMPARED = timedelta(hours=12), 500
+_MOST_COMPARED = 500  # shots of a reference
 
 
 class Pipeline:
@@ -160,12 +161,7 @@ class Pipeline:
         """Connect to the database, unless that is done. After an outage or a restore it may be another one."""
         if self._connected and not self._database.was_replaced() and self._importer.is_in_sync():
             return
-        is_first = not self._importer.station
         self._database.prepare()
-        if is_first:
-            with self._database.reading() as connection:
-                for result in reversed(queries.page(connection, Filters(), RECENT).items):
-                    self._status.remember(result)
         self._notifier.connect(self._database)
         self._importer.connect()
         self._connected = True
@@ -282,8 +278,8 @@ class Pipeline:
 
     def _compare_set_point(self, result: Result) -> None:
         """Alert if the set point is out of its reference's limits. Only the day's shots count."""
-        since = result.acquired_at - _HALF_A_DAY
-        until = result.acquired_at + _HALF_A_DAY
+        since = result.acquired_at - HALF_A_DAY
+        until = result.acquired_at + HALF_A_DAY
         with self._database.reading() as connection:
             points = queries.points(connection, Filters(result.sample, result.rig, None, since, until), _MOST_COMPARED)
         for group in set_points(points):

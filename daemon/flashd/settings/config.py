@@ -23,7 +23,6 @@ from flashd.core.choices import MethodChoice, ModelChoice
 from flashd.record import Layout
 from flashd.settings.base import AnyCase, Duration, FilePath, Interval, Moment, Rate, Settings, beside_settings
 from flashd.settings.name_pattern import NamePattern
-from flashd.settings.properties import Property
 from flashd.settings.sample import SampleSettings
 
 DEFAULT_FILE = Path("flashd.yaml")
@@ -295,10 +294,9 @@ class Config(Settings):
         sample = next((each.sample for each in self.subscribe if each.endpoint == origin), sample)
         return Source.model_construct(sample=sample)
 
-    def reference(self, sample: str) -> Property | None:
-        """A sample's reference diffusivity. One that the configuration does not list takes that of `default`."""
-        settings = self.samples.get(sample) or self.samples.get("default")
-        return settings.reference if settings else None
+    def described_as(self, sample: str) -> SampleSettings | None:
+        """A sample's description. One that the configuration does not list takes that of `default`."""
+        return self.samples.get(sample) or self.samples.get("default")
 
     @classmethod
     def find(cls, path: Path | None) -> "Config":

@@ -12,7 +12,7 @@ from flashd.core.filters import Filters
 from flashd.core.result import Result
 from flashd.series.point import Point
 from flashd.store.matching import FEW, matching
-from flashd.store.raw_records import IS_LISTED, PROBLEMS, AnyRow, load_content, record_by_id
+from flashd.store.raw_records import IS_LISTED, PROBLEMS, AnyRow, load_content, piece_of, record_by_id
 from flashd.store.tables import LARGEST_ID, curves, reasons, records, result_records, results
 
 _RECENT, MOST_COUNTED = 5000, 1000  # shots that are searched for samples, and that are counted of each
@@ -28,6 +28,8 @@ class Page:
 
 @dataclass(frozen=True)
 class StoredFile:
+    """One that `is_extract` holds one shot out of the file of that name, which has many."""
+
     id: int
     source: str
     name: str
@@ -35,6 +37,7 @@ class StoredFile:
     received_at: datetime
     status: str
     cause: str | None
+    is_extract: bool = False
 
 
 def page(connection: Connection, filters: Filters, limit: int, before: int | None = None) -> Page:
@@ -73,6 +76,18 @@ def points(
     if of_references:
         query = query.where(results.c.reference_deviation.is_not(None))
     return [Point._make(row) for row in connection.execute(query.limit(limit))]
+
+
+def latest_arrivals(connection: Connection, count: int) -> list[Result]:
+    """The current results of the shots that were taken in last, whenever they were measured."""
+    query = select(results.c.document).where(results.c.is_current.is_(True)).order_by(results.c.shot_id.desc())
+    return list(map(Result.model_validate_json, connection.scalars(query.limit(count))))
+
+
+def change_mark(connection: Connection) -> str:
+    """A text that changes whenever anyone stores a result. PostgreSQL may commit a row after those with higher ids."""
+    last = connection.scalar(select(func.max(results.c.id))) or 0
+    return f"{last}-{connection.scalar(select(func.count()).where(results.c.id > last - _RECENT))}"
 
 
 def _result_id(shot_id: int, revision: int | None) -> Select[Any]:
@@ -115,11 +130,13 @@ def curves_of(connection: Connection, shot_id: int, revision: int | None = None)
     return None if data is None else Curves.from_bytes(data)
 
 
+def _stored_file(row: AnyRow) -> StoredFile:
+    is_extract = piece_of(row) is not None
+    return StoredFile(row.id, row.source, row.name, row.size, row.received_at, row.status, row.cause, is_extract)
+
+
 def _files(connection: Connection, query: Select[Any]) -> list[StoredFile]:
-    return [
-        StoredFile(row.id, row.source, row.name, row.size, row.received_at, row.status, row.cause)
-        for row in connection.execute(query)
-    ]
+    return list(map(_stored_file, connection.execute(query)))
 
 
 def files_of(connection: Connection, shot_id: int, revision: int | None = None) -> list[StoredFile]:
@@ -145,9 +162,9 @@ def refused_among(connection: Connection, record_ids: Sequence[int]) -> list[Any
     return [record_by_id(connection, each) for each in found]
 
 
-def raw_file(connection: Connection, record_id: int) -> tuple[str, bytes] | None:
+def raw_file(connection: Connection, record_id: int) -> tuple[StoredFile, bytes] | None:
     row = connection.execute(select(records).where(records.c.id == min(max(record_id, 0), LARGEST_ID))).first()
-    return row and (row.name, load_content(connection, row.digest))
+    return row and (_stored_file(row), load_content(connection, row.digest))
 
 
 class SampleSpan(NamedTuple):

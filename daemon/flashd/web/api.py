@@ -18,6 +18,7 @@ from flashd.series.setpoints import SetPoint, set_points
 from flashd.settings.properties import Property
 from flashd.store import queries, run_queries
 from flashd.store.queries import Page, StoredFile
+from flashd.store.reference_queries import reference_points
 from flashd.store.run_queries import Run
 from flashd.web.context import Before, Filtered, Reader, TheSite
 
@@ -32,6 +33,11 @@ def found(value: T | None) -> T:
     if value is None:
         raise HTTPException(404, "There is no such shot, run or file.")
     return value
+
+
+def attachment(name: str, content: bytes) -> Response:
+    disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}"
+    return Response(content, headers={"Content-Disposition": disposition}, media_type="application/octet-stream")
 
 
 class FilePage(BaseModel):
@@ -146,9 +152,8 @@ def files(reader: Reader, id: int, revision: int | None = None) -> list[StoredFi
 @router.get("/api/files/{id}", response_class=Response)
 def file(reader: Reader, id: int) -> Response:
     """A raw record, byte for byte."""
-    name, content = found(queries.raw_file(reader, id))
-    disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}"
-    return Response(content, headers={"Content-Disposition": disposition}, media_type="application/octet-stream")
+    stored, content = found(queries.raw_file(reader, id))
+    return attachment(stored.name, content)
 
 
 @router.get("/api/refused")
@@ -177,7 +182,9 @@ def summary(reader: Reader, site: TheSite, filters: Filtered, by_run: bool = Fal
     groups = set_points(points[:_MOST_SUMMARISED], by_run)
     references = {}
     for sample in {group.sample for group in groups}:
-        if rows := _reference_rows(site.config.reference(sample), [each for each in groups if each.sample == sample]):
+        described = site.config.described_as(sample)
+        own = [each for each in groups if each.sample == sample]
+        if rows := _reference_rows(described.reference if described else None, own):
             references[sample] = rows
     dots = list(filter(None, map(_dot, points[:_MOST_DRAWN])))
     return Summary(
@@ -192,16 +199,16 @@ def summary(reader: Reader, site: TheSite, filters: Filtered, by_run: bool = Fal
 
 
 @router.get("/api/references")
-def references(reader: Reader, filters: Filtered) -> list[Comparison]:
+def references(reader: Reader, site: TheSite, filters: Filtered) -> list[Comparison]:
     """The latest shots of reference samples, newest first."""
-    points = queries.points(reader, filters, _MOST_SUMMARISED, of_references=True)
+    points = reference_points(reader, site.config, filters, _MOST_SUMMARISED)
     return [Comparison.model_validate(point, from_attributes=True) for point in points if point.counts]
 
 
 @router.get("/api/references/uncertainty")
-def uncertainty_of_rigs(reader: Reader, filters: Filtered) -> list[RigUncertainty]:
+def uncertainty_of_rigs(reader: Reader, site: TheSite, filters: Filtered) -> list[RigUncertainty]:
     """Each rig's own figure for `rig_uncertainty`, from the latest shots of reference samples."""
-    return rig_uncertainties(queries.points(reader, filters, _MOST_SUMMARISED, of_references=True))
+    return rig_uncertainties(reference_points(reader, site.config, filters, _MOST_SUMMARISED))
 
 
 @router.get("/healthz")

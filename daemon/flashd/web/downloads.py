@@ -112,7 +112,8 @@ def _chosen(reader: Reader, filters: Filters, command: str) -> list[Result]:
     if len(results) > MOST_SHOTS:
         raise _too_many(command)
     if not 0 < len({each.sample for each in results}) <= MOST_SAMPLES:
-        raise HTTPException(422, f"Choose a sample for the {command}." if results else "No shots match.")
+        too_many = f"More than {MOST_SAMPLES} samples match. Choose a sample, a run or a label for the {command}."
+        raise HTTPException(422, too_many if results else "No shots match.")
     return results
 
 

@@ -7,6 +7,8 @@ from typing import NamedTuple, Protocol
 from flashd.core.result import Result
 from flashd.settings.correction import Correction
 
+_MOST_NAMED = 8  # shots that the page links to after an edit
+
 
 class Busy(Exception):
     """Another edit is still being made."""
@@ -37,8 +39,9 @@ class Preview(NamedTuple):
 class Edit:
     """One edit as far as it has come. Only its own thread writes to it.
 
-    `changed` counts the shots that got a revision. A preview stores nothing. It has some of the `affected` shots in
-    `previews`, one of each kind first. `failure` says why the edit stopped short, if it did.
+    `changed` counts the shots that got a revision, and `first_changed` has a few of their results. A preview stores
+    nothing. It has some of the `affected` shots in `previews`, one of each kind first.
+    `failure` says why the edit stopped short, if it did.
     """
 
     id: int
@@ -47,6 +50,7 @@ class Edit:
     is_preview: bool = False
     done: int = 0
     changed: int = 0
+    first_changed: list[Result] = field(default_factory=list)
     is_stored: bool = False
     previews: list[Preview] = field(default_factory=list)
     affected: int = 0
@@ -54,6 +58,11 @@ class Edit:
     refusals: list[Refusal] = field(default_factory=list)
     failure: str | None = None
     is_finished: bool = False
+
+    def count(self, revised: Result) -> None:
+        self.changed += 1
+        if len(self.first_changed) < _MOST_NAMED:
+            self.first_changed.append(revised)
 
 
 class Editor(Protocol):

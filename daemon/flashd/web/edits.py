@@ -15,6 +15,7 @@ from flashd.settings.config import Source
 from flashd.settings.correction import LAYOUT_KEYS, Correction
 from flashd.settings.sample import SampleSettings
 from flashd.store import exclusion, queries, runs
+from flashd.web.advice import FIELDS, for_the_page
 from flashd.web.context import Reader, Site, TheSite
 from flashd.web.editor import Busy, Chosen, Edit, Editor, Preview
 from flashd.web.guard import EDITS
@@ -60,6 +61,12 @@ def _labels(fields: dict[str, str]) -> dict[str, str]:
     return dict.fromkeys(map(as_key, given), "") | parse_labels(given)
 
 
+def _in_the_form(message: str) -> str:
+    """A message for the dialog, in which the fields are at hand. One about a setting begins with its key."""
+    key, colon, rest = message.removeprefix("the form: ").partition(": ")
+    return for_the_page(f"{FIELDS.get(key, key)}{colon}{rest}", button="")
+
+
 @contextmanager
 def _editing(site: Site) -> Iterator[Editor]:
     if site.editor is None:
@@ -69,7 +76,7 @@ def _editing(site: Site) -> Iterator[Editor]:
     except Busy:
         raise HTTPException(409, "Another edit is still being made. Try again when it has finished.") from None
     except ValueError as error:
-        raise HTTPException(422, display.plain(str(error).removeprefix("the form: "))) from None
+        raise HTTPException(422, _in_the_form(str(error))) from None
 
 
 def _outcome(result: Result | None, otherwise: str) -> dict[str, str]:
@@ -81,7 +88,7 @@ def _outcome(result: Result | None, otherwise: str) -> dict[str, str]:
 def _preview_row(preview: Preview) -> dict[str, Any]:
     source, before, after, refusal = preview
     if after is None:
-        changes = f"It would be refused: {display.plain(refusal or '')}"
+        changes = f"It would be refused: {_in_the_form(refusal or '')}"
     elif before is None:
         given = [input_row(name, used.value) for name, used in after.inputs.items() if name in _PREVIEWED_INPUTS]
         changes = ", ".join(map(" ".join, [("sample", after.sample), *given]))
@@ -96,6 +103,12 @@ def _preview_row(preview: Preview) -> dict[str, Any]:
     }
 
 
+def _links(changed: list[Result]) -> list[tuple[str, str]]:
+    """The text and the address of a link to each of these shots, and to their runs."""
+    runs_changed = {f"run {each.run_number} ({each.sample})": f"/runs/{each.run_number}" for each in changed}
+    return [*((f"shot {each.shot}", f"/shots/{each.id}") for each in changed), *runs_changed.items()]
+
+
 def _state(edit: Edit) -> dict[str, Any]:
     # First, since all else is final only if the edit had finished before that was read.
     is_finished = edit.is_finished
@@ -103,8 +116,9 @@ def _state(edit: Edit) -> dict[str, Any]:
     return {
         **{key: getattr(edit, key) for key in ("id", "title", "failure", "is_stored", *counts)},
         "is_finished": is_finished,
+        "links": _links(edit.first_changed),
         "previews": list(map(_preview_row, edit.previews)),
-        "refusals": [f"{subject}: {display.plain(cause)}" for subject, cause in edit.refusals[:_MOST_REFUSALS]],
+        "refusals": [f"{subject}: {_in_the_form(cause)}" for subject, cause in edit.refusals[:_MOST_REFUSALS]],
         "refused": len(edit.refusals),
     }
 

@@ -1,15 +1,18 @@
 """Who may look, who may edit, and the headers that every answer carries."""
 
-import hmac
 import ipaddress
+import re
 import socket
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import Request
-from starlette.responses import JSONResponse, PlainTextResponse, RedirectResponse, Response
+from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from flashd.settings.config import Config, is_loopback, split_address
+from flashd.web import sign_in
+from flashd.web.rendering import wants_page
+from flashd.web.tokens import Token, tokens_in_address
 
 EDITS = "/edit"  # the only paths that take a POST lie under this
 _HEADERS = {
@@ -20,7 +23,8 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
 }
 _FROM_A_PROXY = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip", "via")
-_COOKIE_LIFE = 400 * 86400  # seconds, which is the longest that browsers allow
+_OF_THE_SIGN_IN_PAGE = ("/static/style.css", "/static/icon.svg")
+_SIGN_IN_TO_EDIT = "To edit, sign in with the `web_edit_token`."
 
 
 def _is_address(host: str) -> bool:
@@ -31,33 +35,17 @@ def _is_address(host: str) -> bool:
     return True
 
 
-def _same(given: str, expected: str) -> bool:
-    return hmac.compare_digest(given.encode(errors="replace"), expected.encode())
+def _host_name(host: str) -> str:
+    """The name or address alone, from a Host header or an entry of `web_hosts`, which may have a scheme and a port."""
+    host = re.sub(r"^https?://|/$", "", host.lower())
+    if host.startswith("["):
+        return host[1:].partition("]")[0]
+    return host if _is_address(host) else host.partition(":")[0]
 
 
-class _Token:
-    """A program sends it as a header. A browser gives it once in the address, and gets a cookie for it."""
-
-    def __init__(self, token: str, cookie_name: str) -> None:
-        self._token = token
-        self._cookie_name = cookie_name
-        # The cookie is derived from the token, so that it is plain ASCII whatever the token is.
-        self._cookie = hmac.new(token.encode(), b"cookie", "sha256").hexdigest()
-
-    def is_in_header(self, request: Request) -> bool:
-        return _same(request.headers.get("authorization", ""), f"Bearer {self._token}")
-
-    def is_held(self, request: Request) -> bool:
-        return self.is_in_header(request) or _same(request.cookies.get(self._cookie_name, ""), self._cookie)
-
-    def welcome(self, request: Request) -> Response | None:
-        """If the token is in the address, a redirect to the same page without it, which sets the cookie."""
-        if self.is_in_header(request) or not _same(request.query_params.get("token", ""), self._token):
-            return None
-        url = request.url.remove_query_params("token")
-        response = RedirectResponse("/" + url.path.lstrip("/\\") + (f"?{url.query}" if url.query else ""), 303)
-        response.set_cookie(self._cookie_name, self._cookie, max_age=_COOKIE_LIFE, httponly=True, samesite="lax")
-        return response
+def _without_token(request: Request) -> str:
+    query = "&".join(each for each in request.url.query.split("&") if not each.startswith("token="))
+    return request.url.path + (f"?{query}" if query else "")
 
 
 def _is_from_another_site(request: Request) -> bool:
@@ -74,27 +62,27 @@ def _is_from_another_site(request: Request) -> bool:
 class Guard:
     """The Host check keeps out a web page that points its own name at this machine (DNS rebinding).
 
-    Each request that is let in has `state.why_no_editing`, which is None for whoever may edit.
+    Each request has `state.why_no_editing`, which is None for whoever may edit.
     """
 
     def __init__(self, app: ASGIApp, config: Config) -> None:
         self._app = app
         self._config = config
-        self._to_look = _Token(config.web_token, "flashd_token") if config.web_token else None
-        self._to_edit = _Token(config.web_edit_token, "flashd_edit_token") if config.web_edit_token else None
+        self._to_look = Token(config.web_token) if config.web_token else None
+        self._to_edit = Token(config.web_edit_token) if config.web_edit_token else None
         self._tokens = [each for each in (self._to_look, self._to_edit) if each]
         own_names = [socket.gethostname(), split_address(config.web)[0]] if config.web and config.web_token else []
-        self._hosts = {host.lower() for host in (*config.web_hosts, *own_names)}
+        self._hosts = set(map(_host_name, (*config.web_hosts, *own_names)))
 
     def _is_our_host(self, header: str) -> bool:
-        host = header[1:].partition("]")[0] if header.startswith("[") else header.partition(":")[0]
-        return is_loopback(host) or host.lower() in self._hosts or (self._to_look is not None and _is_address(host))
+        host = _host_name(header)
+        return is_loopback(host) or host in self._hosts or (self._to_look is not None and _is_address(host))
 
     def _why_no_editing(self, request: Request) -> str | None:
         if not self._config.web_edit:
             return "Editing is turned off by `web_edit`."
         if self._to_edit:
-            return None if self._to_edit.is_held(request) else "To edit, open /?token=… once with the `web_edit_token`."
+            return None if self._to_edit.is_held(request) else _SIGN_IN_TO_EDIT
         # Binding beyond loopback needs `web_token`. With that or `web_hosts`, a proxy may reach loopback too.
         is_shared = self._config.web_token or self._config.web_hosts
         if is_shared or any(name in request.headers for name in _FROM_A_PROXY):
@@ -104,25 +92,46 @@ class Guard:
     def _refusal(self, request: Request) -> Response | None:
         if not self._is_our_host(request.headers.get("host", "")):
             return PlainTextResponse("This host name is not flashd's. Add it to `web_hosts`.", 400)
-        why = request.state.why_no_editing = self._why_no_editing(request)
-        if request.method == "POST" and request.scope["path"].startswith(f"{EDITS}/"):
+        path = request.scope["path"]
+        if request.method == "POST" and path.startswith(f"{EDITS}/"):
+            why = request.state.why_no_editing
             if why is None and _is_from_another_site(request):
                 why = "Only flashd's own pages may edit."
             return JSONResponse({"detail": why}, 403) if why else None
-        if request.method not in ("GET", "HEAD"):
-            return PlainTextResponse("flashd's API is read-only.", 405, {"Allow": "GET"})
+        if self._tokens and path == sign_in.PATH:
+            return None
+        if request.method != "GET":
+            return PlainTextResponse("flashd's API is read-only.", 405, {"Allow": "GET, HEAD"})
+        return None if path in _OF_THE_SIGN_IN_PAGE else self._check_token(request)
+
+    def _check_token(self, request: Request) -> Response | None:
+        given = tokens_in_address(request)
         for token in self._tokens:
-            if welcome := token.welcome(request):
-                return welcome
+            if token.is_among(given) and not token.is_in_header(request):
+                return token.welcome(_without_token(request))
+        is_mistyped = given and self._tokens and not any(token.is_among(given) for token in self._tokens)
+        if is_mistyped and wants_page(request):
+            return sign_in.asking_for_token(request, _without_token(request), sign_in.WRONG_TOKEN)
         if self._to_look is None or any(token.is_held(request) for token in self._tokens):
             return None
+        if wants_page(request):
+            return sign_in.asking_for_token(request, _without_token(request))
         text = "A token is needed: open /?token=… once, or send `Authorization: Bearer …`."
         return PlainTextResponse(text, 401, {"WWW-Authenticate": "Bearer"})
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(_HEADERS)
+                headers = MutableHeaders(scope=message)
+                headers.update(_HEADERS)
+                # Otherwise Back shows what was true before, and an upgrade leaves the old scripts running.
+                headers.setdefault("Cache-Control", "no-cache" if scope["path"].startswith("/static/") else "no-store")
             await send(message)
 
-        await (self._refusal(Request(scope)) or self._app)(scope, receive, with_headers)
+        request = Request(scope)
+        request.state.tokens = self._tokens
+        request.state.why_no_editing = self._why_no_editing(request)
+        request.state.may_sign_in = request.state.why_no_editing == _SIGN_IN_TO_EDIT
+        # The server leaves the body out of its answer to a HEAD.
+        as_get = {**scope, "method": "GET"} if request.method == "HEAD" else scope
+        await (self._refusal(Request(as_get)) or self._app)(as_get, receive, with_headers)

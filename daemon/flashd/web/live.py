@@ -1,33 +1,29 @@
-"""The live page's feed: the whole present state, pushed whenever it changes.
+"""What the live page asks for, several times a second: the whole present state.
 
-A browser that is slow, or was away, misses states and nothing else; nothing queues up for it.
+It holds no connection open between its requests, since a browser has only six for all its tabs.
 """
 
-import asyncio
-import json
-import time
-from collections.abc import AsyncIterator
 from typing import Any
 
 from fastapi import APIRouter
-from fastapi.responses import StreamingResponse
+from sqlalchemy.exc import SQLAlchemyError
 
 from flashd.core import display
 from flashd.core.budget import thickness_note
 from flashd.core.input_text import duration
 from flashd.core.result import Result
-from flashd.core.status import Status
 from flashd.series import set_point_text
 from flashd.store import queries, run_queries
+from flashd.web.advice import GIVE, for_the_page
 from flashd.web.context import Reader, Site, TheSite
 
 router = APIRouter(include_in_schema=False)
-_TICK, _HEARTBEAT = 0.1, 4.0  # seconds; the page takes three missed heartbeats for a lost connection
+_RECENT = 12  # shots
 
 
 def _card(result: Result) -> dict[str, Any]:
     value = display.measured(result)[0]
-    findings = [display.plain(each.message) for each in result.reasons if each.severity != "note"]
+    findings = [for_the_page(each.message) for each in result.reasons if each.severity != "note"]
     return {
         **result.model_dump(
             mode="json", include={"id", "revision", "stage", "rig", "shot", "sample", "verdict", "window_s"}
@@ -46,33 +42,31 @@ def _card(result: Result) -> dict[str, Any]:
     }
 
 
-def snapshot(status: Status) -> dict[str, Any]:
-    """Everything that the live page shows, as JSON."""
-    live = status.live()
+def _stored(site: Site, seen: str) -> dict[str, Any] | None:
+    """The latest results, whoever has stored or revised them. Only their mark, if that is the one `seen`."""
+    try:
+        with site.database.reading() as connection:
+            mark = queries.change_mark(connection)
+            if mark == seen:
+                return {"mark": mark}
+            recent = queries.latest_arrivals(connection, _RECENT)
+    except SQLAlchemyError:
+        return None
+    return {"mark": mark, "recent": list(map(_card, recent)), "thickness_note": thickness_note(recent)}
+
+
+@router.get("/live")
+def state(site: TheSite, seen: str = "") -> dict[str, Any]:
+    """`stored` is null while the database cannot be read."""
+    # Before the database, so that a shot which has stopped streaming is found there.
+    live = site.status.live()
     return {
         "trace": vars(live.trace) | {"points": live.trace.points.tolist()} if live.trace else None,
         "provisional": _card(live.provisional) if live.provisional else None,
-        "recent": [_card(result) for result in live.recent],
-        "thickness_note": thickness_note(live.recent),
-        "refusal": display.plain(live.refusal) if live.refusal else None,
-        "health": status.health(),
+        "refusal": for_the_page(live.refusal, GIVE) if live.refusal else None,
+        "health": site.status.health(),
+        "stored": _stored(site, seen),
     }
-
-
-async def _states(site: Site) -> AsyncIterator[str]:
-    yield "retry: 1000\n\n"
-    version, sent_at = -1, 0.0
-    while not site.closing.is_set():
-        if site.status.version != version or time.monotonic() - sent_at > _HEARTBEAT:
-            version = site.status.version
-            sent_at = time.monotonic()
-            yield f"data: {json.dumps(snapshot(site.status))}\n\n"
-        await asyncio.sleep(_TICK)
-
-
-@router.get("/events")
-async def events(site: TheSite) -> StreamingResponse:
-    return StreamingResponse(_states(site), media_type="text/event-stream", headers={"Cache-Control": "no-store"})
 
 
 @router.get("/setpoint-of/{id}")

@@ -31,8 +31,7 @@ class WebServer:
         self._socket = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.address = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}/"
-        self._closing = threading.Event()
-        self._site = Site(config, database, status, self._closing, editor)
+        self._site = Site(config, database, status, editor)
         app = make_app(self._site)
         # No access log: a URL may carry the token.
         options = uvicorn.Config(
@@ -46,7 +45,6 @@ class WebServer:
     def run(self, stop: threading.Event) -> None:
         def relay() -> None:
             stop.wait()
-            self._closing.set()
             self._server.should_exit = True
 
         threading.Thread(target=relay, daemon=True).start()

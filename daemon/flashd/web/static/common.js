@@ -9,10 +9,32 @@ export function element(tag, className, ...children) {
   return made;
 }
 
-export async function fetchJson(path) {
-  const response = await fetch(path);
-  if (!response.ok) throw new Error(`${path}: ${response.status}`);
-  return response.json();
+export const link = (text, href) => Object.assign(element("a", "", text), { href });
+
+// Where an edit leaves word for the page that is loaded after it.
+export const EDIT_DONE = "finished edit";
+
+// An error's message is a sentence for the user. With `needsToken`, loading the page again leads to the form for it.
+export async function fetchJson(path, { body, signal } = {}) {
+  const sending = body ? { method: "POST", body: JSON.stringify(body) } : {};
+  const headers = { Accept: "application/json", ...(body ? { "Content-Type": "application/json" } : {}) };
+  const response = await fetch(path, { ...sending, headers, signal }).catch(() => null);
+  if (response?.status === 401) throw Object.assign(new Error("flashd now asks for a token."), { needsToken: true });
+  const answer = await response?.json().catch(() => null);
+  if (response?.ok && answer) return answer;
+  throw new Error(typeof answer?.detail === "string" ? answer.detail : "There is no connection to flashd.");
+}
+
+export const wayOut = (error) => link(error.needsToken ? "Sign in" : "Try again", location.href);
+
+// Do the work that fills a part of the page, and say so if that part is then missing.
+export async function loading(part, work) {
+  try {
+    await work();
+  } catch (error) {
+    byId("failure").append(element("div", "", `${part} could not be shown. ${error.message} `, wayOut(error)));
+    byId("failure").hidden = false;
+  }
 }
 
 export const COLOURS = { record: "#6f9fd0", simulation: "#17212b", masked: "#c02b2b", level: "#17794a" };
@@ -25,6 +47,7 @@ export function draw(target, traces, layout) {
     font: { family: getComputedStyle(document.body).fontFamily, size: 13, color: "#39454f" },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
   };
+  if (!window.Plotly) throw new Error("The script for plots did not arrive.");
   const buttons = [["zoom2d", "pan2d", "autoScale2d", "toImage"]];
   return Plotly.react(target, traces, { ...common, ...layout }, { responsive: true, displaylogo: false, modeBarButtons: buttons });
 }
@@ -57,13 +80,20 @@ export function timeAxis(record, window, more = {}) {
 }
 
 export const PALETTE = ["#1d5fa8", "#b4530a", "#17794a", "#8244a3", "#0c7f8c", "#a3315f"];
+// Each its own. More than the palette has run from blue to red.
+export function coloursFor(count) {
+  if (count <= PALETTE.length) return PALETTE.slice(0, count);
+  return Array.from({ length: count }, (_, index) => `hsl(${Math.round(250 * (1 - index / (count - 1)))}, 75%, ${index % 2 ? 34 : 48}%)`);
+}
+
 export const celsius = (kelvin) => kelvin - 273.15;
 // Plotly reads a little HTML in its labels.
 export const asText = (name) => name.replace(/[&<>$%]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 
+// A point's `customdata` is the address of its page.
 export function openOnClick(figure) {
   figure.removeAllListeners("plotly_click");
-  figure.on("plotly_click", ({ points: [point] }) => point.customdata && location.assign(`/shots/${point.customdata}`));
+  figure.on("plotly_click", ({ points: [point] }) => point.customdata && location.assign(point.customdata));
 }
 
 export function showProgress(target, { title, done, total }) {

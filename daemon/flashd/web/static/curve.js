@@ -1,19 +1,15 @@
 // The curves through the set points: their notes, and their downloads.
-import { byId, element, fetchJson } from "./common.js";
+import { byId, element, fetchJson, link } from "./common.js";
 
 const PROGRAMS = { Abaqus: "inp", ANSYS: "mac", COMSOL: "txt" };
 const nameOf = (row) => [row.sample, row.direction === "in_plane" && "in-plane", row.run, row.leg].filter(Boolean).join(", ");
 
 // Each curve's rows, and what is said of the series that have none.
 export async function fetchCurves(query) {
-  const answer = await fetchJson(`/api/curve?${query}`).catch(() => ({ items: [], refusals: ["The curve could not be loaded"] }));
+  const answer = await fetchJson(`/api/curve?${query}`);
   const byName = new Map(answer.items.map((row) => [nameOf(row), []]));
   for (const row of answer.items) byName.get(nameOf(row)).push(row);
   return { curves: [...byName.values()], refusals: answer.refusals };
-}
-
-function link(text, ending, query) {
-  return Object.assign(element("a", "", text), { href: `/api/curve.${ending}?${query}` });
 }
 
 function curveItem(rows, query, curves) {
@@ -23,7 +19,7 @@ function curveItem(rows, query, curves) {
   // A material is one curve. Of runs that are kept apart, each has its own on its page.
   const isAlone = curves.every(([other]) => other.sample !== first.sample || other.run === first.run);
   const programs = isAlone && rows.some((row) => row.conductivity_w_m_k) ? Object.entries(PROGRAMS) : [];
-  const links = [["CSV", "csv"], ["Workbook", "xlsx"], ...programs].map(([text, ending]) => link(text, ending, own));
+  const links = [["CSV", "csv"], ["Workbook", "xlsx"], ...programs].map(([text, ending]) => link(text, `/api/curve.${ending}?${own}`));
   return element("div", "", element("p", "pager", element("strong", "wrapping", nameOf(first)), ...links),
     ...first.notes.map((note) => element("p", "quiet", note)));
 }

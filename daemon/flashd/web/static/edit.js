@@ -1,5 +1,5 @@
 // The dialog that edits the chosen shots or files. flashd makes an edit in its own time, and is asked how far it is.
-import { byId, element, showProgress } from "./common.js";
+import { EDIT_DONE, byId, element, fetchJson, showProgress } from "./common.js";
 
 const ASK_EVERY_MS = 300;
 // An edit that `needsPreview` is made only after one. One that `isOneClick` begins as soon as its dialog opens.
@@ -34,20 +34,11 @@ function enableButtons() {
   }
 }
 
-async function ask(path, body) {
-  const options = body ? { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) } : {};
-  const response = await fetch(path, options).catch(() => null);
-  if (!response) throw new Error("There is no connection to flashd. Reload the page to see what was done.");
-  const answer = await response.json().catch(() => ({}));
-  if (!response.ok) throw new Error(typeof answer.detail === "string" ? answer.detail : `flashd answered ${response.status}.`);
-  return answer;
-}
-
 async function whenFinished(state) {
   while (!state.is_finished) {
     showProgress(byId("edit-progress"), state);
     await new Promise((resolve) => setTimeout(resolve, ASK_EVERY_MS));
-    state = await ask(`/edit/state/${state.id}`);
+    state = await fetchJson(`/edit/state/${state.id}`);
   }
   return state;
 }
@@ -90,15 +81,21 @@ function setPreviewed(isPreviewed) {
   byId("edit-outcome").textContent = "";
 }
 
-// Without its query a shot's page shows the current revision.
+// The page opens at its top, where it says what was done. Without its query a shot's page shows the current revision.
 function reload() {
+  history.scrollRestoration = "manual";
   if (location.pathname.startsWith("/shots/")) location.replace(location.pathname);
   else location.reload();
 }
 
 function showOutcome(state) {
-  if (state.is_stored && !problemsOf(state).length) reload();
-  else byId("edit-outcome").textContent = state.changed ? `${counted(state.changed)} got a new revision.` : "No shot was changed.";
+  const outcome = state.changed ? `${counted(state.changed)} got a new revision.` : "No shot was changed.";
+  byId("edit-outcome").textContent = outcome;
+  if (!state.is_stored) return;
+  const isWhole = !problemsOf(state).length;
+  const text = `${byId("edit-title").textContent}: ${isWhole ? "done" : "done in part"}. ${outcome}`;
+  if (isWhole || state.changed) sessionStorage.setItem(EDIT_DONE, JSON.stringify({ text, links: state.links }));
+  if (isWhole) reload();
 }
 
 // A label that is left as it was stays its source's, and is not sent.
@@ -112,10 +109,12 @@ async function submitEdit(preview = open.needsPreview) {
   const { action, ids, run } = asked;
   const fields = typedFields();
   const controls = [...form.querySelectorAll("input"), byId("edit-go"), byId("edit-preview")];
+  // A control loses the focus when it is disabled.
+  const focused = controls.includes(document.activeElement) ? document.activeElement : null;
   for (const control of controls) control.disabled = true;
   showProblems([]);
   try {
-    const begun = await ask(`/edit/${ACTIONS[action].path}`, { ids, run, fields, preview });
+    const begun = await fetchJson(`/edit/${ACTIONS[action].path}`, { body: { ids, run, fields, preview } });
     // An edit that has begun goes on without the dialog.
     if (!preview) {
       isPageStale = true;
@@ -130,10 +129,11 @@ async function submitEdit(preview = open.needsPreview) {
       showPreview(state);
     } else showOutcome(state);
   } catch (error) {
-    showProblems([error.message]);
+    showProblems([isPageStale ? `${error.message} Close this to see what was done.` : error.message]);
   } finally {
     byId("edit-progress").hidden = true;
     for (const control of controls) control.disabled = false;
+    if (open === asked) focused?.focus({ preventScroll: true });
   }
 }
 

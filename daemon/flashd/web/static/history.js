@@ -1,16 +1,16 @@
-import { byId, celsius, element, fetchJson } from "./common.js";
+import { byId, celsius, element, fetchJson, link, loading } from "./common.js";
 import { fetchCurves, showCurves } from "./curve.js";
 import { drawConductivity, drawSeries } from "./series.js";
 
-const MOST_OVERLAID = 30;
+const MOST_IN_A_LINK = 200; // shots; an address has its limit, and the overlay says what it lacks
 const ROWS_AT_FIRST = 40;
 const MOST_SAMPLES_OF_A_JOB = 20; // more than these get no curve and no report
 
 function overlayLink(group) {
-  const link = element(group.count ? "a" : "span", "", String(group.count));
-  link.href = `/overlay?${group.ids.slice(0, MOST_OVERLAID).map((id) => `id=${id}`).join("&")}`;
-  link.title = "Overlay these shots";
-  return link;
+  if (!group.count) return "0";
+  const latest = [...group.ids].sort((one, other) => other - one).slice(0, MOST_IN_A_LINK);
+  const address = `/overlay?${latest.map((id) => `id=${id}`).join("&")}&of=${group.count}`;
+  return Object.assign(link(String(group.count), address), { title: "Overlay these shots" });
 }
 
 // `label` stands before the cell on a narrow screen, which has no headings.
@@ -43,14 +43,14 @@ function showRows(summary, count, hasConductivity) {
 }
 
 async function showNotices(query) {
-  const notices = await fetchJson(`/api/report/notices?${query}`).catch(() => []);
+  const notices = await fetchJson(`/api/report/notices?${query}`);
   byId("notices").replaceChildren(...notices.map((notice) => element("li", "", notice.replaceAll("`", ""))));
   byId("notices").hidden = !notices.length;
 }
 
-const { query } = byId("summary").dataset;
-const summary = await fetchJson(`/api/setpoints?${query}`);
-if (summary.items.length) {
+async function showSetPoints(query) {
+  const summary = await fetchJson(`/api/setpoints?${query}`);
+  if (!summary.items.length) return;
   const hasConductivity = summary.items.some((group) => group.conductivity_w_m_k !== null);
   const conductivityIsDrawn = summary.items.some((group) => group.conductivity_w_m_k !== null && group.temperature_k !== null);
   byId("summary").hidden = false;
@@ -65,11 +65,14 @@ if (summary.items.length) {
     if (summary.shots.length) await drawSeries(byId("figure"), summary, curves);
     if (conductivityIsDrawn) await drawConductivity(byId("conductivity"), summary, curves);
   };
-  await drawFigures([]);
-  if (!summary.truncated && new Set(summary.items.map((group) => group.sample)).size <= MOST_SAMPLES_OF_A_JOB) {
-    if (/(^|&)(sample|run|label)=/.test(query)) showNotices(query);
+  await loading("The figures", () => drawFigures([]));
+  if (summary.truncated || new Set(summary.items.map((group) => group.sample)).size > MOST_SAMPLES_OF_A_JOB) return;
+  if (/(^|&)(sample|run|label)=/.test(query)) loading("What the report lacks", () => showNotices(query));
+  await loading("The curve", async () => {
     const fitted = await fetchCurves(query);
-    if (fitted.curves.length) await drawFigures(fitted.curves);
     showCurves(fitted, query);
-  }
+    if (fitted.curves.length) await drawFigures(fitted.curves);
+  });
 }
+
+loading("The set points", () => showSetPoints(byId("summary").dataset.query));

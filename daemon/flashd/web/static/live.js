@@ -1,19 +1,27 @@
-import { COLOURS, axis, byId, clockOf, draw, element, fetchJson, line, recordTraces, timeAxis } from "./common.js";
+import { COLOURS, axis, byId, clockOf, draw, element, fetchJson, line, link, recordTraces, timeAxis, wayOut } from "./common.js";
 import { drawSeries } from "./series.js";
 
 const STATES = { waiting: "waiting for the rise", rising: "rising", plateau: "on the plateau", cooling: "past the peak, cooling" };
-const SILENCE_MS = 12000;
+const ASK_EVERY_MS = { streaming: 150, idle: 400, failing: 1000 };
+const PATIENCE_MS = 12000;
+// The latest results, with the mark of the database at which they were read.
+let stored = { mark: "", recent: [] };
+// What the two plots show, so that each is drawn once.
 let drawn = null;
 let summarised = null;
+let isSummarising = false;
 
 function say(id, text) {
   byId(id).textContent = text;
 }
 
+// Where stations share a database, a shot may be another rig's.
+const rigOf = (card) => (card.rig === byId("hero").dataset.rig && stored.recent.every(({ rig }) => rig === card.rig) ? [] : [card.rig]);
+
 function showHero(card, trace) {
   byId("hero").className = `hero ${trace ? "busy" : card.verdict}`;
   byId("verdict").replaceChildren(trace ? element("span", "", card ? "provisional" : "measuring") : card.verdict);
-  const names = card ? [card.shot, card.sample, card.temperature, card.when] : [trace.shot, trace.rig];
+  const names = card ? [card.shot, card.sample, card.temperature, card.when, ...rigOf(card)] : [trace.shot, trace.rig];
   say("what", names.filter((name) => name !== "–").join(" · "));
   if (trace) byId("what").removeAttribute("href");
   else byId("what").href = `/shots/${card.id}`;
@@ -42,26 +50,27 @@ async function showStored(card) {
   const path = `/api/shots/${card.id}/curves?revision=${card.revision}`;
   if (drawn === path) return;
   drawn = path;
-  say("state", `Latest shot · T∞ ${card.t_inf} · half-time ${card.half_time}`);
   try {
     const curves = await fetchJson(path);
     const layout = { xaxis: timeAxis(curves.record, card.window_s), yaxis: axis("signal"), showlegend: true };
-    if (drawn === path) draw(byId("trace"), recordTraces(curves), layout);
-  } catch {
+    if (drawn !== path) return;
+    say("state", `Latest shot · T∞ ${card.t_inf} · half-time ${card.half_time}`);
+    draw(byId("trace"), recordTraces(curves), layout);
+  } catch (error) {
+    if (drawn !== path) return;
     drawn = null;
+    say("state", `The latest shot's record could not be shown. ${error.message}`);
+    window.Plotly?.purge(byId("trace"));
   }
 }
 
-// A revision of any recent shot may have moved the latest one's set point.
-async function showSeries(recent) {
-  const [card] = recent;
-  const key = recent.map(({ id, revision }) => `${id}/${revision}`).join();
-  if (summarised === key) return;
-  summarised = key;
+// A revision of any shot may have moved the latest one's set point.
+async function showSeries({ mark, recent: [card] }) {
+  if (summarised === mark || isSummarising) return;
+  isSummarising = true;
   try {
     const filters = new URLSearchParams({ sample: card.sample, rig: card.rig, direction: card.direction });
     const [summary, own] = await Promise.all([fetchJson(`/api/setpoints?${filters}`), fetchJson(`/setpoint-of/${card.id}`)]);
-    if (summarised !== key) return;
     say("running", own.headline ? `${card.sample} · at this set point ${own.headline}` : card.sample);
     say("target", own.progress);
     byId("target").className = `notice ${own.tone}`;
@@ -69,18 +78,22 @@ async function showSeries(recent) {
     byId("series").hidden = !own.headline && !summary.shots.length;
     byId("figure").hidden = !summary.shots.length;
     if (summary.shots.length) await drawSeries(byId("figure"), summary);
-  } catch {
-    summarised = null;
+    summarised = mark;
+  } catch (error) {
+    say("running", `The set points could not be shown. ${error.message}`);
+    byId("series").hidden = false;
+    byId("figure").hidden = byId("target").hidden = true;
+  } finally {
+    isSummarising = false;
   }
 }
 
 function recentRow(card) {
-  const link = element("a", "", card.shot);
-  link.href = `/shots/${card.id}`;
+  const name = link([card.shot, ...rigOf(card)].join(" · "), `/shots/${card.id}`);
   const badge = element("span", `badge ${card.verdict}`, card.verdict);
   badge.title = card.codes.join(", ");
   const value = element("td", card.verdict === "fail" || card.is_left_out ? "n void" : "n", card.value, " ", card.unit);
-  return element("tr", "", element("td", "name", link), element("td", "n", card.temperature), value, element("td", "", badge));
+  return element("tr", "", element("td", "name", name), element("td", "n", card.temperature), value, element("td", "", badge));
 }
 
 function tone(component) {
@@ -97,41 +110,62 @@ function showHealth(components) {
   say("trouble", troubles.join(" · ").replaceAll("`", ""));
 }
 
-function show({ trace, provisional, recent, refusal, health, thickness_note }) {
+// The page turns grey while what it shows may be old.
+function showAsOld(why, ...more) {
+  document.body.classList.toggle("old", Boolean(why));
+  byId("offline").hidden = !why;
+  const text = why ? `${why} What is shown may be out of date. ` : "";
+  if (byId("offline").firstChild?.textContent !== text) byId("offline").replaceChildren(text, ...more);
+}
+
+function show(state) {
+  const { trace, provisional, refusal, health } = state;
+  if (state.stored?.recent) stored = state.stored;
+  const { recent } = stored;
   const anything = Boolean(trace || recent.length);
-  byId("empty").hidden = anything;
+  byId("empty").hidden = anything || !state.stored;
   byId("hero").hidden = byId("chart").hidden = !anything;
   byId("shots").hidden = !recent.length;
   byId("refusal").hidden = !refusal;
   byId("refusal").lastElementChild.textContent = refusal ?? "";
   byId("recent").replaceChildren(...recent.map(recentRow));
-  say("thickness-note", thickness_note);
+  say("thickness-note", stored.thickness_note ?? "");
   showHealth(health.components);
-  if (recent.length) showSeries(recent);
-  if (!anything) return;
-  showHero(trace ? provisional : recent[0], trace);
+  showAsOld(state.stored ? null : "The database cannot be read just now.");
+  if (anything) showHero(trace ? provisional : recent[0], trace);
   if (trace) showStream(trace);
-  else showStored(recent[0]);
 }
 
-// EventSource gives up after an error page and never notices a dead link, so a timer stands behind it.
-function connect() {
-  const source = new EventSource("/events");
-  let timer;
-  const retry = () => {
-    clearTimeout(timer);
-    source.close();
-    byId("offline").hidden = false;
-    setTimeout(connect, 1000);
-  };
-  timer = setTimeout(retry, SILENCE_MS);
-  source.onerror = retry;
-  source.onmessage = (event) => {
-    clearTimeout(timer);
-    timer = setTimeout(retry, SILENCE_MS);
-    byId("offline").hidden = true;
-    show(JSON.parse(event.data));
-  };
+function showFailure(error) {
+  showAsOld(error.message, error.needsToken ? wayOut(error) : "Trying again…");
+  byId("trouble").hidden = true;
+  for (const source of byId("sources").children) {
+    source.className = "note";
+    source.lastElementChild.textContent = "not known";
+  }
 }
 
-connect();
+// An unchanged state is not shown again, which would take a click or a selection away.
+async function follow(shown) {
+  let wait = ASK_EVERY_MS.idle;
+  try {
+    const state = await fetchJson(`/live?seen=${stored.mark}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
+    const text = JSON.stringify({ ...state, stored: state.stored?.mark });
+    if (text !== shown) show(state);
+    shown = text;
+    if (state.trace) wait = ASK_EVERY_MS.streaming;
+    if (state.stored && stored.recent.length) {
+      showSeries(stored);
+      if (!state.trace) showStored(stored.recent[0]);
+    }
+  } catch (error) {
+    showFailure(error);
+    shown = null;
+    wait = ASK_EVERY_MS.failing;
+  }
+  if (document.hidden) await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
+  else await new Promise((resolve) => setTimeout(resolve, wait));
+  follow(shown);
+}
+
+follow(null);

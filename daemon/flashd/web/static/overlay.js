@@ -1,7 +1,9 @@
-import { PALETTE, asText, axis, byId, clockOf, draw, fetchJson, line, timeAxis } from "./common.js";
+import { asText, axis, byId, clockOf, coloursFor, draw, fetchJson, line, loading, timeAxis } from "./common.js";
 
-const rows = [...byId("shots").rows].map((row) => row.dataset);
-const curves = await Promise.all(rows.map(({ id }) => fetchJson(`/api/shots/${id}/curves`)));
+const MOST_IN_LEGEND = 12;
+const rows = [...byId("shots").rows];
+const colours = coloursFor(rows.length);
+rows.forEach((row, index) => row.style.setProperty("--tone", colours[index]));
 
 // The simulation gives the baseline and the peak free of noise. Its first stretch after the flash may hold the flash's own light.
 function scaled({ record: [time, signal], simulation: [moments, smooth] }, window) {
@@ -12,8 +14,12 @@ function scaled({ record: [time, signal], simulation: [moments, smooth] }, windo
   return [time, signal.map((value) => (value - baseline) / peak)];
 }
 
-const clock = clockOf(curves[0].record);
-const traces = rows.map(({ name, window }, index) =>
-  line(asText(name), scaled(curves[index], JSON.parse(window)), clock, PALETTE[index % PALETTE.length], { opacity: 0.7 }));
-const xaxis = timeAxis(curves[0].record, JSON.parse(rows[0].window));
-draw(byId("overlay"), traces, { xaxis, yaxis: axis("rise", { range: [-0.2, 1.4] }), showlegend: true });
+loading("The records", async () => {
+  const shots = rows.map((row) => row.dataset);
+  const curves = await Promise.all(shots.map(({ id }) => fetchJson(`/api/shots/${id}/curves`)));
+  const clock = clockOf(curves[0].record);
+  const traces = shots.map(({ name, window }, index) =>
+    line(asText(name), scaled(curves[index], JSON.parse(window)), clock, colours[index], { opacity: 0.7 }));
+  const xaxis = timeAxis(curves[0].record, JSON.parse(shots[0].window));
+  draw(byId("overlay"), traces, { xaxis, yaxis: axis("rise", { range: [-0.2, 1.4] }), showlegend: shots.length <= MOST_IN_LEGEND });
+});

@@ -1,54 +1,54 @@
-import { PALETTE, asText, axis, byId, celsius, draw, element, fetchJson, openOnClick } from "./common.js";
+// Each rig's control chart: its references' set points against temperature, and against the date.
+import { COLOURS, asText, axis, coloursFor, draw, loading, openOnClick } from "./common.js";
 
-const FEWEST_DAYS = 5; // Nordtest TR 537 asks for as many, to measure a bias
-const [shots, figures] = await Promise.all([fetchJson("/api/references"), fetchJson("/api/references/uncertainty")]);
-const distinct = (list, key) => [...new Set(list.map((each) => each[key]))].sort();
-byId("none").hidden = shots.length > 0;
+const DAY_MS = 86400000;
+const MOST_DAYS_NAMED = 6; // in a longer span Plotly keeps to whole days by itself
+const MOST_IN_LEGEND = 12;
 
-function sampleTraces(own, color) {
-  const x = own.map((shot) => new Date(shot.acquired_at));
-  const limit = (sign) => ({
-    x, y: own.map((shot) => shot.reference_uncertainty && sign * 200 * shot.reference_uncertainty),
-    mode: "lines", line: { color, dash: "dash", width: 1 }, showlegend: false, hoverinfo: "skip",
+const perCent = (share) => 100 * share;
+
+// `key` is what makes a series, and `x` the property along the axis.
+function traces(checks, key, x, mode) {
+  const placed = checks.filter((check) => check[x] !== null).reverse();
+  const pointsOf = (own) => ({
+    x: own.map((check) => check[x]), y: own.map((check) => perCent(check.deviation)), mode: "markers",
+    text: own.map((check) => `${asText(check.series)}, ${check.day}`), customdata: own.map((check) => `/runs/${check.run}`),
+    hovertemplate: "%{text}: %{y:+.2f} %<extra></extra>",
   });
-  const text = own.map((shot) => (shot.temperature_k === null ? "" : `${celsius(shot.temperature_k).toFixed(0)} °C`));
-  const y = own.map((shot) => 100 * shot.reference_deviation);
-  return [limit(1), limit(-1), { name: asText(own[0].sample), x, y, text, customdata: own.map((shot) => shot.id), mode: "markers", marker: { color } }];
+  const limited = placed.filter((check) => check.limit !== null);
+  const limits = {
+    name: "limits", x: limited.map((check) => check[x]), y: limited.map(() => 0), mode: "none", hoverinfo: "skip", showlegend: false,
+    error_y: { array: limited.map((check) => perCent(check.limit)), color: "#b9c2cb", thickness: 1.5, width: 7 },
+  };
+  const names = [...new Set([...placed].sort((one, other) => one.celsius - other.celsius).map((check) => check[key]))];
+  const colours = coloursFor(names.length);
+  const series = names.map((name, index) => ({
+    ...pointsOf(placed.filter((check) => check[key] === name)), name: asText(name), mode, showlegend: names.length <= MOST_IN_LEGEND,
+    marker: { color: colours[index], size: 8 }, line: { color: colours[index], width: 1 },
+  }));
+  const ring = { symbol: "circle-open", color: COLOURS.masked, size: 17, line: { width: 2.5 } };
+  return [limits, ...series, { ...pointsOf(placed.filter((check) => check.is_out)), name: "out of limits", marker: ring }];
 }
 
-const perCent = (share) => (share === null ? "not known yet" : `${(100 * share).toFixed(2)} %`);
-
-function advice(figure) {
-  if (figure.certificate === null) return [];
-  if (figure.rig_uncertainty === null) return ["Measure a reference again on another day, at the same temperature, to get a figure."];
-  const setting = element("code", "", `rig_uncertainty: ${perCent(figure.rig_uncertainty)}`);
-  const few = figure.days < FEWEST_DAYS ? ` It rests on ${figure.days} days, so go on until there are ${FEWEST_DAYS} or more.` : "";
-  return ["For samples like these references, ", setting, ` replaces flashd's allowance for the rig.${few}`];
+function dateAxis(checks) {
+  const days = checks.map((check) => Date.parse(check.day)).sort((one, other) => one - other);
+  const span = days.at(-1) - days[0];
+  const margin = Math.max(DAY_MS, span / 20);
+  const range = [days[0] - margin, days.at(-1) + margin].map((moment) => new Date(moment).toISOString().slice(0, 19));
+  return axis("date", { type: "date", tickformat: "%Y-%m-%d", range, ...(span <= MOST_DAYS_NAMED * DAY_MS ? { dtick: DAY_MS } : {}) });
 }
 
-function ownFigure(figure) {
-  const parts = [
-    [`Scatter from day to day (${figure.days} day${figure.days === 1 ? "" : "s"})`, figure.day_to_day],
-    ["Mean deviation from the references (rms)", figure.bias],
-    ["Standard error of that mean", figure.bias_uncertainty],
-    ["The references' own uncertainty", figure.certificate],
-    ["Together, as a standard uncertainty", figure.rig_uncertainty],
-  ];
-  const rows = parts.map(([label, share]) => element("tr", "", element("th", "", label), element("td", "n", perCent(share))));
-  const leftOut = figure.uncertified.length ? ` Left out until reference_uncertainty is stated: ${figure.uncertified.join(", ")}.` : "";
-  return element("div", "own-figure",
-    element("h3", "", `The rig's own uncertainty${figure.direction === "in_plane" ? ", in-plane" : ""}, after Nordtest TR 537`),
-    element("table", "tight", ...rows),
-    element("p", "", ...advice(figure), leftOut));
+async function drawChart(target, lines, xaxis) {
+  const yaxis = axis("from the reference, %", { zeroline: true, zerolinecolor: "#5b6875", rangemode: "tozero" });
+  openOnClick(await draw(target, lines, { xaxis, yaxis, showlegend: true }));
 }
 
-for (const rig of distinct(shots, "rig")) {
-  const own = shots.filter((shot) => shot.rig === rig);
-  const plot = element("div", "plot");
-  const legend = element("p", "quiet", "Dashes: twice the reference's own uncertainty. A drift shows as a trend, even inside them.");
-  const ownFigures = figures.filter((figure) => figure.rig === rig).map(ownFigure);
-  byId("rigs").append(element("section", "card", element("h2", "", rig), plot, legend, ...ownFigures));
-  const traces = distinct(own, "sample").flatMap((sample, index) =>
-    sampleTraces(own.filter((shot) => shot.sample === sample), PALETTE[index % PALETTE.length]));
-  openOnClick(await draw(plot, traces, { xaxis: axis("date"), yaxis: axis("from the reference, %", { zeroline: true }), showlegend: true }));
-}
+loading("The charts", async () => {
+  for (const chart of document.querySelectorAll(".chart")) {
+    const checks = JSON.parse(chart.dataset.checks);
+    const byTemperature = chart.querySelector(".by-temperature");
+    byTemperature.hidden = checks.every((check) => check.celsius === null);
+    if (!byTemperature.hidden) await drawChart(byTemperature, traces(checks, "sample", "celsius", "markers"), axis("temperature, °C"));
+    await drawChart(chart.querySelector(".by-date"), traces(checks, "series", "day", "lines+markers"), dateAxis(checks));
+  }
+});

@@ -1,5 +1,5 @@
 // The figure of set points against temperature, for the live page and the history.
-import { COLOURS, PALETTE, asText, axis, celsius, draw, openOnClick } from "./common.js";
+import { COLOURS, PALETTE, asText, axis, byId, celsius, draw, openOnClick } from "./common.js";
 
 const UNITS = { diffusivity: "mm²/s", contact_resistance: "mm²K/W" };
 const nameOf = (each) => each.sample + (each.direction === "in_plane" ? ", in-plane" : "");
@@ -53,13 +53,23 @@ function seriesTraces(summary, groups, name, marker) {
     { ...common, x: reference.map(([at]) => celsius(at)), y: reference.map(([, value]) => value * 1e6),
       mode: "lines", line: { color, dash: "dash", width: 1.2 } },
     { ...common, x: shots.map((shot) => celsius(shot.temperature_k)), y: shots.map((shot) => shot.value * 1e6),
-      customdata: shots.map((shot) => shot.id),
+      customdata: shots.map((shot) => `/shots/${shot.id}`),
       marker: { color: shots.map((shot) => (outliers.has(shot.id) ? COLOURS.masked : color)), size: 5, opacity: shots.map((shot) => (outliers.has(shot.id) ? 1 : 0.3)) } },
     withBars(own, marker, "value", "expanded_uncertainty", 1e6),
   ];
 }
 
 const drawable = (summary) => summary.items.filter((group) => group.value !== null && group.temperature_k !== null);
+
+// What the figure lacks, in words.
+function notDrawn(summary, groups, names) {
+  const absent = summary.items.filter((group) => group.count && !(groups.includes(group) && names.includes(nameOf(group)))).length;
+  const shots = groups.reduce((sum, group) => sum + group.count, 0);
+  const said = [];
+  if (absent) said.push(`${absent} of the set points are not drawn: the figure has room for one quantity of ${MOST_SAMPLES} samples, with temperatures.`);
+  if (summary.shots.length < shots) said.push("Only the latest shots are drawn singly.");
+  return said.join(" ");
+}
 
 export async function drawSeries(target, summary, curves = []) {
   const usable = drawable(summary);
@@ -70,6 +80,7 @@ export async function drawSeries(target, summary, curves = []) {
     ...bandTraces(curves, name, markerOf(index).color, "diffusivity_m2_s", "diffusivity_expanded_uncertainty_m2_s", 1e6),
     ...seriesTraces(summary, groups, name, markerOf(index)),
   ]);
+  byId("not-drawn").textContent = notDrawn(summary, groups, names);
   const label = `${unknown.replace("_", " ")}, ${UNITS[unknown]}`;
   openOnClick(await draw(target, traces, layoutOf(target, label, groups.map((group) => group.value), names.length)));
 }
