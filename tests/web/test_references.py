@@ -52,6 +52,6 @@ def test_the_page_charts_and_lists_the_set_points(lab, page):
         expect(page.locator(".by-date .legendtext")).to_have_text(["Ref, 100 °C", "Ref, 300 °C", "out of limits"])
         page.get_by_label("To", exact=True).fill("2026-03-01")
         page.keyboard.press("Enter")
-        expect(page.locator(".by-date .xtick")).to_have_text(["2026-02-28", "2026-03-01", "2026-03-02"])
+        expect(page.locator(".by-date .xtick")).to_have_text(["28 Feb2026", "1 Mar", "2 Mar"])
         page.get_by_role("link", name="Run 1").click()
         expect(page.locator("h1")).to_contain_text("Run 1")

@@ -35,7 +35,8 @@ function dateAxis(checks) {
   const span = days.at(-1) - days[0];
   const margin = Math.max(DAY_MS, span / 20);
   const range = [days[0] - margin, days.at(-1) + margin].map((moment) => new Date(moment).toISOString().slice(0, 19));
-  return axis("date", { type: "date", tickformat: "%Y-%m-%d", range, ...(span <= MOST_DAYS_NAMED * DAY_MS ? { dtick: DAY_MS } : {}) });
+  const ticks = span <= MOST_DAYS_NAMED * DAY_MS ? { dtick: DAY_MS } : { nticks: MOST_DAYS_NAMED };
+  return axis("date", { type: "date", tickformat: "%-d %b\n%Y", tickangle: 0, range, ...ticks });
 }
 
 async function drawChart(target, lines, xaxis) {
