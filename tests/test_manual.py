@@ -8,6 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import pytest
+from pypdf import PdfReader
 from sqlalchemy import inspect, text
 
 from flashd.core.reasons import ADVICE
@@ -47,11 +48,24 @@ def run_commands(cli, page):
     return [cli(*shlex.split(line, comments=True)[1:]) for block in blocks("sh", page) for line in block.splitlines()]
 
 
+def follow(cli, lines, configuration=""):
+    """What each command prints. In place of the daemon, its pipeline stores what is in the inbox."""
+    said = []
+    for line in lines.splitlines():
+        _, *arguments = shlex.split(line, comments=True)
+        if arguments == ["run"]:
+            with Station(Path.cwd(), "sqlite:///flashd.db", configuration) as station:
+                station.scan()
+        else:
+            said.append(cli(*arguments).output)
+    return said
+
+
 def test_the_readme(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    _, analysed, _ = run_commands(cli, "README")
-    assert re.search(r"9[12]\.\d+ ± .* mm²/s, pass", analysed.stdout)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["flashd.yaml", "shot.csv", "shot.png"]
+    *_, analysed, curve, _ = follow(cli, *blocks("sh", "README"))
+    assert re.search(r"(3\.99|4\.00)\d* ± .* mm²/s, pass", analysed) and re.search(r"300 .* 4\.4\d* ± ", curve)
+    assert "4.30" in "".join(page.extract_text() for page in PdfReader("report.pdf").pages)
 
 
 @pytest.mark.long
@@ -88,17 +102,11 @@ def test_the_first_job(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     description, configuration = blocks("yaml", "first-report")
     simulating, *others = blocks("console", "first-report")
-    for line in simulating.splitlines():
-        cli(*shlex.split(line)[1:])
+    follow(cli, simulating)
     Path("inbox/steel-7/sample.yaml").write_text(description)
-    said = []
-    for line in "".join(others).splitlines():
-        if line == "flashd run":
-            with Station(tmp_path, "sqlite:///flashd.db", configuration) as station:
-                assert len(station.scan()) == 4
-        else:
-            said.append(cli(*shlex.split(line)[1:]).output)
+    said = follow(cli, "".join(others), configuration)
     assert "lacks the labels measured." in said[2] and "laboratory" not in said[2]
+    assert "4 shots" in said[-1]
     assert "every result is reproduced" in said[-1] and Path("steel-7.xlsx").exists() and Path("steel-7.pdf").exists()
 
 
