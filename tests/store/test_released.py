@@ -3,9 +3,11 @@
 import gzip
 import json
 import os
+import re
 import shutil
 import sqlite3
 import tarfile
+import zipfile
 from contextlib import closing
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from pypdf import PdfReader
 from flashd import History
 from flashd.core.digest import digest_of
 from flashd.intake.file_index import version_of
+from flashd.settings.sample import SampleSettings
 from flashd.store.partner_links import place_of
 from tests.support import files
 from tests.support.lab import Lab, execute, fire
@@ -63,6 +66,9 @@ def unpack_station(release, folder, same_inodes):
     for path in filter(Path.is_file, (fixture / "state").rglob("*")):
         moved = path.read_bytes().replace(b"/srv/lab", bytes(folder))
         (folder / "flashd-state" / path.relative_to(fixture / "state")).write_bytes(moved)
+    if (journal := fixture / "statements.sql.gz").exists():
+        with closing(sqlite3.connect(folder / "flashd-state/statements.db")) as statements:
+            statements.executescript(gzip.decompress(journal.read_bytes()).decode().replace("/srv/lab", str(folder)))
     with (
         closing(sqlite3.connect(folder / "flashd.db")) as database,
         closing(sqlite3.connect(folder / "flashd-state/files.db")) as index,
@@ -198,6 +204,40 @@ def test_a_new_database_is_filled_with_the_settings_in_the_file_list_of_release_
     (tmp_path / "inbox/steel/sample.yaml").unlink()
     with Lab(tmp_path, "sqlite:///new.db", "samples: {default: {thickness: 5 mm}}") as lab:
         assert ("c", "S1", 3) in lab.seen("shot", "sample", "mm")
+
+
+@pytest.mark.parametrize("same_inodes", [True, False], ids=["in place", "copied"])
+def test_what_was_said_to_release_0_4_stays_said_and_fills_a_new_database(tmp_path, same_inodes, flashd):
+    unpack_station("0.4", tmp_path, same_inodes)
+    keys = ("shot", "sample", "mm", "excluded", "run_number", "labels", "verdict", "step")
+    ordered = {"customer": "Acme", "order": "0017"}
+    # The third waits to be confirmed, the fifth was streamed, and the last was given its unit of time on the page.
+    said = [
+        ("a", "S1", 3.05, None, 1, ordered, "pass", None),
+        ("b", "S1", 3.05, "a draught", 1, ordered, "pass", None),
+        ("c", "Bronze", 4, None, 2, {}, "warn", None),
+        ("20240305T100004", "Al", 2, None, 3, {}, "pass", None),
+        ("e", "default", 2, None, 4, {}, "pass", "2"),
+        ("d", "default", 2, None, 5, {}, "pass", None),
+    ]
+    with Lab(tmp_path, "sqlite:///flashd.db", "") as lab:
+        before = lab.stored()
+        assert (lab.scan(), lab.seen(*keys), lab.refusals()) == (before, said, [])
+        flashd("reprocess", "--keep-settings")
+        assert (lab.seen(*keys), lab.refusals()) == (said, [])
+    with Lab(tmp_path, "sqlite:///new.db", "") as lab:
+        assert (sorted(lab.seen(*keys)), lab.refusals()) == (sorted([*said[:4], said[5]]), [])
+
+
+def test_an_archive_of_release_0_4_is_read_whole(cli, tmp_path):
+    """A later analysis may give other values, which `verify` then reports."""
+    archive = RELEASED / "0.4-archive/job.zip"
+    said = cli("verify", archive, status=(0, 1)).stdout
+    assert "16 files and 3 shots" in said and not re.search("cannot analyse|checksum|thickness from", said)
+    with zipfile.ZipFile(archive) as opened:
+        opened.extract("curve.csv", tmp_path)
+    (tmp_path / "layer.yaml").write_text("diffusivity: curve.csv")
+    assert SampleSettings.load(tmp_path / "layer.yaml").diffusivity.at(473.15) == pytest.approx(4.4e-6, rel=0.005)
 
 
 @pytest.mark.long
