@@ -1,6 +1,7 @@
 """Oscilloscope CSV in the layouts of Tektronix, Keysight, Rigol, LeCroy and Siglent. Their clocks are in seconds."""
 
 import re
+from dataclasses import replace
 
 from flashd.core.text import decode
 from flashd.record import LIKELY, NO, Layout, Metadata, Part
@@ -10,10 +11,11 @@ from flashd_adapters._helpers.table_clock import timed_columns
 from flashd_adapters._helpers.text_table import Table, lines_of
 
 _MARKS = re.compile(
-    r"^\W*(record length|sample interval|horizontal units|lecroy|x-axis\W|(x\W+)?(ch\w+\W+)+start\W+increment"
+    r"^\W*(record length|sample interval|horizontal units|lecroy|x-axis\W|.{0,200}\bstart\W+increment\W*$"
     r"|ch\w+\W.*tinc\s*=)",
     re.IGNORECASE | re.MULTILINE,
 )
+_RIGOL_CLOCK = re.compile(r"start\W+increment|tinc\s*=", re.IGNORECASE)
 
 
 def match(name: str, head: bytes) -> int:
@@ -40,5 +42,8 @@ def _beside_settings(text: str) -> Columns | None:
 
 def read(name: str, content: bytes, layout: Layout) -> list[Part]:
     text = decode(content, layout.encoding)
+    # A folder's sample rate is for its files that have no clock.
+    if _RIGOL_CLOCK.search(text, 0, 2048):
+        layout = replace(layout, sample_rate=None)
     columns = _beside_settings(text) or timed_columns(Table.find(text, layout.skip_rows), layout, usual_unit=1.0)
     return [to_part(name, columns, layout, Metadata())]

@@ -28,7 +28,7 @@ def read(content, name="a.csv", **layout):
 
 HEADERS = {
     "under Start and Increment": "CH1,CH2,Start,Increment,\nVolt,Volt,-1e-2,1e-4\n" + rows(Y, FLASH, end=",\n"),
-    "with other names": "Detector,Start,Increment\nV,-1e-2,1e-4\n" + rows(Y),
+    "with other names": "Detector,Start,Increment\nV,-0.01,0.0001\n" + rows(Y),
     "in a row of numbers": "Start,Increment\n-1e-2,1e-4\n" + rows(FLASH, Y),
     "numbered from later on": "X,CH1,Start,Increment\nSequence,Volt,-7e-2,1e-4\n" + rows(COUNT + 600, Y),
     "numbered from 1": "t0: -10 ms\ndt: 0.1 ms\nNo,AI0\n" + rows(COUNT + 1, Y),
@@ -53,6 +53,13 @@ def test_settings_and_headings_come_before_the_header():
     assert read("dt: 1 s\ntime_s,signal\n" + rows(CLOCK, Y)).rear_trace.time == pytest.approx(CLOCK)
     assert read("dt: 1 s\n" + rows(Y), sample_rate=1e4).rear_trace.time == pytest.approx(CLOCK + 0.01)
     assert read("Time unit: s\n" + rows(CLOCK * 1e3, Y), seconds_per_unit=1e-3).rear_trace.time == pytest.approx(CLOCK)
+
+
+def test_a_folder_s_unit_and_rate_are_for_its_plain_tables_and_not_for_its_oscilloscope():
+    in_milliseconds = read("Frame rate: 50 Hz\n" + rows(COUNT, Y), seconds_per_unit=1e-3)
+    assert in_milliseconds.rear_trace.time == pytest.approx(COUNT * 1e-3)
+    for text in (*files.oscilloscopes(Y).values(), "CH1V,t0 =-1.0e-02, tInc = 1.0e-04,\n" + rows(Y, end=",,\n")):
+        assert read(text, seconds_per_unit=1e-3, sample_rate=50.0).rear_trace.time == pytest.approx(CLOCK)
 
 
 def _stamps(form, start, step=0.1):
@@ -90,6 +97,15 @@ def test_a_clock_beside_a_time_column_is_passed_over_unless_it_is_chosen():
     assert read(text).rear_trace.time == pytest.approx(CLOCK)
     assert read(text, time_column="Stamp").rear_trace.time == pytest.approx(0.1 * COUNT)
     assert read(text).metadata.acquired_at == datetime(2024, 1, 15, 12).astimezone()
+
+
+def test_a_clock_with_its_milliseconds_in_the_next_column_and_a_temperature_headed_t():
+    lines = (
+        f"{n},{stamp},{y}\n"
+        for n, (stamp, y) in enumerate(zip(_stamps("%Y/%m/%d %H:%M:%S,%f", "12:00"), Y, strict=True))
+    )
+    trace = read("No.,Date&Time,ms,T\n" + "".join(lines)).rear_trace
+    assert trace.time == pytest.approx(0.1 * COUNT) and trace.signal == pytest.approx(Y)
 
 
 def _marked(places, mark, y=Y):
@@ -136,6 +152,7 @@ REFUSED_AT_FIRST = {
     "no unit": "Mode,Detail\n" + rows(CLOCK - CLOCK[0], Y),
     "a bare step": "Increment,0.0001\n" + rows(Y, FLASH),
     "a bare step and times": "Step,1\ndt,0.0001\n" + rows(CLOCK - CLOCK[0], Y),
+    "a bare step and row numbers": "Increment,0.0001\n" + rows(COUNT, Y),
     "whole seconds": "Resolution\t0.1\nTime\tArea\n" + "".join(map("{}\t{}\n".format, _SECONDS, Y)),
     "three channels": rows(CLOCK - CLOCK[0], Y, Y * 2, Y * 3),
     "a long header": "note\n" * 2500 + "time_s,signal\n" + rows(CLOCK - CLOCK[0], Y),

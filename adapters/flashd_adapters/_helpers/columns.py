@@ -208,7 +208,10 @@ def to_part(name: str, columns: Columns, layout: Layout, metadata: Metadata) -> 
     if _is_property_table(columns, layout):
         raise NotAShot("it is a table of a material's property, not a shot. Name it in the sample's description")
     time_index = _time_column(columns, layout, free)
-    free = [index for index in free if index != time_index and not is_time(columns.names[index])]
+    others = [index for index in free if index != time_index]
+    free = [index for index in others if not is_time(columns.names[index])]
+    # A capital T alone beside the time is a temperature.
+    free = free or [index for index in others if columns.names[index] == "T"]
     pulse_file = _PULSE_FILE.fullmatch(name)
     chosen, is_rear_known = _signal_columns(columns, layout, free, pulse_file is not None)
     found, dropped = _read(columns, chosen, time_index, layout)

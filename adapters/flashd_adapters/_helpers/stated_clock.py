@@ -83,7 +83,7 @@ def states_clock(line: str, above: str, delimiter: str | None) -> bool:
     return any(_entries_along(line, delimiter)) or bool(_entries_beneath(above, line, delimiter))
 
 
-def _seconds(entry: _Entry, bare_unit: float | None) -> float | None:
+def _seconds(entry: _Entry, bare_unit: float | None, cure: str) -> float | None:
     """A start or a step in seconds. A rate gives its step. None if it is no number, or has a unit of another kind."""
     found = _NUMBER_AND_UNIT.fullmatch(entry.value)
     assert found is not None
@@ -100,9 +100,7 @@ def _seconds(entry: _Entry, bare_unit: float | None) -> float | None:
         return None
     # An instrument that writes an exponent writes SI units. Zero is zero in any unit.
     if bare_unit is None and not found[2] and value:
-        raise RecordError(
-            f"the {entry.kind} of {entry.value[:40]} in its header has no unit. Set `time_unit` (--time-unit)"
-        )
+        raise RecordError(f"the {entry.kind} of {entry.value[:40]} in its header has no unit. Set {cure}")
     return value * (bare_unit or 1.0)
 
 
@@ -119,14 +117,17 @@ def stated_unit(lines: Sequence[str], delimiter: str | None) -> float | None:
 
 
 def stated_start_and_step(
-    lines: Sequence[str], delimiter: str | None, bare_unit: float | None
+    lines: Sequence[str], delimiter: str | None, bare_unit: float | None, cure: str
 ) -> tuple[float | None, float] | None:
-    """In seconds. None if there is no step. `bare_unit` is that of a number which has none of its own."""
+    """In seconds. None if there is no step. `bare_unit` is that of a number which has none of its own.
+
+    Raises RecordError if that is needed and not known, and then names the setting `cure`.
+    """
     entries = _entries(lines, delimiter)
-    steps = (_seconds(each, bare_unit) for each in entries if each.kind in ("step", "rate"))
+    steps = (_seconds(each, bare_unit, cure) for each in entries if each.kind in ("step", "rate"))
     step = next((each for each in steps if each and 0 < each < TIME.most), None)
     if step is None:
         return None
-    starts = (_seconds(each, bare_unit) for each in entries if each.kind == "start")
+    starts = (_seconds(each, bare_unit, cure) for each in entries if each.kind == "start")
     # A larger start is a date, in seconds since 1970.
     return next((each for each in starts if each is not None and abs(each) < TIME.most), None), step
