@@ -49,6 +49,10 @@ def test_a_clock_in_the_header(case):
     assert trace.time == pytest.approx(CLOCK, abs=1e-9) and trace.signal == pytest.approx(Y)
 
 
+def test_times_in_whole_steps_of_the_header_s_unit_are_no_row_numbers():
+    assert read("Time unit: ms\n" + rows(COUNT - 100, Y)).rear_trace.time == pytest.approx(CLOCK * 10)
+
+
 def test_settings_and_headings_come_before_the_header():
     assert read("dt: 1 s\ntime_s,signal\n" + rows(CLOCK, Y)).rear_trace.time == pytest.approx(CLOCK)
     assert read("dt: 1 s\n" + rows(Y), sample_rate=1e4).rear_trace.time == pytest.approx(CLOCK + 0.01)
@@ -72,7 +76,7 @@ def _stamps(form, start, step=0.1):
     form=st.sampled_from(
         [
             *("%H:%M:%S.%f", "%H:%M:%S,%f", "%H:%M:%S:%f", "%M:%S.%f", "%I:%M:%S.%f %p", "%d/%m/%Y{}%H:%M:%S.%f"),
-            *("%Y-%m-%d %H:%M:%S.%f", "%Y-%m-%dT%H:%M:%S.%f+01:00", "%d.%m.%Y %H:%M:%S,%f"),
+            *("%Y-%m-%d %H:%M:%S.%f", "%Y-%m-%dT%H:%M:%S.%f+01:00", "%d.%m.%Y %H:%M:%S,%f", "%d-%b-%Y %H:%M:%S.%f"),
         ]
     ),
     start=st.sampled_from(["00:00:00", "09:14:58.3", "12:59:30", "23:59:50"]),

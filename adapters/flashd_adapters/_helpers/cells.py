@@ -16,7 +16,7 @@ _OVERLOAD = re.compile(
 )
 # Hours, minutes and seconds, or minutes and seconds with a fraction. A date may come before, and PM or a zone after.
 _CLOCK_TIME = re.compile(
-    r"(?:[\w./-]{6,11}[ T_]+)?(?:(\d{1,3}):(\d\d):(\d\d)(?:[.,:](\d+))?|(\d\d?):(\d\d)[.,](\d+))"
+    r"(?:[\w ,./-]{4,30}\d,?[ T_]+)?(?:(\d{1,3}):(\d\d):(\d\d)(?:[.,:](\d+))?|(\d\d?):(\d\d)[.,](\d+))"
     r"\s*(?:[AP]M|Z|UTC|[-+]\d\d:?\d\d)?",
     re.IGNORECASE | re.ASCII,
 )

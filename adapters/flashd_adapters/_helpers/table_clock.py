@@ -74,7 +74,7 @@ def _running_columns(columns: Columns, table: Table) -> dict[int, Array]:
     return {index: values for index, values in first.items() if runs_forward(values)}
 
 
-def _clocks_among(running: dict[int, Array]) -> list[int]:
+def _evenly_stepping(running: dict[int, Array]) -> list[int]:
     """Those of these columns that step evenly, as no signal does."""
     steps = {index: np.diff(values) for index, values in running.items()}
     return [index for index, own in steps.items() if np.allclose(own, np.median(own), rtol=_SAME_STEP, atol=0)]
@@ -103,7 +103,7 @@ def _time_without_a_setting(
         known = next((each for each in running if each not in counters and not is_counter(columns.names[each])), None)
     clocks = table.clock_columns()
     if clocks and (known is None or not unit) and not _is_too_coarse(columns, table, clocks[0]):
-        return _with_clock_times(_without(columns, _clocks_among(running)), table, clocks[0])
+        return _with_clock_times(_without(columns, _evenly_stepping(running)), table, clocks[0])
 
     is_in_a_column = known is not None and known not in counters
     # A column that numbers the rows would be taken for the time, once `time_unit` is set.
@@ -114,6 +114,8 @@ def _time_without_a_setting(
             return timed
     if known is None and clocks:
         raise RecordError("its clock gives many rows the same time. Set `sample_rate` (--sample-rate)")
+    if known is None and stated_unit(table.preamble, table.delimiter):
+        known = next((index for index in counters if not is_counter(columns.names[index])), None)
     return replace(columns, time=(known, unit)) if known is not None and unit else columns
 
 
@@ -143,7 +145,7 @@ def timed_columns(table: Table, layout: Layout, usual_unit: float | None = None)
         return replace(columns, time=(known, unit))
 
     running = _running_columns(columns, table)
-    no_signals = [index for index in _clocks_among(running) if index != known]
+    no_signals = [index for index in _evenly_stepping(running) if index != known]
     own_unit = stated_unit(table.preamble, table.delimiter) or usual_unit
     is_in_usual_unit = bool(usual_unit) and named is not None and known == named
     if chosen in clocks:
