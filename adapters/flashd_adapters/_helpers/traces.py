@@ -32,6 +32,7 @@ def traces(time: Array, signals: Sequence[Array], rows: Rows) -> tuple[list[Trac
     is_kept = np.abs(time) < _OVERLOAD
     if is_kept.sum() < 2:
         raise RecordError("it holds fewer than two rows of numbers. Check that the rig finished writing it")
+    is_whole = np.logical_and.reduce([np.abs(signal) < _OVERLOAD for signal in signals])
     known = time if is_kept.all() else time[is_kept]
     step = np.diff(known)
     if (step < 0).any():
@@ -41,9 +42,7 @@ def traces(time: Array, signals: Sequence[Array], rows: Rows) -> tuple[list[Trac
             "Keep one shot a file in the order recorded, and check which column is the time"
         )
     is_kept[is_kept] = np.append(True, step > 0)
-    is_whole = is_kept.copy()
-    for signal in signals:
-        is_whole &= np.abs(signal) < _OVERLOAD
+    is_whole &= is_kept
     if is_whole.all():
         return [Trace(time, signal) for signal in signals], rows.dropped_lines
     dropped = sorted([*rows.dropped_lines, *rows.lines[~is_whole].tolist()])

@@ -18,7 +18,7 @@ from flashd.store.tables import results
 
 # A shot this near to a limit is nearer to it than to any other set point.
 _AT_THE_LIMIT = SET_POINT_GAP / 2
-_MOST_NEAR = 5000  # shots that are searched about a limit
+_MOST_NEAR = 1000  # shots that are searched about a limit; if there are more, it moves by `_AT_THE_LIMIT` at least
 
 
 def _plain(name: str) -> str:
