@@ -29,7 +29,8 @@ _MISHAPS: dict[int, Callable[[Array, Array], Array]] = {
     3: lambda t, y: y + 1.5 * np.exp(-np.abs(t) / 4e-4) * (t >= 0) + (np.arange(len(t)) % 173 == 0),
     5: lambda t, y: np.minimum(y, 0.7),
     9: lambda t, y: y + 0.04 * np.sin(2 * np.pi * 50 * t),
-    10: lambda t, y: y + 0.4 * np.interp(t - 0.07, t, y),
+    # Before the provisional result, which would otherwise pass and end the record at a moment left to chance.
+    10: lambda t, y: y + 0.4 * np.interp(t - 0.03, t, y),
     15: lambda t, y: np.resize(y[t < 0], len(t)),
 }
 _MISSED_TRIGGER_AFTER = 12
