@@ -301,3 +301,11 @@ def test_the_awkward_files_from_other_rigs(cli, data):
         assert shot["temperature_k"] == 673.15
     shots = run("struct_array.mat", "--thickness", "2mm", "--pulse", "instantaneous", "--time-unit", "s")
     assert [each["diffusivity_m2_s"] for each in shots] == pytest.approx([10e-6] * 3, rel=0.01)
+
+
+def test_a_fault_that_cannot_be_named_has_its_candidates_set_apart(cli, data):
+    shots = cli("analyse", data / "netzsch-proteus/drilled.db", "--json").results
+    messages = [each["message"] for shot in shots for each in shot["reasons"] if "could be" in each["message"]]
+    assert messages and all(
+        "mixed sample; " in each and "; or something that has no model. " in each for each in messages
+    )

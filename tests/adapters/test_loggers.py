@@ -199,11 +199,16 @@ def _workbook(*states):
     return buffer.getvalue()
 
 
+def _heights(shots):
+    """The sheets' noise sets them apart in the fourth figure."""
+    return [round(each["t_inf"], 7) for each in shots]
+
+
 def test_hidden_sheets_are_no_shots(analyse, lab, cli, tmp_path):
     content = _workbook("hidden", "visible", "veryHidden", "visible")
     shots = analyse({"a.xlsx": content}, *KNOWN)
     assert [each["shot"] for each in shots] == ["a", "a s3"]
-    assert [each["t_inf"] for each in lab.take("a.xlsx", content)] == [each["t_inf"] for each in shots]
+    assert _heights(lab.take("a.xlsx", content)) == _heights(shots)
     (tmp_path / "b.xlsx").write_bytes(_workbook("hidden"))
     assert "on hidden sheets" in cli("analyse", tmp_path / "b.xlsx", status=1).stderr
 
@@ -213,7 +218,7 @@ def test_a_shot_that_was_stored_from_beside_a_hidden_sheet_is_read_again_from_it
         earlier_release.setattr("flashd.record.Part.is_shot", property(lambda part: part.rear_trace is not None))
         before = lab.take("a.xlsx", _workbook("hidden", "visible"))
     flashd("reprocess", "1", "2")
-    assert [each["t_inf"] for each in lab.drain()] == [each["t_inf"] for each in before] and len(before) == 2
+    assert _heights(lab.drain()) == _heights(before) and len(before) == 2
 
 
 def test_a_workbook_in_strict_form():
