@@ -218,6 +218,13 @@ def test_collected_cases(cli, name, options, expected):
         assert {each["verdict"] for each in done.results} == {"pass"}
 
 
+@pytest.mark.parametrize("mark", [b"Inf", b"9.9E+37"])
+def test_an_overload_does_not_join_appended_shots_that_only_their_signal_tells_apart(mark):
+    content = lvm_of(2, 0.0).replace(f"\t{files.rise(1)[300]}\n".encode(), b"\t" + mark + b"\n", 1)
+    parts = registry.read("a.lvm", content, Layout())[1]
+    assert [len(part.dropped_lines) for part in parts] == [0, 1]
+
+
 def _struct_array(fields, rows):
     return np.array([tuple(row) for row in rows], dtype=[(name, object) for name in fields])[None]
 

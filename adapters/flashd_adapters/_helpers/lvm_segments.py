@@ -8,6 +8,7 @@ from flashd.record import RecordError
 from flashd.shot import Array
 from flashd_adapters._helpers.cells import number, split
 from flashd_adapters._helpers.text_table import Table
+from flashd_adapters._helpers.traces import is_reading
 
 _CLEAR = 10.0  # times the noise, for a rise to be one
 _MOST_COMPARED = 1 << 18  # characters of a shot, which keeps the cost of many segments linear
@@ -43,7 +44,8 @@ def _levels(rows: str) -> tuple[Array, Array] | None:
         values = table.read(table.numeric_columns()).values
     except RecordError:
         return None
-    if values.shape[1] < _LEVELS or not np.abs(values).max() < 1e30:
+    values = values[:, is_reading(values).all(axis=0)]
+    if values.shape[1] < _LEVELS:
         return None
     blocks = values[:, : values.shape[1] // _LEVELS * _LEVELS].reshape(len(values), _LEVELS, -1)
     return np.median(blocks, axis=2), np.median(np.abs(np.diff(values)), axis=1)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flashd.record import RecordError
 from flashd.shot import Array, Trace
@@ -10,6 +11,11 @@ from flashd_adapters._helpers.text_table import Rows, Table
 
 # SCPI instruments write 9.9e37 for an overload, and no reading comes near that.
 _OVERLOAD = 1e30
+
+
+def is_reading(values: Array) -> NDArray[np.bool_]:
+    """For each value, whether it is one, and not the mark of an overload."""
+    return np.abs(values) < _OVERLOAD
 
 
 def runs_forward(values: Array) -> bool:
@@ -21,7 +27,7 @@ def runs_forward(values: Array) -> bool:
 
 
 def _trace(time: Array, signal: Array) -> Trace:
-    is_overload = np.abs(signal) >= _OVERLOAD
+    is_overload = ~is_reading(signal)
     if (~is_overload).sum() < 2:
         raise RecordError("every sample is marked as an overload. Lower the gain")
     return Trace(time[~is_overload], signal[~is_overload], overload_times=time[is_overload])
@@ -29,10 +35,10 @@ def _trace(time: Array, signal: Array) -> Trace:
 
 def traces(time: Array, signals: Sequence[Array], rows: Rows) -> tuple[list[Trace], list[int]]:
     """A trace for each signal, and every line dropped: those that repeat a time, or have an overload in any signal."""
-    is_kept = np.abs(time) < _OVERLOAD
+    is_kept = is_reading(time)
     if is_kept.sum() < 2:
         raise RecordError("it holds fewer than two rows of numbers. Check that the rig finished writing it")
-    is_whole = np.logical_and.reduce([np.abs(signal) < _OVERLOAD for signal in signals])
+    is_whole = np.logical_and.reduce([is_reading(signal) for signal in signals])
     known = time if is_kept.all() else time[is_kept]
     step = np.diff(known)
     if (step < 0).any():
