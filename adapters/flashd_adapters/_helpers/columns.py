@@ -44,7 +44,7 @@ def required_unit(name: str, layout: Layout) -> float:
 class Columns:
     """Named columns of numbers from any kind of file. `clock` is the start and step (s) where the file states them.
 
-    `time` is the time's column and its unit (s), where something other than its heading gives them.
+    `time` is the time's column and its unit (s), where they have been found already.
     Columns that are `separate` channels each have their own length, and their own clock or time column.
     """
 

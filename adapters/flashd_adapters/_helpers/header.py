@@ -100,9 +100,8 @@ def stated_metadata(lines: Iterable[str]) -> Metadata:
             elif key in USUAL_KEYS and not entry.unit:
                 labels[key] = value
             elif key == "date":
-                found["acquired_at"] = parse_date(value if ":" in value else f"{value} {time_of_day}") or parse_date(
-                    value
-                )
+                with_time = None if ":" in value else parse_date(f"{value} {time_of_day}")
+                found["acquired_at"] = with_time or parse_date(value)
             elif (
                 key in ("sample", "specimen", "shot")
                 and set(words[1:]) <= {"name", "id", "number"}

@@ -104,30 +104,28 @@ def _seconds(entry: _Entry, bare_unit: float | None, cure: str) -> float | None:
     return value * (bare_unit or 1.0)
 
 
-def _entries(lines: Sequence[str], delimiter: str | None) -> list[_Entry]:
-    found = []
-    for above, line in zip(["", *lines], lines, strict=False):
-        found += [*_entries_along(line, delimiter), *_entries_beneath(above, line, delimiter)]
-    return found
+class StatedClock:
+    """What these lines of a header say of the time."""
 
+    def __init__(self, lines: Sequence[str], delimiter: str | None) -> None:
+        self._entries: list[_Entry] = []
+        for above, line in zip(["", *lines], lines, strict=False):
+            self._entries += [*_entries_along(line, delimiter), *_entries_beneath(above, line, delimiter)]
 
-def stated_unit(lines: Sequence[str], delimiter: str | None) -> float | None:
-    """The unit of time in seconds, from a line such as `Horizontal Units,S`."""
-    return next((unit_factor(each.value, TIME) for each in _entries(lines, delimiter) if each.kind == "unit"), None)
+    @property
+    def unit(self) -> float | None:
+        """In seconds, from a line such as `Horizontal Units,S`."""
+        return next((unit_factor(each.value, TIME) for each in self._entries if each.kind == "unit"), None)
 
+    def start_and_step(self, bare_unit: float | None, cure: str) -> tuple[float | None, float] | None:
+        """In seconds. None if there is no step. `bare_unit` is that of a number which has none of its own.
 
-def stated_start_and_step(
-    lines: Sequence[str], delimiter: str | None, bare_unit: float | None, cure: str
-) -> tuple[float | None, float] | None:
-    """In seconds. None if there is no step. `bare_unit` is that of a number which has none of its own.
-
-    Raises RecordError if that is needed and not known, and then names the setting `cure`.
-    """
-    entries = _entries(lines, delimiter)
-    steps = (_seconds(each, bare_unit, cure) for each in entries if each.kind in ("step", "rate"))
-    step = next((each for each in steps if each and 0 < each < TIME.most), None)
-    if step is None:
-        return None
-    starts = (_seconds(each, bare_unit, cure) for each in entries if each.kind == "start")
-    # A larger start is a date, in seconds since 1970.
-    return next((each for each in starts if each is not None and abs(each) < TIME.most), None), step
+        Raises RecordError if that is needed and not known, and then names the setting `cure`.
+        """
+        steps = (_seconds(each, bare_unit, cure) for each in self._entries if each.kind in ("step", "rate"))
+        step = next((each for each in steps if each and 0 < each < TIME.most), None)
+        if step is None:
+            return None
+        starts = (_seconds(each, bare_unit, cure) for each in self._entries if each.kind == "start")
+        # A larger start is a date, in seconds since 1970.
+        return next((each for each in starts if each is not None and abs(each) < TIME.most), None), step

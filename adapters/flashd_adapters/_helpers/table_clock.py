@@ -10,7 +10,7 @@ from flashd.record import Layout, RecordError
 from flashd.shot import Array
 from flashd_adapters._helpers.columns import Columns
 from flashd_adapters._helpers.headings import is_counter, is_time, seconds_per_unit, words_of
-from flashd_adapters._helpers.stated_clock import stated_start_and_step, stated_unit
+from flashd_adapters._helpers.stated_clock import StatedClock
 from flashd_adapters._helpers.text_table import Rows, Table
 from flashd_adapters._helpers.traces import runs_forward
 
@@ -46,8 +46,8 @@ def _is_too_coarse(columns: Columns, table: Table, index: int) -> bool:
     return len(time) > 1 and np.mean(np.diff(time) == 0) >= 1 / 2 and not _milliseconds_beside(columns, index)
 
 
-def _counts_rows(values: Array) -> bool:
-    return len(values) > 1 and bool((np.diff(values) == 1).all())
+def _counting_rows(running: dict[int, Array]) -> list[int]:
+    return [index for index, values in running.items() if (np.diff(values) == 1).all()]
 
 
 def _unit_by_step(values: Array, step: float) -> float | None:
@@ -83,7 +83,7 @@ def _evenly_stepping(running: dict[int, Array]) -> list[int]:
 def _timed_by_header(columns: Columns, running: dict[int, Array], start: float | None, step: float) -> Columns:
     """With the header's step, a running column holds times in some unit, or numbers the rows, or is a signal."""
     units = {index: unit for index, values in running.items() if (unit := _unit_by_step(values, step))}
-    counters = [index for index, values in running.items() if _counts_rows(values)]
+    counters = _counting_rows(running)
     columns = _without(columns, [*units, *counters])
     for index, unit in units.items():
         if index not in counters or start is None or running[index][0] < 0:
@@ -95,10 +95,15 @@ def _timed_by_header(columns: Columns, running: dict[int, Array], start: float |
 
 
 def _time_without_a_setting(
-    columns: Columns, table: Table, known: int | None, unit: float | None, running: dict[int, Array]
+    columns: Columns,
+    table: Table,
+    header: StatedClock,
+    known: int | None,
+    unit: float | None,
+    running: dict[int, Array],
 ) -> Columns:
     """By a column of times whose `unit` is known, else by a clock, else by the header. `known` is such a column."""
-    counters = [index for index, values in running.items() if _counts_rows(values)]
+    counters = _counting_rows(running)
     if known is None:
         known = next((each for each in running if each not in counters and not is_counter(columns.names[each])), None)
     clocks = table.clock_columns()
@@ -108,13 +113,13 @@ def _time_without_a_setting(
     is_in_a_column = known is not None and known not in counters
     # A column that numbers the rows would be taken for the time, once `time_unit` is set.
     cure = "`sample_rate` (--sample-rate)" if counters and not is_in_a_column else "`time_unit` (--time-unit)"
-    if header := stated_start_and_step(table.preamble, table.delimiter, unit, cure):
-        timed = _timed_by_header(columns, running, *header)
+    if start_and_step := header.start_and_step(unit, cure):
+        timed = _timed_by_header(columns, running, *start_and_step)
         if not is_in_a_column or (timed.time and timed.time[0] == known):
             return timed
     if known is None and clocks:
         raise RecordError("its clock gives many rows the same time. Set `sample_rate` (--sample-rate)")
-    if known is None and stated_unit(table.preamble, table.delimiter):
+    if known is None and header.unit:
         known = next((index for index in counters if not is_counter(columns.names[index])), None)
     return replace(columns, time=(known, unit)) if known is not None and unit else columns
 
@@ -146,7 +151,8 @@ def timed_columns(table: Table, layout: Layout, usual_unit: float | None = None)
 
     running = _running_columns(columns, table)
     no_signals = [index for index in _evenly_stepping(running) if index != known]
-    own_unit = stated_unit(table.preamble, table.delimiter) or usual_unit
+    header = StatedClock(table.preamble, table.delimiter)
+    own_unit = header.unit or usual_unit
     is_in_usual_unit = bool(usual_unit) and named is not None and known == named
     if chosen in clocks:
         return _with_clock_times(_without(columns, no_signals), table, chosen)
@@ -157,4 +163,4 @@ def timed_columns(table: Table, layout: Layout, usual_unit: float | None = None)
             return columns
     if chosen is not None and own_unit:
         return replace(_without(columns, no_signals), time=(chosen, own_unit))
-    return _time_without_a_setting(columns, table, known, own_unit or layout.seconds_per_unit, running)
+    return _time_without_a_setting(columns, table, header, known, own_unit or layout.seconds_per_unit, running)
