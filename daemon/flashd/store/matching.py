@@ -33,6 +33,11 @@ def _cost(connection: Connection, time: ColumnElement[Any], *conditions: ColumnE
     return count, oldest.timestamp() if oldest else 0.0
 
 
+def as_glob(name: str) -> str:
+    """The pattern in which only the name's `*` is special."""
+    return re.sub(r"[?\[]", r"[\g<0>]", name)
+
+
 def _of_sample(connection: Connection, name: str) -> ColumnElement[bool]:
     """A `*` stands for any text, unless a sample has that very name."""
     is_named = results.c.sample == name
@@ -40,7 +45,7 @@ def _of_sample(connection: Connection, name: str) -> ColumnElement[bool]:
         return is_named
     if connection.dialect.name == "sqlite":
         # Its LIKE ignores case.
-        return results.c.sample.op("GLOB", is_comparison=True)(re.sub(r"[?\[]", r"[\g<0>]", name))
+        return results.c.sample.op("GLOB", is_comparison=True)(as_glob(name))
     return results.c.sample.like(re.sub(r"[%_/]", r"/\g<0>", name).replace("*", "%"), escape="/")
 
 

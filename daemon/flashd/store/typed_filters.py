@@ -1,9 +1,7 @@
 """What a person means by the filters that they type: a name in any spelling, and whole set points."""
 
 import math
-import re
 import unicodedata
-from collections import defaultdict
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
@@ -11,9 +9,9 @@ from sqlalchemy import Column, Connection, select
 
 from flashd.core.filters import Filters
 from flashd.core.units import ZERO_CELSIUS
-from flashd.series.setpoints import SET_POINT_GAP, SET_POINT_SPAN, clusters
+from flashd.series.setpoints import SET_POINT_GAP, SET_POINT_SPAN, clusters, series_of
 from flashd.store import queries
-from flashd.store.matching import FEW
+from flashd.store.matching import FEW, as_glob
 from flashd.store.tables import results
 
 # A shot this near to a limit is nearer to it than to any other set point.
@@ -30,7 +28,7 @@ def _names_like(connection: Connection, column: Column[str], typed: str) -> list
     stored = select(column).where(results.c.is_current)
     if connection.scalar(stored.where(column == typed).limit(1)):
         return [typed]
-    pattern = re.sub(r"[?\[]", r"[\g<0>]", _plain(typed))
+    pattern = as_glob(_plain(typed))
     return sorted(name for name in connection.scalars(stored.distinct()) if fnmatchcase(_plain(name), pattern))
 
 
@@ -48,12 +46,9 @@ def _beyond_set_points(connection: Connection, filters: Filters, limit: float, o
     reach = _AT_THE_LIMIT + 2 * SET_POINT_SPAN
     nearby = replace(filters, min_temperature=max(limit - reach, 0.0), max_temperature=limit + reach)
     points = queries.points(connection, nearby, _MOST_NEAR)
-    by_series = defaultdict(list)
-    for point in points:
-        by_series[point.sample, point.unknown, point.direction].append(point)
     # Each set point's ends, in kelvin beyond the limit.
     spans = []
-    for own in by_series.values():
+    for own in series_of(points, by_run=False).values():
         for cluster in clusters(own):
             beyond = [outward * ((point.temperature_k or 0.0) - limit) for point in cluster]
             spans.append((min(beyond), max(beyond)))
