@@ -86,6 +86,7 @@ export function coloursFor(count) {
   return Array.from({ length: count }, (_, index) => `hsl(${Math.round(250 * (1 - index / (count - 1)))}, 75%, ${index % 2 ? 34 : 48}%)`);
 }
 
+export const MOST_IN_LEGEND = 12; // lines; with more, it would take the plot's room
 export const celsius = (kelvin) => kelvin - 273.15;
 // Plotly reads a little HTML in its labels.
 export const asText = (name) => name.replace(/[&<>$%]/g, (mark) => `&#${mark.charCodeAt(0)};`);

@@ -1,6 +1,5 @@
-import { asText, axis, byId, clockOf, coloursFor, draw, fetchJson, line, loading, timeAxis } from "./common.js";
+import { MOST_IN_LEGEND, asText, axis, byId, clockOf, coloursFor, draw, fetchJson, line, loading, timeAxis } from "./common.js";
 
-const MOST_IN_LEGEND = 12;
 const rows = [...byId("shots").rows];
 const colours = coloursFor(rows.length);
 rows.forEach((row, index) => row.style.setProperty("--tone", colours[index]));

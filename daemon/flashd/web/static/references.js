@@ -1,9 +1,8 @@
 // Each rig's control chart: its references' set points against temperature, and against the date.
-import { COLOURS, asText, axis, coloursFor, draw, loading, openOnClick } from "./common.js";
+import { COLOURS, MOST_IN_LEGEND, asText, axis, coloursFor, draw, loading, openOnClick } from "./common.js";
 
 const DAY_MS = 86400000;
 const MOST_DAYS_NAMED = 6; // in a longer span Plotly keeps to whole days by itself
-const MOST_IN_LEGEND = 12;
 
 const perCent = (share) => 100 * share;
 
