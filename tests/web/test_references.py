@@ -31,7 +31,11 @@ def test_a_sitting_s_repeats_are_one_point_with_the_limits_of_its_u_and_the_refe
         station.file.write_text(f"samples: {{Ref: {{{REFERENCE}}}}}")
     with station.database.reading() as connection:
         found = checks(reference_points(connection, Config.load(station.file), Filters(), 100))
-    assert [(each.set_point.count, each.is_out_of_limits) for each in found] == [(2, False), (2, False), (1, True)]
+    assert [(each.set_point.count, each.set_point.is_out_of_limits) for each in found] == [
+        (2, False),
+        (2, False),
+        (1, True),
+    ]
     assert [each.set_point.reference_deviation for each in found] == pytest.approx([0, 0, 0.1], abs=0.006)
     assert found[0].nominal_temperature == found[1].nominal_temperature
     for check in found:

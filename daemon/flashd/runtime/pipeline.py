@@ -283,7 +283,7 @@ class Pipeline:
         with self._database.reading() as connection:
             points = queries.points(connection, Filters(result.sample, result.rig, None, since, until), _MOST_COMPARED)
         for group in set_points(points):
-            if result.id in group.ids and abs(group.normalised_error or 0.0) > 1:
+            if result.id in group.ids and group.is_out_of_limits:
                 self._notifier.out_of_limits(result.rig, group)
 
     def _give_up(self, task: analysis_queue.AnalysisTask, problem: Problem) -> None:

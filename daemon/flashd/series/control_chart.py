@@ -26,14 +26,6 @@ class Check(NamedTuple):
     limit: float | None
     nominal_temperature: float | None
 
-    @property
-    def is_out_of_limits(self) -> bool:
-        return abs(self.set_point.normalised_error or 0.0) > 1
-
-    @property
-    def reference_value(self) -> float:
-        return (self.set_point.value or 0.0) / (1 + (self.set_point.reference_deviation or 0.0))
-
 
 def _sittings(points: list[Point]) -> Iterator[list[Point]]:
     """The shots of each run, parted wherever it has paused for half a day."""

@@ -77,6 +77,17 @@ class SetPoint:
     shots_needed: int | None = None
     limited_by: str | None = None
 
+    @property
+    def is_out_of_limits(self) -> bool:
+        return abs(self.normalised_error or 0.0) > 1
+
+    @property
+    def reference_value(self) -> float | None:
+        """The reference's value that it was compared with, if any."""
+        if not self.value or self.reference_deviation is None:
+            return None
+        return self.value / (1 + self.reference_deviation)
+
 
 class Series(NamedTuple):
     """What the shots of one curve against temperature have in common."""

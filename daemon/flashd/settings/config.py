@@ -294,6 +294,10 @@ class Config(Settings):
         sample = next((each.sample for each in self.subscribe if each.endpoint == origin), sample)
         return Source.model_construct(sample=sample)
 
+    @property
+    def reference_samples(self) -> tuple[str, ...]:
+        return tuple(name for name, settings in self.samples.items() if settings.reference)
+
     def described_as(self, sample: str) -> SampleSettings | None:
         """A sample's description. One that the configuration does not list takes that of `default`."""
         return self.samples.get(sample) or self.samples.get("default")

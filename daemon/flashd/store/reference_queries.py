@@ -21,7 +21,7 @@ def _compared_now(point: Point, config: Config) -> Point | None:
 
 def _compared_later(connection: Connection, config: Config, filters: Filters, limit: int) -> list[Point]:
     """The latest shots that were stored with no reference, compared with the one that is configured now."""
-    names = tuple(name for name, settings in config.samples.items() if settings.reference)
+    names = config.reference_samples
     if not names:
         return []
     if "default" not in names and filters.sample is None:

@@ -102,9 +102,7 @@ def _dot(point: Point) -> Dot | None:
 def _reference_rows(configured: Property | None, groups: list[SetPoint]) -> list[tuple[float, float]]:
     """The configured table, unless the shots were compared with something else, as from their sample.yaml."""
     used = sorted(
-        (each.temperature_k, each.value / (1 + each.reference_deviation))
-        for each in groups
-        if each.temperature_k and each.value and each.reference_deviation is not None
+        (each.temperature_k, each.reference_value) for each in groups if each.temperature_k and each.reference_value
     )
     if configured is None or any(abs(configured.at(at) / value - 1) > _SAME_REFERENCE for at, value in used):
         return used

@@ -31,7 +31,7 @@ def _drawn(check: Check) -> dict[str, Any]:
         "celsius": group.temperature_k and group.temperature_k - ZERO_CELSIUS,
         "deviation": group.reference_deviation,
         "limit": check.limit,
-        "is_out": check.is_out_of_limits,
+        "is_out": group.is_out_of_limits,
         "run": group.run_number,
     }
 
@@ -40,8 +40,8 @@ def _chart(rig: str, own: list[Check]) -> dict[str, Any]:
     return {
         "rig": rig,
         "count": len(own),
-        "out": sum(each.is_out_of_limits for each in own),
-        "rows": [each for place, each in enumerate(own) if place < _ROWS or each.is_out_of_limits],
+        "out": sum(each.set_point.is_out_of_limits for each in own),
+        "rows": [each for place, each in enumerate(own) if place < _ROWS or each.set_point.is_out_of_limits],
         "drawn": list(map(_drawn, own)),
     }
 
@@ -60,7 +60,7 @@ def references(request: Request, reader: Reader, site: TheSite, form: TheForm) -
         charts=[_chart(rig, [each for each in found if each.rig == rig]) for rig in rigs],
         figures=rig_uncertainties(points),
         is_truncated=len(points) == MOST_SHOTS,
-        configured=[name for name, settings in site.config.samples.items() if settings.reference],
+        configured=site.config.reference_samples,
         fewest_days=_FEWEST_DAYS,
         set_point_text=set_point_text,
     )
